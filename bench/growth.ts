@@ -33,6 +33,7 @@ const DIMENSIONS: Record<string, Dimension> = {
   },
 };
 
+const BUILDS = 3;
 const ROUNDS = 21;
 
 const WORK: Record<string, (db: Database, round: number, store: string) => Promise<unknown>> = {
@@ -45,14 +46,19 @@ const WORK: Record<string, (db: Database, round: number, store: string) => Promi
 
 /** The time with ten times as much, over the time before. The two tables take turns. */
 async function ratiosOf(folder: string, name: string, { size, build }: Dimension): Promise<Record<string, number>> {
-  const sides = [];
-  for (const factor of [1, 10]) {
-    const store = join(folder, `${name}${factor}`);
-    const db = await open(store);
-    sides.push({ store, db, buildMs: (await timed(() => build(db, size * factor))).ms });
+  const sides: { store: string; db: Database }[] = [];
+  const builds: number[][] = [[], []];
+  for (let round = 0; round < BUILDS; round++) {
+    for (const { db } of sides.splice(0)) await db.close();
+    for (const [index, factor] of [1, 10].entries()) {
+      const store = join(folder, `${name}${factor}-${round}`);
+      const db = await open(store);
+      builds[index]?.push((await timed(() => build(db, size * factor))).ms);
+      sides.push({ store, db });
+    }
   }
   const ratio = ([small = 0, large = 0]: number[]): number => Number((large / small).toFixed(1));
-  const ratios = { build: ratio(sides.map(({ buildMs }) => buildMs)) };
+  const ratios = { build: ratio(builds.map(median)) };
   for (const [work, run] of Object.entries(WORK)) {
     const times: number[][] = [[], []];
     for (let round = 0; round < ROUNDS; round++) {

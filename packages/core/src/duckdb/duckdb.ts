@@ -37,6 +37,7 @@ export class DuckDB {
       SET GLOBAL disabled_optimizers = 'top_n_window_elimination';
       SET allowed_directories = [${literal(folder)}];
       SET enable_external_access = false;
+      SET allowed_configs = ['parquet_metadata_cache'];
       SET lock_configuration = true`);
     return duckdb;
   }

@@ -18,6 +18,8 @@ const LARGE_ROW = 'filo: large row';
 
 /** Larger inputs are checked into a file first: numbering rows as they stream by would leave one thread to parse. */
 const DIRECT_BYTES = 4 * 1024 * 1024;
+/** Typed values need no parsing. */
+const DIRECT_TYPED_BYTES = 64 * 1024 * 1024;
 const DIRECT_ROWS = 200_000;
 
 /** A field of the input and the column that it fills. */
@@ -156,7 +158,8 @@ export async function typedRows(
   const selects: string[] = [];
   let [rows, bytes] = [0, 0];
   for (const table of tables) {
-    if (table.bytes <= DIRECT_BYTES && (table.rows ?? 0) <= DIRECT_ROWS) {
+    const directBytes = table.syntax === 'typed' ? DIRECT_TYPED_BYTES : DIRECT_BYTES;
+    if (table.bytes <= directBytes && (table.rows ?? 0) <= DIRECT_ROWS) {
       selects.push(`SELECT *, ${rows} + row_number() OVER () AS arrival FROM (${castSql(table, columns)})`);
       rows += table.rows ?? Number(await job.duckdb.value(`SELECT count(*) FROM (${table.sql})`));
       bytes += table.bytes;

@@ -10,6 +10,9 @@ import { tallyAll, tallyMatching } from './tally.ts';
 const UNREADABLE =
   /^(?!.*(Conversion|Binder) Error).*(IO Error|TProtocol|ZSTD|Snappy|LZ4|[Pp]arquet|Invalid Error|INTERNAL Error|don't know what type)/s;
 
+/** A smaller footer is parsed in under a millisecond, and those of short-lived batches would only fill memory. */
+const KEPT_FOOTER_BYTES = 48 * 1024;
+
 /** DuckDB pushes `a = 5 OR a IS DISTINCT FROM 1` into a scan as if it were `<>`, which loses the NULLs. */
 function pushesDownWrongly({ select }: Plan): boolean {
   const has = (type: RegExp): boolean => select.expressions.some((expression) => type.test(expression.type));
@@ -21,6 +24,7 @@ export async function runPlan<T>(plan: Plan, use: (sql: string, scans: Scan[][])
   const { session, select, relations } = plan;
   const { plan: rest, standIns } = await fanOut(plan);
   const { sql, scans } = await materialize(rest, standIns, pushesDownWrongly(plan));
+  if (scans.flat().some(({ file }) => file.footer[1] > KEPT_FOOTER_BYTES)) await session.keepFooters();
   try {
     return await use(sql, scans);
   } catch (error) {

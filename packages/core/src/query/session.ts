@@ -86,6 +86,12 @@ export class Session {
     }
   }
 
+  /** Has DuckDB keep the footers that this query parses. They count against its memory limit, and leave first. */
+  async keepFooters(): Promise<void> {
+    this.reusable = false;
+    await this.connection.run('SET SESSION parquet_metadata_cache = true');
+  }
+
   /** Ends the transaction that a failed statement has aborted. */
   async recover(): Promise<void> {
     if (this.inTransaction) await this.connection.run('ROLLBACK');

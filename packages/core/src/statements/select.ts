@@ -25,9 +25,9 @@ async function nextChunk(session: Session, result: DuckDBResult, sql: string): P
 export async function select(job: Job, query: string, options: QueryOptions, streamed: boolean): Promise<Outcome> {
   const plan = await planQuery(job, query, options);
   const { session } = plan;
-  const { reusable } = session;
   const { resultBytes } = job.settings;
   return runPlan(plan, async (sql) => {
+    const { reusable } = session;
     // Always a stream: DuckDB's memory limit does not cover a result that it holds whole.
     const result = await session.run(sql, true);
     const types = result.columnTypes();
