@@ -3,6 +3,7 @@ import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { version } from '@duckdb/node-api';
 import { benchAws } from './aws/main.ts';
+import { benchCassandra } from './cassandra.ts';
 import { benchGrowth } from './growth.ts';
 import { benchHour } from './hour.ts';
 import { benchImports } from './imports.ts';
@@ -13,10 +14,14 @@ const PARTS = new Map([
   ['imports', benchImports],
   ['aws', benchAws],
   ['growth', benchGrowth],
+  ['cassandra', benchCassandra],
   ['hour', benchHour],
 ]);
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : [...PARTS.keys()].filter((name) => name !== 'hour');
+const names =
+  process.argv.length > 2
+    ? process.argv.slice(2)
+    : [...PARTS.keys()].filter((name) => !['cassandra', 'hour'].includes(name));
 const folder = mkdtempSync(join(tmpdir(), 'filobench-'));
 console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}, DuckDB ${version()}`);
 try {

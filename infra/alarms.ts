@@ -5,7 +5,7 @@ import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { Topic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import { METRIC_NAMESPACE, type MetricName } from '../packages/aws/src/lambda/report.ts';
+import { type AlarmedMetric, METRIC_NAMESPACE } from '../packages/aws/src/lambda/report.ts';
 import type { FunctionName } from './bundle.ts';
 
 const PERIOD = Duration.minutes(5);
@@ -31,7 +31,7 @@ export class Alarms extends Construct {
         conditions: { StringEquals: { 'aws:SourceAccount': Stack.of(this).account } },
       }),
     );
-    const own = (metricName: MetricName, statistic: string): Metric =>
+    const own = (metricName: AlarmedMetric, statistic: string): Metric =>
       new Metric({
         namespace: METRIC_NAMESPACE,
         metricName,

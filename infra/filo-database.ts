@@ -6,19 +6,22 @@ import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import { type IStream, Stream, StreamEncryption, StreamMode } from 'aws-cdk-lib/aws-kinesis';
-import { Architecture, type Function as Lambda, StartingPosition } from 'aws-cdk-lib/aws-lambda';
-import { KinesisEventSource, SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
+import { Architecture, type Function as Lambda } from 'aws-cdk-lib/aws-lambda';
+import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { type Settings, settingsSchema } from '../packages/core/src/settings.ts';
 import { validated } from '../packages/core/src/validate.ts';
+import { type TelemetryOptions, telemetrySchema } from '../packages/telemetry/src/options.ts';
 import { acknowledge } from './acknowledge.ts';
 import { Alarms } from './alarms.ts';
 import { RIGHTS, restApi, STAGE } from './api.ts';
 import type { FunctionName } from './bundle.ts';
-import { allowCalls, filoFunction, TIMEOUT } from './filo-function.ts';
+import { type CassandraProps, cassandraAccess } from './cassandra.ts';
+import { allowCalls, filoFunction, type Network, TIMEOUT } from './filo-function.ts';
+import { addTriggers, declarationsOf, type Sources } from './sources.ts';
 import { allow, Storage } from './storage.ts';
 
 export interface FiloDatabaseProps {
@@ -30,8 +33,14 @@ export interface FiloDatabaseProps {
   readonly shards?: number | 'on-demand';
   /** How long the stream holds records that ingest has not yet taken. Default: a day. */
   readonly streamRetention?: Duration;
-  /** Further streams, by the names that datasets bind to with the option `source`. */
-  readonly sources?: Readonly<Record<string, IStream>>;
+  /** Further Kinesis streams, and Kafka topics, by the names that datasets bind to with the option `source`. */
+  readonly sources?: Sources;
+  /** Keeps the data in Cassandra, instead of a table and a bucket. */
+  readonly cassandra?: CassandraProps;
+  /** Puts the functions in a VPC, from which they must reach S3, SQS, Lambda and the store. */
+  readonly network?: Network;
+  /** The level of the logs, and where sampled spans go. */
+  readonly telemetry?: Partial<TelemetryOptions>;
   /** The engine's settings. */
   readonly settings?: Partial<Omit<Settings, 'sources' | 'tempDir'>>;
   /** API Gateway has one role for logs in each account and region. Set this to false if yours has one. */
@@ -45,34 +54,41 @@ export class FiloDatabase extends Construct {
   /** For `filo --store`, which goes past the API and needs rights to the table and bucket. */
   readonly store: string;
   readonly stream: IStream;
-  readonly table: ITable;
-  readonly bucket: IBucket;
   readonly api: RestApi;
   readonly functions: Readonly<Record<FunctionName, Lambda>>;
   readonly alarms: readonly Alarm[];
   /** Subscribe to this to hear of the alarms. */
   readonly alarmTopic: ITopic;
+  private readonly storage: Storage;
 
   constructor(scope: Construct, id: string, props: FiloDatabaseProps = {}) {
     super(scope, id);
-    const { architecture = Architecture.X86_64, memoryMb = 2048, sources = {} } = props;
+    const {
+      architecture = Architecture.X86_64,
+      memoryMb = 2048,
+      sources = {},
+      cassandra,
+      network,
+      telemetry = {},
+    } = props;
     const { flushAfterMs } = validated(settingsSchema, props.settings ?? {}, 'settings');
     if (!(memoryMb >= 1024)) throw new Error('memoryMb must be at least 1024');
-    if (new Set(Object.values(sources).map(({ streamArn }) => streamArn)).size < Object.keys(sources).length) {
-      throw new Error('two sources name one stream; bind both datasets to one source');
-    }
-    const storage = new Storage(this, 'Storage');
+    validated(telemetrySchema, telemetry, 'telemetry');
+    const settings = { ...props.settings, sources: declarationsOf(sources) };
+    validated(settingsSchema.shape.sources, settings.sources, 'sources');
+    const storage = new Storage(this, 'Storage', !cassandra);
     const queue = this.flushQueue();
-    [this.table, this.bucket, this.stream] = [storage.table, storage.bucket, this.ownStream(props)];
-    this.store = `aws://${this.table.tableName}/${this.bucket.bucketName}`;
+    [this.storage, this.stream] = [storage, this.ownStream(props)];
+    this.store = cassandra?.store ?? `aws://${this.table.tableName}/${this.bucket.bucketName}`;
 
     const deployment = Names.uniqueId(this);
-    const declared = Object.entries(sources).map(([name, { streamArn }]) => [name, { kinesis: streamArn }]);
-    const settings = { ...props.settings, sources: Object.fromEntries(declared) };
+    const common = { FILO_STORE: this.store, FILO_DEPLOYMENT: deployment, FILO_TELEMETRY: JSON.stringify(telemetry) };
     const make = (name: FunctionName, own: Record<string, string>): Lambda => {
-      const environment = { FILO_STORE: this.store, FILO_DEPLOYMENT: deployment, ...own };
-      const fn = filoFunction(this, name, { architecture, memoryMb, settings, environment });
+      const access = cassandra && cassandraAccess(cassandra, name !== 'query');
+      const environment = { ...common, ...access?.environment, ...own };
+      const fn = filoFunction(this, name, { architecture, memoryMb, settings, environment, network });
       storage.allowData(fn, name !== 'query');
+      access?.secret?.grantRead(fn);
       if (own.FILO_SCRATCH_BUCKET) storage.allowScratch(fn);
       if (own.FILO_FLUSH_QUEUE_URL) allow(fn, ['sqs:SendMessage'], queue.queueArn);
       return fn;
@@ -88,7 +104,7 @@ export class FiloDatabase extends Construct {
     allowCalls(query);
     allowCalls(ingest, query);
 
-    for (const stream of [this.stream, ...Object.values(sources)]) ingest.addEventSource(trigger(stream));
+    for (const source of [this.stream, ...Object.values(sources)]) addTriggers(ingest, source);
     flush.addEventSource(new SqsEventSource(queue, { batchSize: 1 }));
     new Rule(this, 'Sweep', {
       schedule: Schedule.rate(Duration.minutes(5)),
@@ -98,6 +114,14 @@ export class FiloDatabase extends Construct {
     this.url = this.api.url;
     const alarms = new Alarms(this, 'Alarms', { deployment, functions: this.functions, flushAfterMs });
     [this.alarms, this.alarmTopic] = [alarms.all, alarms.topic];
+  }
+
+  get table(): ITable {
+    return this.data.table;
+  }
+
+  get bucket(): IBucket {
+    return this.data.bucket;
   }
 
   /** Queries, definitions, history and dead letters. Nothing can be changed. */
@@ -118,6 +142,11 @@ export class FiloDatabase extends Construct {
   /** Both, and SQL that writes, which can also read. */
   grantReadWrite(grantee: IGrantable): Grant {
     return this.grantRead(grantee).combine(this.grantWrite(grantee)).combine(this.grantRoutes(grantee, RIGHTS.both));
+  }
+
+  private get data(): NonNullable<Storage['data']> {
+    if (!this.storage.data) throw new Error('the data is in Cassandra, so there is no table or bucket');
+    return this.storage.data;
   }
 
   private grantRoutes(grantee: IGrantable, routes: readonly string[]): Grant {
@@ -152,13 +181,3 @@ export class FiloDatabase extends Construct {
     return queue;
   }
 }
-
-/** A fault is retried until it passes, so no record is given up. Offsets need each shard taken in order. */
-const trigger = (stream: IStream): KinesisEventSource =>
-  new KinesisEventSource(stream, {
-    startingPosition: StartingPosition.TRIM_HORIZON,
-    batchSize: 10_000,
-    parallelizationFactor: 1,
-    bisectBatchOnError: true,
-    reportBatchItemFailures: true,
-  });

@@ -1,36 +1,59 @@
 import { Duration, RemovalPolicy, Size } from 'aws-cdk-lib';
-import { Policy, PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import { type Architecture, Function as LambdaFunction, RecursiveLoop, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { type IGrantable, Policy, PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import {
+  type Architecture,
+  type FunctionProps,
+  Function as LambdaFunction,
+  RecursiveLoop,
+  Runtime,
+} from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
 import type { Settings } from '../packages/core/src/settings.ts';
 import { acknowledge } from './acknowledge.ts';
 import { type FunctionName, functionCode } from './bundle.ts';
+import { allow } from './storage.ts';
 
 export const TIMEOUT = Duration.minutes(15);
 
 const MB = 1024 * 1024;
+
+export type Network = Required<Pick<FunctionProps, 'vpc'>> & Pick<FunctionProps, 'vpcSubnets' | 'securityGroups'>;
 
 export interface FunctionOptions {
   readonly architecture: Architecture;
   readonly memoryMb: number;
   readonly settings: Partial<Settings>;
   readonly environment: Record<string, string>;
+  readonly network?: Network;
 }
 
 export const logGroup = (scope: Construct, id: string): LogGroup =>
   new LogGroup(scope, id, { retention: RetentionDays.ONE_MONTH, removalPolicy: RemovalPolicy.DESTROY });
 
+/** Lambda makes network interfaces with the function's role, and IAM cannot name them before they exist. */
+export function allowNetwork(grantee: IGrantable): void {
+  const described = ['NetworkInterfaces', 'Subnets', 'Vpcs', 'SecurityGroups'].map((things) => `ec2:Describe${things}`);
+  const changes = [
+    'CreateNetworkInterface',
+    'DeleteNetworkInterface',
+    'AssignPrivateIpAddresses',
+    'UnassignPrivateIpAddresses',
+  ];
+  allow(grantee, [...described, ...changes.map((action) => `ec2:${action}`)], '*');
+}
+
 /** A function whose role starts with no right but to write its own log. */
 export function filoFunction(
   scope: Construct,
   name: FunctionName,
-  { architecture, memoryMb, settings, environment }: FunctionOptions,
+  { architecture, memoryMb, settings, environment, network }: FunctionOptions,
 ): LambdaFunction {
   const id = name.replace(/^./, (letter) => letter.toUpperCase());
   const role = new Role(scope, `${id}Role`, { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   const logs = logGroup(scope, `${id}Logs`);
   logs.grantWrite(role);
+  if (network) allowNetwork(role);
   // Node and DuckDB's own buffers come on top of DuckDB's limit.
   const sized = { memoryBytes: Math.floor((memoryMb - 512) * 0.6) * MB, ...settings };
   const fn = new LambdaFunction(scope, id, {
@@ -40,6 +63,7 @@ export function filoFunction(
     code: functionCode(name, architecture),
     handler: 'index.handler',
     role,
+    ...network,
     logGroup: logs,
     memorySize: memoryMb,
     ephemeralStorageSize: Size.gibibytes(10),
@@ -51,7 +75,7 @@ export function filoFunction(
   acknowledge(
     role,
     'IAM5',
-    "The only wildcards are the keys of this construct's own buckets, and the streams of one log group.",
+    "The only wildcards are the keys of this construct's own buckets, the streams of one log group and, in a VPC, network interfaces.",
   );
   acknowledge(fn, 'L1', 'The runtime is pinned to the one that the bundles are tested on.');
   return fn;

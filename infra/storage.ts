@@ -20,22 +20,13 @@ function allowObjects(grantee: IGrantable, bucket: Bucket, writes: boolean): voi
 
 /** Everything here outlives the stack. */
 export class Storage extends Construct {
-  readonly table: Table;
-  readonly bucket: Bucket;
+  /** Missing where the data is in Cassandra. */
+  readonly data?: { readonly table: Table; readonly bucket: Bucket };
   /** Results and jobs. It is apart from the data so that the query function needs no right to write there. */
   readonly scratch: Bucket;
 
-  constructor(scope: Construct, id: string) {
+  constructor(scope: Construct, id: string, holdsData: boolean) {
     super(scope, id);
-    this.table = new Table(this, 'Log', {
-      partitionKey: { name: 'log', type: AttributeType.STRING },
-      sortKey: { name: 'position', type: AttributeType.NUMBER },
-      billingMode: BillingMode.PAY_PER_REQUEST,
-      encryption: TableEncryption.AWS_MANAGED,
-      pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
-      deletionProtection: true,
-      removalPolicy: RemovalPolicy.RETAIN,
-    });
     const common: BucketProps = {
       encryption: BucketEncryption.S3_MANAGED,
       blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
@@ -48,7 +39,23 @@ export class Storage extends Construct {
       lifecycleRules: [{ expiration: Duration.days(30) }],
     });
     const abortIncompleteMultipartUploadAfter = Duration.days(1);
-    this.bucket = new Bucket(this, 'Data', {
+    this.scratch = new Bucket(this, 'Scratch', {
+      ...common,
+      serverAccessLogsBucket,
+      serverAccessLogsPrefix: 'scratch/',
+      lifecycleRules: [{ abortIncompleteMultipartUploadAfter, expiration: Duration.days(1) }],
+    });
+    if (!holdsData) return;
+    const table = new Table(this, 'Log', {
+      partitionKey: { name: 'log', type: AttributeType.STRING },
+      sortKey: { name: 'position', type: AttributeType.NUMBER },
+      billingMode: BillingMode.PAY_PER_REQUEST,
+      encryption: TableEncryption.AWS_MANAGED,
+      pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
+      deletionProtection: true,
+      removalPolicy: RemovalPolicy.RETAIN,
+    });
+    const bucket = new Bucket(this, 'Data', {
       ...common,
       serverAccessLogsBucket,
       serverAccessLogsPrefix: 'data/',
@@ -57,21 +64,17 @@ export class Storage extends Construct {
         { abortIncompleteMultipartUploadAfter, noncurrentVersionExpiration: RECOVERY, expiredObjectDeleteMarker: true },
       ],
     });
-    this.scratch = new Bucket(this, 'Scratch', {
-      ...common,
-      serverAccessLogsBucket,
-      serverAccessLogsPrefix: 'scratch/',
-      lifecycleRules: [{ abortIncompleteMultipartUploadAfter, expiration: Duration.days(1) }],
-    });
+    this.data = { table, bucket };
   }
 
   allowData(grantee: IGrantable, writes: boolean): void {
+    if (!this.data) return;
     allow(
       grantee,
       ['dynamodb:Query', ...(writes ? ['dynamodb:PutItem', 'dynamodb:BatchWriteItem'] : [])],
-      this.table.tableArn,
+      this.data.table.tableArn,
     );
-    allowObjects(grantee, this.bucket, writes);
+    allowObjects(grantee, this.data.bucket, writes);
   }
 
   allowScratch(grantee: IGrantable): void {

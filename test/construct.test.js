@@ -1,8 +1,10 @@
 import { App, Stack } from 'aws-cdk-lib';
 import { Match, Template } from 'aws-cdk-lib/assertions';
+import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
 import { Stream } from 'aws-cdk-lib/aws-kinesis';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
+import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, test } from 'vitest';
 import { ENDPOINTS } from '../dist/infra/api.js';
@@ -103,4 +105,49 @@ test('there are alarms for lag, errors, dead letters and old memtables', () => {
 
 test('a mistyped setting is refused when the stack is built', () => {
   expect(() => new FiloDatabase(new Stack(), 'Filo', { settings: { flushRow: 1 } })).toThrow('flushRow');
+});
+
+test('with Cassandra, the functions run in the VPC, read their own secret, and have no table', () => {
+  const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Test');
+  const [secret, readerSecret] = [new Secret(stack, 'Writer'), new Secret(stack, 'Reader')];
+  const cassandra = { store: 'cassandra://db/filo', secret, readerSecret, consistency: 'localQuorum' };
+  const filo = new FiloDatabase(stack, 'Filo', { cassandra, network: { vpc: new Vpc(stack, 'Vpc') } });
+  const built = Template.fromStack(stack);
+  built.resourceCountIs('AWS::DynamoDB::Table', 0);
+  for (const [name, own] of Object.entries({ query: 'Reader', ingest: 'Writer', flush: 'Writer' })) {
+    const FILO_CASSANDRA_SECRET = { Ref: Match.stringLikeRegexp(own) };
+    built.hasResourceProperties('AWS::Lambda::Function', {
+      Description: `Filo ${name}`,
+      VpcConfig: { SubnetIds: Match.anyValue() },
+      Environment: {
+        Variables: {
+          FILO_STORE: cassandra.store,
+          FILO_CASSANDRA: '{"consistency":"localQuorum"}',
+          FILO_CASSANDRA_SECRET,
+        },
+      },
+    });
+    const rights = JSON.stringify(statementsOf(`Filo${name[0].toUpperCase()}${name.slice(1)}Role`, built));
+    expect(rights.match(/Reader|Writer/g)).toEqual([own]);
+    expect(rights).toContain('ec2:CreateNetworkInterface');
+  }
+  expect(() => filo.table).toThrow('Cassandra');
+  expect(() => new FiloDatabase(stack, 'Leaky', { cassandra: { ...cassandra, password: 'x' } })).toThrow('password');
+});
+
+test('each Kafka topic gets a trigger from its start, with the rights that it needs', () => {
+  const stack = new Stack(new App({ context: { 'aws:cdk:bundling-stacks': [] } }), 'Test');
+  const own = { brokers: ['kafka:9092'], topics: ['a', 'b'], secret: new Secret(stack, 'Login') };
+  const msk = { clusterArn: 'arn:aws:kafka:us-east-1:111111111111:cluster/main/id', topics: ['c'] };
+  new FiloDatabase(stack, 'Filo', { sources: { own, msk } });
+  const built = Template.fromStack(stack);
+  const login = { SourceAccessConfigurations: [{ Type: 'SASL_SCRAM_512_AUTH' }] };
+  for (const [topic, more] of Object.entries({ a: login, b: login, c: { EventSourceArn: msk.clusterArn } }))
+    built.hasResourceProperties('AWS::Lambda::EventSourceMapping', {
+      Topics: [topic],
+      StartingPosition: 'TRIM_HORIZON',
+      ...more,
+    });
+  expect(JSON.stringify(statementsOf('FiloIngestRole', built))).toMatch(/kafka-cluster:ReadData.*:topic\/main\/id\/c"/);
+  expect(() => new FiloDatabase(stack, 'Twice', { sources: { own, again: own } })).toThrow('two sources');
 });

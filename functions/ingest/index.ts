@@ -1,14 +1,16 @@
-// Everything that writes: batches from Kinesis, and the HTTP routes that change something.
+// Everything that writes: batches from Kinesis and Kafka, and the HTTP routes that change something.
+
 import type { APIGatewayProxyEvent, KinesisStreamEvent } from 'aws-lambda';
 import { flushQueue } from '../../packages/aws/src/lambda/flush-queue.ts';
 import { lambdaHandler } from '../../packages/aws/src/lambda/handler.ts';
 import { startHttp } from '../../packages/aws/src/lambda/http-function.ts';
 import type { JobEvent } from '../../packages/aws/src/lambda/jobs.ts';
+import { ingestKafka, type KafkaEvent } from '../../packages/aws/src/lambda/kafka-batch.ts';
 import { ingestRecords } from '../../packages/aws/src/lambda/kinesis-batch.ts';
 import { present } from '../../packages/core/src/errors.ts';
 
 export const createHandler = (variables: NodeJS.ProcessEnv) =>
-  lambdaHandler<KinesisStreamEvent | APIGatewayProxyEvent | JobEvent>(variables, async (instance) => {
+  lambdaHandler<KinesisStreamEvent | KafkaEvent | APIGatewayProxyEvent | JobEvent>(variables, async (instance) => {
     const { env, settings, reporter } = instance;
     const { engine, gateway } = await startHttp(
       instance,
@@ -16,6 +18,7 @@ export const createHandler = (variables: NodeJS.ProcessEnv) =>
     );
     return (event, leftMs) => {
       if ('Records' in event) return ingestRecords(engine, settings.sources, reporter, event);
+      if ('records' in event) return ingestKafka(engine, settings.sources, event);
       return 'job' in event ? gateway.runJob(event, leftMs()) : gateway.serve(event);
     };
   });

@@ -84,7 +84,7 @@ export async function deploy({ settings = {}, variables = {}, store: given } = {
     newStore('filo-scratch'),
   ]);
   const names = { ingest: unique('ingest'), flush: unique('flush'), query: unique('query') };
-  const stack = { store, requests: [], metrics: [], hooks: {} };
+  const stack = { store, requests: [], metrics: [], lines: [], hooks: {} };
   for (const [role, { createHandler }] of Object.entries({ ingest, flush, query })) {
     stack[role] = lambdaFunction(createHandler, {
       FILO_STORE: store,
@@ -101,10 +101,14 @@ export async function deploy({ settings = {}, variables = {}, store: given } = {
   const reported = vi
     .spyOn(Reporter.prototype, 'metric')
     .mockImplementation((name, value, fields) => stack.metrics.push({ name, value, ...fields }));
+  const written = vi
+    .spyOn(Reporter.prototype, 'write')
+    .mockImplementation((line) => stack.lines.push(JSON.parse(line)));
   const api = await apiGateway(stack, stack.requests);
   onTestFinished(() => {
     api.close();
     reported.mockRestore();
+    written.mockRestore();
   });
   return Object.assign(stack, {
     url: api.url,

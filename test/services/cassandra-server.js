@@ -1,8 +1,6 @@
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { classPath, freePort, startJava } from './jvm.js';
+import { freePort, startJvm } from './jvm.js';
 
 const OPENED = [
   'java.io',
@@ -28,21 +26,22 @@ const ELSEWHERE = [
   'java.sql/java.sql',
   'jdk.management/com.sun.management.internal',
 ];
+const OPENS = [...OPENED, ...ELSEWHERE].map((name) => `--add-opens=${name}=ALL-UNNAMED`);
 
-/** One Cassandra node on loopback, which needs a password and takes both plain and TLS connections. */
-export async function startCassandra() {
-  const jars = classPath('cassandra-5.0.9', 'org.apache.cassandra:cassandra-all:5.0.9');
-  const folder = mkdtempSync(join(tmpdir(), 'filotest-cassandra-'));
-  const [port, storagePort, keystore, ca] = [
-    await freePort(),
-    await freePort(),
-    join(folder, 'keys.p12'),
-    join(folder, 'ca.pem'),
-  ];
-  const keytool = (...args) =>
-    execFileSync('keytool', [...args, '-keystore', keystore, '-storepass', 'testing'], { stdio: 'ignore' });
-  keytool('-genkeypair', '-keyalg', 'RSA', '-dname', 'CN=localhost', '-ext', 'san=ip:127.0.0.1,dns:localhost');
-  keytool('-exportcert', '-rfc', '-file', ca);
+/**
+ * One Cassandra node on loopback, which needs a password and takes both plain and TLS connections. For a benchmark it is
+ * `tuned`: it has the optimising compiler, more memory, and Cassandra's default commit log, which syncs every ten seconds.
+ */
+export async function startCassandra({ tuned = false } = {}) {
+  const jvm = await startJvm({
+    name: 'cassandra-5.0.9',
+    artifacts: ['org.apache.cassandra:cassandra-all:5.0.9'],
+    image: 'cassandra:5.0.9',
+    jarsInImage: '/opt/cassandra/lib',
+  });
+  const { folder } = jvm;
+  const [port, storagePort, jmxPort] = [await freePort(), await freePort(), await freePort()];
+  const { keystore, ca, password } = jvm.makeKeys();
   // JSON is YAML.
   const config = {
     cluster_name: 'test',
@@ -59,14 +58,14 @@ export async function startCassandra() {
         parameters: [{ seeds: `127.0.0.1:${storagePort}` }],
       },
     ],
-    commitlog_sync: 'batch',
+    ...(tuned ? { commitlog_sync: 'periodic', commitlog_sync_period: '10s' } : { commitlog_sync: 'batch' }),
     auto_snapshot: false,
     authenticator: 'PasswordAuthenticator',
     client_encryption_options: {
       enabled: true,
       optional: true,
       keystore,
-      keystore_password: 'testing',
+      keystore_password: password,
       store_type: 'PKCS12',
     },
   };
@@ -83,26 +82,26 @@ export async function startCassandra() {
     superuser_setup_delay_ms: 0,
   };
   const args = [
-    '-Xmx1g',
-    `-javaagent:${jars.replace('*', 'jamm-0.4.0.jar')}`,
-    ...[...OPENED, ...ELSEWHERE].map((name) => `--add-opens=${name}=ALL-UNNAMED`),
+    ...(tuned ? ['-Xms4g', '-Xmx4g', `-Dcassandra.jmx.local.port=${jmxPort}`] : ['-Xmx1g']),
+    `-javaagent:${jvm.jars}/jamm-0.4.0.jar`,
+    ...OPENS,
     ...Object.entries(properties).map(([name, value]) => `-Dcassandra.${name}=${value}`),
     '-Dcassandra-foreground=yes',
     `-Dlogback.configurationFile=${folder}/logback.xml`,
-    ...['-cp', jars, 'org.apache.cassandra.service.CassandraDaemon'],
+    'org.apache.cassandra.service.CassandraDaemon',
   ];
-  let kill = await startJava('cassandra', args, port);
+  await jvm.serve(args, port, tuned);
   return {
     port,
     ca,
     login: { username: 'cassandra', password: 'cassandra' },
+    dataFolder: join(folder, 'data'),
+    nodetool: (...words) =>
+      jvm.run([...OPENS, 'org.apache.cassandra.tools.NodeTool', '-h', '127.0.0.1', '-p', String(jmxPort), ...words]),
     async restart() {
-      await kill();
-      kill = await startJava('cassandra', args, port);
+      await jvm.kill();
+      await jvm.serve(args, port, tuned);
     },
-    async stop() {
-      await kill();
-      rmSync(folder, { recursive: true, force: true });
-    },
+    stop: jvm.stop,
   };
 }

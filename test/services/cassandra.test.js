@@ -1,7 +1,11 @@
+import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { cassandraStore } from '../../dist/packages/cassandra/src/store.js';
 import { collect } from '../../dist/packages/core/src/store/column-store.js';
 import { conformanceChecks } from '../../dist/packages/filo/src/testing.js';
+import { listen } from '../aws/loopback.js';
+import { startServices } from '../aws/services.js';
+import { deploy, newStream } from '../aws/stack.js';
 import { workspace } from '../support/commands.js';
 import { openForTest, refused, rows } from '../support/databases.js';
 import { agreesWithDuckDB } from '../support/differential.js';
@@ -87,6 +91,39 @@ test('filo-cli makes its keyspace, and filo reads what it wrote', async () => {
     FILO_CASSANDRA_PASSWORD: 'cassandra',
   };
   expect(await workspace().filo('sql --format csv', 'FROM a', { env })).toBe('id\n1\n');
+});
+
+test('the functions keep their data in Cassandra, with the login and certificate from a secret', async () => {
+  onTestFinished(await startServices());
+  const SecretString = JSON.stringify({ ...server.login, ca: readFileSync(server.ca, 'utf8') });
+  const secrets = await listen((_, body) => ({
+    body: { SecretString: JSON.parse(body).SecretId === 'good' ? SecretString : 'hunter2' },
+  }));
+  onTestFinished(secrets.close);
+  process.env.AWS_ENDPOINT_URL_SECRETS_MANAGER = secrets.url;
+  const deployWith = (FILO_CASSANDRA_SECRET) =>
+    deploy({ store: location, settings: { workerBytes: 1, flushRows: 1000 }, variables: { FILO_CASSANDRA_SECRET } });
+  const stack = await deployWith('good');
+  await stack.db.sql(
+    "CREATE TABLE fn OPTIONS (partition_keys 'p', row_keys 'n') AS SELECT range % 4 AS p, range AS n FROM range(400000)",
+  );
+  for (const wakeUp of await stack.wakeUps(10)) await stack.flush(wakeUp);
+  expect(await stack.db.analyze('fn')).toMatchObject({ rows: 400_000, memtableRows: 0 });
+  const stream = await newStream();
+  await stream.put({
+    dataset: 'fn',
+    rows: [
+      { p: 0, n: 0 },
+      { p: 0, n: -1 },
+    ],
+  });
+  await stack.ingest({ Records: (await stream.shards())[0] });
+  const answer = await stack.db.sql('SELECT count(*), min(n) FROM fn');
+  expect([answer.rows, answer.stats.workers > 1]).toEqual([[[400_001, -1]], true]);
+  expect(await rows(await connect(), 'SELECT count(*) FROM fn')).toEqual([[400_001]]);
+  await expect((await deployWith('bad')).flush({})).rejects.toThrow(
+    /^Cassandra's secret must be JSON with a username and a password$/,
+  );
 });
 
 test('racing writers lose and repeat nothing when the server is killed in mid-stream', async () => {

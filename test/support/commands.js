@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
@@ -57,3 +57,10 @@ export function workspace(files = {}, command = 'filo') {
 
   return { folder, store: join(folder, 'filo-data'), start, run, filo, serve };
 }
+
+/** The whole lines that have been logged in a folder. */
+export const logOf = (folder) =>
+  readFileSync(join(folder, 'filo.log'), 'utf8')
+    .split('\n')
+    .slice(0, -1)
+    .map((line) => JSON.parse(line));

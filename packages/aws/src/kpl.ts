@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import protobuf from 'protobufjs/minimal.js';
+import type { Message } from '../../core/src/sources/message.ts';
 
 const MAGIC = Buffer.from('f3899ac2', 'hex');
 const DIGEST_BYTES = 16;
@@ -32,3 +33,6 @@ export function deaggregate(data: Buffer): Uint8Array[] {
     return [data];
   }
 }
+
+export const messagesOf = (sequence: string, record: Buffer, source?: string): Message[] =>
+  deaggregate(record).map((data, index) => ({ offset: [sequence, index], data, source }));

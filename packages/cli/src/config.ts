@@ -3,11 +3,14 @@ import { z } from 'zod';
 import { cassandraSchema } from '../../cassandra/src/options.ts';
 import { messageOf } from '../../core/src/errors.ts';
 import { revealSecret, secretSchema } from '../../core/src/secrets.ts';
-import { settingsSchema } from '../../core/src/settings.ts';
+import { type Settings, settingsSchema } from '../../core/src/settings.ts';
 import { validated } from '../../core/src/validate.ts';
+import { processTelemetrySchema } from '../../telemetry/src/options.ts';
+import { note } from './note.ts';
 import { fromFlags, UsageError } from './usage.ts';
 
 const configSchema = settingsSchema.extend({
+  ...processTelemetrySchema.shape,
   store: z.string().min(1).optional(),
   url: z.url({ protocol: /^https?$/ }).optional(),
   token: secretSchema.transform(revealSecret).optional(),
@@ -20,6 +23,8 @@ const configSchema = settingsSchema.extend({
 });
 
 export type Config = z.output<typeof configSchema>;
+
+export const engineSettings = (config: Config): Settings => settingsSchema.strip().parse(config);
 
 export type Layer = Record<string, unknown>;
 
@@ -60,7 +65,7 @@ function fromText(read: (setting: (typeof SETTINGS)[number]) => unknown): Layer 
 function fromVariables(env: NodeJS.ProcessEnv): Layer {
   // Only a warning: another program, or a container's links, may use the prefix too.
   for (const name of Object.keys(env).filter((each) => each.startsWith('FILO_') && !KNOWN_VARIABLES.includes(each))) {
-    process.stderr.write(`warning: the variable ${JSON.stringify(name)} is no setting\n`);
+    note(`warning: the variable ${JSON.stringify(name)} is no setting`);
   }
   return fromText(({ variable }) => {
     const file = SECRET_FILES.includes(`${variable}_FILE`) && env[`${variable}_FILE`];

@@ -1,10 +1,13 @@
 import type { Command } from 'commander';
 import type { Database } from '../../core/src/database.ts';
+import { Engine } from '../../core/src/engine.ts';
 import { messageOf } from '../../core/src/errors.ts';
 import type { NameDefaults } from '../../core/src/model/names.ts';
+import { recordMemtables } from '../../core/src/observe/memtables.ts';
 import { DEFAULT_STORE, open } from '../../filo/src/open.ts';
-import { type Config, loadConfig } from './config.ts';
-import { printable } from './table.ts';
+import type { Telemetry } from '../../telemetry/src/process.ts';
+import { type Config, engineSettings, loadConfig } from './config.ts';
+import { note } from './note.ts';
 
 export interface Connection {
   readonly db: Database;
@@ -12,24 +15,40 @@ export interface Connection {
   readonly defaults: NameDefaults;
 }
 
-/** A message may quote a value, whose control characters must not reach the terminal, nor its lines pass for Filo's. */
-export const note = (text: string): void =>
-  void process.stderr.write(`${text.split('\n').map(printable).join('\n  ')}\n`);
+export const startTelemetry = async (config: Config): Promise<Telemetry> =>
+  (await import('../../telemetry/src/process.ts')).Telemetry.start(config);
+
+const asksForTelemetry = ({ logLevel, logDir, statsd, metricsLogMs, traceUrl }: Config): boolean =>
+  Boolean(logLevel ?? logDir ?? statsd ?? metricsLogMs ?? traceUrl);
 
 /** Opens the database that a command's settings name, for as long as `work` takes. */
 export async function connect(command: Command, work: (connection: Connection) => Promise<void>): Promise<void> {
   return connectWith(loadConfig(command.optsWithGlobals()), work);
 }
 
-export async function connectWith(config: Config, work: (connection: Connection) => Promise<void>): Promise<void> {
-  const { store, url, database, dataVersion, host: _host, port: _port, ...settings } = config;
+/** A server brings its own telemetry, and hears of faults in its log. Any other command tells the terminal. */
+export async function connectWith(
+  config: Config,
+  work: (connection: Connection) => Promise<void>,
+  server?: { telemetry: Telemetry; onError(error: unknown): void },
+): Promise<void> {
+  const { store, url, token, signingRegion, cassandra, database, dataVersion } = config;
+  const telemetry = server?.telemetry ?? (asksForTelemetry(config) ? await startTelemetry(config) : undefined);
   const db = await open(url ?? store ?? DEFAULT_STORE, {
-    ...settings,
-    onError: (error) => note(`warning: maintenance failed: ${messageOf(error)}`),
+    ...engineSettings(config),
+    token,
+    signingRegion,
+    cassandra,
+    logger: telemetry?.logger,
+    onMetric: telemetry?.onMetric,
+    onError: server?.onError ?? ((error) => note(`warning: maintenance failed: ${messageOf(error)}`)),
   });
+  if (telemetry && db instanceof Engine) telemetry.measure = () => db.job(recordMemtables);
   try {
     await work({ db, config, defaults: { database, version: dataVersion } });
   } finally {
+    if (telemetry) telemetry.measure = async () => undefined;
     await db.close();
+    await telemetry?.close();
   }
 }

@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander';
 import { FiloError, hasCode } from '../../core/src/errors.ts';
-import { note } from './connect.ts';
+import { note } from './note.ts';
 import { UsageError } from './usage.ts';
 
 /** Returns the exit code: 0, 1 if the command failed, 2 if it was called wrongly. */

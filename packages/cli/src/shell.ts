@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import { messageOf } from '../../core/src/errors.ts';
 import { isComplete, splitStatements } from '../../core/src/sql/tokens.ts';
-import { note } from './connect.ts';
+import { note } from './note.ts';
 
 /** Reads statements from the terminal until Ctrl-D. Ctrl-C cancels the running one, or clears the one being typed. */
 export async function shell(run: (statement: string, signal: AbortSignal) => Promise<void>): Promise<void> {

@@ -37,6 +37,8 @@ export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> 
     time_column: options.timeColumn,
     source: options.source,
     format: options.format,
+    avro_schema: options.avroSchema,
+    avro_prefix: options.avroPrefix,
   };
   return { query, headers: { 'idempotency-key': options.idempotencyKey && keyToHeader(options.idempotencyKey) } };
 }

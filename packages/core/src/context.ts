@@ -6,10 +6,12 @@ import { Catalog } from './log/catalog.ts';
 import { Log } from './log/log.ts';
 import type { WakeUp } from './maintenance/wake-ups.ts';
 import { createMemos, type Memos } from './memos.ts';
+import type { Observer } from './observe/observer.ts';
 import type { Runtime } from './runtime.ts';
 import type { Settings } from './settings.ts';
 import { type LetterMarks, letterMarksFold } from './sources/letter-store.ts';
 import type { ColumnStore } from './store/column-store.ts';
+import { observed } from './store/observed.ts';
 import { retrying } from './store/retrying.ts';
 
 /** What differs where the engine runs as functions, which have no background. */
@@ -25,6 +27,7 @@ export interface Context extends Memos, Host {
   readonly store: ColumnStore;
   readonly runtime: Runtime;
   readonly settings: Settings;
+  readonly observer: Observer;
   readonly catalog: Catalog;
   readonly letterMarks: Log<LetterMarks, LetterMarks>;
   readonly folder: WorkFolder;
@@ -44,8 +47,9 @@ export async function startContext(
   settings: Settings,
   runtime: Runtime,
   host: Host,
+  observer: Observer,
 ): Promise<Context> {
-  const store = retrying(backEnd, runtime);
+  const store = retrying(observed(backEnd, observer), runtime);
   const folder = new WorkFolder(settings.tempDir);
   const cache = new DiskCache(folder, settings.cacheBytes);
   const duckdb = await DuckDB.start(folder.path, settings);
@@ -53,6 +57,7 @@ export async function startContext(
     store,
     runtime,
     settings,
+    observer,
     catalog: new Catalog(store, runtime, Object.keys(settings.sources)),
     letterMarks: new Log(store, runtime, 'dead-letters', letterMarksFold),
     folder,

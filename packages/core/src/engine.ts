@@ -14,6 +14,7 @@ import { explainMissing } from './log/retained.ts';
 import { Maintainer } from './maintenance/maintainer.ts';
 import { formatDatasetName, type NameDefaults, nameToDrop, parseDatasetName, sameName } from './model/names.ts';
 import { type DatasetSpec, specSchema } from './model/spec.ts';
+import { Observer, type Observers } from './observe/observer.ts';
 import { type Result, type ResultStream, readResult } from './result/result.ts';
 import { type Runtime, systemRuntime } from './runtime.ts';
 import { type Settings, settingsSchema } from './settings.ts';
@@ -28,7 +29,7 @@ import { type ImportOptions, type WriteOptions, type WriteResult, writeOptionsSc
 import { createDataset, truncate } from './write/schema.ts';
 import { abortUpload, commitUpload, createUpload, type PartOptions, uploadPart } from './write/uploads.ts';
 
-export interface EngineOptions extends Partial<Settings> {
+export interface EngineOptions extends Partial<Settings>, Observers {
   /** Hears of failures in background maintenance, which is tried again later. Default: a process warning. */
   onError?(error: unknown): void;
 }
@@ -54,11 +55,16 @@ export class Engine implements Database {
 
   static async start(
     store: ColumnStore,
-    { onError = warn, ...given }: EngineOptions = {},
+    { onError = warn, logger, onMetric, ...given }: EngineOptions = {},
     runtime: Runtime = systemRuntime,
     host: Host = {},
   ): Promise<Engine> {
-    return new Engine(await startContext(store, validated(settingsSchema, given, 'settings'), runtime, host), onError);
+    const settings = validated(settingsSchema, given, 'settings');
+    return new Engine(await startContext(store, settings, runtime, host, new Observer({ logger, onMetric })), onError);
+  }
+
+  get observer(): Observer {
+    return this.context.observer;
   }
 
   /** Creates what the store needs. */

@@ -6,21 +6,23 @@ import { invalid, messageOf } from './errors.ts';
 /** The text itself, or the file or variable that holds it. */
 export const secretSchema = z.union([
   z.string(),
-  z.strictObject({ file: z.string() }),
-  z.strictObject({ variable: z.string() }),
+  // One shape for both, so that a mistyped key is named.
+  z
+    .strictObject({ file: z.string().optional(), variable: z.string().optional() })
+    .refine(({ file, variable }) => !file !== !variable, 'give one of file and variable'),
 ]);
 
 export type Secret = z.output<typeof secretSchema>;
 
 export function revealSecret(secret: Secret): string {
   if (typeof secret === 'string') return secret;
-  if ('variable' in secret) {
+  if (secret.variable) {
     const value = process.env[secret.variable];
     if (!value) throw invalid(`the variable ${secret.variable} should hold a secret, and is empty`);
     return value;
   }
   try {
-    return readFileSync(secret.file, 'utf8').replace(/\r?\n$/, '');
+    return readFileSync(secret.file ?? '', 'utf8').replace(/\r?\n$/, '');
   } catch (error) {
     throw invalid(`cannot read a secret: ${messageOf(error)}`);
   }

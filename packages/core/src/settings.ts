@@ -1,5 +1,6 @@
 import { availableParallelism, tmpdir } from 'node:os';
 import { z } from 'zod';
+import { sourceSchema } from './sources/declaration.ts';
 
 const KB = 1024;
 const MB = 1024 * KB;
@@ -49,7 +50,7 @@ export const settingsSchema = z.strictObject({
   /** The most that workers may send back for one query. */
   partialBytes: count(4096 * MB),
   /** The streams that datasets may be bound to, by name. */
-  sources: z.record(z.string(), z.strictObject({ kinesis: z.string().min(1) })).default({}),
+  sources: z.record(z.string(), sourceSchema).default({}),
 });
 
 export type Settings = z.output<typeof settingsSchema>;

@@ -9,6 +9,8 @@ export type { DatasetInfo } from '../../core/src/inspect/dataset-info.ts';
 export type { Commit } from '../../core/src/inspect/history.ts';
 export type { NameDefaults } from '../../core/src/model/names.ts';
 export type { ColumnSpec, DatasetOptions, DatasetSpec } from '../../core/src/model/spec.ts';
+export type { Measurement } from '../../core/src/observe/metrics.ts';
+export type { Logger } from '../../core/src/observe/observer.ts';
 export type {
   QueryStats,
   Result,

@@ -1,6 +1,7 @@
 import { Hono } from 'hono';
 import type { Database } from '../../core/src/database.ts';
 import { invalid, notFound, shown } from '../../core/src/errors.ts';
+import { inTrace } from '../../core/src/observe/spans.ts';
 import { openApiDocument } from './openapi.ts';
 import { HttpRefusal, problem } from './problem.ts';
 import { type Call, ROUTES, type Route } from './routes.ts';
@@ -9,6 +10,8 @@ export interface AppOptions {
   /** Throws to refuse a request. */
   admit(request: Request, url: URL): void;
   readonly requestBytes: number;
+  /** Answers Prometheus. */
+  metrics?(): Promise<Response>;
   /** Hears of every failure that is not the caller's fault. */
   onError(error: unknown): void;
 }
@@ -41,7 +44,7 @@ function checkPath({ pathname }: URL): void {
 /** The routes as a function from request to response, for any host. */
 export function createApp(
   db: Database,
-  { admit, onError, requestBytes }: AppOptions,
+  { admit, onError, requestBytes, metrics }: AppOptions,
 ): (request: Request, exchange: Exchange) => Response | Promise<Response> {
   const app = new Hono<{ Bindings: Exchange }>();
   const failure = (error: unknown, request: Request): Response => {
@@ -53,11 +56,12 @@ export function createApp(
     const url = new URL(context.req.url);
     admit(context.req.raw, url);
     checkPath(url);
-    return next();
+    return inTrace(context.req.header('traceparent'), next);
   });
   const document = openApiDocument();
   app.get('/v1/health', (context) => context.json({ status: 'ok' }));
   app.get('/v1/openapi.json', (context) => context.json(document));
+  if (metrics) app.get('/metrics', metrics);
   for (const route of ROUTES) {
     app.on(route.method, pattern(route.path), async (context) => {
       const query = new URL(context.req.url).searchParams;

@@ -14,6 +14,7 @@ export interface ServeOptions {
   port: number;
   token?: string;
   requestBytes?: number;
+  metrics?(): Promise<Response>;
   onError(error: unknown): void;
 }
 
@@ -27,10 +28,15 @@ const DRAIN_MS = 30_000;
 
 export async function serve(
   db: Database,
-  { host, port, token, onError, requestBytes = settingsSchema.parse({}).requestBytes }: ServeOptions,
+  { host, port, token, metrics, onError, requestBytes = settingsSchema.parse({}).requestBytes }: ServeOptions,
 ): Promise<Server> {
   if (!token && !isLoopback(host)) throw invalid(`to listen on ${host}, which others may reach, set FILO_TOKEN`);
-  const app = createApp(db, { admit: localAccess(token || undefined, isLoopback(host)), onError, requestBytes });
+  const app = createApp(db, {
+    admit: localAccess(token || undefined, isLoopback(host)),
+    onError,
+    requestBytes,
+    metrics,
+  });
   // No time limit on a request: a large file on a slow line takes what it takes.
   const server = createServer(
     { requestTimeout: 0, headersTimeout: 60_000, keepAliveTimeout: 65_000 },

@@ -6,6 +6,10 @@ const environmentSchema = z.object({
   FILO_STORE: z.string(),
   /** The engine's settings, as JSON. */
   FILO_SETTINGS: z.string().default('{}'),
+  FILO_TELEMETRY: z.string().default('{}'),
+  /** For a `cassandra://` store: its settings as JSON, and the ARN of the secret with its login. */
+  FILO_CASSANDRA: z.string().default('{}'),
+  FILO_CASSANDRA_SECRET: z.string().optional(),
   /** Holds large results and jobs, for a day. */
   FILO_SCRATCH_BUCKET: z.string().optional(),
   FILO_FLUSH_QUEUE_URL: z.string().optional(),

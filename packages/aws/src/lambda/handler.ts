@@ -2,11 +2,14 @@ import middy from '@middy/core';
 import type { Context } from 'aws-lambda';
 import type { Host } from '../../../core/src/context.ts';
 import { Engine } from '../../../core/src/engine.ts';
+import { messageOf } from '../../../core/src/errors.ts';
 import { systemRuntime } from '../../../core/src/runtime.ts';
 import { type Settings, settingsSchema } from '../../../core/src/settings.ts';
 import type { ColumnStore } from '../../../core/src/store/column-store.ts';
 import { retrying } from '../../../core/src/store/retrying.ts';
 import { validated } from '../../../core/src/validate.ts';
+import { createLogger } from '../../../telemetry/src/logger.ts';
+import { telemetrySchema } from '../../../telemetry/src/options.ts';
 import { awsStore } from '../store.ts';
 import { type Environment, readEnvironment } from './environment.ts';
 import { Reporter } from './report.ts';
@@ -17,6 +20,7 @@ export interface Instance {
   readonly settings: Settings;
   readonly reporter: Reporter;
   readonly store: ColumnStore;
+  readonly sendSpans?: () => Promise<void>;
   startEngine(host: Host): Promise<Engine>;
 }
 
@@ -25,15 +29,27 @@ export type Handle<Event> = (event: Event, leftMs: () => number) => Promise<unkn
 
 const ANSWER_MS = 5000;
 
-function instanceOf(env: Environment, reporter: Reporter): Instance {
+async function instanceOf(env: Environment, reporter: Reporter): Promise<Instance> {
   const settings = validated(settingsSchema, JSON.parse(env.FILO_SETTINGS), 'FILO_SETTINGS');
-  const store = awsStore(env.FILO_STORE);
+  const {
+    logLevel = 'warn',
+    traceUrl,
+    traceSampleRate,
+  } = validated(telemetrySchema, JSON.parse(env.FILO_TELEMETRY), 'FILO_TELEMETRY');
+  const logger = createLogger(logLevel, { write: (line) => reporter.write(line) });
+  const onTraceError = (error: unknown): void => logger.warn(`cannot send spans: ${messageOf(error)}`);
+  const tracing = traceUrl ? await import('../../../telemetry/src/tracing.ts') : undefined;
+  const store = env.FILO_STORE.startsWith('cassandra://')
+    ? await (await import('./cassandra.ts')).functionCassandra(env)
+    : awsStore(env.FILO_STORE);
+  const options = { ...settings, logger, onMetric: reporter.gather, onError: reporter.fault };
   return {
     env,
     settings,
     reporter,
     store: retrying(store, systemRuntime),
-    startEngine: (host) => Engine.start(store, { ...settings, onError: reporter.fault }, systemRuntime, host),
+    sendSpans: traceUrl ? tracing?.startTracing(traceUrl, traceSampleRate, onTraceError) : undefined,
+    startEngine: (host) => Engine.start(store, options, systemRuntime, host),
   };
 }
 
@@ -44,7 +60,19 @@ export function lambdaHandler<Event>(
 ) {
   const reporter = new Reporter(variables.FILO_DEPLOYMENT ?? 'filo');
   let started: Promise<Handle<Event>> | undefined;
-  const begin = async (): Promise<Handle<Event>> => start(instanceOf(readEnvironment(variables), reporter));
+  const begin = async (): Promise<Handle<Event>> => {
+    const instance = await instanceOf(readEnvironment(variables), reporter);
+    const handle = await start(instance);
+    // An instance is frozen once it has answered, so nothing can be left to send later.
+    return async (event, leftMs) => {
+      try {
+        return await handle(event, leftMs);
+      } finally {
+        reporter.flush();
+        await instance.sendSpans?.();
+      }
+    };
+  };
   return middy<Event, unknown, Error, Context>({ timeoutEarlyInMillis: 0 })
     .before(async () => {
       started ??= begin();
@@ -53,7 +81,10 @@ export function lambdaHandler<Event>(
         throw error;
       });
     })
-    .onError(({ error }) => reporter.fault(error))
+    .onError(({ error }) => {
+      // Middy would take a returned value for the answer.
+      reporter.fault(error);
+    })
     .handler(async (event, context) =>
       (await (started ?? begin()))(event, () => context.getRemainingTimeInMillis() - ANSWER_MS),
     );

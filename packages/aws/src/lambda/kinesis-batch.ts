@@ -2,12 +2,14 @@ import type { KinesisStreamBatchResponse, KinesisStreamEvent, KinesisStreamRecor
 import type { Engine } from '../../../core/src/engine.ts';
 import type { Settings } from '../../../core/src/settings.ts';
 import type { Message } from '../../../core/src/sources/message.ts';
-import { deaggregate } from '../kpl.ts';
+import { messagesOf } from '../kpl.ts';
 import type { Reporter } from './report.ts';
 
 /** A stream that no source declares is the stack's own, whose records are envelopes. */
 function sourceOf(sources: Settings['sources'], arn: string): string | undefined {
-  return Object.entries(sources).find(([, { kinesis }]) => kinesis === arn || arn.endsWith(`:stream/${kinesis}`))?.[0];
+  return Object.entries(sources).find(
+    ([, { kinesis }]) => kinesis && (kinesis === arn || arn.endsWith(`:stream/${kinesis}`)),
+  )?.[0];
 }
 
 function byShard(records: readonly KinesisStreamRecord[], sources: Settings['sources']): Map<string, Message[]> {
@@ -18,9 +20,8 @@ function byShard(records: readonly KinesisStreamRecord[], sources: Settings['sou
     const [shard, source] = [`${stream}/${eventID.split(':')[0]}`, sourceOf(sources, stream)];
     const messages = shards.get(shard) ?? [];
     shards.set(shard, messages);
-    for (const [index, data] of deaggregate(Buffer.from(kinesis.data, 'base64')).entries()) {
-      messages.push({ offset: [kinesis.sequenceNumber, index], data, source });
-    }
+    for (const message of messagesOf(kinesis.sequenceNumber, Buffer.from(kinesis.data, 'base64'), source))
+      messages.push(message);
   }
   return shards;
 }
@@ -34,8 +35,7 @@ export async function ingestRecords(
 ): Promise<KinesisStreamBatchResponse> {
   const batchItemFailures: { itemIdentifier: string }[] = [];
   for (const [shard, messages] of byShard(Records, sources)) {
-    const { deadLetters, retry } = await engine.consume(shard, messages);
-    if (deadLetters > 0) reporter.metric('DeadLetters', deadLetters, { shard });
+    const { retry } = await engine.consume(shard, messages);
     if (!retry) continue;
     reporter.fault(retry.error);
     batchItemFailures.push({ itemIdentifier: retry.from[0] });

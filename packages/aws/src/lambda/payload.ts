@@ -27,7 +27,7 @@ export interface Answer {
   readonly key?: string;
 }
 
-const CARRIED_HEADERS = /^(accept|content-type|content-encoding|idempotency-key)$/i;
+const CARRIED_HEADERS = /^(accept|content-type|content-encoding|idempotency-key|traceparent)$/i;
 
 function segment(encoded: string | undefined): string {
   let text: string;

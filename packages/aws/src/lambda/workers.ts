@@ -1,10 +1,12 @@
 // Both ends of a worker's call.
+
 import { createWriteStream, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import type { Engine } from '../../../core/src/engine.ts';
 import { type ErrorCode, FiloError, messageOf, unavailable } from '../../../core/src/errors.ts';
 import type { Task, WorkerPool } from '../../../core/src/fan-out/task.ts';
 import { runTask } from '../../../core/src/fan-out/worker.ts';
+import { inTrace, traced, traceParent } from '../../../core/src/observe/spans.ts';
 import { systemRuntime } from '../../../core/src/runtime.ts';
 import type { S3Chunks } from '../s3-chunks.ts';
 import type { Invoker } from './invoke.ts';
@@ -12,6 +14,7 @@ import { PAYLOAD_BYTES } from './payload.ts';
 
 export interface TaskEvent {
   readonly task: Task;
+  readonly traceparent?: string;
 }
 
 type TaskAnswer =
@@ -27,9 +30,11 @@ export function lambdaWorkers(invoker: Invoker, scratch: S3Chunks): WorkerPool {
 
   return {
     async run(task, path, signal) {
-      const answer = await invoker.call<TaskAnswer>({ task } satisfies TaskEvent, signal).catch((error) => {
-        throw error instanceof FiloError ? error : unavailable(messageOf(error), error);
-      });
+      const answer = await invoker
+        .call<TaskAnswer>({ task, traceparent: traceParent() } satisfies TaskEvent, signal)
+        .catch((error) => {
+          throw error instanceof FiloError ? error : unavailable(messageOf(error), error);
+        });
       if ('code' in answer) throw new FiloError(answer.code, answer.detail);
       if (answer.key === undefined) writeFileSync(path, answer.inline ?? '', 'base64');
       else {
@@ -45,12 +50,12 @@ export function lambdaWorkers(invoker: Invoker, scratch: S3Chunks): WorkerPool {
 export async function answerTask(
   engine: Engine,
   scratch: S3Chunks,
-  { task }: TaskEvent,
+  { task, traceparent }: TaskEvent,
   signal: AbortSignal,
 ): Promise<TaskAnswer> {
   try {
     return await engine.job(async (job) => {
-      const path = await runTask(job, task, signal);
+      const path = await inTrace(traceparent, () => traced('query.task', {}, () => runTask(job, task, signal)));
       const { bytesFetched } = job.lease;
       if (statSync(path).size <= PAYLOAD_BYTES) return { bytesFetched, inline: readFileSync(path, 'base64') };
       const key = `partials/${systemRuntime.newId()}`;

@@ -1,41 +1,67 @@
-import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { Engine } from '../../../core/src/engine.ts';
-import { FiloError } from '../../../core/src/errors.ts';
-import { type Connection, connect, note } from '../connect.ts';
+import { FiloError, messageOf, present } from '../../../core/src/errors.ts';
+import type { Source } from '../../../core/src/sources/declaration.ts';
+import { type Feed, followSources, pause } from '../../../core/src/sources/follow.ts';
+import { loadConfig } from '../config.ts';
+import { type Connection, connectWith, startTelemetry } from '../connect.ts';
 
 const SWEEP_MS = 30_000;
 
-const report = (error: unknown): void =>
-  note(`error: ${error instanceof FiloError ? error.message : error instanceof Error ? error.stack : error}`);
+async function feedOf({ kafka, kinesis }: Source): Promise<Feed> {
+  if (kafka) return (await import('../../../kafka/src/feed.ts')).kafkaFeed(kafka);
+  return (await import('../../../aws/src/kinesis-feed.ts')).kinesisFeed(present(kinesis));
+}
 
-async function serveUntilStopped({ db, config }: Connection): Promise<void> {
-  const { serve } = await import('../../../server/src/serve.ts');
-  const server = await serve(db, { ...config, onError: report });
+/** The first signal lets requests finish. Then nothing listens, so a second one of either kind ends the process. */
+function stopSignal(): AbortSignal {
   const stop = new AbortController();
-  // The first signal lets requests finish. Then nothing listens, so a second one of either kind ends the process.
   const onSignal = (): void => {
     process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
     stop.abort();
   };
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  return stop.signal;
+}
+
+async function serveUntilStopped(
+  { db, config }: Connection,
+  metrics: () => Promise<Response>,
+  onError: (error: unknown) => void,
+): Promise<void> {
+  // Before another server, this one only passes requests on.
+  const engine = db instanceof Engine ? db : undefined;
+  const feeds = new Map<string, Feed>();
+  for (const [name, source] of Object.entries(engine ? config.sources : {})) feeds.set(name, await feedOf(source));
+  const { serve } = await import('../../../server/src/serve.ts');
+  const server = await serve(db, { ...config, metrics, onError });
+  const stop = stopSignal();
   console.log(`listening on ${server.url}`);
-  while (!stop.signal.aborted) {
+  const following = engine && followSources(engine, feeds, stop);
+  while (!stop.aborted) {
     // Other processes may have written to the store and gone.
-    if (db instanceof Engine && config.autoMaintenance) await db.maintain().catch(report);
-    await setTimeout(Math.min(SWEEP_MS, Math.max(config.flushAfterMs, 100)), undefined, { signal: stop.signal }).catch(
-      () => undefined,
-    );
+    if (config.autoMaintenance) await engine?.maintain().catch(onError);
+    await pause(Math.min(SWEEP_MS, Math.max(config.flushAfterMs, 100)), stop);
   }
-  await server.close();
+  await Promise.all([server.close(), following]);
 }
 
 export function addServe(program: Command): void {
   program
     .command('serve')
-    .description('serve the HTTP routes, and keep the store flushed and compacted')
+    .description('serve the HTTP routes, read the sources, and keep the store flushed and compacted')
     .option('--host <address>', 'any but loopback needs FILO_TOKEN (default: 127.0.0.1)')
     .option('--port <port>', '0 picks a free one (default: 8470)')
     .addHelpText('after', '\nExample:\n  filo serve --store ./filo-data --port 8470')
-    .action((_, command: Command) => connect(command, serveUntilStopped));
+    .action(async (_, command: Command) => {
+      const config = loadConfig(command.optsWithGlobals());
+      const telemetry = await startTelemetry(config);
+      const metrics = await telemetry.prometheus();
+      const onError = (error: unknown): void =>
+        telemetry.logger.error(error instanceof FiloError ? {} : { stack: Object(error).stack }, messageOf(error));
+      await connectWith(config, (connection) => serveUntilStopped(connection, metrics, onError), {
+        telemetry,
+        onError,
+      });
+    });
 }

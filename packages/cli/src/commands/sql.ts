@@ -6,7 +6,8 @@ import { OUTPUT_FORMATS, withoutFormulas } from '../../../core/src/result/format
 import { parseScript } from '../../../core/src/sql/parse.ts';
 import { onlyReads } from '../../../core/src/sql/statement.ts';
 import { splitStatements } from '../../../core/src/sql/tokens.ts';
-import { type Connection, connect, note } from '../connect.ts';
+import { type Connection, connect } from '../connect.ts';
+import { note } from '../note.ts';
 import { type Emit, encode, type PrintFormat, print, save, summary } from '../output.ts';
 import { shell } from '../shell.ts';
 import { UsageError } from '../usage.ts';

@@ -3,7 +3,8 @@ import { hasCode } from '../../../core/src/errors.ts';
 import { INPUT_FORMATS, type Input, type InputFormat } from '../../../core/src/input/input.ts';
 import { columnsFromText, type DatasetSpec, OPTION_NAMES, optionsFromText } from '../../../core/src/model/spec.ts';
 import { SAVE_MODES, type SaveMode } from '../../../core/src/write/options.ts';
-import { connect, note } from '../connect.ts';
+import { connect } from '../connect.ts';
+import { note } from '../note.ts';
 import { withProgress } from '../progress.ts';
 import { counted, duration, printable } from '../table.ts';
 import { fromFlags, positiveNumber, UsageError } from '../usage.ts';
@@ -32,7 +33,9 @@ function withDatasetOptions(command: Command): Command {
     .option('--retention <duration>', 'drop rows older than this')
     .option('--time-column <column>', 'the column that retention goes by (default: the first timestamp)')
     .option('--source <name>', 'a declared stream, whose messages are written to the dataset')
-    .option('--source-format <json|csv>', "of the source's messages (default: json)");
+    .option('--source-format <json|csv|avro>', "of the source's messages (default: json)")
+    .option('--avro-schema <json>', 'the schema that Avro messages were written with')
+    .option('--avro-prefix <confluent|none>', 'whether they start with a schema id (default: whichever fits)');
 }
 
 function specOf(flags: Record<string, unknown>): Partial<DatasetSpec> {

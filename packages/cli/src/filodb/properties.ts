@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { checkFile } from '../../../core/src/input/localize.ts';
 import { parseBoolean } from '../../../core/src/model/spec.ts';
 import type { Layer } from '../config.ts';
-import { note } from '../connect.ts';
+import { note } from '../note.ts';
 import { fromFlags, UsageError } from '../usage.ts';
 
 export type Properties = Map<string, unknown>;

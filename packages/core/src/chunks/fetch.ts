@@ -95,11 +95,14 @@ export async function fetchFile(
   columns: ReadonlySet<number>,
   ranges?: readonly RowRange[],
 ): Promise<string> {
+  const wasThere = job.cache.has(`file ${file.id}`);
   const entry = await job.cache.use(job.lease, `file ${file.id}`, (path) => startCopy(job, file, path));
   const filled = entry.value;
+  const needed = filled === 'all' ? [] : neededExtents(file, columns, ranges);
+  const missing = needed.filter(([offset]) => filled !== 'all' && !filled.has(offset));
+  if ('key' in file.blob) job.observer.record(wasThere && missing.length === 0 ? 'cache_hits' : 'cache_misses', 1);
   if (filled === 'all') return entry.path;
-  const needed = neededExtents(file, columns, ranges);
-  for (const extents of inReads(needed.filter(([offset]) => !filled.has(offset)))) {
+  for (const extents of inReads(missing)) {
     const read = reads(() => readExtents(job, file, entry, extents)).catch((error) => {
       for (const [offset] of extents) filled.delete(offset);
       throw error;

@@ -7,6 +7,7 @@ import { keySql } from '../duckdb/key-sql.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { Rewrite } from '../log/dataset-state.ts';
 import { columnsOfKeys, type Definition, identityKeys, storedColumns } from '../model/definition.ts';
+import { traced } from '../observe/spans.ts';
 import { commitRewrite, discardFiles, stillHas, untilCommitted } from '../write/rewrite.ts';
 import { planFullMerges, planTieredMerge } from './compaction-plan.ts';
 
@@ -75,18 +76,30 @@ async function merge(job: Job, log: DatasetLog, base: DefinedState, inputs: read
   return merged;
 }
 
+async function mergeStep(
+  context: Context,
+  log: DatasetLog,
+  state: DefinedState,
+  inputs: readonly DataFile[],
+): Promise<boolean> {
+  const about = { dataset: log.label, files: inputs.length, bytes: sum(inputs, (file) => file.bytes) };
+  const merged = await traced('compact', about, () => withJob(context, (job) => merge(job, log, state, inputs)));
+  if (merged) context.observer.log('info', 'compaction', about);
+  return merged;
+}
+
 /** Merges tier by tier until none is crowded, or until `mustStop` after a merge. */
 export async function compactTiers(context: Context, log: DatasetLog, mustStop: () => boolean): Promise<void> {
   for (;;) {
     const { state } = await log.current();
     const inputs = planTieredMerge(state.files, context.settings);
-    if (!inputs || !(await withJob(context, (job) => merge(job, log, state, inputs))) || mustStop()) return;
+    if (!inputs || !(await mergeStep(context, log, state, inputs)) || mustStop()) return;
   }
 }
 
 export async function compactFully(context: Context, log: DatasetLog): Promise<void> {
   const { state } = await log.current();
   for (const inputs of planFullMerges(state.files, state.definition, context.settings)) {
-    await withJob(context, (job) => merge(job, log, state, inputs));
+    await mergeStep(context, log, state, inputs);
   }
 }

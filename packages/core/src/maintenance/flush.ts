@@ -8,6 +8,8 @@ import { overlapping } from '../memtable/overlap.ts';
 import { deadRows } from '../memtable/replacements.ts';
 import { mergedRows } from '../memtable/runs.ts';
 import { replacesRows } from '../model/definition.ts';
+import { recordMemtable } from '../observe/memtables.ts';
+import { traced } from '../observe/spans.ts';
 import { limits, type Settings } from '../settings.ts';
 import { commitRewrite, discardFiles, fileVersion, untilCommitted } from '../write/rewrite.ts';
 
@@ -133,7 +135,11 @@ export async function flush(context: Context, log: DatasetLog, mustStop = (): bo
   const wanted = new Set(state.memtable.map(({ id }) => id));
   let won = false;
   while (state.memtable.some(({ id }) => wanted.has(id))) {
-    won = await withJob(context, (job) => flushBatches(job, log, state, nextStep(state.memtable, job.settings)));
+    const [batches, stop] = [nextStep(state.memtable, context.settings), context.observer.time('flush_seconds')];
+    const about = { dataset: log.label, rows: sum(batches, (batch) => batch.rows), batches: batches.length };
+    won = await traced('flush', about, () => withJob(context, (job) => flushBatches(job, log, state, batches)));
+    if (won) context.observer.log('info', 'flush', { ...about, ms: stop({ dataset: log.label }) });
+    recordMemtable(context, log);
     if (mustStop()) break;
     state = (await log.current()).state;
   }

@@ -2,6 +2,7 @@ import { type Context, withJob } from '../context.ts';
 import { hasCode } from '../errors.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { explainMissing } from '../log/retained.ts';
+import { detached } from '../observe/spans.ts';
 import { backgroundTimer } from '../runtime.ts';
 import { sweepUploads } from '../write/uploads.ts';
 import { compactFully } from './compact.ts';
@@ -104,7 +105,7 @@ export class Maintainer {
     this.woken.add(log);
     this.inTurn(log, () => {
       this.woken.delete(log);
-      return runDue(this.context, log);
+      return detached(() => runDue(this.context, log));
     }).then(
       () => this.setTimer(log),
       async (error) => {

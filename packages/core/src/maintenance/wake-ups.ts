@@ -1,8 +1,10 @@
 // Maintenance for hosts with no background. Each memtable gets one wake-up for its age and one when it fills, whatever
 // the number of writers. One that is lost is made up for by the sweep, and one too many finds nothing to do.
+
 import type { Context } from '../context.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { parseDatasetName } from '../model/names.ts';
+import { recordMemtable } from '../observe/memtables.ts';
 import { planTieredMerge } from './compaction-plan.ts';
 import { flushIfDue, needsTidying, sweepLeftovers, tidy } from './due.ts';
 import { flushDueInMs, isFull } from './flush.ts';
@@ -56,6 +58,7 @@ export async function sweep(context: Context): Promise<number> {
   let oldestMs = nowMs;
   const damage: unknown[] = [];
   for (const { log, head } of await context.catalog.list((error) => damage.push(error))) {
+    recordMemtable(context, log);
     oldestMs = Math.min(oldestMs, head.state.memtable[0]?.committedMs ?? nowMs);
     const isDue = flushDueInMs(head.state, context.settings, nowMs) === 0 || needsTidying(context, head.state);
     if (isDue) await context.alarm?.({ dataset: log.label, afterMs: 0 });

@@ -1,5 +1,6 @@
 import { FiloError, invalid, shown, tooLarge } from '../errors.ts';
 import { limits } from '../settings.ts';
+import { compileAvro } from '../sources/avro-schema.ts';
 import { type Column, columnById, type Definition, findColumn } from './definition.ts';
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { formatKey, type Key, parseKey } from './key.ts';
@@ -105,11 +106,20 @@ function readRetention(faults: Faults, spec: DatasetOptions, columns: readonly C
   return { timeColumn, retentionMs };
 }
 
-function readSource({ source: name, format: given }: DatasetOptions): Definition['source'] {
-  const format = given?.toLowerCase() ?? 'json';
-  require(name !== undefined || given === undefined, 'it describes the messages of a source, and there is none');
-  require(format === 'json' || format === 'csv', `there is no format ${shown(format)}; use json or csv`);
-  return name === undefined ? undefined : { name, format };
+function readSource(faults: Faults, spec: DatasetOptions): Definition['source'] {
+  const { source: name, avroSchema } = spec;
+  const [format = 'json', avroPrefix] = [spec.format?.toLowerCase(), spec.avroPrefix?.toLowerCase()];
+  require(name !== undefined || spec.format === undefined, 'it describes the messages of a source, and there is none');
+  if (format !== 'avro') {
+    require(format === 'json' || format === 'csv', `there is no format ${shown(format)}; use json, csv or avro`);
+    require(avroSchema === undefined && avroPrefix === undefined, 'avro_schema and avro_prefix need the format avro');
+    return name === undefined ? undefined : { name, format };
+  }
+  require(name !== undefined && avroSchema !== undefined, 'avro needs an avro_schema');
+  faults.check('avro_schema', () => compileAvro(avroSchema));
+  const isPrefix = avroPrefix === undefined || avroPrefix === 'confluent' || avroPrefix === 'none';
+  require(isPrefix, 'avro_prefix must be confluent or none');
+  return { name, format, avroSchema, avroPrefix };
 }
 
 /** Checks a caller's definition and numbers its columns from `firstColumnId`. */
@@ -141,7 +151,7 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
     bulkWriteMode: spec.bulkWriteMode ?? false,
     historyMs: faults.check('history', () => duration(spec.history ?? '7d')) ?? 0,
     ...readRetention(faults, spec, columns),
-    source: faults.check('format', () => readSource(spec)),
+    source: faults.check('format', () => readSource(faults, spec)),
   };
   faults.throwIfAny();
   return definition;
@@ -162,6 +172,7 @@ export function addColumns(definition: Definition, specs: readonly ColumnSpec[])
 export function specOf(definition: Definition): DatasetSpec {
   const text = (key: Key): string => formatKey(key, definition.columns);
   const nameOf = (id: number | undefined) => (id === undefined ? undefined : columnById(definition, id).name);
+  const avro = definition.source?.format === 'avro' ? definition.source : undefined;
   return {
     columns: definition.columns.map(({ name, type }) => ({ name, type })),
     partitionKeys: definition.partitionKeys.map(text),
@@ -175,5 +186,7 @@ export function specOf(definition: Definition): DatasetSpec {
     timeColumn: nameOf(definition.timeColumn),
     source: definition.source?.name,
     format: definition.source?.format,
+    avroSchema: avro?.avroSchema,
+    avroPrefix: avro?.avroPrefix,
   };
 }

@@ -26,7 +26,13 @@ export interface Definition {
   readonly historyMs: number;
   readonly retentionMs?: number;
   /** The declared stream whose messages are written here. */
-  readonly source?: { readonly name: string; readonly format: 'json' | 'csv' };
+  readonly source?: { readonly name: string } & ({ readonly format: 'json' | 'csv' } | AvroFormat);
+}
+
+export interface AvroFormat {
+  readonly format: 'avro';
+  readonly avroSchema: string;
+  readonly avroPrefix?: 'confluent' | 'none';
 }
 
 /** Identifies a row where no key does. Ids from this one up are reserved for hidden columns. */

@@ -29,8 +29,12 @@ export interface DatasetOptions {
   timeColumn?: string;
   /** The name of a declared stream, whose messages are written to this dataset. */
   source?: string;
-  /** Of the source's messages: `json` (the default) or `csv`. */
+  /** Of the source's messages: `json` (the default), `csv` or `avro`. */
   format?: string;
+  /** The schema that Avro messages were written with, as JSON text. */
+  avroSchema?: string;
+  /** `confluent` or `none`. Default: whichever fits each message. */
+  avroPrefix?: string;
 }
 
 export interface DatasetSpec extends DatasetOptions {
@@ -50,6 +54,8 @@ export const specSchema = z.strictObject({
   timeColumn: z.string().optional(),
   source: z.string().optional(),
   format: z.string().optional(),
+  avroSchema: z.string().optional(),
+  avroPrefix: z.string().optional(),
 }) satisfies z.ZodType<DatasetSpec>;
 
 export function parseBoolean(option: string, text: string): boolean {
@@ -69,6 +75,8 @@ const TEXT_OPTIONS = new Map<string, (text: string) => DatasetOptions>([
   ['time_column', (timeColumn) => ({ timeColumn })],
   ['source', (source) => ({ source })],
   ['format', (format) => ({ format })],
+  ['avro_schema', (avroSchema) => ({ avroSchema })],
+  ['avro_prefix', (avroPrefix) => ({ avroPrefix })],
 ]);
 
 export const OPTION_NAMES: readonly string[] = [...TEXT_OPTIONS.keys()];

@@ -5,11 +5,11 @@ import { formatKey } from '../model/key.ts';
 import { renderExpressions } from '../sql/tree.ts';
 import type { Plan, PrunedRelation } from './plan.ts';
 import { EVIDENCE, type Predicate } from './prune.ts';
-import { type Tally, tallyAll, tallyMatching } from './tally.ts';
+import { type Tally, talliesOf, tallyAll, tallyMatching } from './tally.ts';
 
 const LONGEST_PREDICATE = 200;
 
-async function predicateText(duckdb: DuckDB, predicate: Predicate): Promise<string> {
+export async function predicateText(duckdb: DuckDB, predicate: Predicate): Promise<string> {
   if (predicate.kind !== 'atom') {
     const parts = await Promise.all(predicate.parts.map((part) => predicateText(duckdb, part)));
     return `(${parts.join(predicate.kind === 'and' ? ' AND ' : ' OR ')})`;
@@ -48,11 +48,10 @@ export async function explain({ session, relations }: Plan): Promise<string[]> {
     const {
       label,
       columns,
-      predicate,
       snapshot: { commit, state },
     } = relation;
     const { definition, memtable } = state;
-    const [total, read] = [tallyAll(state), tallyMatching(state, predicate)];
+    const { total, read } = talliesOf(relation);
     lines.push(
       `scan ${label} at commit ${commit}`,
       `  partition keys: ${definition.partitionKeys.map((key) => formatKey(key, definition.columns)).join(', ')}`,

@@ -2,6 +2,7 @@ import type { Job } from '../context.ts';
 import { present } from '../errors.ts';
 import { type Column, storedColumns } from '../model/definition.ts';
 import type { NameDefaults } from '../model/names.ts';
+import { traced } from '../observe/spans.ts';
 import { CLOCK_NAMES, conditionFor, type IsColumn } from '../sql/conditions.ts';
 import type { Parameter } from '../sql/parameters.ts';
 import { Select } from '../sql/select.ts';
@@ -106,8 +107,7 @@ async function predicatesOf(
   );
 }
 
-/** Parses, guards, pins and prunes a query. It reads no data. */
-export async function planQuery(job: Job, sql: string, options: QueryOptions): Promise<Plan> {
+async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<Plan> {
   let select = await parse(job, sql);
   const session = await Session.start(job, options.params ?? [], options.signal);
   const pins = new Pins(session, options, options.pinned);
@@ -128,3 +128,7 @@ export async function planQuery(job: Job, sql: string, options: QueryOptions): P
   });
   return { session, select, relations: pruned, isColumn };
 }
+
+/** Parses, guards, pins and prunes a query. It reads no data. */
+export const planQuery = (job: Job, sql: string, options: QueryOptions): Promise<Plan> =>
+  traced('query.plan', {}, () => buildPlan(job, sql, options));

@@ -1,10 +1,12 @@
 import type { Scan } from '../chunks/scan.ts';
 import { FiloError, messageOf } from '../errors.ts';
 import { fanOut } from '../fan-out/dispatch.ts';
+import { reportScans } from '../observe/scans.ts';
+import { traced } from '../observe/spans.ts';
 import type { QueryStats } from '../result/result.ts';
 import type { Plan } from './plan.ts';
 import { materialize, overEmptyTables } from './relations-sql.ts';
-import { tallyAll, tallyMatching } from './tally.ts';
+import { talliesOf } from './tally.ts';
 
 /** How DuckDB fails on a cache file that has rotted since its checksums were checked. */
 const UNREADABLE =
@@ -22,11 +24,12 @@ function pushesDownWrongly({ select }: Plan): boolean {
 /** Runs `use` on the plan's SQL, and explains its failure. */
 export async function runPlan<T>(plan: Plan, use: (sql: string, scans: Scan[][]) => Promise<T>): Promise<T> {
   const { session, select, relations } = plan;
+  await reportScans(plan);
   const { plan: rest, standIns } = await fanOut(plan);
-  const { sql, scans } = await materialize(rest, standIns, pushesDownWrongly(plan));
+  const { sql, scans } = await traced('query.fetch', {}, () => materialize(rest, standIns, pushesDownWrongly(plan)));
   if (scans.flat().some(({ file }) => file.footer[1] > KEPT_FOOTER_BYTES)) await session.keepFooters();
   try {
-    return await use(sql, scans);
+    return await traced('query.run', {}, () => use(sql, scans));
   } catch (error) {
     if (error instanceof FiloError || session.signal?.aborted) throw error;
     await session.recover();
@@ -52,8 +55,7 @@ export type PruningStats = Omit<QueryStats, 'elapsedMs' | 'bytesFetched'>;
 
 export function pruningStats({ relations, session: { workers } }: Plan): PruningStats {
   const stats = { workers, partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0 };
-  for (const { snapshot, predicate } of relations) {
-    const [total, read] = [tallyAll(snapshot.state), tallyMatching(snapshot.state, predicate)];
+  for (const { total, read } of relations.map(talliesOf)) {
     stats.partitionsTotal += total.partitions;
     stats.partitionsRead += read.partitions;
     stats.chunksetsTotal += total.chunksets;

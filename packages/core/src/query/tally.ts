@@ -2,6 +2,7 @@ import { type DataFile, partitionId, partitionsOf, sum } from '../chunks/data-fi
 import type { DefinedState } from '../log/dataset-log.ts';
 import type { Contents } from '../log/dataset-state.ts';
 import { matching } from './partition-search.ts';
+import type { PrunedRelation } from './plan.ts';
 import { type Evidence, matchesAll, type Predicate } from './prune.ts';
 
 export interface Tally {
@@ -53,4 +54,16 @@ export function tallyMatching(state: DefinedState, predicate: Predicate, evidenc
   return chunksets.length === all.chunksets
     ? all
     : { partitions: new Set(chunksets.map(partitionId)).size, chunksets: chunksets.length };
+}
+
+const ofRelations = new WeakMap<PrunedRelation, { total: Tally; read: Tally }>();
+
+export function talliesOf(relation: PrunedRelation): { total: Tally; read: Tally } {
+  const { snapshot, predicate } = relation;
+  const tallies = ofRelations.get(relation) ?? {
+    total: tallyAll(snapshot.state),
+    read: tallyMatching(snapshot.state, predicate),
+  };
+  ofRelations.set(relation, tallies);
+  return tallies;
 }

@@ -1,54 +1,19 @@
 import type { Job } from '../context.ts';
-import { hasCode, messageOf, notFound } from '../errors.ts';
+import { counted, hasCode, messageOf } from '../errors.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
-import { formatDatasetName, parseDatasetName, sameName } from '../model/names.ts';
+import { traced } from '../observe/spans.ts';
 import { limits } from '../settings.ts';
 import type { Ingested } from '../write/ingest.ts';
-import { readEnvelope, rowsOfText, textOf } from './decode.ts';
 import { type Delivery, deliver, type Parcel } from './deliver.ts';
 import { buriedFrom, bury } from './letter-store.ts';
 import { compareOffsets, type Message, type Offset, type Refusal } from './message.ts';
+import { Router } from './router.ts';
 
 export interface Consumed {
   rows: number;
   deadLetters: number;
   /** After a passing fault: every message from this one on must be delivered again. */
   retry?: { readonly from: Offset; readonly error: unknown };
-}
-
-/** Finds the datasets of each message, asking the catalog once for each name. */
-class Router {
-  private readonly job: Job;
-  private readonly found = new Map<string, Promise<DatasetLog[]>>();
-
-  constructor(job: Job) {
-    this.job = job;
-  }
-
-  async route(message: Message, text: string): Promise<[DatasetLog[], Parcel]> {
-    const { catalog } = this.job;
-    const { source, dataset: only } = message;
-    if (source === undefined) {
-      const { dataset, rows } = readEnvelope(text);
-      const name = parseDatasetName(dataset);
-      const logs = await this.once(`dataset ${formatDatasetName(name)}`, async () => {
-        const found = await catalog.find(name);
-        if (!found) throw notFound(`dataset ${formatDatasetName(name)} does not exist`);
-        return [found.log];
-      });
-      return [logs, { message, rows: () => rows }];
-    }
-    const bound = await this.once(`source ${source}`, () => catalog.boundTo(source));
-    const logs = bound.filter(({ label }) => only === undefined || sameName(label, only));
-    if (logs.length === 0) throw notFound(`no dataset ${only ? `${only} ` : ''}is bound to the source ${source}`);
-    return [logs, { message, rows: (definition) => rowsOfText(text, definition) }];
-  }
-
-  private once(key: string, find: () => Promise<DatasetLog[]>): Promise<DatasetLog[]> {
-    const logs = this.found.get(key) ?? find();
-    this.found.set(key, logs);
-    return logs;
-  }
 }
 
 /** Routes messages from the front of the queue, as many as fit in memory once unzipped. */
@@ -61,10 +26,8 @@ async function sortOut(job: Job, queue: Message[], isBuried: (message: Message, 
     const message = queue[taken] as Message;
     if (isBuried(message, message.dataset)) continue;
     try {
-      const text = textOf(message.data);
-      // A row costs memory however short it is.
-      characters += text.length + 32 * (text.match(/[{\n\r]/g)?.length ?? 0);
-      const [logs, parcel] = await router.route(message, text);
+      const { logs, parcel, weight } = await router.route(message);
+      characters += weight;
       for (const log of logs.filter(({ label }) => !isBuried(message, label))) {
         parcels.get(log)?.push(parcel) ?? parcels.set(log, [parcel]);
       }
@@ -94,6 +57,14 @@ export async function consume(
     async refuse(refusals) {
       await bury(job, shard, refusals);
       result.deadLetters += refusals.length;
+      if (!refusals[0]) return;
+      const { dataset, reason } = refusals[0];
+      job.observer.record('dead_letters', refusals.length);
+      job.observer.log('warn', `${counted(refusals.length, 'message')} went to the dead letters`, {
+        shard,
+        dataset,
+        reason,
+      });
     },
     wrote(written) {
       result.rows += written.rows;
@@ -105,12 +76,18 @@ export async function consume(
     if (!result.retry || compareOffsets(from, result.retry.from) < 0) result.retry = { from, error };
   };
   const step = async (queue: Message[], first: Message): Promise<void> => {
-    const { parcels, refusals } = await sortOut(job, queue, await buriedFrom(job, shard, first.offset));
+    const { parcels, refusals } = await sortOut(
+      job,
+      queue,
+      await buriedFrom(job, shard, first.offset, first.origin ? undefined : first.log),
+    );
     await delivery.refuse(refusals);
     // One dataset's fault must not hold back the others.
     await Promise.all([...parcels].map(([log, own]) => deliver(delivery, log, own).catch(failFrom(own[0]?.message))));
   };
   const queue = messages.toSorted((a, b) => compareOffsets(a.offset, b.offset));
-  for (let [first] = queue; first && !result.retry; [first] = queue) await step(queue, first).catch(failFrom(first));
-  return result;
+  return traced('consume', { shard, messages: messages.length }, async () => {
+    for (let [first] = queue; first && !result.retry; [first] = queue) await step(queue, first).catch(failFrom(first));
+    return result;
+  });
 }

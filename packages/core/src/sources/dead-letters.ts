@@ -36,7 +36,8 @@ export interface Settled {
   refused: number;
 }
 
-const idOf = ({ origin, source, dataset }: Letter): string => digest([origin.shard, origin.offset, source && dataset]);
+const idOf = ({ origin, source, dataset, log }: Letter): string =>
+  digest([origin.shard, origin.offset, log ?? (source && dataset)]);
 
 export async function listDeadLetters(job: Job, limit: number): Promise<DeadLetter[]> {
   const found: DeadLetter[] = [];
@@ -71,12 +72,13 @@ export async function settleDeadLetters(
     const letters = (await readLetters(job, key)) ?? [];
     const shard = replayShard(key);
     const all = letters.map((letter, index) => {
-      const { source, dataset, origin, reason } = letter;
+      const { source, dataset, log, origin, reason } = letter;
       const message: Message = {
         offset: [String(index), 0],
         data: Buffer.from(letter.data, 'base64'),
         source,
         dataset,
+        log,
         origin,
       };
       return { message, dataset, reason, chosen: ids?.includes(idOf(letter)) ?? true };

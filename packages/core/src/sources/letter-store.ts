@@ -11,13 +11,14 @@ export interface Letter {
   readonly offset: Offset;
   readonly source?: string;
   readonly dataset?: string;
+  readonly log?: string;
   readonly origin: Origin;
   readonly reason: string;
   /** Base64. */
   readonly data: string;
 }
 
-type Trace = Pick<Letter, 'offset' | 'dataset'>;
+type Trace = Pick<Letter, 'offset' | 'dataset' | 'log'>;
 
 /** The last offset of each shard that may be a dead letter. Later ones need no look-up. */
 export type LetterMarks = Readonly<Record<string, Offset>>;
@@ -46,7 +47,7 @@ export async function readLetters<T = Letter>({ store }: Context, key: string): 
 }
 
 export async function settle({ store }: Context, key: string, letters: readonly Letter[]): Promise<void> {
-  const traces = letters.map(({ offset, dataset }): Trace => ({ offset, dataset }));
+  const traces = letters.map(({ offset, dataset, log }): Trace => ({ offset, dataset, log }));
   await store.chunks.put(key.replace(OPEN, DONE), encodeFrame({ letters: traces }));
   await store.chunks.delete([key]);
 }
@@ -55,9 +56,9 @@ export async function settle({ store }: Context, key: string, letters: readonly 
 export async function bury(context: Context, shard: string, refusals: readonly Refusal[]): Promise<void> {
   const letters = refusals
     .toSorted((a, b) => compareOffsets(a.message.offset, b.message.offset))
-    .map(({ message: { offset, source, origin, data }, dataset, reason }): Letter => {
+    .map(({ message: { offset, source, log, origin, data }, dataset, reason }): Letter => {
       const first = origin ?? { shard, offset, timeMs: context.runtime.nowMs() };
-      return { offset, source, dataset, origin: first, reason, data: Buffer.from(data).toString('base64') };
+      return { offset, source, dataset, log, origin: first, reason, data: Buffer.from(data).toString('base64') };
     });
   const last = letters.at(-1)?.offset;
   if (!last) return;
@@ -67,15 +68,16 @@ export async function bury(context: Context, shard: string, refusals: readonly R
     );
   }
   // The length comes first, so that keys sort as their numbers do.
-  const name = `${String(last[0].length).padStart(3, '0')}.${last[0]}.${digest(letters.map(({ offset, dataset }) => [offset, dataset]))}`;
+  const name = `${String(last[0].length).padStart(3, '0')}.${last[0]}.${digest(letters.map(({ offset, dataset, log }) => [offset, log ?? dataset]))}`;
   await context.store.chunks.put(`${OPEN}${digest(shard)}/${name}`, encodeFrame({ letters }));
 }
 
-/** Tells whether a message from `first` on is a dead letter already: for this dataset, or for all. */
+/** Tells whether a message from `first` on is a dead letter already: for this dataset, or for all. With `log`, not for a dropped namesake. */
 export async function buriedFrom(
   context: Context,
   shard: string,
   first: Offset,
+  log?: string,
 ): Promise<(message: Message, dataset?: string) => boolean> {
   const mark = isReplay(shard) ? first : (await context.letterMarks.head()).state[shard];
   if (!mark || compareOffsets(first, mark) > 0) return () => false;
@@ -84,8 +86,8 @@ export async function buriedFrom(
   for (const side of [OPEN, DONE]) {
     for (const key of await collect(context.store.chunks.list(`${side}${digest(shard)}/`))) {
       if (BigInt(key.split('.').at(-2) ?? 0) < BigInt(first[0])) continue;
-      for (const { offset, dataset } of (await readLetters<Trace>(context, key)) ?? [])
-        found.add(`${offset} ${dataset ?? ''}`);
+      for (const trace of (await readLetters<Trace>(context, key)) ?? [])
+        if (!log || !trace.log || trace.log === log) found.add(`${trace.offset} ${trace.dataset ?? ''}`);
     }
   }
   return ({ offset }, dataset = '') => found.has(`${offset} `) || found.has(`${offset} ${dataset}`);

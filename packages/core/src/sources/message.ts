@@ -13,6 +13,8 @@ export interface Message {
   readonly source?: string;
   /** Of the datasets bound to the source, the only one that it is for. */
   readonly dataset?: string;
+  /** That dataset's log, where another of the same name would read the source for itself. */
+  readonly log?: string;
   /** Where it first came from, if it is a dead letter being replayed. */
   readonly origin?: Origin;
 }

@@ -2,6 +2,7 @@ import { type Context, type Job, startJob } from '../context.ts';
 import type { SqlOptions } from '../database.ts';
 import { conflict, hasCode, invalid, messageOf } from '../errors.ts';
 import type { Maintainer } from '../maintenance/maintainer.ts';
+import { traced } from '../observe/spans.ts';
 import type { QueryStats, ResultStream } from '../result/result.ts';
 import { checkParameters } from '../sql/parameters.ts';
 import { parseScript } from '../sql/parse.ts';
@@ -55,8 +56,7 @@ function streamOf(job: Job, outcome: Outcome, startedMs: number, signal?: AbortS
   };
 }
 
-/** Runs each statement once all have parsed, and returns the last one's result. `onEnd` is called when that is over. */
-export async function runScript(
+async function runStatements(
   context: Context,
   maintainer: Maintainer,
   sql: string,
@@ -107,4 +107,24 @@ export async function runScript(
   if (signal.aborted) stream.close();
   else signal.addEventListener('abort', () => stream.close());
   return stream;
+}
+
+/** Runs each statement once all have parsed, and returns the last one's result. `onEnd` is called when that is over. */
+export function runScript(
+  context: Context,
+  maintainer: Maintainer,
+  sql: string,
+  options: SqlOptions,
+  streamed: boolean,
+  onEnd: () => void,
+): Promise<ResultStream> {
+  const stop = context.observer.time('query_seconds');
+  const end = (): void => {
+    stop();
+    onEnd();
+  };
+  return traced('query', {}, () => runStatements(context, maintainer, sql, options, streamed, end)).catch((error) => {
+    stop();
+    throw error;
+  });
 }

@@ -11,6 +11,8 @@ import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows }
 import { type DatasetName, foldCase, formatDatasetName } from '../model/names.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { decimalParts } from '../model/types.ts';
+import { recordMemtable } from '../observe/memtables.ts';
+import { traced } from '../observe/spans.ts';
 import { limits } from '../settings.ts';
 import type { Offset } from '../sources/message.ts';
 import { keysOf } from '../store/objects.ts';
@@ -138,7 +140,9 @@ async function tryIngest(
     bound ??= await job.catalog.bind(name, newSource);
     return bound;
   };
-  const { batches, rows } = await storeBatches(job, definition, tables, getLog, options.onProgress);
+  const { batches, rows } = await traced('write.encode', {}, () =>
+    storeBatches(job, definition, tables, getLog, options.onProgress),
+  );
   const log = await getLog();
   const { idempotencyKey, advance } = options;
   const offsets = advance && { [advance.shard]: advance.to };
@@ -168,10 +172,21 @@ async function tryIngest(
 }
 
 /** Writes rows in one commit, or not at all. */
-export async function ingest(job: Job, name: DatasetName, open: OpenTables, options: IngestOptions): Promise<Ingested> {
-  for (let attempt = 0; attempt < limits.rewriteAttempts; attempt++) {
-    const result = await tryIngest(job, name, open, options);
-    if (result) return result;
-  }
-  throw unavailable(`${formatDatasetName(name)} keeps being redefined; nothing was stored`);
+export function ingest(job: Job, name: DatasetName, open: OpenTables, options: IngestOptions): Promise<Ingested> {
+  const stop = job.observer.time('write_seconds');
+  return traced('write', { dataset: formatDatasetName(name) }, async (span) => {
+    for (let attempt = 0; attempt < limits.rewriteAttempts; attempt++) {
+      const result = await tryIngest(job, name, open, options);
+      if (!result) continue;
+      const { log, commit, batches } = result;
+      // A repeated write gives the first one's rows, and adds none.
+      const [dataset, rows] = [log.label, batches ? result.rows : 0];
+      span.setAttributes({ rows, commit });
+      job.observer.record('rows_written', rows, { dataset });
+      job.observer.log('debug', 'write', { dataset, rows, commit, ms: stop({ dataset }) });
+      recordMemtable(job, log);
+      return result;
+    }
+    throw unavailable(`${formatDatasetName(name)} keeps being redefined; nothing was stored`);
+  });
 }

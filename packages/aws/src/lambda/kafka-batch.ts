@@ -1,0 +1,32 @@
+import type { MSKEvent, SelfManagedKafkaEvent } from 'aws-lambda';
+import type { Engine } from '../../../core/src/engine.ts';
+import { invalid } from '../../../core/src/errors.ts';
+import type { Settings } from '../../../core/src/settings.ts';
+import type { Message } from '../../../core/src/sources/message.ts';
+
+export type KafkaEvent = MSKEvent | SelfManagedKafkaEvent;
+
+/** Lambda delivers the whole batch again if this throws. An event does not say which trigger it is from, but its topic does. */
+export async function ingestKafka(
+  engine: Engine,
+  sources: Settings['sources'],
+  { records }: KafkaEvent,
+): Promise<void> {
+  const failures: unknown[] = [];
+  for (const own of Object.values<KafkaEvent['records'][string]>(records)) {
+    if (!own[0]) continue;
+    const { topic, partition } = own[0];
+    const source = Object.keys(sources).find((name) => sources[name]?.kafka?.topics.includes(topic));
+    if (source === undefined) throw invalid(`no source has the topic ${topic}`);
+    const messages = own.map(
+      ({ offset, value }): Message => ({
+        offset: [String(offset), 0],
+        data: Buffer.from(value ?? '', 'base64'),
+        source,
+      }),
+    );
+    const { retry } = await engine.consume(`kafka/${topic}/${partition}`, messages);
+    if (retry) failures.push(retry.error);
+  }
+  if (failures.length > 0) throw failures[0];
+}

@@ -1,0 +1,76 @@
+import type { Job } from '../context.ts';
+import { conflict, invalid, notFound } from '../errors.ts';
+import type { DatasetLog } from '../log/dataset-log.ts';
+import type { Definition } from '../model/definition.ts';
+import { formatDatasetName, parseDatasetName, sameName } from '../model/names.ts';
+import { avroRows } from './avro.ts';
+import { readEnvelope, rowsOfText, textOf } from './decode.ts';
+import type { Parcel } from './deliver.ts';
+import type { Message } from './message.ts';
+
+export interface Routed {
+  readonly logs: readonly DatasetLog[];
+  readonly parcel: Parcel;
+  /** About how many characters it takes once it is decoded. */
+  readonly weight: number;
+}
+
+/** A row costs memory however short it is. */
+const weightOf = (text: string): number => text.length + 32 * (text.match(/[{\n\r]/g)?.length ?? 0);
+
+/** Avro leaves out the names of the fields. */
+const AVRO_GROWTH = 4;
+
+/** Finds the datasets of each message, asking the catalog once for each name. */
+export class Router {
+  private readonly job: Job;
+  private readonly found = new Map<string, Promise<DatasetLog[]>>();
+
+  constructor(job: Job) {
+    this.job = job;
+  }
+
+  async route(message: Message): Promise<Routed> {
+    const { source, data } = message;
+    if (data.length === 0) throw invalid('the message has no value; a tombstone deletes nothing here');
+    if (source === undefined) return this.routeEnvelope(message);
+    const logs = await this.boundTo(source, message);
+    const text = logs.some((log) => log.cachedCurrent?.state.definition.source?.format === 'avro')
+      ? undefined
+      : textOf(data);
+    const rows = (definition: Definition): unknown[] =>
+      definition.source?.format === 'avro'
+        ? avroRows(data, definition.source)
+        : rowsOfText(text ?? textOf(data), definition);
+    return { logs, parcel: { message, rows }, weight: text === undefined ? AVRO_GROWTH * data.length : weightOf(text) };
+  }
+
+  private async routeEnvelope(message: Message): Promise<Routed> {
+    const text = textOf(message.data);
+    const { dataset, rows } = readEnvelope(text);
+    const name = parseDatasetName(dataset);
+    const logs = await this.once(`dataset ${formatDatasetName(name)}`, async () => {
+      const found = await this.job.catalog.find(name);
+      if (!found) throw notFound(`dataset ${formatDatasetName(name)} does not exist`);
+      return [found.log];
+    });
+    return { logs, parcel: { message, rows: () => rows }, weight: weightOf(text) };
+  }
+
+  private async boundTo(source: string, { dataset, log, origin }: Message): Promise<DatasetLog[]> {
+    const bound = await this.once(`source ${source}`, () => this.job.catalog.boundTo(source));
+    const logs = bound.filter(({ label, name }) =>
+      log ? name === log : dataset === undefined || sameName(label, dataset),
+    );
+    if (logs.length > 0) return logs;
+    if (!log) throw notFound(`no dataset ${dataset ? `${dataset} ` : ''}is bound to the source ${source}`);
+    // Only a replay becomes a dead letter again. A live reader is about to be stopped.
+    throw (origin ? notFound : conflict)(`${dataset} has been dropped; a new one reads the source from its start`);
+  }
+
+  private once(key: string, find: () => Promise<DatasetLog[]>): Promise<DatasetLog[]> {
+    const logs = this.found.get(key) ?? find();
+    this.found.set(key, logs);
+    return logs;
+  }
+}
