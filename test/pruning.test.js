@@ -94,3 +94,23 @@ test('the cache stays within its bound, even after a query that needs more', asy
   const held = files.reduce((total, file) => total + (file.isFile() ? file.size : 0), 0);
   expect(held / bytes).toSatisfy((part) => part > 0.1 && part <= 0.25);
 });
+
+test('a U+FEFF that starts a value stays in results, keys and bounds', async () => {
+  const db = await openForTest();
+  const marked = '\ufeffa';
+  const keys = { create: true, partitionKeys: ['k'], rowKeys: ['v'] };
+  await db.write(
+    't',
+    [
+      { k: marked, v: marked },
+      { k: 'a', v: 'a' },
+    ],
+    keys,
+  );
+  await db.flush('t');
+  await db.write('t', [{ k: marked, v: marked }]);
+  for (const column of ['k', 'v'])
+    expect(await rows(db, `SELECT k, [v] FROM t WHERE ${column} = $1`, { params: [marked] })).toEqual([
+      [marked, [marked]],
+    ]);
+});

@@ -1,4 +1,5 @@
 import { formatRecords } from '../../packages/cli/src/table.ts';
+import { METRICS } from '../../packages/core/src/observe/metrics.ts';
 import type { Streaming } from './calls.ts';
 import type { Traffic } from './services.ts';
 
@@ -12,7 +13,9 @@ const PRICE = {
   gigabyteSecond: 0.0000167,
   shardHour: 0.015,
   kinesisPutUnit: 0.014e-6,
-  alarmsAndMetrics: 7 * 0.1 + 3 * 0.3,
+  alarms: 7 * 0.1,
+  metric: 0.3,
+  logByte: 0.5e-9,
 };
 
 const MONTH_SECONDS = 730 * 3600;
@@ -21,6 +24,10 @@ const GIGABYTES = 2;
 const [DYNAMO_MS, S3_MS] = [8, 40];
 /** Compaction is taken to cost twice what the flushes do. */
 const MAINTENANCE = 3;
+/** Three that alarms watch, and of the engine's own those that a sweep sends, or all. */
+const [IDLE_METRICS, BUSY_METRICS] = [3 + 4, 3 + Object.keys(METRICS).length];
+/** An allowance for a call's embedded metrics and Lambda's own lines. */
+const LOG_BYTES = 2000;
 
 function costOf(seen: Traffic, calls: number) {
   const ms = seen.ms + DYNAMO_MS * (seen.dynamoReads + seen.dynamoWrites) + S3_MS * (seen.s3Puts + seen.s3Gets / 16);
@@ -58,7 +65,10 @@ function month(rowsPerSecond: number, { rows, bytes, batch, flush }: Streaming) 
     Lambda: total('Lambda'),
     DynamoDB: total('DynamoDB'),
     S3: total('S3'),
-    CloudWatch: PRICE.alarmsAndMetrics,
+    CloudWatch:
+      PRICE.alarms +
+      (rowsPerSecond > 0 ? BUSY_METRICS : IDLE_METRICS) * PRICE.metric +
+      batches * LOG_BYTES * PRICE.logByte,
   };
   const dollars = Object.entries({ ...costs, total: Object.values(costs).reduce((a, b) => a + b) });
   return {

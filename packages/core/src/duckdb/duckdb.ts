@@ -1,10 +1,15 @@
 import { join } from 'node:path';
 import { type DuckDBConnection, DuckDBInstance, type DuckDBValue } from '@duckdb/node-api';
+import { textDecoder } from '@duckdb/node-api/lib/vectors/dataAccessors.js';
 import { FiloError, hasCode, messageOf, unavailable } from '../errors.ts';
 import type { Settings } from '../settings.ts';
 import { literal } from './sql-text.ts';
 
 const IDLE_CONNECTIONS = 16;
+
+// The binding's own decoder drops a U+FEFF that starts a value, which would bend results, keys and bounds.
+const wholeText = new TextDecoder('utf-8', { ignoreBOM: true });
+textDecoder.decode = (bytes: Uint8Array) => wholeText.decode(bytes);
 
 /** An in-memory DuckDB that can touch one folder and nothing else. */
 export class DuckDB {
