@@ -40,6 +40,8 @@ export interface SourceTable {
   readonly fields: readonly Field[];
   /** Selects the fields as f0, f1, …, in the input's order. */
   readonly sql: string;
+  /** The same with `position`, counted from 0, where reading gives that for nothing. */
+  readonly numberedSql?: string;
   /** For JSON: the same with strings still in their quotes, which tells 5 from "5". */
   readonly rawSql?: string;
   readonly bytes: number;

@@ -24,6 +24,8 @@ export async function openParquet(
   // DuckDB reads a column of Arrow's Null type as values that are not NULL, and describes it as INTEGER.
   const isVoid = (index: number): boolean => types[index] === '"NULL"';
   const list = described.map((_, index) => (isVoid(index) ? `CAST(NULL AS VARCHAR) AS f${index}` : `f${index}`));
+  const from = `FROM ${scan} AS t(${described.map((_, index) => `f${index}`).join(', ')})`;
+  const isNumbered = paths.length === 1 && !described.some(([field]) => /^file_row_number$/i.test(String(field)));
   return {
     name,
     syntax: 'typed',
@@ -31,7 +33,8 @@ export async function openParquet(
       name: String(field),
       type: isVoid(index) ? 'VARCHAR' : String(type),
     })),
-    sql: `SELECT ${list.join(', ')} FROM ${scan} AS t(${described.map((_, index) => `f${index}`).join(', ')})`,
+    sql: `SELECT ${list.join(', ')} ${from}`,
+    numberedSql: isNumbered ? `SELECT ${list.join(', ')}, file_row_number AS position ${from}` : undefined,
     bytes: paths.reduce((total, path) => total + statSync(path).size, 0),
     rows: Number(count),
     locate: async (row) => `row ${row}`,

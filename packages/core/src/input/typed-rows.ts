@@ -75,7 +75,7 @@ function matchFields(table: SourceTable, columns: readonly Column[]): Match[] {
 }
 
 /** Selects every column, under its stored name, and fails on a value that is not of its type. */
-export function castSql(table: SourceTable, columns: readonly Column[]): string {
+export function castSql(table: SourceTable, columns: readonly Column[], ...more: string[]): string {
   const matches = new Map(matchFields(table, columns).map((match) => [match.column, match]));
   const list = columns.map((column) => {
     const match = matches.get(column);
@@ -84,10 +84,12 @@ export function castSql(table: SourceTable, columns: readonly Column[]): string 
   });
   // The readers of text formats have a limit of their own.
   const texts = table.syntax === 'typed' ? [...matches.values()].filter(({ column }) => column.type === 'string') : [];
-  const bytes = `list_sum([${texts.map(({ text }) => `strlen(${text})`)}])`;
+  const lengths = texts.map(({ text }) => `coalesce(strlen(${text}), 0)`);
+  // A list is slower, but a long sum would nest too deep.
+  const bytes = lengths.length > 64 ? `list_sum([${lengths}])` : lengths.join(' + ');
   const fits =
     texts.length > 0 ? `WHERE CASE WHEN ${bytes} > ${limits.rowBytes} THEN error('${LARGE_ROW}') ELSE true END` : '';
-  return `SELECT ${list.join(', ')} FROM (${table.sql}) ${fits}`;
+  return `SELECT ${[...list, ...more].join(', ')} FROM (${table.sql}) ${fits}`;
 }
 
 /** The rows that hold a value not of its column's type, in order and counted from 1, each with its first fault. */
@@ -159,8 +161,13 @@ export async function typedRows(
   let [rows, bytes] = [0, 0];
   for (const table of tables) {
     const directBytes = table.syntax === 'typed' ? DIRECT_TYPED_BYTES : DIRECT_BYTES;
-    if (table.bytes <= directBytes && (table.rows ?? 0) <= DIRECT_ROWS) {
-      selects.push(`SELECT *, ${rows} + row_number() OVER () AS arrival FROM (${castSql(table, columns)})`);
+    const { numberedSql } = table;
+    if (numberedSql || (table.bytes <= directBytes && (table.rows ?? 0) <= DIRECT_ROWS)) {
+      selects.push(
+        numberedSql
+          ? castSql({ ...table, sql: numberedSql }, columns, `${rows + 1} + position AS arrival`)
+          : `SELECT *, ${rows} + row_number() OVER () AS arrival FROM (${castSql(table, columns)})`,
+      );
       rows += table.rows ?? Number(await job.duckdb.value(`SELECT count(*) FROM (${table.sql})`));
       bytes += table.bytes;
       continue;
