@@ -150,3 +150,11 @@ test('a bad schema is refused at creation, and a good one is kept', async () => 
   await db.write('t', [{ n: 1 }], { mode: 'overwrite', resetSchema: true });
   expect(await db.describe('t')).toMatchObject({ format: 'avro', avroSchema: JSON.stringify(record({ n: 'int' })) });
 });
+
+test('a timestamp fills a long with milliseconds, and a field with no column is refused at creation', async () => {
+  const schema = record({ at: { type: 'long', logicalType: 'timestamp-micros' } });
+  const { db, send, encode } = await bound('at LONG', schema);
+  await send(encode({ at: 1_700_000_000_123_456n }));
+  expect(await rows(db, 'FROM t')).toEqual([[1_700_000_000_123]]);
+  await refused(bound('other LONG', schema), 'invalid', 'no column for "at"');
+});

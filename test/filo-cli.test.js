@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { workspace } from './support/commands.js';
@@ -67,4 +69,24 @@ test('a secret may come from a file or a variable, and a mistyped setting is nam
     2,
     expect.stringMatching(/"FILO_FLUSH_ROW" is no setting\n.*cassandra\.consistency/),
   ]);
+});
+
+test.each([
+  ['--command list -Dfilodb.cassandra.password=hidden', 'must come before the flags'],
+  ['-Dfilodb.other.password:hidden -Dfilodb.store=inmemory --command init', 'must be cassandra, in-memory'],
+  ['-Dfilodb.memtable.flush-trigger-rows=many --command list', 'flush-trigger-rows must be'],
+  ['-Dfilodb.cassandra.hosts=127.0.0.1:1 -Dfilodb.cassandra.password=hidden --command list', 'needs a username'],
+])('%s is refused, and shows no password', async (args, reason) => {
+  const { code, stderr } = await workspace({}, 'filo-cli').run(args);
+  expect(code).not.toBe(0);
+  expect(stderr).toContain(reason);
+  expect(stderr).not.toContain('hidden');
+});
+
+test('a Cassandra that accepts a connection and never answers is named', async () => {
+  const silent = createServer((socket) => socket.on('error', () => {}).resume()).listen(0, '127.0.0.1');
+  await once(silent, 'listening');
+  const { code, stderr } = await workspace().run(`list --store cassandra://127.0.0.1:${silent.address().port}/filo`);
+  silent.close();
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/Cassandra at .*(did not answer|timeout)/)]);
 });

@@ -96,9 +96,20 @@ test('a small message that would cost a lot, or bend a number, or start a versio
   );
   const reasons = (await db.deadLetters()).sort((a, b) => a.sequence - b.sequence).map(({ reason }) => reason);
   expect(reasons).toEqual(
-    ['250000 rows', 'holds over', '4096 columns', 'not a valid long', 't@5 does not'].map((part) =>
+    ['250000 rows', 'holds over', '4096 columns', 'not a valid long', 't@5 does not', '"n" is not'].map((part) =>
       expect.stringContaining(part),
     ),
   );
   expect(await numbers(db)).toEqual([0, 1000]);
+});
+
+test('a lone CSV line is data, even if it looks like a header', async () => {
+  const db = await openForTest('memory:', { sources: { s: { kinesis: 'any' } } });
+  await db.sql("CREATE TABLE t (word STRING) OPTIONS (source 's', format 'csv')");
+  const sent = ['hello', 'word', 'Word\n', 'word\nbye'];
+  await db.consume(
+    'shard',
+    sent.map((text, index) => ({ offset: [String(index), 0], data: Buffer.from(text), source: 's' })),
+  );
+  expect((await rows(db, 'FROM t')).flat()).toEqual(['hello', 'word', 'Word', 'bye']);
 });

@@ -25,7 +25,10 @@ const BARE_DUCKDB = `import { DuckDBInstance } from '@duckdb/node-api';
 
 function processMs(code: string, env: NodeJS.ProcessEnv): number {
   const startedMs = performance.now();
-  execFileSync(process.execPath, ['--input-type=module', '-e', `${code}; process.exit()`], { env, stdio: 'inherit' });
+  execFileSync(process.execPath, ['--input-type=module', '-e', `${code}; process.exit()`], {
+    env,
+    stdio: ['ignore', 'ignore', 'inherit'],
+  });
   return performance.now() - startedMs;
 }
 

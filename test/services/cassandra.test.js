@@ -66,6 +66,7 @@ test('random writes, maintenance and queries agree with a plain DuckDB table', a
 
 test('TLS checks the certificate, a dead host is passed over, and a wrong password or keyspace is named', async () => {
   await (await connect({ tls: { ca: { file: server.ca } } }, location.replace('//', '//127.0.0.1:1,'))).listDatasets();
+  await refused(connect({ tls: { ca: server.ca } }), 'invalid', 'is not PEM');
   await refused((await connect({ tls: true })).listDatasets(), 'unavailable', /certificate/);
   await refused(
     (await connect({ password: 'wrong' })).listDatasets(),
@@ -73,6 +74,19 @@ test('TLS checks the certificate, a dead host is passed over, and a wrong passwo
     'refused the username or password',
   );
   await refused((await connect({}, `${location}_not`)).listDatasets(), 'unavailable', 'filo init');
+});
+
+test('a wrong data centre is named and the command ends, and a keyword can name the keyspace', async () => {
+  const env = {
+    FILO_STORE: location.replace(/filo$/, 'order'),
+    FILO_CASSANDRA_USERNAME: 'cassandra',
+    FILO_CASSANDRA_PASSWORD: 'cassandra',
+  };
+  const { filo, run } = workspace();
+  const { code, stderr } = await run('list', { env: { ...env, FILO_CASSANDRA_LOCAL_DATA_CENTER: 'dc9' } });
+  expect([code, stderr]).toEqual([1, expect.stringContaining('has no data centre dc9')]);
+  await filo('init', { env });
+  expect(await filo('sql --format csv', 'CREATE TABLE t AS SELECT 1 AS n; FROM t', { env })).toBe('n\n1\n');
 });
 
 test('filo-cli makes its keyspace, and filo reads what it wrote', async () => {

@@ -269,7 +269,7 @@ test('a broker that is away, or refuses, is named with the reason, and the serve
     [secure({ mechanism: 'PLAIN' }, true), /self-signed certificate/],
     [secure(undefined), /need sasl/],
     [secure({ mechanism: 'PLAIN' }, false), /need tls/],
-    [{ topics: ['nowhere'] }, /Unknown topic nowhere/],
+    [{ topics: [topic, 'nowhere'] }, /Unknown topic nowhere/],
   ];
   for (const [source, reason] of cases) {
     const { said, child, ended } = await (await pipeline(topic, source)).serve();

@@ -1,6 +1,7 @@
+import { checkServerIdentity } from 'node:tls';
 import cassandra from 'cassandra-driver';
 import type { z } from 'zod';
-import { hasCode, messageOf, unavailable } from '../../core/src/errors.ts';
+import { FiloError, hasCode, invalid, messageOf, unavailable } from '../../core/src/errors.ts';
 import { revealSecret, tlsOptions } from '../../core/src/secrets.ts';
 import type { cassandraSchema } from './options.ts';
 
@@ -20,6 +21,18 @@ function causesOf(error: unknown): unknown[] {
   return error instanceof cassandra.errors.NoHostAvailableError ? Object.values(error.innerErrors ?? {}) : [error];
 }
 
+/** Cassandra gives up on its own reads and writes sooner, and says so. */
+const ANSWER_MS = 8000;
+
+/** The driver connects to addresses, while a certificate is usually for the name that was given. */
+function identityCheck(hosts: readonly string[]): typeof checkServerIdentity {
+  const names = hosts.map((host) => host.replace(/:\d+$/, ''));
+  return (address, certificate) =>
+    names.some((name) => !checkServerIdentity(name, certificate))
+      ? undefined
+      : checkServerIdentity(address, certificate);
+}
+
 /** A connection to one keyspace. In CQL, `ks.` stands for it. */
 export class Session {
   readonly keyspace: string;
@@ -29,14 +42,16 @@ export class Session {
 
   constructor(hosts: string[], keyspace: string, options: z.output<typeof cassandraSchema>) {
     const { username, password, tls, localDataCenter, consistency } = options;
-    this.keyspace = keyspace;
+    if (password !== undefined && username === undefined) throw invalid('the Cassandra password needs a username');
+    const secure = tlsOptions(tls);
+    this.keyspace = `"${keyspace.toLowerCase()}"`;
     this.what = `Cassandra at ${hosts.join(', ')}`;
     this.config = {
       contactPoints: hosts,
       localDataCenter,
       credentials: username === undefined ? undefined : { username, password: revealSecret(password ?? '') },
-      sslOptions: tlsOptions(tls),
-      socketOptions: { connectTimeout: 3000, readTimeout: 30_000 },
+      sslOptions: secure && { ...secure, checkServerIdentity: identityCheck(hosts) },
+      socketOptions: { connectTimeout: 3000, readTimeout: ANSWER_MS },
       policies: { reconnection: new cassandra.policies.reconnection.ExponentialReconnectionPolicy(200, 2000, true) },
       queryOptions: {
         prepare: true,
@@ -73,7 +88,7 @@ export class Session {
     try {
       return await this.open({
         ...this.config,
-        localDataCenter: this.config.localDataCenter ?? (await this.findDataCenter()),
+        localDataCenter: await this.findDataCenter(),
       });
     } catch (error) {
       this.client = undefined;
@@ -82,17 +97,21 @@ export class Session {
     }
   }
 
+  /** A given one is checked here, since the driver leaves a connection open when it refuses one. */
   private async findDataCenter(): Promise<string | undefined> {
     const loadBalancing = new cassandra.policies.loadBalancing.RoundRobinPolicy();
     const probe = await this.open({
       ...this.config,
+      localDataCenter: undefined,
       isMetadataSyncEnabled: false,
       pooling: { warmup: false },
       policies: { loadBalancing },
     });
-    const [first] = probe.hosts.values();
+    const known = [...new Set(probe.hosts.values().map(({ datacenter }) => datacenter))];
     await probe.shutdown();
-    return first?.datacenter;
+    const { localDataCenter = known[0] ?? '' } = this.config;
+    if (known.includes(localDataCenter)) return localDataCenter;
+    throw invalid(`${this.what} has no data centre ${localDataCenter}; it has ${known.join(', ')}`);
   }
 
   private async open(config: cassandra.DseClientOptions): Promise<cassandra.Client> {
@@ -102,11 +121,17 @@ export class Session {
   }
 
   private fault(error: unknown): Error {
+    if (error instanceof FiloError) return error;
     const causes = causesOf(error);
     const detail = causes.map(messageOf).join('; ') || 'no host is up';
     if (causes.some((cause) => cause instanceof cassandra.errors.AuthenticationError)) {
-      return new Error(`${this.what} refused the username or password`);
+      return new Error(
+        `${this.what} ${this.config.credentials ? 'refused the username or password' : 'needs a username and password'}`,
+      );
     }
+    // Not retried, or a server that hangs would hold each call for a minute.
+    if (causes.some((cause) => cause instanceof cassandra.errors.OperationTimedOutError))
+      return new Error(`${this.what} did not answer within ${ANSWER_MS / 1000} seconds`);
     if (!(error instanceof cassandra.errors.ResponseError))
       return unavailable(`cannot reach ${this.what}: ${detail}`, error);
     if (hasCode(error, ...PASSING.map(String))) return unavailable(`${this.what}: ${detail}`, error);

@@ -34,8 +34,9 @@ export function cassandraStore(location: string, given: CassandraOptions = {}): 
       // A user with rights to one keyspace may not even try to create it.
       const create = known.first()
         ? []
-        : [`CREATE KEYSPACE IF NOT EXISTS ${keyspace} WITH replication = {${replication}}`];
-      for (const cql of [...create, LOG_TABLE, ...CHUNK_TABLES]) await session.run(cql, [], { prepare: false });
+        : [`CREATE KEYSPACE IF NOT EXISTS ${session.keyspace} WITH replication = {${replication}}`];
+      for (const cql of [...create, LOG_TABLE, ...CHUNK_TABLES])
+        await session.run(cql, [], { prepare: false, readTimeout: 60_000 });
     },
     close: () => session.close(),
   };

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
 import type { Database } from '../../core/src/database.ts';
 import { Engine } from '../../core/src/engine.ts';
@@ -43,7 +44,9 @@ export async function connectWith(
     onMetric: telemetry?.onMetric,
     onError: server?.onError ?? ((error) => note(`warning: maintenance failed: ${messageOf(error)}`)),
   });
-  if (telemetry && db instanceof Engine) telemetry.measure = () => db.job(recordMemtables);
+  // Metrics matter most when the store hangs, so they do not wait long for its gauges.
+  if (telemetry && db instanceof Engine)
+    telemetry.measure = () => Promise.race([db.job(recordMemtables), setTimeout(2000, undefined, { ref: false })]);
   try {
     await work({ db, config, defaults: { database, version: dataVersion } });
   } finally {

@@ -4,13 +4,16 @@ import { z } from 'zod';
 import { invalid, messageOf } from './errors.ts';
 
 /** The text itself, or the file or variable that holds it. */
-export const secretSchema = z.union([
-  z.string(),
-  // One shape for both, so that a mistyped key is named.
-  z
-    .strictObject({ file: z.string().optional(), variable: z.string().optional() })
-    .refine(({ file, variable }) => !file !== !variable, 'give one of file and variable'),
-]);
+export const secretSchema = z.union(
+  [
+    z.string(),
+    // One shape for both, so that a mistyped key is named.
+    z
+      .strictObject({ file: z.string().optional(), variable: z.string().optional() })
+      .refine(({ file, variable }) => !file !== !variable, 'give one of file and variable'),
+  ],
+  { error: 'give the text itself, {"file": path} or {"variable": name}' },
+);
 
 export type Secret = z.output<typeof secretSchema>;
 
@@ -29,20 +32,26 @@ export function revealSecret(secret: Secret): string {
 }
 
 /** `true` trusts the system's authorities. The parts are PEM. The server's certificate is always checked. */
-export const tlsSchema = z.union([
-  z.boolean(),
-  z.strictObject({
-    ca: secretSchema.optional(),
-    cert: secretSchema.optional(),
-    key: secretSchema.optional(),
-    servername: z.string().optional(),
-  }),
-]);
+export const tlsSchema = z.union(
+  [
+    z.boolean(),
+    z.strictObject({
+      ca: secretSchema.optional(),
+      cert: secretSchema.optional(),
+      key: secretSchema.optional(),
+      servername: z.string().optional(),
+    }),
+  ],
+  { error: 'give true, false, or an object with any of ca, cert, key and servername' },
+);
 
 export function tlsOptions(tls: z.output<typeof tlsSchema> | undefined): ConnectionOptions | undefined {
   if (!tls) return undefined;
-  const parts = Object.entries(tls === true ? {} : tls).flatMap(([name, part]) =>
-    part === undefined ? [] : [[name, revealSecret(part)]],
-  );
+  const parts = Object.entries(tls === true ? {} : tls).flatMap(([name, part]) => {
+    const text = part === undefined ? undefined : revealSecret(part);
+    if (name !== 'servername' && text?.includes('-----BEGIN') === false)
+      throw invalid(`tls.${name} is not PEM; for a path, write {"file": path}`);
+    return text === undefined ? [] : [[name, text]];
+  });
   return { ...Object.fromEntries(parts), rejectUnauthorized: true };
 }

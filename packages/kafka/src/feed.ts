@@ -91,7 +91,10 @@ class Reading {
     const [earliest, where] = [await this.member.earliest(cursor), `partition ${partition} of the topic ${topic}`];
     if (earliest <= next)
       throw conflict(`${where} ends before offset ${next - 1n}, which is stored already: Kafka has lost messages`);
-    if (next > 0n) this.reader.warn(`offsets ${next} to ${earliest - 1n} of ${where} expired before they were read`);
+    if (next > 0n)
+      this.reader.warn(
+        `offsets ${next} to ${earliest - 1n} of ${where} have expired; any of them that had not been read are lost`,
+      );
     return earliest;
   }
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { type ClusterMetadata, Consumer, ListOffsetTimestamps } from '@platformatic/kafka';
-import { present } from '../../core/src/errors.ts';
+import { messageOf, present } from '../../core/src/errors.ts';
 import type { KafkaSource } from '../../core/src/sources/declaration.ts';
 import { brokersOf, connectionOptions } from './connection.ts';
 
@@ -41,8 +41,15 @@ export class Member {
     this.consumer.on('consumer:heartbeat:error', ({ error }) => (this.fault = error));
   }
 
-  metadata(forceUpdate = false): Promise<ClusterMetadata> {
-    return this.consumer.metadata({ topics: [...this.topics], forceUpdate });
+  async metadata(forceUpdate = false): Promise<ClusterMetadata> {
+    try {
+      return await this.consumer.metadata({ topics: [...this.topics], forceUpdate });
+    } catch (error) {
+      // The client blames the first topic, whichever is missing.
+      for (const topic of /Unknown topic/.test(messageOf(error)) ? this.topics : [])
+        await this.consumer.metadata({ topics: [topic] });
+      throw error;
+    }
   }
 
   async join(signal: AbortSignal): Promise<void> {

@@ -14,7 +14,8 @@ export const processTelemetrySchema = telemetrySchema.extend({
   logDir: z.string().min(1).optional(),
   statsd: z
     .string()
-    .regex(/^([\w.-]+|\[[\da-f:]+\]):([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3})$/i, 'write it as host:port')
+    .regex(/^([\w.-]+|\[[\da-f:]+\]):[1-9]\d*$/i, 'write it as host:port')
+    .refine((text) => !(Number(text.split(':').at(-1)) > 65_535), 'a port is at most 65535')
     .optional(),
   /** A summary of the metrics is logged this often. */
   metricsLogMs: z.int().min(100).max(86_400_000).optional(),

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Command } from 'commander';
 import { Engine } from '../../../core/src/engine.ts';
 import { FiloError, messageOf, present } from '../../../core/src/errors.ts';
@@ -16,12 +17,25 @@ async function feedOf({ kafka, kinesis }: Source): Promise<Feed> {
 /** The first signal lets requests finish. Then nothing listens, so a second one of either kind ends the process. */
 function stopSignal(): AbortSignal {
   const stop = new AbortController();
+  // Every source listens.
+  setMaxListeners(0, stop.signal);
   const onSignal = (): void => {
     process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
     stop.abort();
   };
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   return stop.signal;
+}
+
+async function warnOfUnfed(engine: Engine, feeds: ReadonlyMap<string, Feed>): Promise<void> {
+  for (const { log, head } of await engine.job(({ catalog }) => catalog.list(() => undefined))) {
+    const source = head.state.definition.source?.name;
+    if (source !== undefined && !feeds.has(source))
+      engine.observer.log('warn', 'this server does not feed a dataset, since its source is not declared', {
+        dataset: log.label,
+        source,
+      });
+  }
 }
 
 async function serveUntilStopped(
@@ -37,6 +51,7 @@ async function serveUntilStopped(
   const server = await serve(db, { ...config, metrics, onError });
   const stop = stopSignal();
   console.log(`listening on ${server.url}`);
+  await (engine && warnOfUnfed(engine, feeds).catch(onError));
   const following = engine && followSources(engine, feeds, stop);
   while (!stop.aborted) {
     // Other processes may have written to the store and gone.

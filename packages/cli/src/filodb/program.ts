@@ -1,6 +1,7 @@
 import { Command, Option } from 'commander';
 import { identifier } from '../../../core/src/duckdb/sql-text.ts';
 import { Engine } from '../../../core/src/engine.ts';
+import { messageOf } from '../../../core/src/errors.ts';
 import { splitKeyList } from '../../../core/src/model/key.ts';
 import { parseDatasetName } from '../../../core/src/model/names.ts';
 import { columnsFromText } from '../../../core/src/model/spec.ts';
@@ -67,6 +68,10 @@ const COMMANDS: Record<string, (call: Call) => Promise<string>> = {
   },
   async importcsv({ db, flags, defaults }) {
     const input = { source: needed(flags, 'filename'), format: 'csv', delimiter: flags.delimiter } as const;
+    // The write's own refusal would advise an option that this command lacks.
+    await db
+      .describe(needed(flags, 'dataset'), { ...defaults, version: 0 })
+      .catch((error) => /has no version/.test(messageOf(error)) || Promise.reject(error));
     const { rows } = await withProgress((onProgress) =>
       db.importFiles(needed(flags, 'dataset'), [input], { ...defaults, flush: true, onProgress }),
     );
@@ -108,6 +113,8 @@ function giveUpAfter({ timeoutSeconds, timeoutMinutes }: Flags): void {
 export async function filodbProgram([, , ...args]: readonly string[]): Promise<void> {
   const leading = args.findIndex((arg) => !arg.startsWith('-D'));
   const rest = leading < 0 ? [] : args.splice(leading);
+  // The usual complaint would repeat the argument, and with it any password.
+  if (rest.some((arg) => /^-D\w+\./.test(arg))) throw new UsageError('-D settings must come before the flags');
   const flags = new Command('filo-cli')
     .description("Filo with FiloDB's flags. Leading -Dfilodb.name=value arguments are settings.")
     .addOption(new Option('--command <command>', 'without one, --select runs a query').choices(Object.keys(COMMANDS)))

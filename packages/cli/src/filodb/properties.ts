@@ -42,13 +42,16 @@ async function readHocon(path: string): Promise<[string, unknown][]> {
 
 /** Arguments come before the file. Names lose their `filodb.`. */
 export async function readProperties(args: readonly string[]): Promise<Properties> {
-  const given = args.map((arg): [string, unknown] => [arg.slice(2).replace(/=.*/s, ''), /=(.*)/s.exec(arg)?.[1] ?? '']);
+  const given = args.map((arg): [string, unknown] => [
+    arg.slice(2).replace(/[=:].*/s, ''),
+    /[=:](.*)/s.exec(arg)?.[1] ?? '',
+  ]);
   const file = new Map(given).get('filodb.config.file') ?? process.env.FILO_CONFIG_FILE;
   const properties: Properties = new Map();
   for (const [name, value] of [...(file ? await readHocon(String(file)) : []), ...given]) {
     const own = name.replace(/^filodb\./, '');
     if (own !== name && KNOWN.includes(own)) properties.set(own, value);
-    else note(`warning: ${name} has no counterpart in Filo, and is ignored`);
+    else note(`warning: ${/^[\w.-]*/.exec(name)?.[0]} has no counterpart in Filo, and is ignored`);
   }
   return properties;
 }
@@ -68,11 +71,17 @@ const defined = (layer: Layer): Layer =>
 
 export function settingsOf(properties: Properties): Layer {
   const text = (name: string): string | undefined => properties.get(name)?.toString();
-  const number = (name: string): number | undefined => (properties.has(name) ? Number(text(name)) : undefined);
+  const number = (name: string): number | undefined => {
+    if (properties.has(name) && !/^0*[1-9]\d*$/.test(text(name) ?? ''))
+      throw new UsageError(`filodb.${name} must be a whole number above zero`);
+    return properties.has(name) ? Number(text(name)) : undefined;
+  };
   const kind =
     text('store') ?? ([...properties.keys()].some((name) => name.startsWith('cassandra.')) ? 'cassandra' : undefined);
+  if (kind !== undefined && /^(?!cassandra$|in-memory$)(in.?mem\w*|memory|cass\w*)$/i.test(kind))
+    throw new UsageError(`filodb.store must be cassandra, in-memory, a URL or a path such as ./${kind}`);
   const hosts = (text('cassandra.hosts') ?? 'localhost').match(/[^\s,"[\]]+/g) ?? [];
-  const cassandra = `cassandra://${hosts.map((host) => `${host}:${text('cassandra.port') ?? 9042}`)}/${text('cassandra.keyspace') ?? 'filodb'}`;
+  const cassandra = `cassandra://${hosts.map((host) => (/:\d+$/.test(host) ? host : `${host}:${text('cassandra.port') ?? 9042}`))}/${text('cassandra.keyspace') ?? 'filodb'}`;
   return defined({
     store: kind === 'cassandra' ? cassandra : kind === 'in-memory' ? 'memory:' : kind,
     flushRows: number('memtable.flush-trigger-rows'),

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { counted, invalid, messageOf } from '../errors.ts';
-import type { AvroFormat } from '../model/definition.ts';
+import { counted, invalid, messageOf, shown } from '../errors.ts';
+import { type AvroFormat, type Column, type Definition, findColumn } from '../model/definition.ts';
+import { floorDivide, parseInstant } from '../model/scalar.ts';
 import { AvroBytes } from './avro-bytes.ts';
 import { type AvroReader, compileAvro } from './avro-schema.ts';
 
@@ -20,8 +21,24 @@ function attempt(read: AvroReader, data: Uint8Array): unknown[] | string {
   }
 }
 
+function withTimesAsLongs(rows: Record<string, unknown>[], columns: readonly Column[]): unknown[] {
+  const longs = Object.keys(rows[0] ?? {}).filter((field) => findColumn(columns, field)?.type === 'long');
+  for (const row of rows) {
+    for (const field of longs) {
+      const value = row[field];
+      const micros = typeof value === 'string' && value.endsWith('Z') ? parseInstant(value) : undefined;
+      if (micros !== undefined) row[field] = Number(floorDivide(micros, 1000n));
+    }
+  }
+  return rows;
+}
+
 /** A bare message may start with a zero too, so unless the dataset says which it is, exactly one reading must fit. */
-export function avroRows(data: Uint8Array, { avroSchema, avroPrefix }: AvroFormat): unknown[] {
+export function avroRows(
+  data: Uint8Array,
+  { avroSchema, avroPrefix }: AvroFormat,
+  columns: readonly Column[],
+): unknown[] {
   const read = readers.memo(avroSchema);
   const mayBePrefixed = avroPrefix !== 'none' && data[0] === 0 && data.length >= CONFLUENT_BYTES;
   const readings = [
@@ -31,5 +48,14 @@ export function avroRows(data: Uint8Array, { avroSchema, avroPrefix }: AvroForma
   const [rows, other] = readings.filter((reading) => typeof reading !== 'string');
   if (other) throw invalid('this fits avro_schema both with and without a Confluent prefix; set avro_prefix');
   if (!rows) throw invalid(`this does not fit avro_schema: ${readings[0] ?? 'it has no Confluent prefix'}`);
-  return rows;
+  return withTimesAsLongs(rows as Record<string, unknown>[], columns);
+}
+
+/** Every message would be refused for a field that has no column. */
+export function checkAvroFields({ source, columns }: Definition): void {
+  if (source?.format !== 'avro') return;
+  const schema = JSON.parse(source.avroSchema);
+  const fields: { name: string }[] = schema.fields ?? schema.items.fields;
+  const missing = fields.filter(({ name }) => !findColumn(columns, name)).map(({ name }) => shown(name));
+  if (missing.length > 0) throw invalid(`bad definition: avro_schema: there is no column for ${missing.join(', ')}`);
 }

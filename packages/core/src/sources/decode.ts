@@ -51,7 +51,7 @@ function jsonRows(text: string): unknown[] {
   return (byLine ? text.split('\n').filter((line) => line.trim()) : [text]).flatMap(parseJson);
 }
 
-/** Lines in the order of the dataset's columns, unless the first line names the columns. */
+/** Lines in the order of the dataset's columns, unless the first of several names the columns. */
 function csvRows(text: string, { columns }: Definition): unknown[] {
   const hasEmptyStrings = text.includes('""');
   let lines: (string | null)[][];
@@ -68,7 +68,7 @@ function csvRows(text: string, { columns }: Definition): unknown[] {
     throw invalid(`this is not valid CSV: ${messageOf(error)}`);
   }
   const named = lines[0]?.slice(0, columns.length).flatMap((cell) => findColumn(columns, cell ?? '') ?? []) ?? [];
-  const hasHeader = named.length > 0 && new Set(named).size === lines[0]?.length;
+  const hasHeader = lines.length > 1 && named.length > 0 && new Set(named).size === lines[0]?.length;
   const order = hasHeader ? named : columns;
   return lines.slice(Number(hasHeader)).map((cells, row) => {
     if (cells.length !== order.length)

@@ -40,7 +40,7 @@ export class Router {
       : textOf(data);
     const rows = (definition: Definition): unknown[] =>
       definition.source?.format === 'avro'
-        ? avroRows(data, definition.source)
+        ? avroRows(data, definition.source, definition.columns)
         : rowsOfText(text ?? textOf(data), definition);
     return { logs, parcel: { message, rows }, weight: text === undefined ? AVRO_GROWTH * data.length : weightOf(text) };
   }
