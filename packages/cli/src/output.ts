@@ -32,7 +32,9 @@ export async function* encode(result: ResultStream, format: PrintFormat): Parts 
   yield isPlan ? formatTable(result.columns, rows).replace(/^.*\n.*\n/, '') : formatTable(result.columns, rows);
 }
 
-export function summary({ partitionsRead, partitionsTotal, elapsedMs }: QueryStats): string {
+export function summary({ partitionsRead, partitionsTotal, elapsedMs, sample, projection }: QueryStats): string {
+  if (sample ?? projection)
+    return `${duration(elapsedMs)}, from ${sample ? `the sample table ${sample}` : `the projection ${projection}`}`;
   return `${duration(elapsedMs)}${partitionsTotal > 0 ? `, ${count(partitionsRead)} of ${count(partitionsTotal)} partitions read` : ''}`;
 }
 

@@ -1,4 +1,11 @@
 import { buffer } from 'node:stream/consumers';
+import {
+  type ResultsOptions,
+  type SubscribeOptions,
+  type Subscription,
+  subscribe,
+  type WindowResults,
+} from '../../core/src/continuous/subscription.ts';
 import type { Database, SqlOptions } from '../../core/src/database.ts';
 import { FiloError, invalid } from '../../core/src/errors.ts';
 import type { Input } from '../../core/src/input/input.ts';
@@ -41,6 +48,7 @@ function sqlBody(sql: string, { params = [], database, version, cache }: SqlOpti
 export class RemoteDatabase implements Database {
   private readonly transport: Transport;
   private readonly isDeployed: boolean;
+  private readonly closed = new AbortController();
 
   private constructor(transport: Transport, isDeployed: boolean) {
     this.transport = transport;
@@ -170,6 +178,19 @@ export class RemoteDatabase implements Database {
     return this.call('GET', name, '/history', { query: { ...naming(options).query, limit: options.limit } });
   }
 
+  subscribe(query: string, options: SubscribeOptions = {}): Promise<Subscription> {
+    return subscribe((step) => this.windowResults(query, step), options, this.closed.signal);
+  }
+
+  async windowResults(query: string, { database, after }: ResultsOptions = {}): Promise<WindowResults> {
+    parseDatasetName(query, { database });
+    return this.transport.json({
+      method: 'GET',
+      path: `/v1/continuous-queries/${encodeURIComponent(query)}/results`,
+      query: { database, after },
+    });
+  }
+
   deadLetters({ limit }: { limit?: number } = {}): Promise<DeadLetter[]> {
     return this.transport.json({ method: 'GET', path: '/v1/dead-letters', query: { limit } });
   }
@@ -182,8 +203,10 @@ export class RemoteDatabase implements Database {
     return this.settle('discard', ids);
   }
 
-  /** There is nothing to release: idle connections do not keep a process alive. */
-  async close(): Promise<void> {}
+  /** Idle connections need no release: they do not keep a process alive. */
+  async close(): Promise<void> {
+    this.closed.abort();
+  }
 
   private settle(how: string, ids: readonly string[] | undefined): Promise<Settled> {
     return this.transport.json({

@@ -1,3 +1,4 @@
+import type { ResultsOptions, SubscribeOptions, Subscription, WindowResults } from './continuous/subscription.ts';
 import type { Input } from './input/input.ts';
 import type { Rows } from './input/open.ts';
 import type { Analysis } from './inspect/analyze.ts';
@@ -63,6 +64,11 @@ export interface Database {
   check(name: string, options?: NameDefaults): Promise<Check>;
   /** The last commits (by default 1,000), oldest first. */
   history(name: string, options?: NameDefaults & { limit?: number }): Promise<Commit[]>;
+
+  /** Follows a continuous query's results. */
+  subscribe(query: string, options?: SubscribeOptions): Promise<Subscription>;
+  /** One step of that: the windows that were computed after a commit of the query's target. */
+  windowResults(query: string, options?: ResultsOptions): Promise<WindowResults>;
 
   /** Messages of streams that could not be stored, by default the first 100. */
   deadLetters(options?: { limit?: number }): Promise<DeadLetter[]>;

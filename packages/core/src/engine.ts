@@ -1,5 +1,13 @@
 import { z } from 'zod';
 import { type Context, type Host, type Job, startContext, stopContext, withJob } from './context.ts';
+import { windowResults } from './continuous/results.ts';
+import {
+  type ResultsOptions,
+  type SubscribeOptions,
+  type Subscription,
+  subscribe,
+  type WindowResults,
+} from './continuous/subscription.ts';
 import type { Database, SqlOptions } from './database.ts';
 import { invalid, messageOf, notFound } from './errors.ts';
 import type { Input } from './input/input.ts';
@@ -45,6 +53,7 @@ export class Engine implements Database {
   private readonly onError: (error: unknown) => void;
   private readonly calls = new Set<Promise<unknown>>();
   private readonly streams = new Set<{ stream?: ResultStream }>();
+  private readonly closed = new AbortController();
   private closing: Promise<void> | undefined;
 
   private constructor(context: Context, onError: (error: unknown) => void) {
@@ -208,6 +217,16 @@ export class Engine implements Database {
     );
   }
 
+  subscribe(query: string, options: SubscribeOptions = {}): Promise<Subscription> {
+    return subscribe((step) => this.windowResults(query, step), options, this.closed.signal);
+  }
+
+  windowResults(query: string, { database, after }: ResultsOptions = {}): Promise<WindowResults> {
+    return this.job((job) =>
+      windowResults(job, parseDatasetName(query, { database }), validated(z.int().min(0).optional(), after, 'after')),
+    );
+  }
+
   /** Stores one shard's messages exactly once. */
   consume(shard: string, messages: readonly Message[]): Promise<Consumed> {
     return this.job((job) => consume(job, shard, messages, this.wrote));
@@ -227,6 +246,7 @@ export class Engine implements Database {
 
   close(): Promise<void> {
     this.closing ??= (async () => {
+      this.closed.abort();
       await Promise.allSettled(this.calls);
       for (const { stream } of this.streams) stream?.close();
       await this.maintainer.stop();

@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { Bitmap } from './chunks/bitmap.ts';
 import type { Duel } from './memtable/replacements.ts';
+import type { Covering } from './projections/cover.ts';
 import type { Usage } from './query/clean-copies.ts';
 import type { Select } from './sql/select.ts';
 
@@ -11,6 +12,7 @@ const MB = 1024 * 1024;
 export interface Memos {
   /** Queries by their text, since parsing one costs as much as running a small one. */
   readonly parsed: LRUCache<string, Select>;
+  readonly coverings: LRUCache<string, Covering>;
   readonly bitmaps: LRUCache<string, Bitmap>;
   readonly usage: LRUCache<string, Usage>;
   readonly duels: LRUCache<string, Duel>;
@@ -21,6 +23,7 @@ export interface Memos {
 export function createMemos(): Memos {
   return {
     parsed: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, sql) => sql.length + 200 }),
+    coverings: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, key) => key.length + 200 }),
     bitmaps: new LRUCache({ max: 1024, maxSize: 64 * MB, sizeCalculation: ({ bytes }) => bytes.length + 256 }),
     usage: new LRUCache({ max: 1024 }),
     duels: new LRUCache({

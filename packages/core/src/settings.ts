@@ -14,6 +14,8 @@ export const settingsSchema = z.strictObject({
   flushBytes: count(64 * MB),
   flushBatches: count(256),
   flushAfterMs: count(60_000),
+  /** The least time between two runs of a stream table's continuous queries. */
+  continuousMs: count(250, 0),
   /** Whether this process flushes, compacts and vacuums without being asked. */
   autoMaintenance: z.boolean().default(true),
   /** Batches up to this size ride in their log entry; a log costs far more per byte than an object. */
@@ -82,6 +84,9 @@ export const limits = {
   /** One message of a stream, once unzipped; and about as much as is decoded at a time. */
   messageBytes: 8 * MB,
   messageRows: 250_000,
+  /** How many sliding windows one event may fall in. */
+  windowsPerEvent: 10_000,
+  reservoirRows: 100_000,
   /** How often a change is redone when others keep committing under it. */
   rewriteAttempts: 20,
 } as const;

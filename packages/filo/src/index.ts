@@ -1,4 +1,11 @@
 // The public interface. Whatever is exported here must keep working in every later release.
+export type {
+  ResultsOptions,
+  SubscribeOptions,
+  Subscription,
+  WindowResult,
+  WindowResults,
+} from '../../core/src/continuous/subscription.ts';
 export type { Database, SqlOptions } from '../../core/src/database.ts';
 export { type ErrorCode, FiloError } from '../../core/src/errors.ts';
 export type { Input, InputFormat } from '../../core/src/input/input.ts';

@@ -17,15 +17,21 @@ const dataset = z.object({
   ...counts('version', 'commit', 'flushedRows', 'memtableRows', 'bytes'),
 });
 
+const columns = z.array(z.object({ name: z.string(), type: z.string() }));
+const rows = z.array(z.array(z.unknown()));
+
 const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds' | 'Problem', z.ZodType> = {
   SqlRequest: sqlRequestSchema,
   Definition: specSchema,
   Result: z.object({
-    columns: z.array(z.object({ name: z.string(), type: z.string() })),
-    rows: z.array(z.array(z.unknown())),
+    columns,
+    rows,
     stats: z.object({
       ...counts('partitionsTotal', 'partitionsRead', 'chunksetsTotal', 'chunksetsRead', 'bytesFetched', 'workers'),
       elapsedMs: z.number(),
+      approximate: z.boolean().optional(),
+      sample: z.string().optional(),
+      projection: z.string().optional(),
     }),
   }),
   Dataset: dataset,
@@ -41,6 +47,11 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
   }),
   Check: z.object({ dataset: z.string(), ...counts('commits', 'files', 'bytes'), faults: z.array(z.string()) }),
   History: z.array(z.object({ ...counts('commit', 'rows'), time: z.string(), operation: z.string() })),
+  Windows: z.object({
+    commit: z.int(),
+    columns,
+    windows: z.array(z.object({ start: z.string(), end: z.string(), rows })),
+  }),
   LetterIds: letterIdsSchema,
   DeadLetters: z.array(
     z.object({
@@ -57,7 +68,7 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
 
 function parameterSchema(name: string): object {
   if (name === 'mode') return { type: 'string', enum: SAVE_MODES };
-  if (/^(version|limit|part|chunk_size)$/.test(name)) return { type: 'integer', minimum: 0 };
+  if (/^(version|after|limit|part|chunk_size)$/.test(name)) return { type: 'integer', minimum: 0 };
   return { type: /^(create|flush|if_not_exists|bulk_write_mode|\w+_schema)$/.test(name) ? 'boolean' : 'string' };
 }
 

@@ -48,6 +48,7 @@ export interface Route {
     | 'Analysis'
     | 'Check'
     | 'History'
+    | 'Windows'
     | 'DeadLetters'
     | 'Settled'
     | 'Done';
@@ -268,6 +269,17 @@ const deadLetterRoutes: Route[] = [
   settleRoute('discard', 'Remove these dead letters, or all'),
 ];
 
+const windowsRoute: Route = {
+  method: 'get',
+  path: '/v1/continuous-queries/{name}/results',
+  id: 'windowResults',
+  summary: 'Give the windows that were computed after a commit of the target',
+  query: ['database', 'after'],
+  answer: 'Windows',
+  handle: ({ db, path, query }) =>
+    db.windowResults(path.name, { ...nameDefaults(query), after: wholeNumber('after', query.get('after')) }),
+};
+
 /** Only a deployed API has jobs. */
 export const JOB_ROUTE = '/v1/jobs/{id}';
 
@@ -276,5 +288,6 @@ export const ROUTES: readonly Route[] = [
   sqlRoute('query', 'Run statements that only read'),
   ...datasetRoutes,
   ...writeRoutes,
+  windowsRoute,
   ...deadLetterRoutes,
 ];

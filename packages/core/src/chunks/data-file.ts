@@ -42,6 +42,18 @@ export interface DataFile extends FileContent {
   /** Where the file holds no row ids, a row's id is this plus its position. */
   readonly firstRowId?: number;
   readonly skip?: SkipList;
+  /** By the id of a projection or sample. */
+  readonly derived?: Readonly<Record<string, Derived>>;
+}
+
+/** A file's share of a projection or sample. */
+export interface Derived {
+  /** The id of the skip list that the file had. */
+  readonly skip?: string;
+  /** The version of DuckDB, where the content rests on its hash function. */
+  readonly engine?: string;
+  /** Missing if a row made an expression fail. */
+  readonly file?: DataFile;
 }
 
 /** Positions `start` up to, not including, `end`. */

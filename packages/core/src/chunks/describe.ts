@@ -16,7 +16,7 @@ type Cell = string | null;
 const BOUND_CHARACTERS = 64;
 const LAST_CHARACTER = '\u{10FFFF}';
 
-async function readLayout(path: string): Promise<FileLayout> {
+export async function readLayout(path: string): Promise<FileLayout> {
   const bytes = await readFile(path);
   const extent = (offset: number, length: number): Extent => [
     offset,

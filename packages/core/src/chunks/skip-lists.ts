@@ -54,12 +54,18 @@ export async function loadSkips(job: Job, file: DataFile): Promise<Bitmap> {
   return new Bitmap(file.rows, dead && (await bitmapOf(job, dead)).bytes);
 }
 
-export async function storeSkips(job: Job, log: string, bitmap: Bitmap): Promise<SkipList> {
+/** A skip list that only this process knows. */
+export function localSkips(job: Job, bitmap: Bitmap): SkipList & { readonly blob: { readonly inline: string } } {
   const id = datedId(job.runtime);
-  const bytes = gzipSync(bitmap.bytes, { level: 1 });
-  const blob =
-    bytes.length <= limits.inlineSkipBytes ? { inline: bytes.toString('base64') } : { key: `${log}/skips/${id}` };
-  if (blob.key) await job.store.chunks.put(blob.key, bytes);
   job.bitmaps.set(id, bitmap);
-  return { id, rows: bitmap.count(), blob };
+  return { id, rows: bitmap.count(), blob: { inline: gzipSync(bitmap.bytes, { level: 1 }).toString('base64') } };
+}
+
+export async function storeSkips(job: Job, log: string, bitmap: Bitmap): Promise<SkipList> {
+  const skip = localSkips(job, bitmap);
+  const bytes = Buffer.from(skip.blob.inline, 'base64');
+  if (bytes.length <= limits.inlineSkipBytes) return skip;
+  const key = `${log}/skips/${skip.id}`;
+  await job.store.chunks.put(key, bytes);
+  return { ...skip, blob: { key } };
 }

@@ -1,3 +1,6 @@
+import { type Expression, sqlFold } from '../sql/tree.ts';
+import type { Portable } from './portable.ts';
+
 /** An aggregate in two halves: what each worker computes, and how the coordinator combines those. */
 export interface Halves {
   /** Functions of the aggregate's own arguments and filter. */
@@ -47,3 +50,13 @@ export const HALVES: ReadonlyMap<string, Halves> = new Map([
   ['stddev_samp', spread(true, 'sqrt')],
   ['stddev', spread(true, 'sqrt')],
 ]);
+
+/** Parquet would round a 128-bit integer, so that needs another type on the way. Any other type is not split. */
+export const TRAVELS =
+  /^(BOOLEAN|U?(TINYINT|SMALLINT|INTEGER|BIGINT)|HUGEINT|FLOAT|DOUBLE|DECIMAL\(.*\)|VARCHAR|DATE|TIMESTAMP( WITH TIME ZONE)?)$/;
+
+export const halvesOf = ({ distinct, function_name: name = '', children = [] }: Expression): Halves | undefined =>
+  distinct || children.length > 1 ? undefined : HALVES.get(sqlFold(name));
+
+export const partialsSql = (call: Expression, { partials }: Halves, portable: Portable): Promise<string[]> =>
+  portable.render(partials.map((name) => ({ ...call, function_name: name })));

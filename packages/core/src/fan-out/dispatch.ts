@@ -2,11 +2,12 @@ import { setMaxListeners } from 'node:events';
 import { statSync } from 'node:fs';
 import pLimit from 'p-limit';
 import type { Job } from '../context.ts';
-import { identifier, readParquet } from '../duckdb/sql-text.ts';
+import { readParquet } from '../duckdb/sql-text.ts';
 import { FiloError, hasCode, present } from '../errors.ts';
 import { matching } from '../query/partition-search.ts';
 import type { Plan } from '../query/plan.ts';
 import type { StandIn } from '../query/relations-sql.ts';
+import { tableSql } from '../query/tables.ts';
 import { backOff } from '../runtime.ts';
 import { parameterToJson } from '../sql/parameter-json.ts';
 import { planShares } from './shares.ts';
@@ -59,16 +60,16 @@ export async function fanOut(plan: Plan, aggregates = true): Promise<{ plan: Pla
   const { job } = session;
   const splitter = new Splitter(plan, aggregates);
   const tasks = new Map<string, Task[]>();
-  for (const { name, log, snapshot, predicate, columns, located, isGiven } of job.workers ? plan.relations : []) {
+  for (const { name, log, snapshot, predicate, columns, located, isGiven, sample, cover } of job.workers
+    ? plan.relations
+    : []) {
     const { state, commit, entryId } = snapshot;
-    if (!log || located || isGiven) continue;
+    if (!log || located || isGiven || sample || cover) continue;
     const keeps = matching(state.definition, predicate);
     const shares = planShares(state, keeps, new Set(columns.map(({ id }) => id)), job.settings);
     if (shares.length === 0) continue;
     const { dataset } = log;
-    const sql = (await splitter.add(name)).sql(
-      `${identifier(dataset.database)}.${identifier(`${dataset.name}@${dataset.version}`)}`,
-    );
+    const sql = (await splitter.add(name)).sql(tableSql(dataset));
     const params = parameterToJson(sql.includes('$') ? session.parameters : [], 'params');
     tasks.set(
       name,

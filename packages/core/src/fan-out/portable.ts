@@ -1,6 +1,8 @@
-import type { FunctionKinds } from '../duckdb/functions.ts';
+import { type FunctionKinds, functionKinds } from '../duckdb/functions.ts';
 import { identifier } from '../duckdb/sql-text.ts';
+import { present } from '../errors.ts';
 import type { Column } from '../model/definition.ts';
+import type { Plan, Relation } from '../query/plan.ts';
 import type { Session } from '../query/session.ts';
 import { type IsColumn, PURE_CLASSES } from '../sql/conditions.ts';
 import { aliasOf } from '../sql/scopes.ts';
@@ -66,10 +68,16 @@ export class Portable {
     return texts.map((text) => `(${text})`);
   }
 
-  private clockType(node: Expression): string | undefined {
+  clockType(node: Expression): string | undefined {
     if (this.isColumn(node) || node.children?.length || node.schema) return undefined;
     return CLOCKS.get(sqlFold(node.column_names?.[0] ?? node.function_name ?? ''));
   }
 }
 
 export const columnSql = ({ name }: Column): string => identifier(name);
+
+/** For the first table that reads the relation. */
+export async function portableOf({ session, isColumn }: Plan, { tables, snapshot }: Relation): Promise<Portable> {
+  const kinds = await functionKinds(session.job.duckdb);
+  return new Portable(session, kinds, present(tables[0]), snapshot.state.definition.columns, isColumn);
+}

@@ -3,9 +3,10 @@ import type { Column } from '../model/definition.ts';
 import type { Condition } from '../sql/conditions.ts';
 import { isPlainStar } from '../sql/needed-columns.ts';
 import type { Parameter } from '../sql/parameters.ts';
-import { constantText, type Expression, expressionsIn, type QueryNode, sqlFold } from '../sql/tree.ts';
-import { HALVES } from './aggregates.ts';
-import { columnSql, type Portable } from './portable.ts';
+import { constantText, type Expression, type QueryNode } from '../sql/tree.ts';
+import { halvesOf, partialsSql } from './aggregates.ts';
+import { groupingOf, groupRow, hasStar, operandsOf, ordersOf, outputsOf, plainColumns, resolve } from './grouping.ts';
+import type { Portable } from './portable.ts';
 
 /** A worker's query. Its result stands in for the table. */
 export interface Pushdown {
@@ -16,35 +17,6 @@ export interface Pushdown {
   /** Partial aggregates, and how the coordinator's query must change to merge them. */
   readonly partials?: readonly string[];
   readonly merges?: ReadonlyMap<Expression, (nameOf: (partial: number) => string) => string>;
-}
-
-export const plainColumns = (columns: readonly Column[]): Map<Column, string> =>
-  new Map(columns.map((column) => [column, columnSql(column)]));
-
-/** Everything that a SELECT computes after its WHERE. */
-const outputsOf = ({ select_list, having, qualify, modifiers }: QueryNode): Expression[] =>
-  expressionsIn([select_list, having, qualify, modifiers]);
-
-const ordersOf = ({ modifiers = [] }: QueryNode) => modifiers.flatMap(({ orders = [] }) => orders);
-
-const hasStar = (items: readonly Expression[] = []): boolean =>
-  expressionsIn(items).some((node) => node.class === 'STAR');
-
-/** The select item that `2` or an alias stands for, or else the expression itself. */
-function resolve(
-  node: QueryNode,
-  portable: Portable,
-  expression: Expression,
-  aliasFirst: boolean,
-): Expression | undefined {
-  const items = node.select_list ?? [];
-  if (expression.class === 'CONSTANT') return hasStar(items) ? undefined : items[Number(constantText(expression)) - 1];
-  const named = ({ column_names: path }: Expression): Expression[] =>
-    path?.length === 1 ? items.filter(({ alias }) => alias && sqlFold(alias) === sqlFold(path[0] ?? '')) : [];
-  const [item, ...rivals] = named(expression);
-  if (item && (aliasFirst || !portable.columnOf(expression))) return rivals.length === 0 ? item : undefined;
-  const isAmbiguous = aliasFirst && expressionsIn(expression).some((inner) => named(inner).length > 0);
-  return isAmbiguous || expression.class === 'PARAMETER' ? undefined : expression;
 }
 
 export async function whereSql({ where_clause: where }: QueryNode, portable: Portable): Promise<string | undefined> {
@@ -106,66 +78,25 @@ export async function topRows(
   };
 }
 
-/** What tells a SELECT's groups apart. An undefined member cannot be told. */
-function groupKeys(node: QueryNode, portable: Portable, calls: readonly Expression[]): (Expression | undefined)[] {
-  const items = node.select_list ?? [];
-  if (node.aggregate_handling === 'FORCE_AGGREGATES') {
-    const inCalls = new Set(expressionsIn(calls));
-    const isMixed = (item: Expression): boolean =>
-      expressionsIn(item).some((part) => part.column_names && !inCalls.has(part));
-    return items.filter((item) => !expressionsIn(item).some(portable.reshapes) || isMixed(item));
-  }
-  if (node.group_sets?.length || calls.length > 0)
-    return (node.group_expressions ?? []).map((key) => resolve(node, portable, key, false));
-  const [first] = node.modifiers ?? [];
-  if (first?.type !== 'DISTINCT_MODIFIER' || first.distinct_on_targets?.length || node.qualify || node.having)
-    return [undefined];
-  const orders = ordersOf(node).filter(({ expression }) => expression.class !== 'STAR');
-  return [...items, ...orders.map(({ expression }) => resolve(node, portable, expression, true))];
-}
-
 /**
- * Workers send one sample row of each group, with its partial aggregates. The coordinator groups the samples by the
- * query's own expressions, so rollups, HAVING and aliases need no rewriting. The arguments of a DISTINCT aggregate
- * split the workers' groups further, and it then runs unchanged on the samples.
+ * Workers send one row of each group, with its partial aggregates. The arguments of a DISTINCT aggregate split their
+ * groups further, and it then runs unchanged on those rows.
  */
 export async function partialAggregates(node: QueryNode, portable: Portable): Promise<Required<Pushdown> | undefined> {
-  const outputs = outputsOf(node);
-  const calls = outputs.filter(portable.reshapes);
-  const operands = ({ children = [], filter }: Expression): Expression[] =>
-    filter ? [...children, filter] : [...children];
-  const canSplit = (call: Expression): boolean =>
-    !call.schema &&
-    !call.export_state &&
-    !call.order_bys?.orders?.length &&
-    operands(call).every(portable.accepts) &&
-    (call.distinct || (HALVES.has(sqlFold(call.function_name ?? '')) && (call.children?.length ?? 0) <= 1));
-  const found = [...groupKeys(node, portable, calls), ...calls.filter(({ distinct }) => distinct).flatMap(operands)];
-  const all = found.filter((key) => key !== undefined).filter(portable.accepts);
-  const hasQueries = outputs.some((output) => output.class === 'SUBQUERY' || output.class === 'POSITIONAL_REFERENCE');
-  if (all.length < found.length || !calls.every(canSplit) || hasQueries || hasStar(node.select_list)) return undefined;
-  const where = await whereSql(node, portable);
-  if (where === undefined) return undefined;
-
-  const keys = all.filter((key) => portable.columnsIn([key]).length > 0);
-  // With only constants, GROUP BY ALL groups nothing.
-  if (keys.length === 0 && calls.length === 0) return undefined;
-  const columns = plainColumns(keys.flatMap((key) => portable.columnOf(key) ?? []));
-  const sampled = portable.columnsIn(keys).filter((column) => !columns.has(column));
-  // One struct, so that the values come from one row.
-  const row = `first({${sampled.map((column, index) => `v${index}: ${columnSql(column)}`)}})`;
-  for (const [index, column] of sampled.entries())
-    columns.set(column, sampled.length > 1 ? `(${row}).v${index}` : `first(${columnSql(column)})`);
-
+  const grouping = groupingOf(node, portable);
+  if (!grouping?.calls.every((call) => call.distinct || halvesOf(call))) return undefined;
+  const distinct = grouping.calls.filter((call) => call.distinct).flatMap(operandsOf);
+  const keys = [...grouping.keys, ...distinct.filter((key) => portable.columnsIn([key]).length > 0)];
   const partials: string[] = [];
   const merges = new Map<Expression, (nameOf: (partial: number) => string) => string>();
-  for (const call of calls) {
-    const halves = call.distinct ? undefined : HALVES.get(sqlFold(call.function_name ?? ''));
+  for (const call of grouping.calls) {
+    const halves = halvesOf(call);
     if (!halves) continue;
-    const texts = await portable.render(halves.partials.map((name) => ({ ...call, function_name: name })));
+    const texts = await partialsSql(call, halves, portable);
     partials.push(...texts.filter((text) => !partials.includes(text)));
     merges.set(call, (nameOf) => halves.merge(...texts.map((text) => nameOf(partials.indexOf(text)))));
   }
   const groupBy = keys.length > 0 ? `GROUP BY ${await portable.render(keys)}` : '';
-  return { columns, partials, merges, clauses: `${where} ${groupBy} HAVING count(*) > 0` };
+  const clauses = `${await whereSql(node, portable)} ${groupBy} HAVING count(*) > 0`;
+  return { columns: groupRow(keys, portable), partials, merges, clauses };
 }

@@ -1,31 +1,25 @@
 // Turns a query into what the workers run for each large table, and what the coordinator then runs.
 
-import type { DuckDBResult } from '@duckdb/node-api';
+import { isDeepStrictEqual } from 'node:util';
 import { functionKinds } from '../duckdb/functions.ts';
 import { present } from '../errors.ts';
 import { sqlType } from '../model/types.ts';
 import { type Plan, type PrunedRelation, relationsIn } from '../query/plan.ts';
 import { emptyTable, overEmptyTables, type StandIn } from '../query/relations-sql.ts';
 import { conditionFor } from '../sql/conditions.ts';
-import { aliasOf } from '../sql/scopes.ts';
 import { Select } from '../sql/select.ts';
-import { type Expression, type QueryNode, renderQuery } from '../sql/tree.ts';
+import { splice } from '../sql/splice.ts';
+import type { QueryNode } from '../sql/tree.ts';
+import { TRAVELS } from './aggregates.ts';
+import { plainColumns, soleReader } from './grouping.ts';
 import { columnSql, Portable } from './portable.ts';
-import { conditionSql, type Pushdown, partialAggregates, plainColumns, topRows, whereSql } from './pushdown.ts';
+import { conditionSql, type Pushdown, partialAggregates, topRows, whereSql } from './pushdown.ts';
 
 /** The workers' query, and how to read its results in the table's place. */
 export interface Split {
   sql(table: string): string;
   readonly standIn: (from: string) => StandIn;
 }
-
-/** Parquet would round a 128-bit integer, so that travels as text. Any other type is not split. */
-const TRAVELS =
-  /^(BOOLEAN|U?(TINYINT|SMALLINT|INTEGER|BIGINT)|HUGEINT|FLOAT|DOUBLE|DECIMAL\(.*\)|VARCHAR|DATE|TIMESTAMP( WITH TIME ZONE)?)$/;
-
-const typesOf = (result: DuckDBResult): string[] => result.columnTypes().map((type) => type.alias ?? String(type));
-
-const shapeOf = (result: DuckDBResult): string => JSON.stringify([result.columnNames(), typesOf(result)]);
 
 function splitOf(
   { snapshot }: PrunedRelation,
@@ -50,37 +44,17 @@ function splitOf(
   };
 }
 
-/** The names that DuckDB gives a SELECT's columns, which rewriting its aggregates must not change. */
-async function columnNames({ session }: Plan, node: QueryNode, relation: PrunedRelation): Promise<string[]> {
-  const from_table = { type: 'BASE_TABLE', table_name: '#empty', alias: aliasOf(present(node.from_table)) };
-  const alone = await renderQuery(session.job.duckdb, { ...node, cte_map: {}, where_clause: undefined, from_table });
-  return (await session.run(`WITH "#empty" AS (${emptyTable(relation)}) ${alone}`)).columnNames();
-}
-
 /** The query with one SELECT's aggregates merging partial ones, and its WHERE left to the workers. */
 async function merging(
   { session, select }: Plan,
   node: QueryNode,
-  names: readonly string[],
   { merges }: Required<Pushdown>,
   nonce: string,
 ): Promise<Select> {
   const { duckdb } = session.job;
-  const items = node.select_list ?? [];
-  const unnamed = items.filter((item) => !item.alias && !item.column_names);
-  const calls = [...merges.keys()];
-  const rendered = await renderQuery(duckdb, select.root, (part) => {
-    if (part === node) return { ...node, where_clause: undefined };
-    const item = part as Expression;
-    const alias = unnamed.includes(item) ? names[items.indexOf(item)] : item.alias;
-    if (merges.has(item))
-      return { class: 'COLUMN_REF', type: 'COLUMN_REF', alias, column_names: [`${nonce}call${calls.indexOf(item)}`] };
-    return unnamed.includes(item) ? { ...item, alias } : part;
-  });
-  const sql = rendered.replace(new RegExp(`"${nonce}call(\\d+)"`, 'g'), (_, index) =>
-    present(merges.get(present(calls[Number(index)])))((partial) => `"${nonce}${partial}"`),
-  );
-  return Select.parseRendered(duckdb, sql);
+  const texts = new Map([...merges].map(([call, merge]) => [call, merge((partial) => `"${nonce}${partial}"`)]));
+  const fields = new Map([[node, { where_clause: undefined }]]);
+  return Select.parseRendered(duckdb, await splice(duckdb, select.root, { texts, fields }));
 }
 
 export class Splitter {
@@ -102,12 +76,7 @@ export class Splitter {
     const portables = relation.tables.map(
       (table) => new Portable(session, kinds, table, relation.snapshot.state.definition.columns, isColumn),
     );
-    const [table, portable] = [present(relation.tables[0]), present(portables[0])];
-    const place =
-      relation.tables.length === 1 && !table.column_name_alias?.length && !table.sample
-        ? select.scopes.places.get(table)
-        : undefined;
-    const node = place?.joins.length === 0 && !place.select.sample ? place.select : undefined;
+    const [portable, node] = [present(portables[0]), soleReader(select, relation)];
 
     let split = node && this.aggregates ? await this.aggregate(relation, node, portable) : undefined;
     const top = node && !split && (await topRows(node, portable, relation.columns, session.parameters));
@@ -128,7 +97,7 @@ export class Splitter {
     const { plan } = this;
     const pushdown = plan.select.pivots ? undefined : await partialAggregates(node, portable);
     if (!pushdown) return undefined;
-    const describe = (sql: string): Promise<DuckDBResult> => plan.session.run(`FROM (${sql}) LIMIT 0`);
+    const { session } = plan;
     const over = ({ select, relations }: Plan, splits: ReadonlyMap<string, Split>): string =>
       overEmptyTables(
         select,
@@ -136,17 +105,19 @@ export class Splitter {
         [],
         new Map([...splits].map(([name, { sql, standIn }]) => [name, standIn(`(${sql(this.emptyOf(name))})`)])),
       );
-    const expected = shapeOf(await describe(over(plan, this.splits)));
+    const expected = await session.shapeOf(over(plan, this.splits));
     try {
       const { partials } = pushdown;
       const types =
-        partials.length > 0 ? typesOf(await describe(`SELECT ${partials} FROM ${this.emptyOf(relation.name)}`)) : [];
+        partials.length > 0
+          ? (await session.shapeOf(`SELECT ${partials} FROM ${this.emptyOf(relation.name)}`)).types
+          : [];
       const nonce = `#${plan.session.job.runtime.newId()}#`;
-      const select = await merging(plan, node, await columnNames(plan, node, relation), pushdown, nonce);
+      const select = await merging(plan, node, pushdown, nonce);
       const next = { ...plan, select, relations: relationsIn(select, plan) };
       const split = splitOf(relation, pushdown, types, nonce);
-      const actual = shapeOf(await describe(over(next, new Map([...this.splits, [relation.name, split]]))));
-      if (actual !== expected || !types.every((type) => TRAVELS.test(type))) return undefined;
+      const actual = await session.shapeOf(over(next, new Map([...this.splits, [relation.name, split]])));
+      if (!isDeepStrictEqual(actual, expected) || !types.every((type) => TRAVELS.test(type))) return undefined;
       this.plan = next;
       return split;
     } catch {

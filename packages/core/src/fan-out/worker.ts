@@ -6,7 +6,7 @@ import { isDefined } from '../log/dataset-log.ts';
 import { formatDatasetName } from '../model/names.ts';
 import { planQuery } from '../query/plan.ts';
 import { runPlan } from '../query/run.ts';
-import { type Pinned, pinKey } from '../query/tables.ts';
+import { type Pinned, pinKey, pinnedAt } from '../query/tables.ts';
 import { parameterFromJson } from '../sql/parameter-json.ts';
 import type { Parameter } from '../sql/parameters.ts';
 import type { Task } from './task.ts';
@@ -16,8 +16,7 @@ async function pin({ catalog }: Job, task: Task): Promise<Pinned> {
   for (const find of [async () => catalog.known(task.dataset), async () => (await catalog.find(task.dataset))?.log]) {
     const log = await find();
     const snapshot = await log?.at(task).catch(() => log.readHistory(() => log.at(task)));
-    if (log && snapshot && isDefined(snapshot))
-      return { label: log.label, log, snapshot, share: task.share, isGiven: true };
+    if (log && snapshot && isDefined(snapshot)) return { ...pinnedAt(log, snapshot), share: task.share, isGiven: true };
   }
   throw conflict(`${formatDatasetName(task.dataset)} was dropped or vacuumed while the query ran`);
 }

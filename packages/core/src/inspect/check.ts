@@ -69,7 +69,8 @@ export async function check(job: Job, log: DatasetLog): Promise<Check> {
   const seen = new Set<string>();
   const visit = async ({ files, memtable }: DatasetState): Promise<void> => {
     result.commits++;
-    for (const file of [...files, ...memtable]) {
+    const derived = files.flatMap((file) => Object.values(file.derived ?? {}).flatMap((each) => each.file ?? []));
+    for (const file of [...files, ...memtable, ...derived]) {
       if (seen.size < seen.add(file.id).size) {
         [result.files, result.bytes] = [result.files + 1, result.bytes + file.bytes];
         await attempt(() => checkBytes(job, file));

@@ -1,3 +1,4 @@
+import type { AttachmentKind } from '../model/attachment.ts';
 import { DEFAULT_DATABASE, sameName } from '../model/names.ts';
 import type { Fold } from './log.ts';
 
@@ -13,9 +14,21 @@ export interface Binding {
   readonly dropping?: boolean;
 }
 
+/** Leads from a name to the dataset version that holds the attachment. Whether it exists is for that log to say. */
+export interface AttachedName {
+  readonly id: string;
+  readonly kind: AttachmentKind;
+  readonly database: string;
+  readonly name: string;
+  /** The id of a binding. */
+  readonly owner: string;
+  readonly version: number;
+}
+
 export interface CatalogState {
   readonly databases: readonly string[];
   readonly bindings: readonly Binding[];
+  readonly attached?: readonly AttachedName[];
   /** When each id was dropped. A writer may still have been storing objects, so they are removed once more later. */
   readonly dropped?: Readonly<Record<string, number>>;
 }
@@ -23,7 +36,8 @@ export interface CatalogState {
 export type CatalogChange =
   | { readonly kind: 'createDatabase' | 'dropDatabase'; readonly database: string }
   | { readonly kind: 'bind'; readonly binding: Binding }
-  | { readonly kind: 'unbind' | 'forget'; readonly id: string };
+  | { readonly kind: 'name'; readonly attached: AttachedName }
+  | { readonly kind: 'unbind' | 'forget' | 'unname'; readonly id: string };
 
 export function findDatabase({ databases }: CatalogState, name: string): string | undefined {
   return databases.find((database) => sameName(database, name));
@@ -31,6 +45,13 @@ export function findDatabase({ databases }: CatalogState, name: string): string 
 
 export function findBinding({ bindings }: CatalogState, database: string, name: string): Binding | undefined {
   return bindings.find((binding) => sameName(binding.name, name) && sameName(binding.database, database));
+}
+
+export function findAttached(
+  { attached = [] }: CatalogState,
+  { kind, database, name }: Pick<AttachedName, 'kind' | 'database' | 'name'>,
+): AttachedName | undefined {
+  return attached.find((each) => each.kind === kind && sameName(each.name, name) && sameName(each.database, database));
 }
 
 function withDatabase(state: CatalogState, database: string): CatalogState {
@@ -49,9 +70,17 @@ export const catalogFold: Fold<CatalogState, CatalogChange> = {
         const others = state.bindings.filter(({ id }) => id !== change.binding.id);
         return { ...withDatabase(state, change.binding.database), bindings: [...others, change.binding] };
       }
+      case 'name':
+        return {
+          ...withDatabase(state, change.attached.database),
+          attached: [...(state.attached ?? []), change.attached],
+        };
+      case 'unname':
+        return { ...state, attached: state.attached?.filter(({ id }) => id !== change.id) };
       case 'unbind':
         return {
           ...state,
+          attached: state.attached?.filter(({ owner }) => owner !== change.id),
           bindings: state.bindings.filter(({ id }) => id !== change.id),
           dropped: { ...state.dropped, [change.id]: at.timeMs },
         };

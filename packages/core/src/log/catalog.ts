@@ -5,11 +5,13 @@ import { checkName, type DatasetName, DEFAULT_DATABASE, formatDatasetName, sameN
 import type { Runtime } from '../runtime.ts';
 import { limits } from '../settings.ts';
 import { type ColumnStore, collect } from '../store/column-store.ts';
+import { Attachments, IsSampleTable } from './attachments.ts';
 import {
   type Binding,
   type CatalogChange,
   type CatalogState,
   catalogFold,
+  findAttached,
   findBinding,
   findDatabase,
 } from './catalog-state.ts';
@@ -30,6 +32,7 @@ export const noSuchDataset = (name: DatasetName): FiloError =>
 
 /** Databases, and the way from a dataset's name to its logs. */
 export class Catalog {
+  readonly attachments: Attachments;
   private readonly store: ColumnStore;
   private readonly runtime: Runtime;
   private readonly log: Log<CatalogState, CatalogChange>;
@@ -41,6 +44,7 @@ export class Catalog {
     this.store = store;
     this.runtime = runtime;
     this.log = new Log(store, runtime, 'catalog', catalogFold);
+    this.attachments = new Attachments(this.log, (binding, version) => this.openVersion(binding, version));
   }
 
   /** A name seen before costs one read, of the dataset's own log: a drop is written there too. */
@@ -88,7 +92,10 @@ export class Catalog {
     const found = versions.findLast(({ log }) => log.dataset.version <= name.version) ?? versions[0];
     const definition = found?.head.state.definition;
     return (
-      definition && (found?.log.dataset.version === name.version ? definition : { ...definition, source: undefined })
+      definition &&
+      (found?.log.dataset.version === name.version
+        ? definition
+        : { ...definition, source: undefined, marked: undefined })
     );
   }
 
@@ -124,6 +131,7 @@ export class Catalog {
     for (await this.log.head(); ; ) {
       const { state } = await this.log.commit((catalog) => {
         const known = findBinding(catalog, name.database, name.name);
+        if (findAttached(catalog, { ...name, kind: 'sample' })) throw new IsSampleTable(name);
         const hasSource = source === undefined || known?.sources?.includes(source);
         if (known?.dropping || (hasSource && known?.versions.includes(name.version))) return undefined;
         const database = findDatabase(catalog, name.database) ?? name.database;
@@ -151,6 +159,7 @@ export class Catalog {
 
   /** Drops every version. Returns whether there was any. */
   async drop(name: DatasetName): Promise<boolean> {
+    if (await this.attachments.drop('sample', name)) return true;
     const target = await this.freshBinding(name);
     if (!target) return false;
     let damaged = false;
@@ -184,11 +193,14 @@ export class Catalog {
     if (sameName(database, DEFAULT_DATABASE))
       throw invalid(`the default database ${DEFAULT_DATABASE} cannot be dropped`);
     const inside = ({ bindings }: CatalogState) => bindings.filter((binding) => sameName(binding.database, database));
-    for (const binding of inside((await this.log.head()).state)) {
+    const named = ({ attached = [] }: CatalogState) => attached.filter((each) => sameName(each.database, database));
+    const { state } = await this.log.head();
+    for (const each of cascade ? named(state) : []) await this.attachments.drop(each.kind, each);
+    for (const binding of inside(state)) {
       if (cascade || (await this.openVersions(binding)).length === 0) await this.drop({ ...binding, version: 0 });
     }
     await this.log.commit((catalog) => {
-      if (inside(catalog).length > 0)
+      if (inside(catalog).length + named(catalog).length > 0)
         throw conflict(`database ${database} holds datasets; drop them first, or add CASCADE`);
       if (findDatabase(catalog, database)) return { kind: 'dropDatabase', database };
       if (ifExists) return undefined;
@@ -196,8 +208,10 @@ export class Catalog {
     });
   }
 
-  private async freshBinding({ database, name }: DatasetName): Promise<Binding | undefined> {
-    return findBinding((await this.log.head()).state, database, name);
+  private async freshBinding(name: DatasetName): Promise<Binding | undefined> {
+    const { state } = await this.log.head();
+    if (findAttached(state, { ...name, kind: 'sample' })) throw new IsSampleTable(name);
+    return findBinding(state, name.database, name.name);
   }
 
   private async finishDrop(binding: Binding): Promise<void> {

@@ -14,6 +14,7 @@ import {
   objectsOfContents,
 } from './dataset-state.ts';
 import { Log, type Proposal } from './log.ts';
+import { checkChange } from './rules.ts';
 
 /** A state in which the dataset version exists. */
 export type DefinedState = DatasetState & { readonly definition: Definition };
@@ -27,11 +28,13 @@ export const isDefined = (snapshot: Snapshot<DatasetState>): snapshot is Snapsho
 
 /** The commit log of one dataset version. Its objects have the log's name as their prefix. */
 export class DatasetLog extends Log<DatasetState, DatasetChange> {
+  readonly id: string;
   readonly dataset: DatasetName;
   private readonly clock: Runtime;
 
   constructor(store: ColumnStore, runtime: Runtime, id: string, dataset: DatasetName) {
     super(store, runtime, `datasets/${id}/${dataset.version}`, datasetFold);
+    this.id = id;
     this.dataset = dataset;
     this.clock = runtime;
   }
@@ -56,6 +59,7 @@ export class DatasetLog extends Log<DatasetState, DatasetChange> {
     return super.commit((state, at) => {
       if (state.dropped) throw notFound(`dataset ${this.label} was dropped`);
       const change = propose(state, at);
+      if (change) checkChange(this.label, state, change);
       const fenced =
         change && change.kind !== 'restore' ? objectsOfChange(change).filter((key) => bornMs(key) < state.fenceMs) : [];
       const named = new Set(fenced.length > 0 ? objectsOfContents(state) : []);

@@ -1,4 +1,5 @@
-import { type DataFile, liveRows, type SkipList } from '../chunks/data-file.ts';
+import { type DataFile, type Derived, liveRows, type SkipList } from '../chunks/data-file.ts';
+import type { Attachment, Failure } from '../model/attachment.ts';
 import { type Definition, ROW_ID } from '../model/definition.ts';
 import { limits } from '../settings.ts';
 import type { Offset } from '../sources/message.ts';
@@ -17,6 +18,20 @@ export interface Receipt extends Position {
   readonly rows: number;
 }
 
+/** How far a continuous query has come. It is kept in the log of the target. */
+export interface QueryProgress {
+  readonly id: string;
+  /** The windows reflect every event with a lower row id. */
+  readonly rows: number;
+  readonly lateEvents: number;
+  readonly untimedEvents: number;
+  /** The stream's clock at a moment when it held no other events. */
+  readonly clockMs?: number;
+}
+
+/** Windows from `first` to `last`, each numbered by its start over the slide. */
+export type WindowRun = readonly [first: number, last: number];
+
 /** What a reader sees. */
 export interface Contents {
   readonly definition?: Definition;
@@ -34,6 +49,11 @@ export interface DatasetState extends Contents {
   readonly receipts: readonly Receipt[];
   /** The last message taken from each shard of a stream. */
   readonly offsets?: Readonly<Record<string, Offset>>;
+  readonly attachments?: readonly Attachment[];
+  /** By the mark of each continuous query that writes here. */
+  readonly progress?: Readonly<Record<string, QueryProgress>>;
+  /** In a stream table, the time of the newest event that has expired. */
+  readonly expiredMs?: number;
   /** The oldest commit that vacuum has left readable. */
   readonly floor: number;
   /** Vacuum removes uncommitted objects born before this, so none may be committed any more. */
@@ -45,13 +65,20 @@ export interface DatasetState extends Contents {
 
 export interface Rewrite {
   readonly kind: 'rewrite';
-  readonly operation: 'flush' | 'compact' | 'update' | 'delete' | 'retention';
+  readonly operation: 'flush' | 'compact' | 'update' | 'delete' | 'retention' | 'windows';
   /** Rows flushed, rewritten or changed. */
   readonly rows: number;
   /** Ids of files and batches. */
   readonly remove: readonly string[];
   readonly add: readonly DataFile[];
   readonly skips: readonly (readonly [fileId: string, skip: SkipList])[];
+  readonly expiredMs?: number;
+  /** What a continuous query has just computed. */
+  readonly computed?: {
+    readonly mark: string;
+    readonly progress: QueryProgress;
+    readonly windows: readonly WindowRun[];
+  };
 }
 
 export type DatasetChange =
@@ -66,6 +93,10 @@ export type DatasetChange =
       readonly offsets?: DatasetState['offsets'];
     }
   | Rewrite
+  | { readonly kind: 'attach'; readonly attachment: Attachment }
+  | { readonly kind: 'detach'; readonly id: string }
+  | { readonly kind: 'derive'; readonly id: string; readonly files: Readonly<Record<string, Derived>> }
+  | { readonly kind: 'report'; readonly id: string; readonly failure?: Failure }
   | { readonly kind: 'truncate' }
   | { readonly kind: 'restore'; readonly commit: number; readonly contents: Contents }
   | { readonly kind: 'vacuum'; readonly floor: number; readonly fenceMs: number; readonly nextMs?: number }
@@ -96,14 +127,20 @@ function withReceipt(receipts: readonly Receipt[], receipt: Receipt): Receipt[] 
   return receipts.slice(first).concat(receipt);
 }
 
+function numbered({ nextRowId: first }: DatasetState, added: readonly DataFile[]) {
+  let nextRowId = first;
+  const files = added.map((file): DataFile => {
+    nextRowId += file.rows;
+    return { ...file, firstRowId: file.columns.includes(ROW_ID.id) ? undefined : nextRowId - file.rows };
+  });
+  return { files, nextRowId };
+}
+
 function applyWrite(before: DatasetState, change: DatasetChange & { kind: 'write' }, at: Position): DatasetState {
   const state = redefine(change.overwrite ? emptied(before) : before, change.definition);
-  let { nextRowId, receipts } = state;
-  const batches = change.batches.map((file): Batch => {
-    nextRowId += file.rows;
-    const firstRowId = file.columns.includes(ROW_ID.id) ? undefined : nextRowId - file.rows;
-    return { ...file, firstRowId, committedMs: at.timeMs };
-  });
+  let { receipts } = state;
+  const { files, nextRowId } = numbered(state, change.batches);
+  const batches = files.map((file): Batch => ({ ...file, committedMs: at.timeMs }));
   if (change.idempotencyKey !== undefined) {
     receipts = withReceipt(receipts, {
       key: change.idempotencyKey,
@@ -122,7 +159,22 @@ function applyRewrite(state: DatasetState, change: Rewrite): DatasetState {
   const files = [...state.files.filter(({ id }) => !removed.has(id)), ...change.add]
     .map((file) => (skips.has(file.id) ? { ...file, skip: skips.get(file.id) } : file))
     .filter((file) => liveRows(file) > 0);
-  return { ...state, files, memtable: state.memtable.filter(({ id }) => !removed.has(id)) };
+  const times = [state.expiredMs ?? [], change.expiredMs ?? []].flat();
+  const expiredMs = times.length > 0 ? Math.max(...times) : undefined;
+  return { ...state, files, expiredMs, memtable: state.memtable.filter(({ id }) => !removed.has(id)) };
+}
+
+/** Unlike those of other rewrites, a continuous query's rows are new, and need ids. */
+function applyWindows(before: DatasetState, change: Rewrite, mark: string, progress: QueryProgress): DatasetState {
+  const { definition } = before;
+  const state = definition && !definition.marked ? redefine(before, { ...definition, marked: true }) : before;
+  const { files: add, nextRowId } = numbered(state, change.add);
+  return { ...applyRewrite(state, { ...change, add }), nextRowId, progress: { ...state.progress, [mark]: progress } };
+}
+
+function withoutDerived(file: DataFile, id: string): DataFile {
+  const { [id]: dropped, ...derived } = file.derived ?? {};
+  return dropped ? { ...file, derived } : file;
 }
 
 function applyChange(state: DatasetState, change: DatasetChange, at: Position): DatasetState {
@@ -132,7 +184,29 @@ function applyChange(state: DatasetState, change: DatasetChange, at: Position): 
     case 'write':
       return applyWrite(state, change, at);
     case 'rewrite':
-      return applyRewrite(state, change);
+      return change.computed
+        ? applyWindows(state, change, change.computed.mark, change.computed.progress)
+        : applyRewrite(state, change);
+    case 'attach':
+      return { ...state, attachments: [...(state.attachments ?? []), change.attachment] };
+    case 'detach': {
+      const attachments = state.attachments?.filter(({ id }) => id !== change.id);
+      return { ...state, attachments, files: state.files.map((file) => withoutDerived(file, change.id)) };
+    }
+    case 'derive': {
+      const files = state.files.map((file) => {
+        const derived = change.files[file.id];
+        return derived ? { ...file, derived: { ...file.derived, [change.id]: derived } } : file;
+      });
+      return { ...state, files };
+    }
+    case 'report': {
+      const { id, failure } = change;
+      return {
+        ...state,
+        attachments: state.attachments?.map((each) => (each.id === id ? { ...each, failure } : each)),
+      };
+    }
     case 'truncate':
       return emptied(state);
     case 'restore': {
@@ -160,7 +234,14 @@ export const datasetFold: Fold<DatasetState, DatasetChange> = {
   isFinal: (change) => change.kind === 'drop',
 };
 
-const objectsOfFile = (file: DataFile): string[] => [...keysOf(file.blob), ...keysOf(file.skip?.blob)];
+const objectsOfDerived = (derived: DataFile['derived'] = {}): string[] =>
+  Object.values(derived).flatMap(({ file }) => keysOf(file?.blob));
+
+const objectsOfFile = (file: DataFile): string[] => [
+  ...keysOf(file.blob),
+  ...keysOf(file.skip?.blob),
+  ...objectsOfDerived(file.derived),
+];
 
 export function objectsOfContents({ files, memtable }: Contents): string[] {
   return [...files, ...memtable].flatMap(objectsOfFile);
@@ -172,6 +253,8 @@ export function objectsOfChange(change: DatasetChange): string[] {
       return change.batches.flatMap(objectsOfFile);
     case 'rewrite':
       return [...change.add.flatMap(objectsOfFile), ...change.skips.flatMap(([, skip]) => keysOf(skip.blob))];
+    case 'derive':
+      return objectsOfDerived(change.files);
     case 'restore':
       return objectsOfContents(change.contents);
     default:

@@ -1,24 +1,28 @@
 // The maintenance that runs unasked, in steps that each commit, so that it can stop and go on elsewhere.
+
 import { type Context, withJob } from '../context.ts';
+import { hasStaleShares, refreshDerived } from '../derived/refresh.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import { sweepUploads } from '../write/uploads.ts';
 import { compactTiers } from './compact.ts';
 import { planTieredMerge } from './compaction-plan.ts';
 import { flush, flushDueInMs } from './flush.ts';
-import { applyRetention, expiring } from './retention.ts';
+import { applyRetention, mayExpire } from './retention.ts';
 import { vacuum, vacuumIsDue } from './vacuum.ts';
 
 const never = (): boolean => false;
 
 export const needsTidying = (context: Context, state: DefinedState): boolean =>
   planTieredMerge(state.files, context.settings) !== undefined ||
-  expiring(state, context.runtime.nowMs()) !== undefined ||
+  mayExpire(state, context.runtime.nowMs()) ||
+  hasStaleShares(state) ||
   vacuumIsDue(context, state);
 
 export async function tidy(context: Context, log: DatasetLog, mustStop = never): Promise<void> {
-  if (log.cachedCurrent?.state.definition.retentionMs !== undefined)
-    await withJob(context, (job) => applyRetention(job, log));
+  const state = log.cachedCurrent?.state;
+  if (state && mayExpire(state, context.runtime.nowMs())) await withJob(context, (job) => applyRetention(job, log));
   await compactTiers(context, log, mustStop);
+  await refreshDerived(context, log, mustStop);
   const head = log.cachedCurrent;
   if (head && vacuumIsDue(context, head.state)) await vacuum(context, log);
 }

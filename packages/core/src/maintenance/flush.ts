@@ -1,17 +1,14 @@
 import { type DataFile, sum } from '../chunks/data-file.ts';
-import { bitmapOf, storeSkips } from '../chunks/skip-lists.ts';
 import { storeSorted } from '../chunks/write-sorted.ts';
 import { type Context, type Job, withJob } from '../context.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
-import type { Batch, DatasetState, Rewrite } from '../log/dataset-state.ts';
-import { overlapping } from '../memtable/overlap.ts';
-import { deadRows } from '../memtable/replacements.ts';
+import type { Batch, DatasetState } from '../log/dataset-state.ts';
 import { mergedRows } from '../memtable/runs.ts';
-import { replacesRows } from '../model/definition.ts';
 import { recordMemtable } from '../observe/memtables.ts';
 import { traced } from '../observe/spans.ts';
 import { limits, type Settings } from '../settings.ts';
-import { commitRewrite, discardFiles, fileVersion, untilCommitted } from '../write/rewrite.ts';
+import { commitRewrite, discardFiles, untilCommitted } from '../write/rewrite.ts';
+import { newSkipLists, rivalsChanged } from '../write/upserts.ts';
 
 export const isFull = (batches: readonly Batch[], settings: Settings): boolean =>
   batches.length >= settings.flushBatches ||
@@ -49,33 +46,6 @@ async function buildRuns(job: Job, log: DatasetLog, { definition }: DefinedState
     if (!adopt) written.push(...files);
   }
   return { runs, written };
-}
-
-async function newSkipLists(
-  job: Job,
-  log: DatasetLog,
-  state: DefinedState,
-  runs: readonly DataFile[],
-): Promise<Rewrite['skips']> {
-  const skips: Rewrite['skips'][number][] = [];
-  for (const file of [...state.files, ...runs]) {
-    const dead = await deadRows(job, state.definition, file, state.files, runs);
-    if (dead && dead.id !== file.skip?.id)
-      skips.push([file.id, await storeSkips(job, log.name, await bitmapOf(job, dead))]);
-  }
-  return skips;
-}
-
-/** Whether a file that may share keys with the runs has come, gone or lost rows since `base`. */
-function rivalsChanged(base: DefinedState, now: DatasetState, runs: readonly DataFile[]): boolean {
-  if (base.files === now.files || !replacesRows(base.definition)) return false;
-  const onlyIn = (a: readonly DataFile[], b: readonly DataFile[]): DataFile[] => {
-    const versions = new Set(b.map(fileVersion));
-    return a.filter((file) => !versions.has(fileVersion(file)));
-  };
-  return [...onlyIn(base.files, now.files), ...onlyIn(now.files, base.files)].some((file) =>
-    runs.some((run) => overlapping(base.definition, file, run).older.length > 0),
-  );
 }
 
 /** Flushes a run of batches from the front of the memtable. Gives up if someone else took any of them. */

@@ -1,4 +1,6 @@
 import { type Context, withJob } from '../context.ts';
+import { QueryRunner } from '../continuous/runner.ts';
+import { refreshDerived } from '../derived/refresh.ts';
 import { hasCode } from '../errors.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { explainMissing } from '../log/retained.ts';
@@ -10,7 +12,7 @@ import { runDue, sweepLeftovers, tidy } from './due.ts';
 import { flush, flushDueInMs } from './flush.ts';
 import { applyRetention } from './retention.ts';
 import { vacuum } from './vacuum.ts';
-import { wakeUpAfter } from './wake-ups.ts';
+import { hasQueries, wakeUpAfter, wakeUpForQueries } from './wake-ups.ts';
 
 const RETRY_MS = 10_000;
 
@@ -24,11 +26,13 @@ export class Maintainer {
   private readonly queues = new Map<DatasetLog, Promise<unknown>>();
   private readonly timers = new Map<DatasetLog, NodeJS.Timeout>();
   private readonly woken = new Set<DatasetLog>();
+  private readonly queries: QueryRunner;
   private stopped = false;
 
   constructor(context: Context, onError: (error: unknown) => void) {
     this.context = context;
     this.onError = onError;
+    this.queries = new QueryRunner(context, (target) => this.changed(target), onError);
   }
 
   inTurn<T>(log: DatasetLog, task: () => Promise<T>): Promise<T> {
@@ -42,18 +46,21 @@ export class Maintainer {
 
   /** Flushes now, and does what that makes due. */
   flush(log: DatasetLog): Promise<void> {
-    return this.inTurn(log, async () => {
-      await flush(this.context, log);
-      if (this.context.alarm) await this.changed(log);
-      else if (this.context.settings.autoMaintenance) await tidy(this.context, log);
+    const { context } = this;
+    return this.afterQueries(log, async () => {
+      await flush(context, log);
+      if (!context.alarm && context.settings.autoMaintenance) return tidy(context, log);
+      await refreshDerived(context, log);
+      await this.changed(log);
     });
   }
 
   compact(log: DatasetLog): Promise<void> {
-    return this.inTurn(log, async () => {
+    return this.afterQueries(log, async () => {
       await flush(this.context, log);
       await withJob(this.context, (job) => applyRetention(job, log));
       await compactFully(this.context, log);
+      await refreshDerived(this.context, log);
     });
   }
 
@@ -69,8 +76,18 @@ export class Maintainer {
   async changed(log: DatasetLog, batches?: readonly string[]): Promise<void> {
     const { alarm, settings } = this.context;
     if (!settings.autoMaintenance) return;
+    if (batches?.length && hasQueries(log)) await this.runQueriesSoon(log, batches);
     if (!alarm) return batches ? this.setTimer(log) : this.wake(log);
     const wakeUp = wakeUpAfter(this.context, log, batches);
+    if (wakeUp) await alarm(wakeUp).catch(this.onError);
+  }
+
+  /** Call after a write to a stream table, with its batches, or after creating a continuous query. */
+  async runQueriesSoon(log: DatasetLog, batches?: readonly string[]): Promise<void> {
+    const { alarm, settings } = this.context;
+    if (!settings.autoMaintenance) return;
+    if (!alarm) return this.queries.soon(log);
+    const wakeUp = wakeUpForQueries(this.context, log, batches);
     if (wakeUp) await alarm(wakeUp).catch(this.onError);
   }
 
@@ -78,9 +95,11 @@ export class Maintainer {
   async sweep(): Promise<void> {
     const failures: unknown[] = [];
     for (const { log } of await this.context.catalog.list((error) => failures.push(error))) {
-      await this.inTurn(log, () => runDue(this.context, log)).catch(
-        (error) => hasCode(error, 'not_found') || failures.push(error),
-      );
+      await this.afterQueries(
+        log,
+        () => runDue(this.context, log),
+        ({ isNew }) => isNew,
+      ).catch((error) => hasCode(error, 'not_found') || failures.push(error));
     }
     await sweepLeftovers(this.context);
     if (failures.length > 0) throw failures[0];
@@ -89,8 +108,21 @@ export class Maintainer {
   /** Waits for the tasks that have begun. An unflushed memtable is durable, so none is started for it. */
   async stop(): Promise<void> {
     this.stopped = true;
+    await this.queries.stop();
     for (const timer of this.timers.values()) clearTimeout(timer);
     while (this.queues.size > 0) await Promise.all(this.queues.values());
+  }
+
+  /** A continuous query that fails does not keep the task from being done, and is reported after it. */
+  private async afterQueries(
+    log: DatasetLog,
+    task: () => Promise<void>,
+    matters: (failure: { isNew: boolean }) => boolean = () => true,
+  ): Promise<void> {
+    const { failures = [] } = hasQueries(log) ? await this.queries.now(log) : {};
+    await this.inTurn(log, task);
+    const failure = failures.find(matters);
+    if (failure) throw failure.error;
   }
 
   private setTimer(log: DatasetLog): void {

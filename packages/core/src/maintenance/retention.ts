@@ -1,6 +1,7 @@
 import type { DataFile } from '../chunks/data-file.ts';
 import { liveScan, scanSql } from '../chunks/scan.ts';
 import type { Job } from '../context.ts';
+import { expiredEvents, mayExpireEvents } from '../continuous/expiry.ts';
 import { scalarSql } from '../duckdb/key-sql.ts';
 import { literal, readParquet, stored } from '../duckdb/sql-text.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
@@ -9,7 +10,7 @@ import { DAY_MS } from '../model/scalar.ts';
 import { removeRows } from '../write/mutate.ts';
 
 /** The flushed files whose bounds reach below the retention period. A day expires when all of it has. */
-export function expiring(
+function expiring(
   { definition, files }: DefinedState,
   nowMs: number,
 ): { files: DataFile[]; column: Column; before: number } | undefined {
@@ -21,8 +22,12 @@ export function expiring(
   return old.length > 0 ? { files: old, column, before } : undefined;
 }
 
+export const mayExpire = (state: DefinedState, nowMs: number): boolean =>
+  state.definition.stream ? mayExpireEvents(state, nowMs) : expiring(state, nowMs) !== undefined;
+
 export async function applyRetention(job: Job, log: DatasetLog): Promise<void> {
   await removeRows(job, log, 'retention', async ({ state }) => {
+    if (state.definition.stream) return expiredEvents(job, state);
     const found = expiring(state, job.runtime.nowMs());
     if (!found) return undefined;
     const { files, column, before } = found;

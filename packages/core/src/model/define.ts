@@ -89,12 +89,12 @@ function namedColumn(columns: readonly Column[], name: string): Column {
 
 function readRetention(faults: Faults, spec: DatasetOptions, columns: readonly Column[]): Partial<Definition> {
   const timeColumn = faults.check('time_column', () => {
-    if (spec.timeColumn === undefined && spec.retention === undefined) return undefined;
+    if (spec.timeColumn === undefined && spec.retention === undefined && !spec.stream) return undefined;
     const column =
       spec.timeColumn === undefined
         ? columns.find(({ type }) => type === 'timestamp')
         : namedColumn(columns, spec.timeColumn);
-    require(column, 'retention needs one, and there is no timestamp column');
+    require(column, `${spec.stream ? 'a stream table' : 'retention'} needs one, and there is no timestamp column`);
     require(['timestamp', 'date', 'long'].includes(column.type), 'it must be a timestamp, a date or a long (epoch ms)');
     return column.id;
   });
@@ -134,6 +134,9 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
       chunkSize > 0 &&
       chunkSize < 2 ** 31, 'it must be a whole number above zero'),
   );
+  faults.check('row_keys', () =>
+    require(!spec.stream || !spec.rowKeys?.length, 'a stream table is append-only, and has none'),
+  );
   const definition: Definition = {
     name,
     columns,
@@ -149,8 +152,9 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
     }),
     chunkSize,
     bulkWriteMode: spec.bulkWriteMode ?? false,
-    historyMs: faults.check('history', () => duration(spec.history ?? '7d')) ?? 0,
+    historyMs: faults.check('history', () => duration(spec.history ?? (spec.stream ? 'none' : '7d'))) ?? 0,
     ...readRetention(faults, spec, columns),
+    stream: spec.stream || undefined,
     source: faults.check('format', () => readSource(faults, spec)),
   };
   faults.throwIfAny();
@@ -184,6 +188,7 @@ export function specOf(definition: Definition): DatasetSpec {
     history: formatDuration(definition.historyMs),
     retention: definition.retentionMs === undefined ? undefined : formatDuration(definition.retentionMs),
     timeColumn: nameOf(definition.timeColumn),
+    stream: definition.stream,
     source: definition.source?.name,
     format: definition.source?.format,
     avroSchema: avro?.avroSchema,

@@ -25,6 +25,10 @@ export interface Definition {
   readonly bulkWriteMode: boolean;
   readonly historyMs: number;
   readonly retentionMs?: number;
+  /** A stream table only takes new rows, and can feed continuous queries. */
+  readonly stream?: boolean;
+  /** A continuous query has written here, so files may hold its marks. */
+  readonly marked?: boolean;
   /** The declared stream whose messages are written here. */
   readonly source?: { readonly name: string } & ({ readonly format: 'json' | 'csv' } | AvroFormat);
 }
@@ -35,8 +39,16 @@ export interface AvroFormat {
   readonly avroPrefix?: 'confluent' | 'none';
 }
 
-/** Identifies a row where no key does. Ids from this one up are reserved for hidden columns. */
-export const ROW_ID: Column = { id: 1_000_000_000, name: '\x01row', type: 'long' };
+export function hiddenColumn(number: number, name: string, type: ColumnType): Column {
+  return { id: 1_000_000_000 + number, name: `\x01${name}`, type };
+}
+
+/** Identifies a row where no key does. */
+export const ROW_ID = hiddenColumn(0, 'row', 'long');
+
+/** Which continuous query wrote a row, and when its window starts, in epoch milliseconds. */
+export const QUERY_MARK = hiddenColumn(1, 'query', 'string');
+export const WINDOW_MARK = hiddenColumn(2, 'window', 'long');
 
 export function findColumn(columns: readonly Column[], name: string): Column | undefined {
   return columns.find((column) => sameName(column.name, name));
@@ -58,7 +70,8 @@ export function replacesRows({ rowKeys, bulkWriteMode }: Definition): boolean {
 
 /** Every column that a rewritten file holds. */
 export function storedColumns(definition: Definition): readonly Column[] {
-  return replacesRows(definition) ? definition.columns : [...definition.columns, ROW_ID];
+  const marks = definition.marked ? [QUERY_MARK, WINDOW_MARK] : [];
+  return [...definition.columns, ...(replacesRows(definition) ? [] : [ROW_ID]), ...marks];
 }
 
 /** The keys that order rows inside a partition. Each chunkset records their ranges, in this order. */

@@ -27,6 +27,8 @@ export interface DatasetOptions {
   retention?: string;
   /** Default: the first timestamp column. */
   timeColumn?: string;
+  /** Makes it a stream table: append-only, with no history and a short retention. */
+  stream?: boolean;
   /** The name of a declared stream, whose messages are written to this dataset. */
   source?: string;
   /** Of the source's messages: `json` (the default), `csv` or `avro`. */
@@ -52,6 +54,7 @@ export const specSchema = z.strictObject({
   history: z.string().optional(),
   retention: z.string().optional(),
   timeColumn: z.string().optional(),
+  stream: z.boolean().optional(),
   source: z.string().optional(),
   format: z.string().optional(),
   avroSchema: z.string().optional(),

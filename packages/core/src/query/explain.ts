@@ -1,6 +1,8 @@
 import { sum } from '../chunks/data-file.ts';
+import { freshShare } from '../derived/derived-file.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { counted } from '../errors.ts';
+import { KIND_NAMES } from '../model/attachment.ts';
 import { formatKey } from '../model/key.ts';
 import { renderExpressions } from '../sql/tree.ts';
 import type { Plan, PrunedRelation } from './plan.ts';
@@ -42,6 +44,15 @@ async function pruningLines(duckdb: DuckDB, { snapshot: { state }, predicate }: 
   return lines.length > 0 ? lines : ['  nothing pruned'];
 }
 
+function shortcutLines({ snapshot: { state }, cover, sample }: PrunedRelation): string[] {
+  const derivation = cover?.projection ?? sample;
+  if (!derivation) return [];
+  const ready = state.files.filter((file) => freshShare(file, derivation, file.skip?.id)?.file).length;
+  return [
+    `  from ${KIND_NAMES[derivation.kind]} ${derivation.name}, which is stored for ${ready} of ${counted(state.files.length, 'file')}`,
+  ];
+}
+
 export async function explain({ session, relations }: Plan): Promise<string[]> {
   const lines: string[] = [];
   for (const relation of relations) {
@@ -54,6 +65,7 @@ export async function explain({ session, relations }: Plan): Promise<string[]> {
     const { total, read } = talliesOf(relation);
     lines.push(
       `scan ${label} at commit ${commit}`,
+      ...shortcutLines(relation),
       `  partition keys: ${definition.partitionKeys.map((key) => formatKey(key, definition.columns)).join(', ')}`,
       `  columns: ${columns.map(({ name }) => name).join(', ') || 'none'} (${columns.length} of ${definition.columns.length})`,
       `  partitions: ${read.partitions} of ${total.partitions}`,

@@ -3,10 +3,14 @@ import { present } from '../errors.ts';
 import { type Column, storedColumns } from '../model/definition.ts';
 import type { NameDefaults } from '../model/names.ts';
 import { traced } from '../observe/spans.ts';
+import type { Cover } from '../projections/aggregate.ts';
+import { useProjections } from '../projections/cover.ts';
+import { STRATUM_COLUMNS, STRATUM_KEPT } from '../samples/sample-rows.ts';
+import { weighAggregates } from '../samples/weigh.ts';
 import { CLOCK_NAMES, conditionFor, type IsColumn } from '../sql/conditions.ts';
 import type { Parameter } from '../sql/parameters.ts';
 import { Select } from '../sql/select.ts';
-import { sqlFold, type TableRef } from '../sql/tree.ts';
+import { ownExpressions, sqlFold, type TableRef } from '../sql/tree.ts';
 import { Constants } from './constants.ts';
 import { applyOffsets } from './offsets.ts';
 import { PredicateBuilder } from './predicate.ts';
@@ -22,6 +26,8 @@ export interface QueryOptions extends NameDefaults {
   pinned?: ReadonlyMap<string, Pinned>;
   /** The table in the outermost FROM also shows the `LOCATORS` and, if it has them, row ids. */
   locate?: boolean;
+  /** Uses no projection, and weighs no aggregate. */
+  asWritten?: boolean;
 }
 
 /** One CTE that stands for a dataset, wherever the query reads it at one commit. */
@@ -29,6 +35,8 @@ export interface Relation extends Pinned {
   readonly name: string;
   readonly tables: readonly TableRef[];
   readonly located: boolean;
+  /** The query reads this projection instead of the rows. */
+  readonly cover?: Cover;
 }
 
 export interface PrunedRelation extends Relation {
@@ -41,6 +49,8 @@ export interface Plan {
   readonly select: Select;
   readonly relations: readonly PrunedRelation[];
   readonly isColumn: IsColumn;
+  /** The same query with no projection. */
+  readonly uncovered?: Plan;
 }
 
 async function parse(job: Job, sql: string): Promise<Select> {
@@ -61,9 +71,9 @@ async function relationsOf(select: Select, pins: Pins, locate: boolean): Promise
     const located = locate && table === select.root.from_table;
     // Keeping the name leaves the text alone, and with it DuckDB's messages and default column names.
     const name =
-      !located && keepsItsName(select, table)
+      !located && !pin.sample && keepsItsName(select, table)
         ? sqlFold(table.table_name ?? '')
-        : `#${located ? 'target' : pinned.indexOf(pin)}`;
+        : `#${located ? 'target' : pin.sample ? index : pinned.indexOf(pin)}`;
     relations.find((relation) => relation.name === name)?.tables.push(table) ??
       relations.push({ ...pin, name, located, tables: [table] });
   }
@@ -74,6 +84,12 @@ async function relationsOf(select: Select, pins: Pins, locate: boolean): Promise
 export function relationsIn(rewritten: Select, { select, relations }: Plan): PrunedRelation[] {
   const same = (table: TableRef): TableRef => present(rewritten.scopes.datasets[select.scopes.datasets.indexOf(table)]);
   return relations.map((relation) => ({ ...relation, tables: relation.tables.map(same) }));
+}
+
+/** Only a SELECT that names them sees a sample's hidden columns, or a star would show them. */
+function strataShown({ scopes }: Select, { tables }: Relation): readonly Column[] {
+  const parts = tables.flatMap((table) => ownExpressions(scopes.places.get(table)?.select ?? {}));
+  return parts.some(({ column_names: path }) => path?.at(-1) === STRATUM_KEPT.name) ? STRATUM_COLUMNS : [];
 }
 
 function columnTest(select: Select, relations: readonly Relation[]): IsColumn {
@@ -117,6 +133,12 @@ async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<
     select = await parse(job, select.edited(inUtc));
     relations = await relationsOf(select, pins, options.locate ?? false);
   }
+  const samples = options.asWritten ? [] : relations.flatMap(({ sample, tables }) => (sample ? tables : []));
+  const weighted = samples.length > 0 && (await weighAggregates(job.duckdb, select, samples));
+  if (weighted) {
+    select = await parse(job, weighted);
+    relations = await relationsOf(select, pins, options.locate ?? false);
+  }
   session.reusable &&= !select.pivots;
   const isColumn = columnTest(select, relations);
   const predicates = job.settings.pruning ? await predicatesOf(session, select, relations, isColumn) : [];
@@ -124,9 +146,12 @@ async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<
     const { definition } = relation.snapshot.state;
     const visible = relation.located ? storedColumns(definition) : definition.columns;
     const columns = visible.filter(({ name }) => relation.tables.some((table) => select.columns.includes(table, name)));
-    return { ...relation, columns, predicate: predicates[index] ?? MATCH_ALL };
+    if (!relation.sample) return { ...relation, columns, predicate: predicates[index] ?? MATCH_ALL };
+    // Weights rest on the size of each stratum in the whole table, so nothing is pruned.
+    return { ...relation, columns: [...columns, ...strataShown(select, relation)], predicate: MATCH_ALL };
   });
-  return { session, select, relations: pruned, isColumn };
+  const plan = { session, select, relations: pruned, isColumn };
+  return options.asWritten ? plan : useProjections(plan);
 }
 
 /** Parses, guards, pins and prunes a query. It reads no data. */

@@ -1,12 +1,15 @@
 // A query reads each dataset as a CTE in front of it.
+
 import { type Scan, scanSql } from '../chunks/scan.ts';
 import { identifier, stored } from '../duckdb/sql-text.ts';
-import { ROW_ID } from '../model/definition.ts';
+import { storedColumns } from '../model/definition.ts';
 import { sqlType } from '../model/types.ts';
+import { coverSql, emptyCover } from '../projections/aggregate.ts';
+import { STRATUM_COLUMNS, sampleSql } from '../samples/sample-rows.ts';
 import type { Select } from '../sql/select.ts';
 import type { Edit } from '../sql/tokens.ts';
 import { preferCleanCopy } from './clean-copies.ts';
-import type { Plan, Relation } from './plan.ts';
+import type { Plan, PrunedRelation, Relation } from './plan.ts';
 import { planScans } from './table-scan.ts';
 
 /** A SELECT that takes the place of a dataset's own rows. */
@@ -21,12 +24,16 @@ function redirects(select: Select, relations: readonly Relation[]): Edit[] {
   );
 }
 
-export function emptyTable({ located, snapshot }: Relation): string {
-  const columns = snapshot.state.definition.columns.map(
+export function emptyTable(relation: Relation | PrunedRelation): string {
+  const { located, snapshot, cover } = relation;
+  const { definition } = snapshot.state;
+  if (cover) return emptyCover(cover, definition.columns);
+  const hidden = 'columns' in relation ? STRATUM_COLUMNS.filter((column) => relation.columns.includes(column)) : [];
+  const columns = [...(located ? storedColumns(definition) : definition.columns), ...hidden].map(
     (column) => `CAST(NULL AS ${sqlType(column.type)}) AS ${identifier(column.name)}`,
   );
-  const hidden = located ? [LOCATORS.scan, LOCATORS.pos, identifier(ROW_ID.name)].map((name) => `0 AS ${name}`) : [];
-  return `SELECT ${[...columns, ...hidden].join(', ')} WHERE false`;
+  const locators = located ? [LOCATORS.scan, LOCATORS.pos].map((name) => `0 AS ${name}`) : [];
+  return `SELECT ${[...columns, ...locators].join(', ')} WHERE false`;
 }
 
 /** The query over tables that have all their columns and no rows. */
@@ -51,11 +58,12 @@ export async function materialize(
 ): Promise<{ sql: string; scans: Scan[][] }> {
   const fence = fenced ? ' OFFSET 0' : '';
   const built = await Promise.all(
-    relations.map(async ({ name, snapshot, predicate, columns, located, share }) => {
+    relations.map(async ({ name, snapshot, predicate, columns, located, share, sample, cover }) => {
       const cte = (sql: string): string => `${identifier(name)} AS NOT MATERIALIZED (${sql})`;
-      const standIn = standIns.get(name);
+      const standIn = sample ? await sampleSql(job, snapshot.state, sample, columns) : standIns.get(name);
       if (standIn) return { scans: [], cte: cte(standIn + fence) };
       const planned = await planScans(job, snapshot.state, predicate, fenced, share);
+      if (cover) return { scans: [], cte: cte(await coverSql(job, cover, planned, columns)) };
       // A copy is made of a whole file, which a worker should not fetch.
       const scans =
         located || share ? planned : await Promise.all(planned.map((scan) => preferCleanCopy(job, scan, columns)));

@@ -24,6 +24,7 @@ function pushesDownWrongly({ select }: Plan): boolean {
 /** Runs `use` on the plan's SQL, and explains its failure. */
 export async function runPlan<T>(plan: Plan, use: (sql: string, scans: Scan[][]) => Promise<T>): Promise<T> {
   const { session, select, relations } = plan;
+  session.projection = relations.find(({ cover }) => cover)?.cover?.projection.name;
   await reportScans(plan);
   const { plan: rest, standIns } = await fanOut(plan);
   const { sql, scans } = await traced('query.fetch', {}, () => materialize(rest, standIns, pushesDownWrongly(plan)));
@@ -37,6 +38,8 @@ export async function runPlan<T>(plan: Plan, use: (sql: string, scans: Scan[][])
       const fetched = await materialize(rest, standIns, true);
       return use(fetched.sql, fetched.scans);
     }
+    // A projection's expressions also run on rows that the query's own filter would have kept from them.
+    if (plan.uncovered) return runPlan(plan.uncovered, use);
     if (messageOf(error).includes('Binder Error')) {
       // With every column in view, DuckDB can suggest the one that was meant.
       await session.run(overEmptyTables(select, relations));
@@ -53,8 +56,10 @@ export async function runPlan<T>(plan: Plan, use: (sql: string, scans: Scan[][])
 
 export type PruningStats = Omit<QueryStats, 'elapsedMs' | 'bytesFetched'>;
 
-export function pruningStats({ relations, session: { workers } }: Plan): PruningStats {
-  const stats = { workers, partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0 };
+export function pruningStats({ relations, session: { workers, projection } }: Plan): PruningStats {
+  const sample = relations.find((relation) => relation.sample)?.sample?.name;
+  const shortcuts = { ...(projection && { projection }), ...(sample && { approximate: true, sample }) };
+  const stats = { workers, partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0, ...shortcuts };
   for (const { total, read } of relations.map(talliesOf)) {
     stats.partitionsTotal += total.partitions;
     stats.partitionsRead += read.partitions;

@@ -15,6 +15,8 @@ export class Session {
   reusable = true;
   /** How many tasks the query was split into. */
   workers = 1;
+  /** The name of one that the query read. */
+  projection: string | undefined;
   readonly signal: AbortSignal | undefined;
   inTransaction = false;
 
@@ -56,6 +58,12 @@ export class Session {
       this.signal?.throwIfAborted();
       throw error;
     }
+  }
+
+  /** The names and types of a query's columns. */
+  async shapeOf(sql: string): Promise<{ names: string[]; types: string[] }> {
+    const result = await this.run(`FROM (${sql}) LIMIT 0`);
+    return { names: result.columnNames(), types: result.columnTypes().map((type) => type.alias ?? String(type)) };
   }
 
   /** Waits for a thread, but not past an abort. */

@@ -1,9 +1,12 @@
+import { identifier } from '../duckdb/sql-text.ts';
 import { invalid, shown } from '../errors.ts';
 import type { Share } from '../fan-out/task.ts';
+import { IsSampleTable } from '../log/attachments.ts';
 import { noSuchDataset } from '../log/catalog.ts';
 import type { Snapshot } from '../log/checkpoints.ts';
 import type { AsOf, DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import { datasetFold } from '../log/dataset-state.ts';
+import type { Sample } from '../model/attachment.ts';
 import { type DatasetName, foldCase, formatDatasetName, type NameDefaults, parseDatasetName } from '../model/names.ts';
 import { floorDivide, parseInstant } from '../model/scalar.ts';
 import { renderExpressions, type TableRef } from '../sql/tree.ts';
@@ -12,15 +15,32 @@ import type { Session } from './session.ts';
 /** A dataset version at one commit. */
 export interface Pinned {
   readonly label: string;
+  readonly dataset: DatasetName;
   readonly log?: DatasetLog;
   readonly snapshot: Snapshot<DefinedState>;
   /** Only these rows are read. */
   readonly share?: Share;
   /** The caller chose this state, so no worker can be asked for it. */
   readonly isGiven?: boolean;
+  /** Only the rows of this sample are read. */
+  readonly sample?: Sample;
 }
 
 export const pinKey = (name: DatasetName): string => foldCase(formatDatasetName(name));
+
+export const pinnedAt = (log: DatasetLog, snapshot: Snapshot<DefinedState>): Pinned => ({
+  label: log.label,
+  dataset: log.dataset,
+  log,
+  snapshot,
+});
+
+/** How generated SQL names a dataset version. */
+export const tableSql = ({ database, name, version }: DatasetName): string =>
+  `${identifier(database)}.${identifier(`${name}@${version}`)}`;
+
+export const nameOf = (table: TableRef, defaults: NameDefaults): DatasetName =>
+  parseDatasetName([table.catalog_name, table.schema_name, table.table_name].filter(Boolean).join('.'), defaults);
 
 /** Reads the value of AT or RESTORE. */
 export async function evaluateAsOf(session: Session, unit: string, sql: string): Promise<AsOf> {
@@ -48,11 +68,11 @@ export class Pins {
   }
 
   async of(table: TableRef): Promise<Pinned> {
-    const parts = [table.catalog_name, table.schema_name, table.table_name].filter(Boolean);
-    const name = parseDatasetName(parts.join('.'), this.defaults);
+    const name = nameOf(table, this.defaults);
     const key = pinKey(name);
-    const current = await this.once(key, () => this.current(name));
+    const current = await this.once(key, () => this.current(name).catch((error) => this.sampleTable(name, error)));
     if (!table.at_clause) return current;
+    if (current.sample) throw invalid(`a sample table has no history; query ${current.label} with AT and WITH ERROR`);
     const [sql = ''] = await renderExpressions(this.session.job.duckdb, [table.at_clause.expr]);
     const asOf = await evaluateAsOf(this.session, table.at_clause.unit, sql);
     return this.once(`${key} ${JSON.stringify(asOf)}`, async () => {
@@ -67,15 +87,24 @@ export class Pins {
     return pinned;
   }
 
+  private async sampleTable(name: DatasetName, error: unknown): Promise<Pinned> {
+    if (!(error instanceof IsSampleTable)) throw error;
+    const found = await this.session.job.catalog.attachments.find('sample', name);
+    if (!found) throw noSuchDataset(name);
+    const base = await this.once(pinKey(found.log.dataset), async () => pinnedAt(found.log, found.head));
+    return { ...base, sample: found.attachment };
+  }
+
   private async current(name: DatasetName): Promise<Pinned> {
     const { catalog } = this.session.job;
     const found = await catalog.find(name);
-    if (found) return { label: found.log.label, log: found.log, snapshot: found.head };
+    if (found) return pinnedAt(found.log, found.head);
     // A version that nobody has written yet is empty.
     const definition = await catalog.inherited(name);
     if (!definition) throw noSuchDataset(name);
     return {
       label: formatDatasetName(name),
+      dataset: name,
       snapshot: { commit: 0, timeMs: 0, entryId: '', state: { ...datasetFold.initial, definition } },
     };
   }

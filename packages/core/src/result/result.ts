@@ -22,6 +22,12 @@ export interface QueryStats {
   bytesFetched: number;
   workers: number;
   elapsedMs: number;
+  /** Whether the answer is an estimate. It is there after `WITH ERROR`, and when a sample table was read. */
+  approximate?: boolean;
+  /** The sample table that gave the estimate. */
+  sample?: string;
+  /** The projection that was read instead of the rows. */
+  projection?: string;
 }
 
 export interface Result {

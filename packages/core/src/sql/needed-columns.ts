@@ -1,13 +1,5 @@
 import { aliasOf, type Scopes } from './scopes.ts';
-import {
-  childrenOf,
-  type Expression,
-  expressionsIn,
-  isExpression,
-  type QueryNode,
-  sqlFold,
-  type TableRef,
-} from './tree.ts';
+import { type Expression, expressionsIn, ownExpressions, type QueryNode, sqlFold, type TableRef } from './tree.ts';
 
 /** `*` or `t.*`, with no EXCLUDE, REPLACE, RENAME or COLUMNS. */
 export function isPlainStar(expression: Expression): boolean {
@@ -18,11 +10,8 @@ export function isPlainStar(expression: Expression): boolean {
 }
 
 /** The stars and `#1` references of a SELECT itself, not of the queries inside it. */
-function wildcardsOf(node: object, found: Expression[] = []): Expression[] {
-  if (isExpression(node) && (node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE')) found.push(node);
-  for (const child of childrenOf(node)) if (!('cte_map' in child)) wildcardsOf(child, found);
-  return found;
-}
+const wildcardsOf = (node: object): Expression[] =>
+  ownExpressions(node).filter((part) => part.class === 'STAR' || part.class === 'POSITIONAL_REFERENCE');
 
 /** The columns that a query can see of each table: those it names anywhere, or all. Erring adds columns. */
 export class NeededColumns {

@@ -1,19 +1,13 @@
 import { invalid, shown } from '../errors.ts';
 import type { Alteration } from '../model/alter.ts';
-import { type ColumnSpec, optionsFromText } from '../model/spec.ts';
+import { type ColumnSpec, type DatasetOptions, optionsFromText } from '../model/spec.ts';
+import { exactQuery, inDatabase, optionList, seesQuery, tolerantQuery } from './clauses.ts';
 import { Cursor } from './cursor.ts';
+import { ATTACHED_STATEMENTS } from './parse-attached.ts';
 import type { CreateTable, Insert, Mutation, Statement } from './statement.ts';
 import { splitStatements } from './tokens.ts';
 
-const QUERY_STARTS = ['SELECT', 'WITH', 'FROM', 'VALUES', 'TABLE', 'PIVOT', 'UNPIVOT', 'SUMMARIZE', '('];
 const CONSTRAINTS = ['NOT NULL', 'DEFAULT', 'UNIQUE', 'CHECK', 'REFERENCES', 'COLLATE', 'GENERATED'];
-
-const seesQuery = (cursor: Cursor, ahead = 0): boolean => QUERY_STARTS.some((word) => cursor.sees(word, ahead));
-
-function query(cursor: Cursor): string {
-  if (!seesQuery(cursor)) throw cursor.fault('a SELECT');
-  return cursor.sees('SUMMARIZE') ? `FROM (${cursor.textUntil('a query')})` : cursor.textUntil('a query');
-}
 
 function columnType(cursor: Cursor): string {
   const type = cursor.textUntil('a type', ',', 'PRIMARY KEY', 'NULL', ...CONSTRAINTS);
@@ -36,10 +30,13 @@ function tableElements(cursor: Cursor): Pick<CreateTable, 'columns' | 'primaryKe
   return { columns, primaryKey: keys[0] };
 }
 
-function option(cursor: Cursor): [string, string] {
-  const name = cursor.take('an option name', 'word', 'name', 'string');
-  cursor.accept('=');
-  return [name, cursor.take(`a value for ${name}`, 'string', 'name', 'number', 'word')];
+/** SnappyData's `buckets` sizes a cluster's shares of a table. Filo cuts its own by size, so it only checks the hint. */
+function tableOptions(cursor: Cursor): DatasetOptions {
+  const pairs = optionList(cursor);
+  const isHint = ([name]: [string, string]): boolean => name.toLowerCase() === 'buckets';
+  if (pairs.some((pair) => isHint(pair) && !/^0*[1-9]\d*$/.test(pair[1])))
+    throw invalid('buckets must be a whole number above zero');
+  return optionsFromText(pairs.filter((pair) => !isHint(pair)));
 }
 
 function createTable(cursor: Cursor): CreateTable {
@@ -48,10 +45,18 @@ function createTable(cursor: Cursor): CreateTable {
   const elements = cursor.sees('(') ? tableElements(cursor) : undefined;
   if (cursor.accept('USING') && !cursor.accept('FILODB') && !cursor.accept('COLUMN'))
     throw cursor.fault('filodb or column');
-  const options = optionsFromText(cursor.accept('OPTIONS') ? cursor.bracketed(() => option(cursor)) : []);
+  const options = tableOptions(cursor);
   if (!elements && !cursor.accept('AS')) throw cursor.fault('a list of columns, or AS SELECT');
-  return { kind: 'createTable', table, ifNotExists, options, ...(elements ?? { query: query(cursor) }) };
+  return { kind: 'createTable', table, ifNotExists, options, ...(elements ?? { query: exactQuery(cursor) }) };
 }
+
+function createStreamTable(cursor: Cursor): CreateTable {
+  const statement = createTable(cursor);
+  return { ...statement, options: { ...statement.options, stream: true } };
+}
+
+const dropTable = (cursor: Cursor) =>
+  ({ kind: 'dropTable', ifExists: cursor.accept('IF EXISTS'), table: cursor.dataset() }) as const;
 
 function valuesList(cursor: Cursor): string[][] | undefined {
   if (!cursor.accept('VALUES')) return undefined;
@@ -74,7 +79,7 @@ function insert(cursor: Cursor): Insert {
     table,
     overwrite,
     columns,
-    source: cursor.attempt(() => valuesList(cursor)) ?? query(cursor),
+    source: cursor.attempt(() => valuesList(cursor)) ?? exactQuery(cursor),
   };
 }
 
@@ -127,7 +132,7 @@ function restore(cursor: Cursor): Statement {
 
 function describe(cursor: Cursor): Statement {
   if (!cursor.accept('TABLE') && seesQuery(cursor))
-    return { kind: 'select', query: `FROM (DESCRIBE ${query(cursor)})` };
+    return { kind: 'select', query: `FROM (DESCRIBE ${exactQuery(cursor)})` };
   return { kind: 'describe', table: cursor.dataset() };
 }
 
@@ -144,7 +149,7 @@ const STATEMENTS: Record<string, (cursor: Cursor) => Statement> = {
   UPDATE: (cursor) => mutation(cursor, 'update'),
   'DELETE FROM': (cursor) => mutation(cursor, 'delete'),
   'ALTER TABLE': (cursor) => ({ kind: 'alter', table: cursor.dataset(), alteration: alteration(cursor) }),
-  'DROP TABLE': (cursor) => ({ kind: 'dropTable', ifExists: cursor.accept('IF EXISTS'), table: cursor.dataset() }),
+  'DROP TABLE': dropTable,
   'CREATE DATABASE': (cursor) => ({
     kind: 'createDatabase',
     ifNotExists: cursor.accept('IF NOT EXISTS'),
@@ -156,19 +161,20 @@ const STATEMENTS: Record<string, (cursor: Cursor) => Statement> = {
     database: cursor.name('a database name'),
     cascade: cursor.accept('CASCADE'),
   }),
-  'SHOW TABLES': (cursor) => ({
-    kind: 'showTables',
-    database: cursor.accept('FROM') || cursor.accept('IN') ? cursor.name('a database name') : undefined,
-  }),
+  'SHOW TABLES': (cursor) => ({ kind: 'showTables', database: inDatabase(cursor) }),
   'SHOW DATABASES': () => ({ kind: 'showDatabases' }),
   DESCRIBE: describe,
   DESC: describe,
-  EXPLAIN: (cursor) => ({ kind: 'explain', analyze: cursor.accept('ANALYZE'), query: query(cursor) }),
+  EXPLAIN: (cursor) => ({ kind: 'explain', analyze: cursor.accept('ANALYZE'), ...tolerantQuery(cursor) }),
   TRUNCATE: onTable('truncate'),
   FLUSH: onTable('flush'),
   COMPACT: onTable('compact'),
   VACUUM: onTable('vacuum'),
   RESTORE: restore,
+  'CREATE STREAM TABLE': createStreamTable,
+  'DROP STREAM TABLE': (cursor) => ({ ...dropTable(cursor), stream: true }),
+  'SHOW STREAM TABLES': (cursor) => ({ kind: 'showTables', database: inDatabase(cursor), streams: true }),
+  ...ATTACHED_STATEMENTS,
 };
 
 function parseStatement(sql: string): Statement {
@@ -180,7 +186,7 @@ function parseStatement(sql: string): Statement {
       `${shown(start)} starts no statement that Filo has; it has SELECT, ${Object.keys(STATEMENTS).join(', ')}`,
     );
   }
-  const statement = read?.(cursor) ?? { kind: 'select', query: query(cursor) };
+  const statement = read?.(cursor) ?? { kind: 'select', ...tolerantQuery(cursor) };
   cursor.expectEnd();
   return statement;
 }

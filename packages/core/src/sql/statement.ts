@@ -1,21 +1,43 @@
 import type { Alteration } from '../model/alter.ts';
+import type { AttachmentKind } from '../model/attachment.ts';
 import type { ColumnSpec, DatasetOptions } from '../model/spec.ts';
 
 /** Queries and expressions stay as text: DuckDB parses those. */
 export type Statement =
-  | { readonly kind: 'select'; readonly query: string }
-  | { readonly kind: 'explain'; readonly query: string; readonly analyze: boolean }
-  | { readonly kind: 'showTables'; readonly database?: string }
+  | ({ readonly kind: 'select' } & Query)
+  | ({ readonly kind: 'explain'; readonly analyze: boolean } & Query)
+  | { readonly kind: 'showTables'; readonly database?: string; readonly streams?: boolean }
+  | { readonly kind: 'showAttached'; readonly what: AttachmentKind; readonly database?: string }
+  | Attach
+  | { readonly kind: 'detach'; readonly what: AttachmentKind; readonly name: string; readonly ifExists: boolean }
   | { readonly kind: 'showDatabases' }
   | { readonly kind: 'describe' | 'truncate' | 'flush' | 'compact' | 'vacuum'; readonly table: string }
   | CreateTable
   | Insert
   | Mutation
   | { readonly kind: 'alter'; readonly table: string; readonly alteration: Alteration }
-  | { readonly kind: 'dropTable'; readonly table: string; readonly ifExists: boolean }
+  | { readonly kind: 'dropTable'; readonly table: string; readonly ifExists: boolean; readonly stream?: boolean }
   | { readonly kind: 'createDatabase'; readonly database: string; readonly ifNotExists: boolean }
   | { readonly kind: 'dropDatabase'; readonly database: string; readonly ifExists: boolean; readonly cascade: boolean }
   | { readonly kind: 'restore'; readonly table: string; readonly unit: 'COMMIT' | 'TIMESTAMP'; readonly value: string };
+
+/** What `WITH ERROR` asks for. */
+export interface Tolerance {
+  readonly error: number;
+  readonly confidence: number;
+  readonly behavior: 'strict' | 'run_on_full_table' | 'do_nothing';
+}
+
+export interface Query {
+  readonly query: string;
+  readonly tolerance?: Tolerance;
+}
+
+export type Attach = { readonly kind: 'attach'; readonly name: string; readonly ifNotExists: boolean } & (
+  | { readonly what: 'projection'; readonly query: string }
+  | { readonly what: 'sample'; readonly options: readonly (readonly [name: string, text: string])[] }
+  | { readonly what: 'query'; readonly query: string; readonly target: string }
+);
 
 export interface CreateTable {
   readonly kind: 'createTable';
@@ -45,5 +67,5 @@ export interface Mutation {
 }
 
 export function onlyReads({ kind }: Statement): boolean {
-  return ['select', 'explain', 'showTables', 'showDatabases', 'describe'].includes(kind);
+  return ['select', 'explain', 'showTables', 'showAttached', 'showDatabases', 'describe'].includes(kind);
 }

@@ -88,7 +88,7 @@ export interface QueryNode {
   readonly where_clause?: Expression;
   readonly group_expressions?: readonly Expression[];
   readonly having?: Expression;
-  readonly group_sets?: readonly unknown[];
+  readonly group_sets?: readonly (readonly number[])[];
   readonly aggregate_handling?: string;
   readonly qualify?: Expression;
   readonly sample?: object;
@@ -108,6 +108,13 @@ export function childrenOf(node: object): object[] {
 export function expressionsIn(node: object, found: Expression[] = []): Expression[] {
   if (isExpression(node)) found.push(node);
   for (const child of childrenOf(node)) expressionsIn(child, found);
+  return found;
+}
+
+/** The same, but not those of the queries inside it. */
+export function ownExpressions(node: object, found: Expression[] = []): Expression[] {
+  if (isExpression(node)) found.push(node);
+  for (const child of childrenOf(node)) if (!('cte_map' in child)) ownExpressions(child, found);
   return found;
 }
 
@@ -139,11 +146,23 @@ export function constantText({ value }: Expression): string | undefined {
 
 type Replace = (node: object) => object;
 
-async function render(duckdb: DuckDB, queries: readonly object[], replace: Replace): Promise<string[]> {
+async function render(
+  duckdb: DuckDB,
+  queries: readonly object[],
+  replace: Replace,
+  asNames = false,
+): Promise<string[]> {
   const rewrite = (_: string, given: unknown): unknown => {
     if (typeof given !== 'object' || given === null) return given;
     const node = replace(given);
     if (!isExpression(node) || node.class !== 'CONSTANT' || node.value?.type.id !== 'DOUBLE') return node;
+    const { value } = node.value;
+    // JSON would write a whole double as an integer.
+    if (asNames)
+      return {
+        ...node,
+        value: { ...node.value, value: typeof value === 'number' ? { '#': value.toExponential() } : value },
+      };
     // A bare double would be read back as a decimal.
     const child = constant(constantText(node) ?? '');
     return { class: 'CAST', type: 'OPERATOR_CAST', alias: node.alias, child, cast_type: { id: 'DOUBLE' } };
@@ -164,12 +183,14 @@ export async function renderQuery(
   return (await render(duckdb, [query], replace)).join();
 }
 
-/** SQL text for expressions, without their aliases. */
+/** SQL text for expressions, without their aliases. `asNames` gives what DuckDB calls their columns instead. */
 export async function renderExpressions(
   duckdb: DuckDB,
   expressions: readonly Expression[],
   replace: (expression: Expression) => Expression = (same) => same,
+  asNames = false,
 ): Promise<string[]> {
+  if (expressions.length === 0) return [];
   const queries = expressions.map((expression) => ({
     type: 'SELECT_NODE',
     cte_map: {},
@@ -177,6 +198,6 @@ export async function renderExpressions(
     from_table: { type: 'EMPTY' },
     aggregate_handling: 'STANDARD_HANDLING',
   }));
-  const texts = await render(duckdb, queries, (node) => (isExpression(node) ? replace(node) : node));
+  const texts = await render(duckdb, queries, (node) => (isExpression(node) ? replace(node) : node), asNames);
   return texts.map((text) => text.slice('SELECT '.length));
 }

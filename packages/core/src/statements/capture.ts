@@ -20,7 +20,12 @@ export interface Captured {
 }
 
 /** Runs a query into a local file, to be written like any other input. */
-export async function capture(job: Job, query: string, options: QueryOptions): Promise<Captured> {
+export async function capture(
+  job: Job,
+  query: string,
+  options: QueryOptions,
+  path = job.lease.scratchPath(),
+): Promise<Captured> {
   const plan = await planQuery(job, query, options);
   const { session, relations } = plan;
   return runPlan(plan, async (sql, scans) => {
@@ -33,7 +38,6 @@ export async function capture(job: Job, query: string, options: QueryOptions): P
     const list = found.map(
       (field, index) => `${field === fields[index] ? `f${index}` : asText(`f${index}`, field)} AS f${index}`,
     );
-    const path = job.lease.scratchPath();
     const copy = `COPY (SELECT ${list.join(', ')} FROM (${sql}) q(${found.map((_, index) => `f${index}`).join(', ')})) TO ${literal(path)} (FORMAT parquet)`;
     const [[rows] = []] = await (await session.run(copy)).getRows();
     const table: SourceTable = {

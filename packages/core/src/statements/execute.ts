@@ -1,5 +1,5 @@
 import type { Job } from '../context.ts';
-import { notFound } from '../errors.ts';
+import { invalid, notFound } from '../errors.ts';
 import { noSuchDataset } from '../log/catalog.ts';
 import type { Maintainer } from '../maintenance/maintainer.ts';
 import { columnsOfKeys, type Definition } from '../model/definition.ts';
@@ -11,19 +11,28 @@ import { evaluateAsOf } from '../query/tables.ts';
 import type { Statement } from '../sql/statement.ts';
 import type { Ingested } from '../write/ingest.ts';
 import { alterDataset, createDataset, restore, truncate } from '../write/schema.ts';
+import { answer, explainAnswer } from './approximate.ts';
+import { attach, detach, showAttached } from './attached.ts';
 import { createTableAs, insert, specOfTable } from './insert.ts';
 import { mutate } from './mutation.ts';
 import { DONE, type Outcome, table, written } from './outcome.ts';
-import { explainSelect, select } from './select.ts';
 
-async function showTables({ catalog }: Job, database: string): Promise<Outcome> {
-  if (!(await catalog.databases()).some((name) => sameName(name, database)))
-    throw notFound(`database ${database} does not exist`);
+async function existingDatabase({ catalog }: Job, database = DEFAULT_DATABASE): Promise<string> {
+  if ((await catalog.databases()).some((name) => sameName(name, database))) return database;
+  throw notFound(`database ${database} does not exist`);
+}
+
+async function showTables({ catalog }: Job, database: string, streams = false): Promise<Outcome> {
   const found: { database: string; name: string }[] = [];
-  for (const { log, head } of await catalog.list((_, damaged) => found.push(damaged)))
-    found.push({ database: log.dataset.database, name: head.state.definition.name });
+  for (const { log, head } of await catalog.list((_, damaged) => streams || found.push(damaged))) {
+    const { name, stream } = head.state.definition;
+    if (stream || !streams) found.push({ database: log.dataset.database, name });
+  }
   const inside = found.filter((each) => sameName(each.database, database)).map(({ name }) => name);
-  const names = new Set(inside.sort((a, b) => a.localeCompare(b)));
+  const samples = streams ? [] : await catalog.attachments.list('sample', database);
+  const names = new Set(
+    [...inside, ...samples.map(({ attachment }) => attachment.name)].sort((a, b) => a.localeCompare(b)),
+  );
   return table(
     { name: 'string' },
     [...names].map((name) => [name]),
@@ -69,7 +78,9 @@ async function changeTable(
   };
   switch (statement.kind) {
     case 'describe': {
-      const definition = await job.catalog.inherited(name);
+      const definition =
+        (await job.catalog.attachments.find('sample', name))?.head.state.definition ??
+        (await job.catalog.inherited(name));
       if (!definition) throw noSuchDataset(name);
       return describe(definition);
     }
@@ -88,6 +99,8 @@ async function changeTable(
     case 'alter':
       return alterDataset(job, name, statement.alteration).then(() => DONE);
     case 'dropTable':
+      if (statement.stream && (await job.catalog.inherited(name).then((found) => found && !found.stream)))
+        throw invalid(`${statement.table} is not a stream table; use DROP TABLE`);
       if (!(await job.catalog.drop(nameToDrop(statement.table, options))) && !statement.ifExists)
         throw noSuchDataset(name);
       return DONE;
@@ -111,11 +124,17 @@ export async function execute(
 ): Promise<Outcome> {
   switch (statement.kind) {
     case 'select':
-      return select(job, statement.query, options, streamed);
+      return answer(job, statement, options, streamed);
     case 'explain':
-      return explainSelect(job, statement.query, options, statement.analyze);
+      return explainAnswer(job, statement, options, statement.analyze);
     case 'showTables':
-      return showTables(job, statement.database ?? options.database ?? DEFAULT_DATABASE);
+      return showTables(job, await existingDatabase(job, statement.database ?? options.database), statement.streams);
+    case 'showAttached':
+      return showAttached(job, statement.what, await existingDatabase(job, statement.database ?? options.database));
+    case 'attach':
+      return attach(job, maintainer, statement, options);
+    case 'detach':
+      return detach(job, statement.what, statement.name, statement.ifExists, options);
     case 'showDatabases':
       return table(
         { name: 'string' },

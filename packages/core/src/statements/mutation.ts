@@ -6,12 +6,13 @@ import { invalid, shown } from '../errors.ts';
 import type { SourceTable } from '../input/input.ts';
 import { typedRows, withInputFaults } from '../input/typed-rows.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
+import { refuseIfStream } from '../log/rules.ts';
 import { flush } from '../maintenance/flush.ts';
 import { keyRole, requireColumn } from '../model/alter.ts';
 import { type Column, type Definition, storedColumns } from '../model/definition.ts';
 import type { QueryOptions } from '../query/plan.ts';
 import { LOCATORS } from '../query/relations-sql.ts';
-import { pinKey } from '../query/tables.ts';
+import { pinKey, pinnedAt, tableSql } from '../query/tables.ts';
 import { Select } from '../sql/select.ts';
 import type { Mutation } from '../sql/statement.ts';
 import { type Expression, expressionsIn, sqlFold } from '../sql/tree.ts';
@@ -49,12 +50,11 @@ async function refuseExpansions({ duckdb }: Job, { assignments }: Mutation): Pro
 
 /** Selects each affected row: for an update its new values, and then where it stands. */
 function victimsQuery(log: DatasetLog, definition: Definition, statement: Mutation): string {
-  const { database, name, version } = log.dataset;
   const values = newValues(definition, statement);
   const alias = identifier(statement.alias ?? statement.table.replace(/^[^.]*\./, ''));
   const columns = statement.kind === 'update' ? storedColumns(definition) : [];
   const list = [...columns.map((column) => values.get(column) ?? identifier(column.name)), LOCATORS.scan, LOCATORS.pos];
-  const from = `${identifier(database)}.${identifier(`${name}@${version}`)} AS ${alias}`;
+  const from = `${tableSql(log.dataset)} AS ${alias}`;
   return `SELECT ${list.join(', ')} FROM ${from}${statement.where ? ` WHERE (${statement.where})` : ''}`;
 }
 
@@ -77,12 +77,14 @@ export async function mutate(
   statement: Mutation,
   options: QueryOptions,
 ): Promise<WriteResult> {
-  newValues((await log.current()).state.definition, statement);
+  const { definition: before } = (await log.current()).state;
+  refuseIfStream(log.label, before, statement.kind.toUpperCase());
+  newValues(before, statement);
   await refuseExpansions(job, statement);
   await flush(job, log);
   return removeRows(job, log, statement.kind, async (snapshot) => {
     const { definition } = snapshot.state;
-    const pinned = new Map([[pinKey(log.dataset), { label: log.label, log, snapshot, isGiven: true }]]);
+    const pinned = new Map([[pinKey(log.dataset), { ...pinnedAt(log, snapshot), isGiven: true }]]);
     const { table, path, located } = await capture(job, victimsQuery(log, definition, statement), {
       ...options,
       pinned,

@@ -7,6 +7,7 @@ import { typedRows, withInputFaults } from '../input/typed-rows.ts';
 import type { OpenDataset } from '../log/catalog.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { DatasetState } from '../log/dataset-state.ts';
+import { refuseIfStream } from '../log/rules.ts';
 import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../model/definition.ts';
 import { type DatasetName, foldCase, formatDatasetName } from '../model/names.ts';
 import type { ColumnSpec } from '../model/spec.ts';
@@ -123,7 +124,8 @@ async function tryIngest(
   const found = await job.catalog.find(name);
   const done = found && settled(found.head.state, found.head.commit, name, options);
   if (done) return { ...done, log: found.log };
-  if (found && options.mode !== 'overwrite') refuseIfFull(job, found);
+  if (found && options.mode === 'overwrite') refuseIfStream(found.log.label, found.head.state.definition, 'overwrite');
+  else if (found) refuseIfFull(job, found);
   const existing = found?.head.state.definition;
   const inherited = existing ? undefined : await job.catalog.inherited(name);
   if (!existing && !inherited && !options.create) {

@@ -14,6 +14,7 @@ export interface Victims {
   readonly files: readonly DataFile[];
   /** The same rows with their new values. */
   readonly replacements?: readonly DataFile[];
+  readonly expiredMs?: number;
 }
 
 /**
@@ -30,7 +31,7 @@ export function removeRows(
     const head = await log.current();
     const victims = await find({ ...head, state: { ...head.state, memtable: [] } });
     if (!victims) return { rows: 0, commit: head.commit };
-    const { files, replacements: add = [] } = victims;
+    const { files, replacements: add = [], expiredMs } = victims;
     const table = `(${victims.sql})`;
     const touched: DataFile[] = [];
     const skips: Rewrite['skips'][number][] = [];
@@ -43,8 +44,12 @@ export function removeRows(
       rows += positions.length;
     }
     if (rows === 0) return { rows, commit: head.commit };
-    const after = await commitRewrite(job, log, head.state, { operation, rows, remove: [], add, skips }, (state) =>
-      stillHas(state, touched),
+    const after = await commitRewrite(
+      job,
+      log,
+      head.state,
+      { operation, rows, remove: [], add, skips, expiredMs },
+      (state) => stillHas(state, touched),
     );
     if (!after) await discardFiles(job, add);
     return after && { rows, commit: after.commit };

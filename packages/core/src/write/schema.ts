@@ -1,11 +1,14 @@
 // Changes that touch no file: one log entry each.
+
 import type { Context } from '../context.ts';
 import { conflict, present } from '../errors.ts';
 import type { AsOf, DatasetLog } from '../log/dataset-log.ts';
+import { refuseIfStream } from '../log/rules.ts';
 import { type Alteration, alter } from '../model/alter.ts';
 import { define } from '../model/define.ts';
 import { type DatasetName, formatDatasetName } from '../model/names.ts';
 import type { DatasetSpec } from '../model/spec.ts';
+import { checkAvroFields } from '../sources/avro.ts';
 import { givenSpec } from './options.ts';
 import { inherit } from './target.ts';
 
@@ -21,6 +24,7 @@ export async function createDataset(
   if (found) return found.log;
   const inherited = await catalog.inherited(name);
   const definition = inherited ? inherit(inherited, givenSpec(spec)) : define(name.name, spec);
+  checkAvroFields(definition);
   const log = await catalog.bind(name, definition.source?.name);
   await log.commit((state) => {
     if (state.definition && !ifNotExists) throw exists;
@@ -44,7 +48,8 @@ export async function truncate({ catalog }: Context, name: DatasetName): Promise
 
 /** Makes an earlier commit's rows and definition current again, as a new commit. */
 export async function restore({ catalog }: Context, name: DatasetName, asOf: AsOf): Promise<number> {
-  const { log } = await catalog.open(name);
+  const { log, head } = await catalog.open(name);
+  refuseIfStream(log.label, head.state.definition, 'RESTORE');
   const { commit, state: past } = await log.asOf(asOf);
   const restored = await log.commit(({ floor }) => {
     if (commit < floor) throw conflict(`vacuum has just removed commit ${commit} of ${log.label}`);

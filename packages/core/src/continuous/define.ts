@@ -1,0 +1,88 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Job } from '../context.ts';
+import { counted, invalid, present } from '../errors.ts';
+import { noSuchDataset } from '../log/catalog.ts';
+import type { DatasetLog } from '../log/dataset-log.ts';
+import type { ContinuousQuery } from '../model/attachment.ts';
+import { type Column, columnById, type Definition, findColumn } from '../model/definition.ts';
+import { type DatasetName, formatDatasetName, type NameDefaults } from '../model/names.ts';
+import { planQuery } from '../query/plan.ts';
+import { overEmptyTables } from '../query/relations-sql.ts';
+import { nameOf, pinKey, tableSql } from '../query/tables.ts';
+import { parseWindowed, type WindowedSelect } from './window-clause.ts';
+import { BOUNDS, type Stream, windowByWindow, windowsTogether } from './window-sql.ts';
+
+export const timeColumnOf = (definition: Definition): Column => columnById(definition, present(definition.timeColumn));
+
+export const streamOf = (log: DatasetLog, definition: Definition, columns: readonly Column[]): Stream => ({
+  table: tableSql(log.dataset),
+  columns,
+  time: timeColumnOf(definition),
+});
+
+async function openStream({ catalog }: Job, { tables }: WindowedSelect, defaults: NameDefaults) {
+  const [name, ...others] = tables.map((table) => nameOf(table, defaults));
+  if (!name || others.some((other) => pinKey(other) !== pinKey(name)))
+    throw invalid('windows over two streams in one continuous query are not supported');
+  const found = await catalog.find(name);
+  if (!found) throw noSuchDataset(name);
+  const { stream, columns } = found.head.state.definition;
+  if (!stream) throw invalid(`a window needs a stream table, and ${found.log.label} is an ordinary one`);
+  const taken = BOUNDS.find((bound) => findColumn(columns, bound));
+  if (taken)
+    throw invalid(`${found.log.label} has a column ${taken}, which is the name of a window's bound; rename it`);
+  return found;
+}
+
+export async function defineQuery(
+  job: Job,
+  name: DatasetName,
+  sql: string,
+  target: DatasetName,
+  defaults: NameDefaults,
+): Promise<{ log: DatasetLog; attachment: ContinuousQuery }> {
+  const query = await parseWindowed(job.duckdb, sql);
+  const { select, tables, durationMs, slideMs } = query;
+  if (select.expressions.some((part) => part.class === 'PARAMETER'))
+    throw invalid('a continuous query takes no parameters');
+  if (select.pivots) throw invalid('a PIVOT in a continuous query needs IN (…), so that its columns are fixed');
+  const { log, head } = await openStream(job, query, defaults);
+  const { definition, nextRowId } = head.state;
+  const into = (await job.catalog.open(target)).head.state.definition;
+  if (into.stream)
+    throw invalid(`the target ${formatDatasetName(target)} is a stream table, whose rows cannot be replaced`);
+
+  const uses = definition.columns.filter(
+    (column) =>
+      column.id === definition.timeColumn || tables.some((table) => select.columns.includes(table, column.name)),
+  );
+  const typesOf = async (text: string): Promise<string[]> => {
+    const plan = await planQuery(job, text, defaults);
+    return (await plan.session.shapeOf(overEmptyTables(plan.select, plan.relations))).types;
+  };
+  // With every column in view, DuckDB can suggest the one that was meant.
+  const types = await typesOf(
+    (await windowByWindow(job.duckdb, query, streamOf(log, definition, definition.columns))).of([0]),
+  );
+  if (types.length - 1 !== into.columns.length)
+    throw invalid(
+      `the query gives ${counted(types.length - 1, 'value')} for the ${counted(into.columns.length, 'column')} of ${formatDatasetName(target)}`,
+    );
+  const together = await windowsTogether(job.duckdb, query, streamOf(log, definition, uses));
+  const attachment: ContinuousQuery = {
+    kind: 'query',
+    id: job.runtime.newId(),
+    name: name.name,
+    uses,
+    sql,
+    defaults,
+    mark: pinKey(name),
+    durationMs,
+    slideMs,
+    target,
+    targetColumns: into.columns.map(({ id }) => id),
+    together: isDeepStrictEqual(together && (await typesOf(together.of([0])).catch(() => undefined)), types),
+    firstRow: nextRowId,
+  };
+  return { log, attachment };
+}

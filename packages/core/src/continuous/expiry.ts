@@ -1,0 +1,69 @@
+// A stream table lets go only of events that every continuous query has taken, and of windows that are wholly past.
+import type { DataFile } from '../chunks/data-file.ts';
+import { liveScan, scanSql } from '../chunks/scan.ts';
+import type { Job } from '../context.ts';
+import { literal, readParquet, stored } from '../duckdb/sql-text.ts';
+import { hasCode } from '../errors.ts';
+import type { DefinedState } from '../log/dataset-log.ts';
+import { attached } from '../model/attachment.ts';
+import { ROW_ID } from '../model/definition.ts';
+import type { Victims } from '../write/mutate.ts';
+import { timeColumnOf } from './define.ts';
+import { openTarget, progressOf } from './target.ts';
+import { firstWindow, timeMsSql, timeRangeMs } from './windows.ts';
+
+const DEFAULT_RETENTION_MS = 3_600_000;
+
+/** With no retention given, time stands at the newest event, so that a replay of old ones loses nothing. */
+export function streamClockMs({ definition, files, memtable }: DefinedState, nowMs: number): number {
+  if (definition.retentionMs !== undefined) return nowMs;
+  const newest = [...files, ...memtable].flatMap((file) => timeRangeMs(file, timeColumnOf(definition))?.[1] ?? []);
+  return Math.min(nowMs, newest.length > 0 ? Math.max(...newest) : Number.MIN_SAFE_INTEGER);
+}
+
+/** The events before this time are in no window that reaches into the retention period. */
+function horizonMs(state: DefinedState, clockMs: number): number {
+  const cutoffMs = clockMs - (state.definition.retentionMs ?? DEFAULT_RETENTION_MS);
+  return Math.min(cutoffMs, ...attached(state, 'query').map((query) => firstWindow(query, cutoffMs) * query.slideMs));
+}
+
+const reachingBelow = ({ definition, files }: DefinedState, ms: number): DataFile[] =>
+  files.filter((file) => (timeRangeMs(file, timeColumnOf(definition))?.[0] ?? ms) < ms);
+
+export const mayExpireEvents = (state: DefinedState, nowMs: number): boolean =>
+  reachingBelow(state, horizonMs(state, streamClockMs(state, nowMs))).length > 0;
+
+/** A query that is behind holds the clock where it last had every event: those that came since were in time. */
+async function processed(job: Job, state: DefinedState): Promise<{ rows: number; clockMs: number }> {
+  let [rows, clockMs] = [state.nextRowId, streamClockMs(state, job.runtime.nowMs())];
+  for (const query of attached(state, 'query')) {
+    const target = await openTarget(job, query).catch((error) =>
+      hasCode(error, 'not_found', 'invalid') ? undefined : Promise.reject(error),
+    );
+    const progress = target && progressOf(target.head.state, query);
+    if (progress && progress.rows >= state.nextRowId) continue;
+    rows = Math.min(rows, progress?.rows ?? 0);
+    clockMs = Math.min(clockMs, progress?.clockMs ?? Number.MIN_SAFE_INTEGER);
+  }
+  return { rows, clockMs };
+}
+
+export async function expiredEvents(job: Job, state: DefinedState): Promise<Victims | undefined> {
+  if (!mayExpireEvents(state, job.runtime.nowMs())) return undefined;
+  const { rows, clockMs } = await processed(job, state);
+  const beforeMs = horizonMs(state, clockMs);
+  const files = reachingBelow(state, beforeMs);
+  if (files.length === 0) return undefined;
+  const time = timeColumnOf(state.definition);
+  const events = await scanSql(
+    job,
+    files.map((file) => liveScan(job, file)),
+    [time, ROW_ID],
+    true,
+  );
+  const path = job.lease.scratchPath();
+  await job.duckdb.rows(`COPY (SELECT scan, pos, ${timeMsSql(time, stored(time.id))} AS ms FROM (${events})
+    WHERE ms < ${beforeMs} AND ${stored(ROW_ID.id)} < ${rows}) TO ${literal(path)} (FORMAT parquet)`);
+  const sql = `FROM ${readParquet([path])}`;
+  return { sql, files, expiredMs: Number(await job.duckdb.value(`SELECT max(ms) ${sql}`)) };
+}

@@ -1,0 +1,38 @@
+// A projection or sample is kept as one small Parquet file for each flushed file. Files never change, so such a share
+// goes stale only when rows of its file die.
+import { version } from '@duckdb/node-api';
+import { type DataFile, type Derived, sum } from '../chunks/data-file.ts';
+import { readLayout } from '../chunks/describe.ts';
+import type { LocalFile } from '../chunks/write-sorted.ts';
+import type { Job } from '../context.ts';
+import { literal } from '../duckdb/sql-text.ts';
+import type { Projection, Sample } from '../model/attachment.ts';
+import type { Column } from '../model/definition.ts';
+
+export type Derivation = Projection | Sample;
+
+export const engineOf = ({ kind }: Derivation): string | undefined => (kind === 'sample' ? version() : undefined);
+
+/** The stored share, even if rows have died since. */
+export function lastShare(file: DataFile, derivation: Derivation): Derived | undefined {
+  const derived = file.derived?.[derivation.id];
+  return derived?.engine === engineOf(derivation) ? derived : undefined;
+}
+
+/** The stored share, if it was made with just these rows dead. */
+export function freshShare(file: DataFile, derivation: Derivation, deadId: string | undefined): Derived | undefined {
+  const derived = lastShare(file, derivation);
+  return derived?.skip === deadId ? derived : undefined;
+}
+
+/** `sql` selects the columns, in order and under their stored names. */
+export async function writeShare(job: Job, sql: string, columns: readonly Column[]): Promise<LocalFile> {
+  const path = job.lease.scratchPath();
+  // It is small and read by every query, so decoding it fast counts for more than its size.
+  await job.duckdb.rows(
+    `COPY (${sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4, WRITE_BLOOM_FILTER false)`,
+  );
+  const layout = await readLayout(path);
+  const rows = sum(layout.rowGroups, (group) => group.rows);
+  return { path, content: { ...layout, rows, columns: columns.map(({ id }) => id), bounds: [], chunksets: [] } };
+}

@@ -1,0 +1,93 @@
+import type { DataFile, Derived } from '../chunks/data-file.ts';
+import { liveScan } from '../chunks/scan.ts';
+import { storeFile } from '../chunks/write-sorted.ts';
+import { type Context, withJob } from '../context.ts';
+import { hasCode, messageOf } from '../errors.ts';
+import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
+import type { DatasetState } from '../log/dataset-state.ts';
+import { aggregateFile } from '../projections/aggregate.ts';
+import { drawFrom } from '../samples/draw.ts';
+import { limits } from '../settings.ts';
+import { discardFiles } from '../write/rewrite.ts';
+import { type Derivation, engineOf, freshShare } from './derived-file.ts';
+
+/** Bounds the work that a cut-off refresh loses. */
+const FILES_PER_COMMIT = 16;
+
+const derivations = ({ attachments = [] }: DatasetState): Derivation[] =>
+  attachments.filter((each) => each.kind !== 'query');
+
+export const staleFiles = ({ files }: DatasetState, derivation: Derivation): DataFile[] =>
+  files.filter((file) => !freshShare(file, derivation, file.skip?.id));
+
+export const hasStaleShares = (state: DatasetState): boolean =>
+  derivations(state).some((derivation) => staleFiles(state, derivation).length > 0);
+
+async function derive(
+  context: Context,
+  log: DatasetLog,
+  { definition }: DefinedState,
+  derivation: Derivation,
+  file: DataFile,
+): Promise<Derived> {
+  const about = { skip: file.skip?.id, engine: engineOf(derivation) };
+  try {
+    return await withJob(context, async (job) => {
+      const scan = liveScan(job, file);
+      const local = await (derivation.kind === 'sample'
+        ? drawFrom(job, definition, derivation, scan)
+        : aggregateFile(job, derivation, scan));
+      return { ...about, file: await storeFile(job, log.name, local, derivation.id, limits.inlineSkipBytes) };
+    });
+  } catch (thrown) {
+    // Queries read such a file's own rows instead, so one bad value stops neither them nor the flush.
+    const error = context.duckdb.explain(thrown);
+    if (!hasCode(error, 'invalid')) throw error;
+    context.observer.log('warn', `${derivation.name} cannot cover a file`, {
+      dataset: log.label,
+      reason: messageOf(error),
+    });
+    return about;
+  }
+}
+
+async function refreshSome(
+  context: Context,
+  log: DatasetLog,
+  base: DefinedState,
+  derivation: Derivation,
+  stale: readonly DataFile[],
+): Promise<void> {
+  const files: Record<string, Derived> = {};
+  for (const file of stale) files[file.id] = await derive(context, log, base, derivation, file);
+  const { id } = derivation;
+  let isWanted = false;
+  await log.commit((state) => {
+    // Inside an epoch rows only die, so a share that is already stale is still a start for the next one.
+    isWanted = state.epoch === base.epoch && derivations(state).some((each) => each.id === id);
+    return isWanted ? { kind: 'derive', id, files } : undefined;
+  });
+  if (!isWanted)
+    await withJob(context, (job) =>
+      discardFiles(
+        job,
+        Object.values(files).flatMap(({ file }) => file ?? []),
+      ),
+    );
+}
+
+/** Gives each flushed file its share of every projection and sample. */
+export async function refreshDerived(
+  context: Context,
+  log: DatasetLog,
+  mustStop = (): boolean => false,
+): Promise<void> {
+  const state = log.cachedCurrent?.state;
+  if (!state) return;
+  for (const derivation of derivations(state)) {
+    for (const stale = staleFiles(state, derivation); stale.length > 0; ) {
+      await refreshSome(context, log, state, derivation, stale.splice(0, FILES_PER_COMMIT));
+      if (mustStop()) return;
+    }
+  }
+}

@@ -1,0 +1,81 @@
+// A projection's rows: one of each group of each file, with partial aggregates.
+import { type Scan, scanSql } from '../chunks/scan.ts';
+import type { LocalFile } from '../chunks/write-sorted.ts';
+import type { Job } from '../context.ts';
+import { freshShare, writeShare } from '../derived/derived-file.ts';
+import { identifier, stored, unionAll } from '../duckdb/sql-text.ts';
+import { present } from '../errors.ts';
+import type { Projection } from '../model/attachment.ts';
+import { type Column, hiddenColumn } from '../model/definition.ts';
+import { sqlType } from '../model/types.ts';
+
+/** Its real type is in the projection. */
+const partialColumn = (index: number): Column => hiddenColumn(1000 + index, `partial${index}`, 'string');
+
+export const partialName = (index: number): string => identifier(partialColumn(index).name);
+
+const carriedColumns = ({ carried, uses }: Projection): Column[] =>
+  carried.map(([id]) => present(uses.find((column) => column.id === id)));
+
+async function groupSql(job: Job, projection: Projection, scans: readonly Scan[]): Promise<string> {
+  const { uses, carried, partials, dimensions } = projection;
+  const named = uses.map(({ id, name }) => `${stored(id)} AS ${identifier(name)}`);
+  // Parquet would round a 128-bit integer. No file has the rows for a sum of 38 digits.
+  const values = [
+    ...carried.map(([, sql]) => sql),
+    ...partials.map(([sql, type]) => (type === 'HUGEINT' ? `CAST(${sql} AS DECIMAL(38, 0))` : sql)),
+  ];
+  const names = [...carried.map(([id]) => id), ...partials.map((_, index) => partialColumn(index).id)].map(stored);
+  const rows = `SELECT ${named.join(', ') || 'NULL'} FROM (${await scanSql(job, scans, uses)})`;
+  const groupBy = dimensions.length > 0 ? `GROUP BY ${dimensions}` : '';
+  return `SELECT * FROM (SELECT ${values} FROM (${rows}) ${groupBy} HAVING count(*) > 0) q(${names})`;
+}
+
+export async function aggregateFile(job: Job, projection: Projection, scan: Scan): Promise<LocalFile> {
+  const columns = [...carriedColumns(projection), ...projection.partials.map((_, index) => partialColumn(index))];
+  return writeShare(job, await groupSql(job, projection, [scan]), columns);
+}
+
+/** What a query reads of a projection. */
+export interface Cover {
+  readonly projection: Projection;
+  /** Indexes into the projection's own. */
+  readonly partials: readonly number[];
+}
+
+/** The table's `columns`, NULL unless `given`, so that names bind as they did, and then the partial aggregates. */
+function coverList({ projection, partials }: Cover, columns: readonly Column[], given: readonly Column[]): string[] {
+  const value = (column: Column, type: string): string =>
+    `CAST(${given.some(({ id }) => id === column.id) ? stored(column.id) : 'NULL'} AS ${type}) AS ${identifier(column.name)}`;
+  return [
+    ...columns.map((column) => value(column, sqlType(column.type))),
+    ...partials.map((index) => value(partialColumn(index), present(projection.partials[index])[1])),
+  ];
+}
+
+export const emptyCover = (cover: Cover, columns: readonly Column[]): string =>
+  `SELECT ${coverList(cover, columns, [])} WHERE false`;
+
+/** The stored shares of the scanned files, and the same groups made on the spot for the rest. */
+export async function coverSql(
+  job: Job,
+  cover: Cover,
+  scans: readonly Scan[],
+  columns: readonly Column[],
+): Promise<string> {
+  const { projection } = cover;
+  const shareOf = ({ file, dead }: Scan) => freshShare(file, projection, dead?.id)?.file;
+  const shares = scans.flatMap((scan) => shareOf(scan) ?? []).map((file) => ({ file }));
+  const rest = scans.filter((scan) => !shareOf(scan));
+  const given = [
+    ...carriedColumns(projection).filter(({ id }) => columns.some((column) => column.id === id)),
+    ...cover.partials.map(partialColumn),
+  ];
+  const parts = await Promise.all([
+    scanSql(job, shares, given),
+    ...(rest.length > 0 ? [groupSql(job, projection, rest)] : []),
+  ]);
+  return unionAll(
+    parts.map((part) => `SELECT ${coverList(cover, columns, given).join(', ') || 'NULL'} FROM (${part})`),
+  );
+}

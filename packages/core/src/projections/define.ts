@@ -1,0 +1,84 @@
+import type { Job } from '../context.ts';
+import { invalid, present } from '../errors.ts';
+import { HALVES, halvesOf, partialsSql, TRAVELS } from '../fan-out/aggregates.ts';
+import { groupingOf, groupRow, operandsOf, outputsOf, soleReader } from '../fan-out/grouping.ts';
+import { type Portable, portableOf } from '../fan-out/portable.ts';
+import type { DatasetLog } from '../log/dataset-log.ts';
+import type { Projection } from '../model/attachment.ts';
+import type { NameDefaults } from '../model/names.ts';
+import { planQuery } from '../query/plan.ts';
+import { emptyTable, overEmptyTables } from '../query/relations-sql.ts';
+import type { Select } from '../sql/select.ts';
+import type { Expression } from '../sql/tree.ts';
+
+export const COUNT_ROWS = '(count_star())';
+
+function refuseClauses({ root, expressions }: Select, portable: Portable): void {
+  const clauses = {
+    WHERE: root.where_clause,
+    HAVING: root.having,
+    QUALIFY: root.qualify,
+    WITH: root.cte_map?.map?.length,
+    'DISTINCT, ORDER BY or LIMIT': root.modifiers?.length,
+    'ROLLUP, CUBE or GROUPING SETS': (root.group_sets?.length ?? 0) > 1,
+    AT: root.from_table?.at_clause,
+    'window function': expressions.some((part) => part.class === 'WINDOW'),
+    parameter: expressions.some((part) => part.class === 'PARAMETER'),
+    'current time': expressions.some((part) => portable.clockType(part)),
+  };
+  const found = Object.entries(clauses).find(([, has]) => has);
+  if (found)
+    throw invalid(
+      `a projection takes no ${found[0]}; it is SELECT dimensions, aggregates FROM table GROUP BY dimensions`,
+    );
+}
+
+function refuseAggregate({ function_name: name, distinct }: Expression): never {
+  const known = [...HALVES.keys()].filter((each) => each !== 'count_star').join(', ');
+  throw invalid(
+    `a projection cannot hold ${name}${distinct ? '(DISTINCT …); make its argument a dimension' : `, whose parts do not add up; it can hold ${known}`}`,
+  );
+}
+
+export async function defineProjection(
+  job: Job,
+  name: string,
+  sql: string,
+  defaults: NameDefaults,
+): Promise<{ log: DatasetLog; attachment: Projection }> {
+  const plan = await planQuery(job, sql, { ...defaults, asWritten: true });
+  const { select, session, relations } = plan;
+  const [relation, other] = relations;
+  if (!relation || other || relation.sample || soleReader(select, relation) !== select.root)
+    throw invalid('a projection reads one table, with no join, subquery or sample');
+  const portable = await portableOf(plan, relation);
+  refuseClauses(select, portable);
+  await session.shapeOf(overEmptyTables(select, relations));
+
+  const texts = new Set([COUNT_ROWS]);
+  for (const call of outputsOf(select.root).filter(portable.reshapes)) {
+    const halves = halvesOf(call) ?? refuseAggregate(call);
+    for (const text of await partialsSql(call, halves, portable)) texts.add(text);
+  }
+  const grouping = groupingOf(select.root, portable);
+  if (!grouping)
+    throw invalid('a projection must group or aggregate, by expressions that give the same value for a row each time');
+  const { calls, keys } = grouping;
+  const { types } = await session.shapeOf(`SELECT ${[...texts]} FROM (${emptyTable(relation)})`).catch(() => {
+    throw invalid('a projection can hold avg only of numbers');
+  });
+  const partials = [...texts].map((text, index) => [text, present(types[index])] as const);
+  const odd = partials.find(([, type]) => !TRAVELS.test(type));
+  if (odd) throw invalid(`a projection cannot hold ${odd[0].slice(1, -1)}, whose type is ${odd[1]}`);
+  const attachment: Projection = {
+    kind: 'projection',
+    id: job.runtime.newId(),
+    name,
+    uses: portable.columnsIn([...keys, ...calls.flatMap(operandsOf)]),
+    sql,
+    dimensions: await portable.render(keys),
+    carried: [...groupRow(keys, portable)].map(([{ id }, value]) => [id, value]),
+    partials,
+  };
+  return { log: relation.log ?? (await job.catalog.open(relation.dataset)).log, attachment };
+}

@@ -1,0 +1,153 @@
+// Turns an aggregating SELECT into one that reads the estimator's rows, one for each group, in its table's place.
+import { literal } from '../duckdb/sql-text.ts';
+import { invalid, present } from '../errors.ts';
+import { groupingOf, groupRow, soleReader } from '../fan-out/grouping.ts';
+import { columnSql, type Portable, portableOf } from '../fan-out/portable.ts';
+import { attached, type Sample } from '../model/attachment.ts';
+import type { Column } from '../model/definition.ts';
+import { sqlType } from '../model/types.ts';
+import type { Plan, PrunedRelation } from '../query/plan.ts';
+import { type Pinned, tableSql } from '../query/tables.ts';
+import { columnRef, splice } from '../sql/splice.ts';
+import type { Tolerance } from '../sql/statement.ts';
+import {
+  constant,
+  type Expression,
+  ownExpressions,
+  type QueryNode,
+  renderExpressions,
+  type TableRef,
+} from '../sql/tree.ts';
+import { STRATUM_ROWS } from './draw.ts';
+import { errorCalls, errorSql, relativeError } from './error-functions.ts';
+import { estimateOf, estimatorSql, marginOf } from './estimator.ts';
+import { STRATUM_KEPT } from './sample-rows.ts';
+import { aboutTheSample, type Estimable, estimable } from './weigh.ts';
+
+const TRUE: Expression = { class: 'CAST', type: 'OPERATOR_CAST', child: constant('t'), cast_type: { id: 'BOOLEAN' } };
+
+export interface Estimate {
+  /** Its last column is an added one: NULL, or JSON for `describeExcess`. */
+  readonly sql: string;
+  /** What the query's table must be pinned to. */
+  readonly pinned: Pinned & { readonly sample: Sample };
+  describeExcess(json: string): string;
+}
+
+/** A sample whose strata follow the query's columns has every group, and enough rows of each. */
+function bestSample({ sample, snapshot }: PrunedRelation, columns: readonly Column[]): Sample | undefined {
+  const shared = ({ uses }: Sample): number => columns.filter(({ id }) => uses.some((used) => used.id === id)).length;
+  const ranked = attached(snapshot.state, 'sample').sort(
+    (a, b) => shared(b) - shared(a) || b.fraction - a.fraction || a.uses.length - b.uses.length,
+  );
+  return sample ?? ranked[0];
+}
+
+function noneMeansNone(sample: Sample, filtered: readonly Column[], table: string): string {
+  // Every stratum is in the sample.
+  if (filtered.every(({ id }) => sample.strata.some((key) => key.fn === 'column' && key.column === id))) return 'true';
+  const [rows, kept] = [STRATUM_ROWS, STRATUM_KEPT].map(columnSql);
+  return `CASE WHEN count(*) = 0 THEN (SELECT coalesce(bool_and(${rows} = ${kept}), true) FROM ${table}) END`;
+}
+
+async function estimablesOf(calls: readonly Expression[], root: QueryNode, portable: Portable) {
+  const exempt = aboutTheSample(root);
+  const aggregates: (Estimable & { ofSample: boolean })[] = [];
+  const indexes = new Map<Expression, number>();
+  for (const call of calls) {
+    const found = await estimable(call, (expressions) => portable.render(expressions));
+    if (!found) return undefined;
+    const aggregate = { ...found, ofSample: exempt.has(call) || /^sample_/i.test(call.alias ?? '') };
+    const known = aggregates.findIndex((each) => JSON.stringify(each) === JSON.stringify(aggregate));
+    indexes.set(call, known < 0 ? aggregates.push(aggregate) - 1 : known);
+  }
+  return { aggregates, indexes };
+}
+
+/** The first of the aggregates that is less sure than it may be, with the group's keys. */
+function excessSql(checked: readonly number[], keys: readonly string[], { error }: Tolerance): string {
+  const group = `[${keys.map((key) => `CAST(${key} AS VARCHAR)`)}]`;
+  const cases = checked.map((index, place) => {
+    const relative = `(${relativeError(`CAST(${estimateOf(index)} AS DOUBLE)`, marginOf(index))})`;
+    return `WHEN (${relative} <= ${error.toExponential()}) IS NOT TRUE THEN CAST(json_array(${place}, CAST(${relative} AS VARCHAR), ${group}) AS VARCHAR)`;
+  });
+  return cases.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL';
+}
+
+function excessMessage(
+  json: string,
+  names: readonly string[],
+  keyNames: readonly string[],
+  { error }: Tolerance,
+): string {
+  const [place, relative, values]: [number, string | null, (string | null)[]] = JSON.parse(json);
+  const group = values
+    .map((value, index) => `${keyNames[index]} = ${value === null ? 'NULL' : literal(value)}`)
+    .join(', ');
+  const subject = `${names[place]}${group && ` for ${group}`}`;
+  if (relative === null) return `too few rows were sampled to bound the error of ${subject}`;
+  return `the relative error of ${subject} is ${Number(Number(relative.replace('inf', 'Infinity')).toPrecision(3))}, above the limit of ${error}`;
+}
+
+/** `root` is the plan's query, with the aliases in its error functions resolved. Undefined if no sample can serve it. */
+export async function planEstimate(plan: Plan, root: QueryNode, tolerance: Tolerance): Promise<Estimate | undefined> {
+  const { duckdb } = plan.session.job;
+  const [relation, other] = plan.relations;
+  if (!relation || other || soleReader(plan.select, relation) !== plan.select.root) return undefined;
+  // The variances of finer groups do not add up to that of a coarser one.
+  if ((root.group_sets?.length ?? 0) > 1 || root.modifiers?.[0]?.type === 'DISTINCT_MODIFIER') return undefined;
+  const portable = await portableOf(plan, relation);
+  const { calls = [], keys = [] } = groupingOf(root, portable) ?? {};
+  const filters = root.where_clause ? [root.where_clause] : [];
+  const sample = bestSample(relation, portable.columnsIn([...keys, ...filters]));
+  const found = sample && calls.length > 0 && (await estimablesOf(calls, root, portable));
+  if (!found) return undefined;
+
+  const { aggregates, indexes } = found;
+  const table = tableSql(relation.dataset);
+  const [where, ...keyTexts] = await portable.render([filters[0] ?? TRUE, ...keys]);
+  const carried = groupRow(keys, portable);
+  const groups = await estimatorSql({
+    rows: `FROM ${table} WHERE ${where}`,
+    keys: keyTexts,
+    carried: [...carried].map(([column, sql]) => [columnSql(column), sql]),
+    aggregates,
+    confidence: tolerance.confidence,
+    noneMeansNone: keys.length > 0 ? 'true' : noneMeansNone(sample, portable.columnsIn(filters), table),
+  });
+
+  const items = root.select_list ?? [];
+  const shown = ownExpressions(items).filter((part) => indexes.has(part));
+  const excess = columnRef('excess');
+  // The other columns are there so that names bind as they did.
+  const others = relation.columns
+    .filter((column) => !carried.has(column))
+    .map((column) => `CAST(NULL AS ${sqlType(column.type)}) AS ${columnSql(column)}`);
+  const texts = new Map<Expression | TableRef, string>([
+    [present(root.from_table), `SELECT ${['*', ...others]} FROM (${groups})`],
+    [
+      excess,
+      `any_value(${excessSql(
+        shown.map((call) => present(indexes.get(call))),
+        keyTexts,
+        tolerance,
+      )})`,
+    ],
+    ...[...indexes].map(([call, index]) => [call, `any_value(${estimateOf(index)})`] as const),
+  ]);
+  for (const call of errorCalls(root)) {
+    const index = indexes.get(present(call.children?.[0]));
+    if (index === undefined)
+      throw invalid(`${call.function_name} takes a plain count, sum or avg, and no expression around one`);
+    texts.set(call, errorSql(call, `any_value(${estimateOf(index)})`, `any_value(${marginOf(index)})`));
+  }
+  const sql = await splice(duckdb, { ...root, where_clause: undefined, select_list: [...items, excess] }, { texts });
+  const names = await renderExpressions(duckdb, [...shown, ...keys], undefined, true);
+  const callNames = shown.map(({ alias }, place) => alias || present(names[place]));
+  const { label, dataset, log, snapshot } = relation;
+  return {
+    sql,
+    pinned: { label, dataset, log, snapshot, sample },
+    describeExcess: (json) => excessMessage(json, callNames, names.slice(shown.length), tolerance),
+  };
+}

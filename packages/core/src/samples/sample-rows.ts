@@ -1,0 +1,79 @@
+// The sample of a table at one commit, put together from its files' shares.
+import { createHash } from 'node:crypto';
+import { renameSync, statSync } from 'node:fs';
+import pLimit from 'p-limit';
+import type { FileContent } from '../chunks/data-file.ts';
+import { type Scan, scanSql } from '../chunks/scan.ts';
+import { type Job, withJob } from '../context.ts';
+import { freshShare } from '../derived/derived-file.ts';
+import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
+import type { DefinedState } from '../log/dataset-log.ts';
+import type { Sample } from '../model/attachment.ts';
+import { type Column, type Definition, hiddenColumn } from '../model/definition.ts';
+import { MATCH_ALL } from '../query/prune.ts';
+import { planScans } from '../query/table-scan.ts';
+import { DRAW, drawFrom, STRATUM, STRATUM_ROWS, surelyDrawn } from './draw.ts';
+
+/** How many rows of the stratum the sample holds. */
+export const STRATUM_KEPT = hiddenColumn(7, 'kept', 'long');
+
+/** What a query may see of a sample's row, beside its values. */
+export const STRATUM_COLUMNS = [STRATUM, STRATUM_ROWS, STRATUM_KEPT];
+
+const [stratum, draw, stratumRows, stratumKept] = [STRATUM, DRAW, STRATUM_ROWS, STRATUM_KEPT].map(({ id }) =>
+  stored(id),
+);
+
+/** The stored share, or else one in this process's cache. */
+async function shareOf(job: Job, definition: Definition, sample: Sample, scan: Scan): Promise<Scan> {
+  const fresh = freshShare(scan.file, sample, scan.dead?.id)?.file;
+  if (fresh) return { file: fresh };
+  const id = `sample ${sample.id} ${scan.file.id} ${scan.dead?.id} ${definition.columns.map((column) => column.id)}`;
+  const { path, value } = await job.cache.use<FileContent>(job.lease, id, (target) =>
+    withJob(job, async (own) => {
+      const { path, content } = await drawFrom(own, definition, sample, scan);
+      job.lease.bytesFetched += own.lease.bytesFetched;
+      renameSync(path, target);
+      return { value: content, bytes: content.bytes };
+    }),
+  );
+  return { file: { id, run: id, blob: { key: 'local' }, ...value }, localPath: path };
+}
+
+/** A row for each stratum, with its size, its highest draw in the sample, and how many rows that lets in. */
+async function strataOf(job: Job, sample: Sample, shares: readonly Scan[]): Promise<string> {
+  const key = createHash('sha256')
+    .update(shares.map(({ file }) => file.id).join('|'))
+    .digest('base64');
+  const { path } = await job.cache.use(job.lease, `strata ${sample.id} ${key}`, async (target) => {
+    const [sure, { reservoir }] = [surelyDrawn(sample), sample];
+    const perFile = `SELECT ${stratum}, any_value(${stratumRows}) AS total, count(*) FILTER (${draw} <= ${sure}) AS sure,
+        min(${draw}, ${reservoir}) FILTER (${draw} > ${sure}) AS next
+      FROM (${await scanSql(job, shares, [STRATUM, DRAW, STRATUM_ROWS], true)}) GROUP BY scan, ${stratum}`;
+    const merged = `SELECT ${stratum}, CAST(sum(total) AS BIGINT) AS ${stratumRows}, CAST(sum(sure) AS BIGINT) AS below,
+        greatest(below, least(${stratumRows}, ${reservoir})) AS ${stratumKept},
+        coalesce(list_sort(flatten(list(next)))[${stratumKept} - below], ${sure}) AS last
+      FROM (${perFile}) GROUP BY ${stratum}`;
+    await job.duckdb.rows(`COPY (${merged}) TO ${literal(target)} (FORMAT parquet)`);
+    return { value: undefined, bytes: statSync(target).size };
+  });
+  return readParquet([path]);
+}
+
+/** Selects these columns, which may include `STRATUM_COLUMNS`, under their names. */
+export async function sampleSql(
+  job: Job,
+  state: DefinedState,
+  sample: Sample,
+  columns: readonly Column[],
+): Promise<string> {
+  const scans = await planScans(job, state, MATCH_ALL, true);
+  const shares = await pLimit(2).map(scans, (scan) => shareOf(job, state.definition, sample, scan));
+  const values = columns.filter((column) => !STRATUM_COLUMNS.includes(column));
+  const [rows, strata] = await Promise.all([
+    scanSql(job, shares, [...values, STRATUM, DRAW]),
+    strataOf(job, sample, shares),
+  ]);
+  const list = columns.map(({ id, name }) => `${stored(id)} AS ${identifier(name)}`);
+  return `SELECT ${list.join(', ') || 'NULL AS "#none"'} FROM (${rows}) JOIN ${strata} USING (${stratum}) WHERE ${draw} <= last`;
+}

@@ -1,0 +1,111 @@
+// Aggregates over a sample table count each row as often as it stands for rows of the base table.
+import type { DuckDB } from '../duckdb/duckdb.ts';
+import { functionKinds } from '../duckdb/functions.ts';
+import { identifier } from '../duckdb/sql-text.ts';
+import { invalid, present } from '../errors.ts';
+import { hasStar } from '../fan-out/grouping.ts';
+import { aliasOf } from '../sql/scopes.ts';
+import type { Select } from '../sql/select.ts';
+import { splice } from '../sql/splice.ts';
+import {
+  type Expression,
+  ownExpressions,
+  type QueryNode,
+  renderExpressions,
+  sqlFold,
+  type TableRef,
+} from '../sql/tree.ts';
+import { STRATUM_ROWS } from './draw.ts';
+import { STRATUM_KEPT } from './sample-rows.ts';
+
+/** An aggregate that can be estimated. A count has no value, and counts the rows that pass. */
+export interface Estimable {
+  readonly kind: 'count' | 'sum' | 'avg';
+  readonly value?: string;
+  readonly filter: string;
+}
+
+type Render = (expressions: readonly Expression[]) => Promise<string[]>;
+
+export async function estimable(call: Expression, render: Render): Promise<Estimable | undefined> {
+  const { function_name: name = '', children = [], filter: own } = call;
+  if (call.distinct || children.length > 1 || !/^(count|count_star|sum|avg|mean)$/.test(name)) return undefined;
+  const texts = (await render([...children, ...(own ? [own] : [])])).map((text) => `(${text})`);
+  const value = children.length > 0 ? texts[0] : undefined;
+  const filter = [value && `${value} IS NOT NULL`, own && texts.at(-1)].filter(Boolean).join(' AND ') || 'true';
+  return name.startsWith('count') ? { kind: 'count', filter } : { kind: name === 'sum' ? 'sum' : 'avg', value, filter };
+}
+
+/** The aggregates that describe the sample itself: those under an alias that starts with `sample_`. */
+export const aboutTheSample = ({ select_list: items = [] }: QueryNode): Set<Expression> =>
+  new Set(ownExpressions(items.filter(({ alias = '' }) => /^sample_/i.test(alias))));
+
+/** The sample's own sum, which is exact, and the estimate of the rest in its type. */
+export const totalSql = (seen: string, unseen: string): string =>
+  `(${seen} + cast_to_type(coalesce(${unseen}, 0), ${seen}))`;
+
+function weightedSql({ kind, value, filter }: Estimable, weight: string): string {
+  const total = (term: string): string => `sum(${term}) FILTER (${filter})`;
+  if (kind === 'count') return `CAST(coalesce(${total(weight)}, 0) AS BIGINT)`;
+  if (kind === 'avg') return `${total(`CAST(${value} AS DOUBLE) * ${weight}`)} / ${total(weight)}`;
+  return totalSql(total(`${value}`), total(`CAST(${value} AS DOUBLE) * nullif(${weight} - 1, 0)`));
+}
+
+const isUnweighted = ({ function_name: name = '' }: Expression): boolean => /^(min|max|any_value|first)$/.test(name);
+
+/** The query with its aggregates weighted, or undefined if it has none to weigh. */
+export async function weighAggregates(
+  duckdb: DuckDB,
+  select: Select,
+  samples: readonly TableRef[],
+): Promise<string | undefined> {
+  const { reshaping } = await functionKinds(duckdb);
+  const isAggregate = (part: Expression): boolean =>
+    part.class === 'FUNCTION' &&
+    reshaping.has(sqlFold(part.function_name ?? '')) &&
+    !/^un(nest|list)$/.test(part.function_name ?? '');
+  const toWeigh = (node: QueryNode): Expression[] => {
+    const exempt = aboutTheSample(node);
+    return ownExpressions({ ...node, cte_map: undefined }).filter(
+      (part) => isAggregate(part) && !isUnweighted(part) && !exempt.has(part),
+    );
+  };
+  const { places, readers } = select.scopes;
+  const groups = (node: QueryNode): boolean =>
+    Boolean(node.group_sets?.length) ||
+    ownExpressions(node.select_list ?? []).some(isAggregate) ||
+    node.modifiers?.[0]?.type === 'DISTINCT_MODIFIER';
+  const isAggregatedFurtherOut = (node: QueryNode): boolean =>
+    !groups(node) &&
+    (readers.get(node) ?? []).some((reader) => {
+      const outer = places.get(reader)?.select;
+      return outer && (toWeigh(outer).length > 0 || isAggregatedFurtherOut(outer));
+    });
+
+  const texts = new Map<Expression, string>();
+  for (const table of samples) {
+    const node = places.get(table)?.select;
+    const name = table.table_name;
+    if (!node) throw invalid(`the sample table ${name} cannot be pivoted or described in a query`);
+    if (isAggregatedFurtherOut(node))
+      throw invalid(
+        `aggregate the sample table ${name} in the SELECT that names it; a subquery's rows have no weights`,
+      );
+    const [rows, kept] = [STRATUM_ROWS, STRATUM_KEPT].map(
+      (column) => `${identifier(aliasOf(table))}.${identifier(column.name)}`,
+    );
+    for (const call of toWeigh(node)) {
+      if (texts.has(call)) throw invalid('an aggregate can be weighted by one sample table only');
+      if (hasStar(ownExpressions(present(node.select_list)).filter((part) => !part.subquery)))
+        throw invalid(`list the columns of the sample table ${name} that are aggregated, without a star`);
+      const found = await estimable(call, (expressions) => renderExpressions(duckdb, expressions));
+      if (!found) {
+        throw invalid(
+          `${call.function_name}${call.distinct ? '(DISTINCT …)' : ''} cannot be estimated from the sample table ${name}, as count, sum and avg can; for its value in the sample, give it an alias that starts with sample_`,
+        );
+      }
+      texts.set(call, weightedSql(found, `coalesce(${rows} / ${kept}, 1)`));
+    }
+  }
+  return texts.size > 0 ? splice(duckdb, select.root, { texts, asWritten: true }) : undefined;
+}

@@ -1,0 +1,39 @@
+// What it takes to put new runs among the flushed files: each key must stay live in one place.
+import type { DataFile } from '../chunks/data-file.ts';
+import { bitmapOf, storeSkips } from '../chunks/skip-lists.ts';
+import type { Job } from '../context.ts';
+import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
+import type { DatasetState, Rewrite } from '../log/dataset-state.ts';
+import { overlapping } from '../memtable/overlap.ts';
+import { deadRows } from '../memtable/replacements.ts';
+import { replacesRows } from '../model/definition.ts';
+import { fileVersion } from './rewrite.ts';
+
+/** `files` are those of the state, in its order, with any rows that the same commit deletes already skipped. */
+export async function newSkipLists(
+  job: Job,
+  log: DatasetLog,
+  state: DefinedState,
+  runs: readonly DataFile[],
+  files = state.files,
+): Promise<Rewrite['skips']> {
+  const skips: Rewrite['skips'][number][] = [];
+  for (const [index, file] of [...files, ...runs].entries()) {
+    const dead = await deadRows(job, state.definition, file, files, runs);
+    if (dead && dead.id !== (state.files[index] ?? file).skip?.id)
+      skips.push([file.id, await storeSkips(job, log.name, await bitmapOf(job, dead))]);
+  }
+  return skips;
+}
+
+/** Whether a file that may share keys with the runs has come, gone or lost rows since `base`. */
+export function rivalsChanged(base: DefinedState, now: DatasetState, runs: readonly DataFile[]): boolean {
+  if (base.files === now.files || !replacesRows(base.definition)) return false;
+  const onlyIn = (a: readonly DataFile[], b: readonly DataFile[]): DataFile[] => {
+    const versions = new Set(b.map(fileVersion));
+    return a.filter((file) => !versions.has(fileVersion(file)));
+  };
+  return [...onlyIn(base.files, now.files), ...onlyIn(now.files, base.files)].some((file) =>
+    runs.some((run) => overlapping(base.definition, file, run).older.length > 0),
+  );
+}
