@@ -4,16 +4,22 @@ import { join } from 'node:path';
 import { version } from '@duckdb/node-api';
 import { benchAws } from './aws/main.ts';
 import { benchCassandra } from './cassandra.ts';
+import { benchCoverage } from './coverage.ts';
 import { benchGrowth } from './growth.ts';
 import { benchHour } from './hour.ts';
 import { benchImports } from './imports.ts';
+import { benchPipeline } from './pipeline.ts';
 import { benchScans } from './scans.ts';
+import { benchShortcuts } from './shortcuts.ts';
 
 const PARTS = new Map([
   ['scans', benchScans],
   ['imports', benchImports],
   ['aws', benchAws],
   ['growth', benchGrowth],
+  ['pipeline', benchPipeline],
+  ['coverage', benchCoverage],
+  ['shortcuts', benchShortcuts],
   ['cassandra', benchCassandra],
   ['hour', benchHour],
 ]);

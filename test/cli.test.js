@@ -239,3 +239,10 @@ test('the demo shows its corrections', async () => {
   expect(before[1]).toBeGreaterThan(60);
   expect([corrected, flushed, earlier]).toEqual([[before[0], 60], [before[0], 60], before]);
 });
+
+test('the ads demo shows top geos, exact and estimated, and its windows add up', async () => {
+  const output = await workspace().filo('demo ads');
+  expect(output.match(/^CA +\d+ +CA +\d+$/gm).length).toBeGreaterThanOrEqual(2);
+  expect(output).toMatch('from the sample table sampledAdImpressions');
+  expect(output).toMatch(/ ([1-9][\d,]+) have a geo, and the windows add up to \1\./);
+});

@@ -7,6 +7,7 @@ import { addServe } from './commands/serve.ts';
 import { addSql } from './commands/sql.ts';
 import { addWrites } from './commands/write.ts';
 import { connect } from './connect.ts';
+import { adsDemo } from './demo/ads.ts';
 import { flightsDemo } from './demo/flights.ts';
 
 function createProgram(): Command {
@@ -29,10 +30,12 @@ function createProgram(): Command {
   for (const add of [addWrites, addSql, addInspections, addMaintenance, addDeadLetters, addServe]) add(program);
   program
     .command('demo')
-    .description('load real data into the database "demo", stream corrections into it, and query it')
-    .addArgument(new Argument('[name]').choices(['flights']).default('flights'))
+    .description('in the database "demo", correct real flights as they are queried, or aggregate a stream of ads')
+    .addArgument(new Argument('[name]').choices(['flights', 'ads']).default('flights'))
     .addHelpText('after', '\nExample:\n  filo demo flights')
-    .action((_name, _flags, command: Command) => connect(command, ({ db }) => flightsDemo(db)));
+    .action((name, _flags, command: Command) =>
+      connect(command, ({ db }) => (name === 'ads' ? adsDemo : flightsDemo)(db)),
+    );
   return program;
 }
 

@@ -6,6 +6,7 @@ import { summary } from '../output.ts';
 import { withProgress } from '../progress.ts';
 import { count, duration, formatTable } from '../table.ts';
 import { writeFlights } from './flights-data.ts';
+import { heading } from './heading.ts';
 
 const DATASET = 'demo.flights';
 const BATCH_ROWS = 2000;
@@ -20,8 +21,6 @@ FROM ${DATASET}${at} WHERE origin IN ${AIRPORTS} GROUP BY origin ORDER BY origin
 
 const WORST = `SELECT origin, count(*) AS flights, count(*) FILTER (delay > ${CAP_MINUTES}) AS over_an_hour
 FROM ${DATASET} GROUP BY origin ORDER BY flights DESC LIMIT 4`;
-
-const heading = (text: string): void => console.log(`\n== ${text}\n`);
 
 async function show(db: Database, sql: string): Promise<void> {
   const { columns, rows, stats } = await db.sql(sql);

@@ -1,0 +1,1 @@
+export const heading = (text: string): void => console.log(`\n== ${text}\n`);
