@@ -28,6 +28,8 @@ export interface QueryOptions extends NameDefaults {
   locate?: boolean;
   /** Uses no projection, and weighs no aggregate. */
   asWritten?: boolean;
+  /** DuckDB may hold the result whole. It plans a query twice to stream it. */
+  isSmall?: boolean;
 }
 
 /** One CTE that stands for a dataset, wherever the query reads it at one commit. */

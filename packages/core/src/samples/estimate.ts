@@ -7,7 +7,7 @@ import { attached, type Sample } from '../model/attachment.ts';
 import type { Column } from '../model/definition.ts';
 import { sqlType } from '../model/types.ts';
 import type { Plan, PrunedRelation } from '../query/plan.ts';
-import { type Pinned, tableSql } from '../query/tables.ts';
+import { tableSql } from '../query/tables.ts';
 import { columnRef, splice } from '../sql/splice.ts';
 import type { Tolerance } from '../sql/statement.ts';
 import {
@@ -19,7 +19,7 @@ import {
   type TableRef,
 } from '../sql/tree.ts';
 import { STRATUM_ROWS } from './draw.ts';
-import { errorCalls, errorSql, relativeError } from './error-functions.ts';
+import { errorCalls, errorSql, relativeError, withAliasesResolved } from './error-functions.ts';
 import { estimateOf, estimatorSql, marginOf } from './estimator.ts';
 import { STRATUM_KEPT } from './sample-rows.ts';
 import { aboutTheSample, type Estimable, estimable } from './weigh.ts';
@@ -29,8 +29,8 @@ const TRUE: Expression = { class: 'CAST', type: 'OPERATOR_CAST', child: constant
 export interface Estimate {
   /** Its last column is an added one: NULL, or JSON for `describeExcess`. */
   readonly sql: string;
-  /** What the query's table must be pinned to. */
-  readonly pinned: Pinned & { readonly sample: Sample };
+  /** The query names the base table, which must be pinned to this. */
+  readonly sample: Sample;
   describeExcess(json: string): string;
 }
 
@@ -89,14 +89,16 @@ function excessMessage(
   return `the relative error of ${subject} is ${Number(Number(relative.replace('inf', 'Infinity')).toPrecision(3))}, above the limit of ${error}`;
 }
 
-/** `root` is the plan's query, with the aliases in its error functions resolved. Undefined if no sample can serve it. */
-export async function planEstimate(plan: Plan, root: QueryNode, tolerance: Tolerance): Promise<Estimate | undefined> {
+async function rewrite(
+  plan: Plan,
+  relation: PrunedRelation,
+  portable: Portable,
+  tolerance: Tolerance,
+): Promise<Estimate | undefined> {
   const { duckdb } = plan.session.job;
-  const [relation, other] = plan.relations;
-  if (!relation || other || soleReader(plan.select, relation) !== plan.select.root) return undefined;
+  const root = await withAliasesResolved(duckdb, plan.select.root);
   // The variances of finer groups do not add up to that of a coarser one.
   if ((root.group_sets?.length ?? 0) > 1 || root.modifiers?.[0]?.type === 'DISTINCT_MODIFIER') return undefined;
-  const portable = await portableOf(plan, relation);
   const { calls = [], keys = [] } = groupingOf(root, portable) ?? {};
   const filters = root.where_clause ? [root.where_clause] : [];
   const sample = bestSample(relation, portable.columnsIn([...keys, ...filters]));
@@ -144,10 +146,27 @@ export async function planEstimate(plan: Plan, root: QueryNode, tolerance: Toler
   const sql = await splice(duckdb, { ...root, where_clause: undefined, select_list: [...items, excess] }, { texts });
   const names = await renderExpressions(duckdb, [...shown, ...keys], undefined, true);
   const callNames = shown.map(({ alias }, place) => alias || present(names[place]));
-  const { label, dataset, log, snapshot } = relation;
   return {
     sql,
-    pinned: { label, dataset, log, snapshot, sample },
+    sample,
     describeExcess: (json) => excessMessage(json, callNames, names.slice(shown.length), tolerance),
   };
+}
+
+/** Undefined if no sample can serve the query. */
+export async function planEstimate(plan: Plan, tolerance: Tolerance): Promise<Estimate | undefined> {
+  const {
+    select,
+    session,
+    relations: [relation, other],
+  } = plan;
+  if (!relation || other || soleReader(select, relation) !== select.root) return undefined;
+  const portable = await portableOf(plan, relation);
+  const { state } = relation.snapshot;
+  const samples = [relation.sample, ...attached(state, 'sample')].map((sample) => sample?.id);
+  const key = JSON.stringify([select.sql, tolerance, state.revision, samples]);
+  const known = session.job.estimates.get(key) ?? { found: await rewrite(plan, relation, portable, tolerance) };
+  // The rewritten query has the current time written into it.
+  if (!select.expressions.some((part) => portable.clockType(part))) session.job.estimates.set(key, known);
+  return known.found;
 }

@@ -44,52 +44,57 @@ async function quantileSql(confidence: number): Promise<(degrees: string) => str
     ELSE ${terms.map((term, power) => `${term.toExponential()} / ${degrees} ** ${power}`).join(' + ')} END`;
 }
 
-/** The columns that one aggregate adds at each level: by group and stratum, again with the ratio, by group, and last. */
-function levelsOf(
-  query: EstimateQuery,
-  index: number,
-  partition: string,
-  quantile: (degrees: string) => string,
-): string[][] {
+/** The columns that one aggregate adds at each level: by group and stratum, by group, and three from those. */
+function levelsOf(query: EstimateQuery, index: number, quantile: (degrees: string) => string): string[][] {
   const { kind, value, filter, ofSample } = query.aggregates[index] as EstimateQuery['aggregates'][number];
-  const [m, seen, spread, term, variance, degrees, weight] = [
+  const [m, seen, spread, rows, weight, parts, variance, degrees] = [
     'm',
     'seen',
     'spread',
-    'term',
+    'rows',
+    'weight',
+    'parts',
     'variance',
     'degrees',
-    'weight',
   ].map((name) => own(name, index));
+  const only = filter ? ` FILTER (${filter})` : '';
   const scale = ofSample ? '1' : `(${N} / ${n})`;
-  const total = `CAST(${seen} AS DOUBLE)`;
-  const ratio = (over: string): string => `sum(${scale} * ${total}) ${over} / sum(${scale} * ${m}) ${over}`;
-  const residual = kind === 'avg' ? `${total} / ${m} - ${ratio(`OVER (${partition})`)}` : `${total} / ${m}`;
+  const total = kind === 'count' ? m : `CAST(${seen} AS DOUBLE)`;
   const estimates = {
     count: `CAST(coalesce(sum(${scale} * ${m}), 0) AS BIGINT)`,
     sum: totalSql(`sum(${seen})`, `sum((${scale} - 1) * ${total})`),
-    avg: ratio(''),
+    avg: `sum(${scale} * ${total}) / sum(${scale} * ${m})`,
   };
-  const isPartial = `bool_or(${n} < ${N})`;
+  // A stratum's share of the variance. For an average it needs the group's estimate, so the strata wait in a list.
+  const factor = `${N} * (${N} - ${n}) / (${n} * greatest(${n} - 1, 1)) * ${m}`;
+  const part = `[${factor}, ${kind === 'count' ? 0 : spread}, 1 - ${m} / ${n}, ${total} / ${m}, greatest(${n} - 1, 1)]`;
+  const p = own('part');
+  const term = `${p}[1] * (${p}[2] + ${p}[3] * (${p}[4] - ${kind === 'avg' ? estimateOf(index) : 0}) ** 2)`;
+  const sumOf = (each: string): string => `list_aggregate(list_transform(${parts}, lambda ${p}: ${each}), 'sum')`;
   // One value shows no spread, and no row shows nothing, unless the strata concerned are whole.
-  const isBlind = `coalesce(${isPartial} AND sum(${m}) < ${kind === 'avg' ? 2 : 1}, NOT (${query.noneMeansNone}))`;
+  const isBlind = `coalesce(${own('partial')} AND ${rows} < ${kind === 'avg' ? 2 : 1}, NOT ${own('none')})`;
   return [
     [
-      `count(*) FILTER (${filter}) AS ${m}`,
-      `${value ? `sum(${value})` : 'count(*)'} FILTER (${filter}) AS ${seen}`,
-      `${value ? `var_pop(CAST(${value} AS DOUBLE)) FILTER (${filter})` : '0'} AS ${spread}`,
-    ],
-    [
-      `${N} * (${N} - ${n}) / (${n} * greatest(${n} - 1, 1)) * nullif(${m}, 0) * (${spread} + (1 - ${m} / ${n}) * (${residual}) ** 2) AS ${term}`,
+      `count(${value ?? '*'})${only} AS ${m}`,
+      ...(kind === 'count' ? [] : [`sum(${value})${only} AS ${seen}`, `var_pop(${value})${only} AS ${spread}`]),
     ],
     [
       `${estimates[kind]} AS ${estimateOf(index)}`,
-      `${ofSample ? '0' : `CASE WHEN NOT ${isBlind} THEN coalesce(sum(${term}), 0) END`} AS ${variance}`,
-      // Satterthwaite's, but no more than the rows that were seen allow.
-      `CAST(floor(1e-9 + greatest(1, least(sum(${m}) - 1, sum(${term}) ** 2 / nullif(sum(${term} ** 2 / greatest(${n} - 1, 1)), 0)))) AS BIGINT) AS ${degrees}`,
-      `${kind === 'avg' ? `nullif(sum(${scale} * ${m}), 0)` : '1'} AS ${weight}`,
+      `sum(CAST(${m} AS DOUBLE)) AS ${rows}`,
+      `${kind === 'avg' ? `sum(${scale} * ${m})` : '1'} AS ${weight}`,
+      `list(${part}) FILTER (${m} > 0 AND ${n} < ${N}) AS ${parts}`,
     ],
-    [`${quantile(`${degrees}`)} * sqrt(${variance}) / coalesce(${weight}, 1) AS ${marginOf(index)}`],
+    [
+      `${ofSample ? 0 : `CASE WHEN NOT ${isBlind} THEN coalesce(${sumOf(term)}, 0) END`} AS ${variance}`,
+      `${sumOf(`(${term}) ** 2 / ${p}[5]`)} AS ${own('squares', index)}`,
+    ],
+    // Satterthwaite's, but no more than the rows that were seen allow.
+    [
+      `CAST(floor(1e-9 + greatest(1, least(${rows} - 1, ${variance} ** 2 / ${own('squares', index)}))) AS BIGINT) AS ${degrees}`,
+    ],
+    [
+      `CASE WHEN ${variance} = 0 THEN 0 ELSE ${quantile(`${degrees}`)} * sqrt(${variance}) / ${weight} END AS ${marginOf(index)}`,
+    ],
   ];
 }
 
@@ -97,17 +102,13 @@ function levelsOf(
 export async function estimatorSql(query: EstimateQuery): Promise<string> {
   const { rows, keys, carried, aggregates } = query;
   const quantile = await quantileSql(query.confidence);
-  const levels = aggregates.map((_, index) =>
-    levelsOf(query, index, keys.length > 0 ? `PARTITION BY ${keys}` : '', quantile),
-  );
+  const levels = aggregates.map((_, index) => levelsOf(query, index, quantile));
   const at = (level: number): string[] => levels.flatMap((each) => each[level] ?? []);
   const columns = carried.map(([name, sql]) => `${sql} AS ${name}`);
   const [stratum, stratumRows, stratumKept] = [STRATUM, STRATUM_ROWS, STRATUM_KEPT].map(({ name }) => identifier(name));
-  const sizes = [
-    `CAST(any_value(${stratumRows}) AS DOUBLE) AS ${N}`,
-    `CAST(any_value(${stratumKept}) AS DOUBLE) AS ${n}`,
-  ];
+  const sizes = [`CAST(max(${stratumRows}) AS DOUBLE) AS ${N}`, `CAST(max(${stratumKept}) AS DOUBLE) AS ${n}`];
   const byStratum = `SELECT ${[...columns, ...sizes, ...at(0)]} ${rows} GROUP BY ${[...keys, stratum]}`;
-  const byGroup = `SELECT ${[...columns, ...at(2)]} FROM (SELECT *, ${at(1)} FROM (${byStratum})) ${keys.length > 0 ? `GROUP BY ${keys}` : ''}`;
-  return `SELECT *, ${at(3)} FROM (${byGroup})`;
+  const known = [`bool_or(${n} < ${N}) AS ${own('partial')}`, `${query.noneMeansNone} AS ${own('none')}`];
+  const byGroup = `SELECT ${[...columns, ...known, ...at(1)]} FROM (${byStratum}) ${keys.length > 0 ? `GROUP BY ${keys}` : ''}`;
+  return [2, 3, 4].reduce((from, level) => `SELECT *, ${at(level)} FROM (${from})`, byGroup);
 }

@@ -18,11 +18,11 @@ import {
 import { STRATUM_ROWS } from './draw.ts';
 import { STRATUM_KEPT } from './sample-rows.ts';
 
-/** An aggregate that can be estimated. A count has no value, and counts the rows that pass. */
+/** An aggregate that can be estimated. `count(*)` has no value. */
 export interface Estimable {
   readonly kind: 'count' | 'sum' | 'avg';
   readonly value?: string;
-  readonly filter: string;
+  readonly filter?: string;
 }
 
 type Render = (expressions: readonly Expression[]) => Promise<string[]>;
@@ -32,8 +32,11 @@ export async function estimable(call: Expression, render: Render): Promise<Estim
   if (call.distinct || children.length > 1 || !/^(count|count_star|sum|avg|mean)$/.test(name)) return undefined;
   const texts = (await render([...children, ...(own ? [own] : [])])).map((text) => `(${text})`);
   const value = children.length > 0 ? texts[0] : undefined;
-  const filter = [value && `${value} IS NOT NULL`, own && texts.at(-1)].filter(Boolean).join(' AND ') || 'true';
-  return name.startsWith('count') ? { kind: 'count', filter } : { kind: name === 'sum' ? 'sum' : 'avg', value, filter };
+  return {
+    kind: name.startsWith('count') ? 'count' : name === 'sum' ? 'sum' : 'avg',
+    value,
+    filter: own && texts.at(-1),
+  };
 }
 
 /** The aggregates that describe the sample itself: those under an alias that starts with `sample_`. */
@@ -45,9 +48,10 @@ export const totalSql = (seen: string, unseen: string): string =>
   `(${seen} + cast_to_type(coalesce(${unseen}, 0), ${seen}))`;
 
 function weightedSql({ kind, value, filter }: Estimable, weight: string): string {
-  const total = (term: string): string => `sum(${term}) FILTER (${filter})`;
-  if (kind === 'count') return `CAST(coalesce(${total(weight)}, 0) AS BIGINT)`;
-  if (kind === 'avg') return `${total(`CAST(${value} AS DOUBLE) * ${weight}`)} / ${total(weight)}`;
+  const total = (term: string): string => `sum(${term})${filter ? ` FILTER (${filter})` : ''}`;
+  const count = total(value ? `CASE WHEN ${value} IS NOT NULL THEN ${weight} END` : weight);
+  if (kind === 'count') return `CAST(coalesce(${count}, 0) AS BIGINT)`;
+  if (kind === 'avg') return `${total(`CAST(${value} AS DOUBLE) * ${weight}`)} / ${count}`;
   return totalSql(total(`${value}`), total(`CAST(${value} AS DOUBLE) * nullif(${weight} - 1, 0)`));
 }
 

@@ -1,8 +1,8 @@
 // A SELECT that ends WITH ERROR, or that asks a sample table for its errors.
 import type { Job } from '../context.ts';
 import { hasCode, invalid } from '../errors.ts';
-import { planQuery, type QueryOptions } from '../query/plan.ts';
-import { nameOf, pinKey } from '../query/tables.ts';
+import { type Plan, planQuery, type QueryOptions, type Relation } from '../query/plan.ts';
+import { nameOf, type Pinned, pinKey } from '../query/tables.ts';
 import type { ResultBatch } from '../result/result.ts';
 import { errorCalls, mayCallErrorFunction, withAliasesResolved, withoutErrors } from '../samples/error-functions.ts';
 import { type Estimate, planEstimate } from '../samples/estimate.ts';
@@ -18,44 +18,51 @@ interface Run {
 
 /** The ways to answer a query. */
 interface Ways {
-  readonly exact: Run;
+  exact(): Promise<Run>;
   readonly estimate?: Estimate & Run;
   readonly behavior?: Tolerance['behavior'];
 }
 
+const pinOf = ({ label, dataset, log, snapshot }: Relation): Pinned => ({ label, dataset, log, snapshot });
+
+/** It reads the base table in the place of a sample table. */
+async function exactRun({ session, select, relations }: Plan, query: string, options: QueryOptions): Promise<Run> {
+  const { duckdb } = session.job;
+  const samples = relations.filter(({ sample }) => sample);
+  const pinned = new Map(
+    samples.flatMap((relation) =>
+      relation.tables.map((table) => [pinKey(nameOf(table, options)), pinOf(relation)] as const),
+    ),
+  );
+  const sql =
+    errorCalls(select.root).length > 0
+      ? await withoutErrors(duckdb, await withAliasesResolved(duckdb, select.root))
+      : query;
+  return { sql, options: { ...options, pinned } };
+}
+
 async function waysOf(job: Job, { query, tolerance: given }: Query, options: QueryOptions): Promise<Ways> {
-  const plain = { exact: { sql: query, options } };
+  const plain = { exact: async () => ({ sql: query, options }) };
   if (!given && !mayCallErrorFunction(query)) return plain;
   const plan = await planQuery(job, query, { ...options, asWritten: true });
-  const root = await withAliasesResolved(job.duckdb, plan.select.root);
-  const [call] = errorCalls(root);
+  const [call] = given ? [] : errorCalls(plan.select.root);
   if (!given && !call) return plain;
+  if (call && !plan.relations.some(({ sample }) => sample))
+    throw invalid(`${call.function_name} needs a sample table, or a query that ends WITH ERROR`);
   const tolerance = given ?? { ...DEFAULT_TOLERANCE, behavior: 'do_nothing' };
-  const samples = plan.relations.filter(({ sample }) => sample);
-  if (!given && samples.length === 0)
-    throw invalid(`${call?.function_name} needs a sample table, or a query that ends WITH ERROR`);
-
-  const bases = samples.flatMap(({ tables, label, dataset, log, snapshot }) =>
-    tables.map((table) => [pinKey(nameOf(table, options)), { label, dataset, log, snapshot }] as const),
-  );
-  const exact = {
-    sql: call ? await withoutErrors(job.duckdb, root) : query,
-    options: { ...options, pinned: new Map(bases) },
-  };
-  const found = await planEstimate(plan, root, tolerance);
-  if (!found) return { exact, behavior: tolerance.behavior };
-  const pinned = new Map([[pinKey(found.pinned.dataset), found.pinned]]);
-  const params = plan.session.parameters;
+  const ways = { exact: () => exactRun(plan, query, options), behavior: tolerance.behavior };
+  const [found, [relation]] = [await planEstimate(plan, tolerance), plan.relations];
+  if (!found || !relation) return ways;
+  const pinned = new Map([[pinKey(relation.dataset), { ...pinOf(relation), sample: found.sample }]]);
   return {
-    exact,
-    estimate: { ...found, options: { ...options, params, pinned, asWritten: true } },
-    behavior: tolerance.behavior,
+    ...ways,
+    estimate: { ...found, options: { ...options, params: plan.session.parameters, pinned, asWritten: true } },
   };
 }
 
 /** The estimate without its added column, and the first excess that this reports. */
 async function runEstimate(job: Job, { sql, options }: Run): Promise<{ outcome: Outcome; excess?: string }> {
-  const { columns, batches: found, pruning } = await select(job, sql, options, false);
+  const { columns, batches: found, pruning } = await select(job, sql, { ...options, isSmall: true }, false);
   const batches: ResultBatch[] = [];
   for await (const batch of found) batches.push(batch);
   const excess = batches
@@ -75,15 +82,16 @@ export async function answer(job: Job, query: Query, options: QueryOptions, stre
   if (tried && (!tried.excess || behavior === 'do_nothing')) return tried.outcome;
   if (tried?.excess && behavior === 'strict') {
     throw invalid(
-      `${estimate?.describeExcess(tried.excess)}, in the sample table ${estimate?.pinned.sample.name}; allow more, or add BEHAVIOR 'run_on_full_table' or 'do_nothing'`,
+      `${estimate?.describeExcess(tried.excess)}, in the sample table ${estimate?.sample.name}; allow more, or add BEHAVIOR 'run_on_full_table' or 'do_nothing'`,
     );
   }
-  const outcome = await select(job, exact.sql, exact.options, streamed);
+  const run = await exact();
+  const outcome = await select(job, run.sql, run.options, streamed);
   return behavior && outcome.pruning ? { ...outcome, pruning: { ...outcome.pruning, approximate: false } } : outcome;
 }
 
 export async function explainAnswer(job: Job, query: Query, options: QueryOptions, analyze: boolean): Promise<Outcome> {
   const { exact, estimate } = await waysOf(job, query, options);
-  const run = estimate ?? exact;
+  const run = estimate ?? (await exact());
   return explainSelect(job, run.sql, run.options, analyze);
 }

@@ -28,8 +28,8 @@ export async function select(job: Job, query: string, options: QueryOptions, str
   const { resultBytes } = job.settings;
   return runPlan(plan, async (sql) => {
     const { reusable } = session;
-    // Always a stream: DuckDB's memory limit does not cover a result that it holds whole.
-    const result = await session.run(sql, true);
+    // A stream, since DuckDB's memory limit does not cover a result that it holds whole.
+    const result = await session.run(sql, !options.isSmall);
     const types = result.columnTypes();
     // Until the end is read, the connection holds an open query.
     session.reusable = false;
