@@ -9,9 +9,14 @@ const simulate = (flags) =>
     execFile(process.execPath, ['test/simulation/run.mjs', ...args], (_, stdout, stderr) => resolve(stdout + stderr));
   });
 
-test('under faults and freezes, the engine agrees with the model', async () => {
-  expect(await simulate({ first: 1, count: 20 })).toMatch(/^seeds 1 to 20 passed/);
-});
+const SEEDS = { table: 20, derived: 5, stream: 5 };
+
+test.each(Object.entries(SEEDS))(
+  'under faults and freezes, the %s scenario agrees with its model',
+  async (scenario, count) => {
+    expect(await simulate({ scenario, first: 1, count })).toMatch(`seeds 1 to ${count} passed`);
+  },
+);
 
 test('a seed takes the same steps every time', async () => {
   const [first, second] = await Promise.all([1, 2].map(() => simulate({ first: 4, count: 2 })));
@@ -20,9 +25,10 @@ test('a seed takes the same steps every time', async () => {
 });
 
 test.each(BREAKS)('it catches a break of: $rule', async (broken) => {
-  const report = await simulate({ first: broken.seed, count: 150, build: brokenBuild(broken, tempFolder()) });
+  const { scenario = 'table' } = broken;
+  const report = await simulate({ scenario, first: broken.seed, count: 150, build: brokenBuild(broken, tempFolder()) });
   expect(report).toMatch(/^seed \d+ FAILED/);
   // The break must be why it failed. The first test shows that for its own seeds.
   const seed = Number(/\d+/.exec(report)[0]);
-  if (seed > 20) expect(await simulate({ first: seed, count: 1 })).toMatch(/passed/);
+  if (seed > SEEDS[scenario]) expect(await simulate({ scenario, first: seed, count: 1 })).toMatch(/passed/);
 });

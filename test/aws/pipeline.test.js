@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { openProducer } from '../../dist/packages/filo/src/index.js';
+import { adsPipeline, aggregatedEvents, expectAggregated, impressions, withGeo } from '../support/ads.js';
 import { workspace } from '../support/commands.js';
 import { refused, rows, value } from '../support/databases.js';
 import { intercept } from './loopback.js';
@@ -257,4 +258,33 @@ describe('the producer', () => {
       null,
     ]);
   });
+});
+
+test('ads go from Kinesis through the handlers into windows, a sample and a projection, with late and repeated records', async () => {
+  const [stack, stream] = [await deploy(), await newStream(2)];
+  const { db } = stack;
+  await db.sql(`${adsPipeline()} CREATE PROJECTION total AS SELECT sum(imps) FROM aggrAdImpressions`);
+  const subscription = await db.subscribe('adsPerSecond', { pollMs: 50 });
+  const [producer, nowMs, events] = [await producerOf(stream), Math.floor(Date.now() / 1000) * 1000, []];
+  for (const [from, to] of [
+    [-5000, 0],
+    [-4000, -3000],
+  ]) {
+    const batch = impressions(3000, nowMs + from, nowMs + to);
+    events.push(...batch);
+    await producer.send('adImpressionStream', batch);
+    await deliver(stack, ...(await stream.shards()));
+    const afterWakeUps = async () => {
+      for (const event of await stack.wakeUps(1)) await stack.flush(event);
+      return aggregatedEvents(db);
+    };
+    await expect.poll(afterWakeUps, { timeout: 30_000 }).toBe(withGeo(events));
+  }
+  await expectAggregated(db, events);
+  await db.flush('aggrAdImpressions');
+  expect((await db.sql('SELECT sum(imps) FROM aggrAdImpressions')).stats.projection).toBe('total');
+  const heard = [];
+  for await (const { rows: found } of subscription)
+    if (heard.push(...found) && heard.reduce((total, row) => total + row[4], 0) === withGeo(events)) break;
+  expect(heard.length).toBe(await value(db, 'SELECT count(*) FROM aggrAdImpressions'));
 });

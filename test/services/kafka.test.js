@@ -4,6 +4,7 @@ import { setTimeout } from 'node:timers/promises';
 import { Admin, Producer } from '@platformatic/kafka';
 import avro from 'avsc';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { adsPipeline, aggregatedEvents, expectAggregated, impressions, withGeo } from '../support/ads.js';
 import { logOf, workspace } from '../support/commands.js';
 import { openForTest, rows } from '../support/databases.js';
 import { freePort } from './jvm.js';
@@ -279,4 +280,31 @@ test('a broker that is away, or refuses, is named with the reason, and the serve
     child.kill();
     expect(await ended).toEqual({ code: 0, stderr: '' });
   }
+});
+
+test('ads go from Avro on Kafka into windows by themselves, across a kill and with late events', async () => {
+  const strings = ['publisher', 'advertiser', 'website', 'geo', 'cookie'].map((name) => ({ name, type: 'string' }));
+  const fields = [{ name: 'time_stamp', type: 'long' }, { name: 'bid', type: 'double' }, ...strings];
+  const schema = { type: 'record', name: 'Impression', fields };
+  const type = avro.Type.forSchema(schema);
+  const { topic, send } = await newTopic(3);
+  const { db, serve } = await pipeline(
+    topic,
+    {},
+    adsPipeline(`source 's', format 'avro', avro_schema '${JSON.stringify(schema)}'`),
+  );
+  const [nowMs, events] = [Date.now(), []];
+  for (const [from, to] of [
+    [-5000, 0],
+    [-4000, -3000],
+  ]) {
+    const batch = impressions(3000, nowMs + from, nowMs + to);
+    events.push(...batch);
+    await send(batch.map((event) => type.toBuffer(event)));
+    const { child, ended } = await serve();
+    await expect.poll(() => aggregatedEvents(db), WAIT).toBe(withGeo(events));
+    child.kill('SIGKILL');
+    await ended;
+  }
+  await expectAggregated(db, events);
 });

@@ -40,6 +40,27 @@ export const BREAKS = [
     edit: ['bornMs(key) < state.fenceMs', 'false'],
     seed: 46,
   },
+  {
+    rule: 'projections: a share is not used once rows of its file have died',
+    scenario: 'derived',
+    file: 'derived/derived-file',
+    edit: ['derived?.skip === deadId', 'true'],
+    seed: 1,
+  },
+  {
+    rule: 'windows: a run that was overtaken gives up',
+    scenario: 'stream',
+    file: 'continuous/target',
+    edit: ['progressOf(state, query).rows >= progress.rows', 'false'],
+    seed: 1,
+  },
+  {
+    rule: 'expiry: it waits for every query',
+    scenario: 'stream',
+    file: 'continuous/expiry',
+    edit: ['progress && progress.rows >= state.nextRowId', 'true'],
+    seed: 1,
+  },
 ];
 
 /** Copies the built engine into a folder, with one break. */

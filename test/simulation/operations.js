@@ -1,11 +1,11 @@
 // What actors do. One that changes rows says, in `apply`, what it means to the model.
 import assert from 'node:assert/strict';
-import { textOf } from './model.js';
+import { Model, textOf } from './model.js';
 
 const KEYS = 12;
 
 /** Runs a change, and holds it to its answer: acknowledged is applied once, refused never, and unknown at most once. */
-async function change({ actor, model, random }, apply, run, { repeats = false, mayBeEmpty } = {}) {
+export async function change({ actor, model, random }, apply, run, { repeats = false, mayBeEmpty } = {}) {
   const operation = { apply, commits: [] };
   actor.operation = operation;
   for (let attempt = 0; ; attempt++) {
@@ -77,13 +77,13 @@ async function rewind(world) {
   shared.restoring--;
 }
 
-const unlessUnavailable =
+export const unlessUnavailable =
   (...others) =>
   (error) =>
     ['unavailable', ...others].includes(error.code) ? undefined : Promise.reject(error);
 
 /** A read is the state after one commit, no older than the last when it began. */
-export async function read({ db, model, random }, whole = false) {
+async function read({ db, model, random }, whole = false) {
   const first = model.last;
   const past = !whole && random.chance(0.25) ? 1 + random.below(first) : undefined;
   const limit = whole || random.chance(0.5) ? KEYS : random.below(KEYS);
@@ -100,17 +100,30 @@ export async function read({ db, model, random }, whole = false) {
   );
 }
 
-const task =
-  (name) =>
+export const task =
+  (name, table = 't') =>
   ({ db }) =>
-    db[name]('t').catch(unlessUnavailable());
+    db[name](table).catch(unlessUnavailable());
 
 /** Every actor is a process of its own, with its own caches. */
-export const ROLES = {
+const ROLES = {
   writer: [write],
   flusher: [task('flush'), task('flush'), write],
   compactor: [task('compact'), ({ db }) => db.maintain().catch(unlessUnavailable())],
   vacuum: [task('vacuum')],
   deleter: [mutate, mutate, mutate, mutate, rewind],
   reader: [read],
+};
+
+const KEY_OPTIONS = { keyless: '', keyed: ", row_keys 'k'", sequenced: ", row_keys 'k', sequence_column 'q'" };
+
+export const table = {
+  tables: ['t'],
+  sweeps: 2,
+  ROLES,
+  read,
+  model: (random) => new Model(random.pick(['keyless', 'keyed', 'keyed', 'sequenced'])),
+  create: ({ db, random, model }) =>
+    db.sql(`CREATE TABLE t (k INT, tag INT, q INT, n INT)
+      OPTIONS (partition_keys ':hash k 2', chunk_size 3, history '${random.pick(['0', '2s', '1d'])}'${KEY_OPTIONS[model.kind]})`),
 };

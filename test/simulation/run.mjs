@@ -7,11 +7,16 @@ import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
+import { derived } from './derived.js';
+import { table } from './operations.js';
 import { simulator } from './simulate.js';
+import { stream } from './stream.js';
 
 const text = (byDefault) => ({ type: 'string', default: String(byDefault) });
 const { values } = parseArgs({
   options: {
+    /** table, derived or stream. */
+    scenario: text('table'),
     first: text(1),
     count: text(10_000),
     processes: text(availableParallelism()),
@@ -29,7 +34,7 @@ async function runHere() {
   const simulate = await simulator(pathToFileURL(`${values.build}/`), folder);
   const steps = createHash('sha256');
   for (let seed = first; seed < first + count; seed++) {
-    const { error, trace } = await simulate(seed);
+    const { error, trace } = await simulate({ table, derived, stream }[values.scenario], seed);
     steps.update(trace.join());
     if (values.trace) console.log(trace.join('\n'));
     if (error) {
@@ -44,7 +49,7 @@ async function runHere() {
 async function runApart() {
   const ends = Array.from({ length: processes }, (_, index) => {
     const [from, to] = [index, index + 1].map((part) => first + Math.floor((count * part) / processes));
-    const flags = { first: from, count: to - from, processes: 1, build: values.build };
+    const flags = { first: from, count: to - from, processes: 1, build: values.build, scenario: values.scenario };
     return once(
       fork(
         fileURLToPath(import.meta.url),

@@ -1,15 +1,11 @@
 import assert from 'node:assert/strict';
 import { seeded } from '../support/random.js';
 import { faultyStore } from './faulty-store.js';
-import { Model } from './model.js';
-import { ROLES, read } from './operations.js';
 import { Scheduler } from './scheduler.js';
 
 const DAY_MS = 86_400_000;
 
-const KEYS = { keyless: '', keyed: ", row_keys 'k'", sequenced: ", row_keys 'k', sequence_column 'q'" };
-
-/** Loads the engine under `root`, and returns a function that runs one seed and gives its trace. */
+/** Loads the engine under `root`, and returns a function that runs one seed of a scenario and gives its trace. */
 export async function simulator(root, tempDir) {
   const load = (path) => import(new URL(`packages/core/src/${path}.js`, root));
   const [{ Engine }, { DuckDB }, { unavailable }, { memoryStore }, { collect }, { objectsOfContents }, { limits }] =
@@ -23,9 +19,9 @@ export async function simulator(root, tempDir) {
   DuckDB.start = async () => duckdb;
   await (await load('duckdb/functions')).functionKinds(duckdb);
 
-  async function live(scheduler, random, engines) {
+  async function live(scenario, scheduler, random, engines) {
     const store = memoryStore();
-    const model = new Model(random.pick(['keyless', 'keyed', 'keyed', 'sequenced']));
+    const model = scenario.model(random, scheduler);
     const faults = { fail: 0, stall: 0, freeze: 0 };
     const shared = { tags: 0, mutating: 0, restoring: 0 };
     const settings = {
@@ -37,8 +33,9 @@ export async function simulator(root, tempDir) {
       cacheBytes: random.pick([0, 1e9]),
     };
     limits.inlineSkipBytes = random.pick([0, 2048]);
+    // The model follows the table that is made first.
     const onAppend = ({ operation }, log, position, bytes) =>
-      log.startsWith('datasets/') && model.appended(operation, position, bytes);
+      log === 'datasets/ownerx0/0' && model.appended(operation, position, bytes);
 
     async function start(name) {
       const actor = { name };
@@ -59,13 +56,13 @@ export async function simulator(root, tempDir) {
     }
 
     const owner = await start('owner');
-    await owner.db.sql(`CREATE TABLE t (k INT, tag INT, q INT, n INT)
-      OPTIONS (partition_keys ':hash k 2', chunk_size 3, history '${random.pick(['0', '2s', '1d'])}'${KEYS[model.kind]})`);
+    await scenario.create(owner);
     Object.assign(faults, {
       fail: random.pick([0, 0.02, 0.06]),
       stall: random.pick([0, 0.02]),
       freeze: random.pick([0, 0.005, 0.015]),
     });
+    const { ROLES, read } = scenario;
     const roles = [...Object.keys(ROLES), 'writer', ...random.times(2, () => random.pick(Object.keys(ROLES)))];
     const lives = roles.map(async (role, index) => {
       const world = await start(`${role}${index}`);
@@ -78,26 +75,28 @@ export async function simulator(root, tempDir) {
 
     Object.assign(faults, { fail: 0, stall: 0, freeze: 0 });
     await read(owner, true);
-    assert.deepEqual((await owner.db.check('t')).faults, []);
+    for (const table of scenario.tables) assert.deepEqual((await owner.db.check(table)).faults, []);
     // Only the sweep runs from here on, as it would with nobody watching.
-    for (const _ of [1, 2]) {
+    for (let sweep = 0; sweep < scenario.sweeps; sweep++) {
       scheduler.nowMs += 8 * DAY_MS;
       await owner.db.maintain();
     }
     const last = await start('newcomer');
     await read(last, true);
-    const { log, head } = await last.db.job((job) => job.catalog.find({ database: 'filodb', name: 't', version: 0 }));
-    assert.deepEqual(head.state.memtable, [], 'the memtable');
-    const kept = (await collect(store.chunks.list('datasets/'))).filter((key) => !key.includes('/index/'));
-    assert.deepEqual(kept, [...new Set(objectsOfContents(head.state))].sort(), 'the objects that are left');
-    assert.equal((await collect(store.chunks.list(`${log.name}/index/`))).length, 1, 'the checkpoints that are left');
-    assert.ok((await collect(store.log.read(log.name, 0))).length <= 3, 'the log is trimmed');
+    for (const name of scenario.tables) {
+      const { log, head } = await last.db.job((job) => job.catalog.find({ database: 'filodb', name, version: 0 }));
+      assert.deepEqual(head.state.memtable, [], 'the memtable');
+      const kept = (await collect(store.chunks.list(`${log.name}/`))).filter((key) => !key.includes('/index/'));
+      assert.deepEqual(kept, [...new Set(objectsOfContents(head.state))].sort(), 'the objects that are left');
+      assert.equal((await collect(store.chunks.list(`${log.name}/index/`))).length, 1, 'the checkpoints that are left');
+      assert.ok((await collect(store.log.read(log.name, 0))).length <= 3, 'the log is trimmed');
+    }
   }
 
-  return async (seed) => {
+  return async (scenario, seed) => {
     const random = seeded(seed);
     const [scheduler, engines] = [new Scheduler(random), []];
-    const error = await scheduler.run(() => live(scheduler, random, engines)).catch((thrown) => thrown);
+    const error = await scheduler.run(() => live(scenario, scheduler, random, engines)).catch((thrown) => thrown);
     await Promise.all(engines.map((db) => db.close()));
     return { error, trace: scheduler.trace };
   };

@@ -21,6 +21,8 @@ export interface UnsortedRows {
   readonly bytes: number;
   /** A column that grows with the time of writing. It orders rows with one key, or decides between them. */
   readonly arrival?: string;
+  /** The rows already come in that order. */
+  readonly inOrder?: boolean;
   /** Whether a key may come twice, and only its winner is to be kept. */
   readonly dedupe?: boolean;
 }
@@ -44,7 +46,11 @@ function fileOptions(definition: Definition, { columns, rows, bytes }: UnsortedR
     ROW_GROUP_SIZE ${rowGroupRows}, FIELD_IDS {${fieldIds}}`;
 }
 
-function sortedSql(definition: Definition, { sql, columns, arrival, dedupe }: UnsortedRows, byWindow: boolean): string {
+function sortedSql(
+  definition: Definition,
+  { sql, columns, arrival, inOrder, dedupe }: UnsortedRows,
+  byWindow: boolean,
+): string {
   const sequence =
     definition.sequenceColumn === undefined ? [] : [`${stored(definition.sequenceColumn)} DESC NULLS LAST`];
   const winnerFirst = [...sequence, `${arrival} DESC`];
@@ -53,10 +59,9 @@ function sortedSql(definition: Definition, { sql, columns, arrival, dedupe }: Un
     ? `QUALIFY row_number() OVER (PARTITION BY ${identity} ORDER BY ${winnerFirst.join(', ')}) = 1`
     : '';
   const inArrivalOrder = columns.includes(ROW_ID) ? [stored(ROW_ID.id)] : arrival ? [arrival] : [];
-  const order = [
-    ...keyExpressions(definition, primaryKey(definition)),
-    ...(identity ? [] : dedupe ? winnerFirst : inArrivalOrder),
-  ];
+  const keys = keyExpressions(definition, primaryKey(definition));
+  const order =
+    inOrder && keys.length === 0 ? [] : [...keys, ...(identity ? [] : dedupe ? winnerFirst : inArrivalOrder)];
   const orderBy = order.length > 0 ? `ORDER BY ${order.join(', ')}` : '';
   return `SELECT ${columns.map(({ id }) => stored(id)).join(', ')} FROM (${sql}) ${qualify} ${orderBy}`;
 }

@@ -34,8 +34,8 @@ export const mayExpireEvents = (state: DefinedState, nowMs: number): boolean =>
   reachingBelow(state, horizonMs(state, streamClockMs(state, nowMs))).length > 0;
 
 /** A query that is behind holds the clock where it last had every event: those that came since were in time. */
-async function processed(job: Job, state: DefinedState): Promise<{ rows: number; clockMs: number }> {
-  let [rows, clockMs] = [state.nextRowId, streamClockMs(state, job.runtime.nowMs())];
+async function processed(job: Job, state: DefinedState, nowMs: number): Promise<{ rows: number; clockMs: number }> {
+  let [rows, clockMs] = [state.nextRowId, streamClockMs(state, nowMs)];
   for (const query of attached(state, 'query')) {
     const target = await openTarget(job, query).catch((error) =>
       hasCode(error, 'not_found', 'invalid') ? undefined : Promise.reject(error),
@@ -48,9 +48,10 @@ async function processed(job: Job, state: DefinedState): Promise<{ rows: number;
   return { rows, clockMs };
 }
 
-export async function expiredEvents(job: Job, state: DefinedState): Promise<Victims | undefined> {
-  if (!mayExpireEvents(state, job.runtime.nowMs())) return undefined;
-  const { rows, clockMs } = await processed(job, state);
+/** `nowMs` is from before the state was read, so an event that the state lacks came after it. */
+export async function expiredEvents(job: Job, state: DefinedState, nowMs: number): Promise<Victims | undefined> {
+  if (!mayExpireEvents(state, nowMs)) return undefined;
+  const { rows, clockMs } = await processed(job, state, nowMs);
   const beforeMs = horizonMs(state, clockMs);
   const files = reachingBelow(state, beforeMs);
   if (files.length === 0) return undefined;

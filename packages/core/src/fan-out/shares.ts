@@ -38,8 +38,8 @@ function piecesOfFile(file: DataFile, keeps: Matching, columns: ReadonlySet<numb
   return pieces;
 }
 
-function piecesOf({ files, memtable }: Contents, keeps: Matching, columns: ReadonlySet<number>): Piece[] {
-  return [...files.map((file) => [file]), ...groupBatches(memtable)].flatMap((group) => {
+function piecesOf(contents: Contents, keeps: Matching, columns: ReadonlySet<number>): Piece[] {
+  return [...contents.files.map((file) => [file]), ...groupBatches(contents)].flatMap((group) => {
     const pieces = group.flatMap((file) => piecesOfFile(file, keeps, columns));
     const whole = { id: group[0]?.id ?? '', bytes: sum(pieces, ({ bytes }) => bytes) };
     return group.length > 1 && pieces.length > 0 ? [whole] : pieces;

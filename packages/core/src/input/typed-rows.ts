@@ -180,5 +180,5 @@ export async function typedRows(
     );
     bytes += statSync(path).size;
   }
-  return { sql: unionAll(selects), columns, rows, bytes, arrival: 'arrival' };
+  return { sql: unionAll(selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
 }

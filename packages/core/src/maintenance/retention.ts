@@ -26,9 +26,10 @@ export const mayExpire = (state: DefinedState, nowMs: number): boolean =>
   state.definition.stream ? mayExpireEvents(state, nowMs) : expiring(state, nowMs) !== undefined;
 
 export async function applyRetention(job: Job, log: DatasetLog): Promise<void> {
+  const nowMs = job.runtime.nowMs();
   await removeRows(job, log, 'retention', async ({ state }) => {
-    if (state.definition.stream) return expiredEvents(job, state);
-    const found = expiring(state, job.runtime.nowMs());
+    if (state.definition.stream) return expiredEvents(job, state, nowMs);
+    const found = expiring(state, nowMs);
     if (!found) return undefined;
     const { files, column, before } = found;
     const path = job.lease.scratchPath();

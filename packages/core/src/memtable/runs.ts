@@ -5,11 +5,14 @@ import { scanSql } from '../chunks/scan.ts';
 import { type UnsortedRows, writeSorted } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { present } from '../errors.ts';
+import type { Batch, Contents } from '../log/dataset-state.ts';
 import { type Definition, replacesRows, storedColumns } from '../model/definition.ts';
 import { limits } from '../settings.ts';
 import { collect } from '../store/column-store.ts';
 
 const FAN_IN = 4;
+/** Where no batch is compared with another, merging saves only the opening of files, which is worth little. */
+const APPENDED_GROUP_ROWS = 16_384;
 
 /** The rows of consecutive batches, to be sorted into one run. */
 export async function mergedRows(
@@ -38,14 +41,15 @@ export async function mergedRows(
  * Splits a memtable into groups of 1, 4, 16, … small batches, like the digits of its length. A group stays
  * the same as batches are appended, so its merged copy is reused, and a query reads O(log n) files.
  */
-export function groupBatches<T extends { readonly rows: number }>(batches: readonly T[]): T[][] {
-  const groups: T[][] = [];
+export function groupBatches({ definition, memtable: batches }: Contents): Batch[][] {
+  const mostRows = definition && replacesRows(definition) ? limits.adoptRows : APPENDED_GROUP_ROWS;
+  const groups: Batch[][] = [];
   for (let start = 0; start < batches.length; ) {
     let size = 1;
     const fits = (count: number): boolean =>
       start % count === 0 &&
       start + count <= batches.length &&
-      sum(batches.slice(start, start + count), (batch) => batch.rows) <= limits.adoptRows;
+      sum(batches.slice(start, start + count), (batch) => batch.rows) <= mostRows;
     while (fits(size * FAN_IN)) size *= FAN_IN;
     groups.push(batches.slice(start, start + size));
     start += size;

@@ -5,6 +5,7 @@ import type { Share } from '../fan-out/task.ts';
 import type { DefinedState } from '../log/dataset-log.ts';
 import { deadRows } from '../memtable/replacements.ts';
 import { groupBatches, localRun } from '../memtable/runs.ts';
+import { replacesRows } from '../model/definition.ts';
 import { matching } from './partition-search.ts';
 import type { Predicate } from './prune.ts';
 
@@ -25,11 +26,11 @@ export async function planScans(
   exact: boolean,
   share?: Share,
 ): Promise<Scan[]> {
-  const { definition, files, memtable } = state;
+  const { definition, files } = state;
   // A batch shares its keys, but not its other values, with the rows it replaces. So only keys may rule it out here.
-  const byKeys = matching(definition, predicate, 'key range');
+  const byKeys = matching(definition, predicate, replacesRows(definition) ? 'key range' : undefined);
   const matters = (batch: DataFile): boolean => exact || byKeys(batch).length > 0;
-  const groups = groupBatches(memtable).filter((group) => group.some(matters));
+  const groups = groupBatches(state).filter((group) => group.some(matters));
   const runs = await Promise.all(groups.map((group) => localRun(job, definition, group)));
 
   const matches = matching(definition, predicate);
