@@ -44,6 +44,10 @@ const SELECTS = [
   'SELECT k, x, rank() OVER (ORDER BY x) FROM %',
   'SELECT DISTINCT k, window_end FROM %',
   'SELECT * FROM % WHERE x = 3',
+  'SELECT k, count(*) AS start FROM % GROUP BY k HAVING start > 1',
+  'SELECT unnest([10, 20]) FROM %',
+  'SELECT s::STRING FROM %',
+  'SELECT window_start AS w, w AS again, count(*) FROM % WHERE x > 8 GROUP BY ALL',
   'SELECT k, count(*) FROM % GROUP BY ROLLUP (k)',
   'SELECT d.label, count(*) FROM % JOIN d USING (k) GROUP BY 1',
   'SELECT d.label, count(s.x) FROM d LEFT JOIN % ON d.k = s.k GROUP BY 1',
@@ -151,9 +155,11 @@ test('with no retention given, a stream keeps the hour before its newest event',
   clock.advance(86_400_000);
   await send(event(1));
   await db.compact('s');
+  await send(event(1e9));
+  await db.vacuum('s');
   await send(event(2), event(3700));
-  await db.compact('s');
-  expect([await value(db, 'SELECT count(*) FROM s'), (await counts(db))[0]]).toEqual([1, [0, 'a', 2]]);
+  await db.vacuum('s');
+  expect([await value(db, 'SELECT count(*) FROM s'), (await counts(db))[0]]).toEqual([2, [0, 'a', 2]]);
 });
 
 test('a query that fails says why, holds its events, and catches up once it can', async () => {
@@ -307,6 +313,7 @@ test('what is not supported is refused at creation, by name', async () => {
     [create(`s ${second}`, 's2'), 'invalid', 'stream table'],
     [create(`s ${second}`, 'nowhere'), 'not_found', 'nowhere'],
     [create(`s ${second}`, 't', '1'), 'invalid', '1 value for the 3 columns'],
+    [create(`s ${second}`, 't', '[k], k, x'), 'invalid', 'VARCHAR[] for the column "w"'],
     [create(`s ${second}`, 't', 'nope, 1, 2'), 'invalid', 'nope'],
     [create(`s ${second}`).replace(' r ', ' Q '), 'conflict', 'already exists'],
     [`SELECT count(*) FROM s ${second}`, 'invalid', 'CREATE CONTINUOUS QUERY'],

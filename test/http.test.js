@@ -78,6 +78,10 @@ describe('routes', () => {
     expect(await checked('GET /v1/dead-letters')).toMatchObject([{ data: 'Pw==' }]);
     expect(await checked('POST /v1/dead-letters/replay', {})).toEqual({ settled: 0, refused: 1 });
     expect(await checked('POST /v1/dead-letters/discard', {})).toEqual({ settled: 1, refused: 0 });
+    const sql = `CREATE STREAM TABLE s AS SELECT now() AS ts; CREATE TABLE n (n LONG);
+      CREATE CONTINUOUS QUERY songs INTO n AS SELECT count(*) FROM s WINDOW (DURATION 1 HOURS); FLUSH TABLE s`;
+    await checked('POST /v1/sql', { sql });
+    await checked('GET /v1/continuous-queries/{name}/results');
     await checked('DELETE /v1/datasets/{name}');
     await checked('GET /v1/datasets/{name}', undefined, 404);
     expect([...unused]).toEqual([]);

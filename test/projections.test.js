@@ -20,6 +20,7 @@ const COVERED = [
   'SELECT ts::DATE, count(DISTINCT geo), max(pub), count(*) FILTER (x > 1) FROM t GROUP BY ALL ORDER BY ALL',
   'SELECT geo, pub, sum(x), rank() OVER (ORDER BY count(*)) FROM t GROUP BY CUBE (geo, pub) ORDER BY ALL',
   "SELECT count(*), sum(x) FROM t WHERE geo = 'nowhere'",
+  "SELECT q::STRING FROM (SELECT max(x)::TEXT::JSON, count(*) + day(DATE '2026-01-01') FROM t) q",
   'SELECT DISTINCT e.geo FROM t e ORDER BY 1',
   'SELECT max(n) FROM (SELECT geo, count(*) AS n FROM t GROUP BY geo) WHERE geo > $1',
 ];

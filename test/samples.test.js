@@ -120,6 +120,12 @@ test('an error above the limit names its group, unless BEHAVIOR says otherwise',
     expect([full.stats.approximate, full.columns[2].name]).toEqual([false, 'upper_bound(mean)']);
     expect(full.rows).toEqual(await rows(db, sql.replace('upper_bound(mean)', 'mean')));
   }
+  await refused(db.sql('SELECT sum((id < 0)::INT) FROM t WITH ERROR'), 'invalid', 'too few rows');
+  await refused(db.sql('SELECT geo FROM t GROUP BY geo HAVING sum(x) > 0 WITH ERROR 0.001'), 'invalid', 'sum(x)');
+  const rare = await value(db, 'SELECT max(id) FROM t ANTI JOIN s USING (id)');
+  expect(await rows(db, `SELECT geo, count(*) FROM t WHERE id = ${rare} GROUP BY geo WITH ERROR`)).toEqual([
+    ['large', 1],
+  ]);
   await refused(db.sql('SELECT count(*) FROM t WHERE id = -1 WITH ERROR'), 'invalid', 'too few rows');
   expect(await rows(db, 'SELECT count(*), avg(x) FROM t WHERE geo = $1 WITH ERROR', { params: ['nowhere'] })).toEqual([
     [0, null],
@@ -132,6 +138,7 @@ test('the sample whose strata fit the query serves it, and a query that none can
   for (const [sql, sample] of [
     ['SELECT pub, count(*) FROM t GROUP BY pub ORDER BY 1', 'by_pub'],
     ['SELECT upper(geo) AS g, count(*) FROM t GROUP BY g ORDER BY 1', 's'],
+    ['SELECT geo, count(*) AS excess FROM t GROUP BY geo HAVING excess > 10 ORDER BY 1', 's'],
     ['SELECT max(x), count(*) FROM t'],
     ['SELECT count(DISTINCT x) FROM t'],
     ['SELECT count(*) FROM t JOIN other USING (pub)'],
@@ -145,6 +152,7 @@ test('the sample whose strata fit the query serves it, and a query that none can
     expect([actual.columns, actual.rows], sql).toEqual([exact.columns, exact.rows]);
   }
   expect((await rows(db, 'EXPLAIN SELECT sum(x) FROM t WITH ERROR')).flat()[1]).toMatch('from sample table s');
+  expect(await value(db, 'SELECT count(*) FROM other SEMI JOIN by_pub USING (pub)')).toBe(1);
   expect(await value(db, 'SELECT count(*) FROM by_pub JOIN other USING (pub)')).toBe(6667);
 });
 
@@ -161,6 +169,8 @@ test('bad samples and bad uses of one are refused by name, and a sample goes wit
     ['INSERT INTO s FROM t', 'invalid', 'is a sample table'],
     ['SELECT median(x) FROM s', 'invalid', 'median cannot be estimated'],
     ['SELECT count(*) FROM (FROM s)', 'invalid', 'no weights'],
+    ['SELECT count(*) FROM (FROM t UNION ALL FROM s)', 'invalid', 'no weights'],
+    ['SELECT count(*) AS n, max(x), lower_bound(n) FROM s', 'invalid', 'no aggregates but'],
     ['SELECT sum(x) AS e, lower_bound(e) FROM t', 'invalid', 'WITH ERROR'],
     ['SELECT sum(x), lower_bound(x) FROM t WITH ERROR', 'invalid', 'alias'],
     ['SELECT sum(x) FROM t WITH ERROR 20', 'invalid', 'below 1'],

@@ -138,7 +138,7 @@ test('a bad record becomes a dead letter, whole, which the command line lists an
   const [records] = await stream.shards();
   await deliver(stack, records.slice(0, 3), records, records);
   expect(await numbers(stack.db)).toEqual([1, 3]);
-  expect(stack.metrics.reduce((total, { value }) => total + value, 0)).toBe(4);
+  expect(stack.lines.flatMap((line) => line.DeadLetters ?? []).reduce((total, count) => total + count, 0)).toBe(4);
 
   const { filo, run } = workspace();
   const remote = `--url ${stack.url} --signing-region us-east-1`;

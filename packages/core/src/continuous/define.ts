@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Job } from '../context.ts';
-import { counted, invalid, present } from '../errors.ts';
+import { counted, invalid, present, shown } from '../errors.ts';
 import { noSuchDataset } from '../log/catalog.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { ContinuousQuery } from '../model/attachment.ts';
 import { type Column, columnById, type Definition, findColumn } from '../model/definition.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults } from '../model/names.ts';
+import { typeForSql } from '../model/types.ts';
 import { planQuery } from '../query/plan.ts';
 import { overEmptyTables } from '../query/relations-sql.ts';
 import { nameOf, pinKey, tableSql } from '../query/tables.ts';
@@ -32,6 +33,16 @@ async function openStream({ catalog }: Job, { tables }: WindowedSelect, defaults
   if (taken)
     throw invalid(`${found.log.label} has a column ${taken}, which is the name of a window's bound; rename it`);
   return found;
+}
+
+const familyOf = (type: string | undefined): string | undefined =>
+  /^(int|long|double|decimal)/.test(type ?? '') ? 'number' : type === 'date' ? 'timestamp' : type;
+
+/** Refuses only what no value could pass: text and numbers can stand for most things. */
+function checkFit(type: string, column: Column): void {
+  const [from, to] = [familyOf(typeForSql(type)), familyOf(column.type)];
+  if (from !== to && from !== 'string' && from !== 'number' && to !== 'string')
+    throw invalid(`the query gives ${type} for the column ${shown(column.name)}, which is ${column.type}`);
 }
 
 export async function defineQuery(
@@ -68,6 +79,7 @@ export async function defineQuery(
     throw invalid(
       `the query gives ${counted(types.length - 1, 'value')} for the ${counted(into.columns.length, 'column')} of ${formatDatasetName(target)}`,
     );
+  for (const [index, column] of into.columns.entries()) checkFit(present(types[index]), column);
   const together = await windowsTogether(job.duckdb, query, streamOf(log, definition, uses));
   const attachment: ContinuousQuery = {
     kind: 'query',

@@ -14,11 +14,11 @@ import { firstWindow, timeMsSql, timeRangeMs } from './windows.ts';
 
 const DEFAULT_RETENTION_MS = 3_600_000;
 
-/** With no retention given, time stands at the newest event, so that a replay of old ones loses nothing. */
+/** With no retention given, time stands at the newest event, so that old ones can be replayed. One from the future is not believed. */
 export function streamClockMs({ definition, files, memtable }: DefinedState, nowMs: number): number {
   if (definition.retentionMs !== undefined) return nowMs;
   const newest = [...files, ...memtable].flatMap((file) => timeRangeMs(file, timeColumnOf(definition))?.[1] ?? []);
-  return Math.min(nowMs, newest.length > 0 ? Math.max(...newest) : Number.MIN_SAFE_INTEGER);
+  return Math.max(Number.MIN_SAFE_INTEGER, ...newest.filter((ms) => ms <= nowMs));
 }
 
 /** The events before this time are in no window that reaches into the retention period. */

@@ -6,7 +6,7 @@ import { present } from '../errors.ts';
 import { columnSql } from '../fan-out/portable.ts';
 import type { Column } from '../model/definition.ts';
 import { aliasOf } from '../sql/scopes.ts';
-import { columnRef, splice } from '../sql/splice.ts';
+import { addedItem, columnRef, splice } from '../sql/splice.ts';
 import { type Expression, expressionsIn, ownExpressions, sqlFold, type TableRef } from '../sql/tree.ts';
 import type { WindowedSelect } from './window-clause.ts';
 import { coveringRuns, instantSql, inWindowsSql, timeMsSql, windowsSql } from './windows.ts';
@@ -76,17 +76,22 @@ async function groupingBy(
   );
   const parts = ownExpressions(root);
   const { group_sets: [set, ...sets] = [], group_expressions: keys = [], modifiers = [] } = root;
-  const comparesRows =
-    parts.some((part) => part.class === 'WINDOW' || part.class === 'STAR') ||
+  const needsOwnRun =
+    parts.some(
+      (part) => part.class === 'WINDOW' || part.class === 'STAR' || /^un(nest|list)$/.test(part.function_name ?? ''),
+    ) ||
+    // The whole row would show the window's column.
+    expressionsIn(root).some(({ column_names: path }) => table && sqlFold(path?.at(-1) ?? '') === aliasOf(table)) ||
     modifiers.some(({ type, distinct_on_targets: on }) => on?.length || !/^(ORDER|DISTINCT)_/.test(type));
-  if (place?.select !== root || !keepsEventsApart || comparesRows || root.sample || sets.length > 0) return undefined;
+  if (place?.select !== root || !keepsEventsApart || needsOwnRun || root.sample || sets.length > 0) return undefined;
   if (set?.length) return { group_expressions: [...keys, key], group_sets: [[...set, keys.length]] };
 
   const { reshaping } = await functionKinds(duckdb);
   const isAggregate = ({ function_name: name = '' }: Expression): boolean => reshaping.has(sqlFold(name));
   if (!set && !root.having && !parts.some(isAggregate)) return {};
+  const aliases = (root.select_list ?? []).map(({ alias = '' }) => sqlFold(alias));
   const isKey = (item: Expression): boolean =>
-    item.column_names !== undefined && !BOUNDS.includes(sqlFold(item.column_names.at(-1) ?? ''));
+    item.column_names !== undefined && ![...BOUNDS, ...aliases].includes(sqlFold(item.column_names.at(-1) ?? ''));
   if (root.aggregate_handling === 'FORCE_AGGREGATES') return root.select_list?.some(isKey) ? {} : undefined;
   // With no keys, a window gives a row even if none of its events is left.
   return root.where_clause || place.joins.length > 0 ? undefined : { group_expressions: [key], group_sets: [[0]] };
@@ -101,7 +106,7 @@ export async function windowsTogether(
   const { root } = query.select;
   const grouping = await groupingBy(duckdb, query, columnRef(WINDOW));
   if (!grouping) return undefined;
-  const start = columnRef('start');
+  const start = addedItem('start');
   const texts = boundsTexts(query).set(start, `${identifier(WINDOW)} * ${query.slideMs}`);
   const modifiers = root.modifiers?.filter(({ type }) => type !== 'ORDER_MODIFIER');
   const grouped = { ...root, ...grouping, modifiers, select_list: [...present(root.select_list), start] };

@@ -1,9 +1,12 @@
 // How a SELECT over one table groups its rows. Workers, projections and estimates all stand in for such a table with
 // one row of each group, so that the query's own expressions, rollups, HAVING and aliases need no rewriting.
+import { present } from '../errors.ts';
 import type { Column } from '../model/definition.ts';
-import type { PrunedRelation } from '../query/plan.ts';
+import type { Plan, PrunedRelation } from '../query/plan.ts';
+import { emptyTable } from '../query/relations-sql.ts';
+import { aliasOf } from '../sql/scopes.ts';
 import type { Select } from '../sql/select.ts';
-import { constantText, type Expression, expressionsIn, type QueryNode, sqlFold } from '../sql/tree.ts';
+import { constantText, type Expression, expressionsIn, type QueryNode, renderQuery, sqlFold } from '../sql/tree.ts';
 import { columnSql, type Portable } from './portable.ts';
 
 export interface Grouping {
@@ -95,4 +98,17 @@ export function groupRow(keys: readonly Expression[], portable: Portable): Map<C
   for (const [index, column] of sampled.entries())
     columns.set(column, sampled.length > 1 ? `(${row}).v${index}` : `first(${columnSql(column)})`);
   return columns;
+}
+
+/** The names that DuckDB gives a SELECT's unnamed columns, which rewriting its aggregates must not change. */
+export async function columnNames(
+  { session }: Plan,
+  node: QueryNode,
+  relation: PrunedRelation,
+): Promise<Map<Expression, string>> {
+  const from_table = { type: 'BASE_TABLE', table_name: '#empty', alias: aliasOf(present(node.from_table)) };
+  const alone = await renderQuery(session.job.duckdb, { ...node, cte_map: {}, where_clause: undefined, from_table });
+  const names = (await session.run(`WITH "#empty" AS (${emptyTable(relation)}) ${alone}`)).columnNames();
+  const items = [...(node.select_list ?? []).entries()].filter(([, item]) => !item.alias && !item.column_names);
+  return new Map(items.map(([index, item]) => [item, present(names[index])]));
 }

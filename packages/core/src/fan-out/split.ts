@@ -11,7 +11,7 @@ import { Select } from '../sql/select.ts';
 import { splice } from '../sql/splice.ts';
 import type { QueryNode } from '../sql/tree.ts';
 import { TRAVELS } from './aggregates.ts';
-import { plainColumns, soleReader } from './grouping.ts';
+import { columnNames, plainColumns, soleReader } from './grouping.ts';
 import { columnSql, Portable } from './portable.ts';
 import { conditionSql, type Pushdown, partialAggregates, topRows, whereSql } from './pushdown.ts';
 
@@ -48,13 +48,14 @@ function splitOf(
 async function merging(
   { session, select }: Plan,
   node: QueryNode,
+  names: ReadonlyMap<object, string>,
   { merges }: Required<Pushdown>,
   nonce: string,
 ): Promise<Select> {
   const { duckdb } = session.job;
   const texts = new Map([...merges].map(([call, merge]) => [call, merge((partial) => `"${nonce}${partial}"`)]));
   const fields = new Map([[node, { where_clause: undefined }]]);
-  return Select.parseRendered(duckdb, await splice(duckdb, select.root, { texts, fields }));
+  return Select.parseRendered(duckdb, await splice(duckdb, select.root, { texts, fields, names }));
 }
 
 export class Splitter {
@@ -113,7 +114,7 @@ export class Splitter {
           ? (await session.shapeOf(`SELECT ${partials} FROM ${this.emptyOf(relation.name)}`)).types
           : [];
       const nonce = `#${plan.session.job.runtime.newId()}#`;
-      const select = await merging(plan, node, pushdown, nonce);
+      const select = await merging(plan, node, await columnNames(plan, node, relation), pushdown, nonce);
       const next = { ...plan, select, relations: relationsIn(select, plan) };
       const split = splitOf(relation, pushdown, types, nonce);
       const actual = await session.shapeOf(over(next, new Map([...this.splits, [relation.name, split]])));

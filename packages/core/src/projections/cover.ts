@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { sum } from '../chunks/data-file.ts';
 import { freshShare } from '../derived/derived-file.ts';
 import { halvesOf, partialsSql } from '../fan-out/aggregates.ts';
-import { type Grouping, groupingOf, operandsOf, soleReader } from '../fan-out/grouping.ts';
+import { columnNames, type Grouping, groupingOf, operandsOf, soleReader } from '../fan-out/grouping.ts';
 import { type Portable, portableOf } from '../fan-out/portable.ts';
 import { planShares } from '../fan-out/shares.ts';
 import type { DefinedState } from '../log/dataset-log.ts';
@@ -98,10 +98,11 @@ async function findCovering(plan: Plan, relation: PrunedRelation, projection: Pr
   const node = soleReader(plan.select, relation);
   const grouping = node && groupingOf(node, portable);
   const merges = grouping && (await mergesOf(grouping, node, projection, portable));
-  if (!merges) return {};
+  const names = merges && (await columnNames(plan, node, relation).catch(() => session.recover()));
+  if (!merges || !names) return {};
   const { texts, partials } = merges;
   const { duckdb } = session.job;
-  const select = await Select.parseRendered(duckdb, await splice(duckdb, plan.select.root, { texts }));
+  const select = await Select.parseRendered(duckdb, await splice(duckdb, plan.select.root, { texts, names }));
   const shapeOf = (each: Plan) => session.shapeOf(overEmptyTables(each.select, each.relations));
   const expected = await shapeOf(plan);
   const actual = await shapeOf(covered(plan, relation, select, { projection, partials })).catch(() =>

@@ -58,10 +58,10 @@ export async function explain({ session, relations }: Plan): Promise<string[]> {
   for (const relation of relations) {
     const {
       label,
-      columns,
       snapshot: { commit, state },
     } = relation;
     const { definition, memtable } = state;
+    const columns = relation.columns.filter((column) => definition.columns.includes(column));
     const { total, read } = talliesOf(relation);
     lines.push(
       `scan ${label} at commit ${commit}`,

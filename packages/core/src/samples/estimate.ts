@@ -8,16 +8,9 @@ import type { Column } from '../model/definition.ts';
 import { sqlType } from '../model/types.ts';
 import type { Plan, PrunedRelation } from '../query/plan.ts';
 import { tableSql } from '../query/tables.ts';
-import { columnRef, splice } from '../sql/splice.ts';
+import { addedItem, splice } from '../sql/splice.ts';
 import type { Tolerance } from '../sql/statement.ts';
-import {
-  constant,
-  type Expression,
-  ownExpressions,
-  type QueryNode,
-  renderExpressions,
-  type TableRef,
-} from '../sql/tree.ts';
+import { constant, type Expression, type QueryNode, renderExpressions, type TableRef } from '../sql/tree.ts';
 import { STRATUM_ROWS } from './draw.ts';
 import { errorCalls, errorSql, relativeError, withAliasesResolved } from './error-functions.ts';
 import { estimateOf, estimatorSql, marginOf } from './estimator.ts';
@@ -31,6 +24,8 @@ export interface Estimate {
   readonly sql: string;
   /** The query names the base table, which must be pinned to this. */
   readonly sample: Sample;
+  /** Whether a filter that no sampled row passes may still pass rows of the table. */
+  readonly mayMissRows: boolean;
   describeExcess(json: string): string;
 }
 
@@ -43,9 +38,7 @@ function bestSample({ sample, snapshot }: PrunedRelation, columns: readonly Colu
   return sample ?? ranked[0];
 }
 
-function noneMeansNone(sample: Sample, filtered: readonly Column[], table: string): string {
-  // Every stratum is in the sample.
-  if (filtered.every(({ id }) => sample.strata.some((key) => key.fn === 'column' && key.column === id))) return 'true';
+function isWholeSql(table: string): string {
   const [rows, kept] = [STRATUM_ROWS, STRATUM_KEPT].map(columnSql);
   return `CASE WHEN count(*) = 0 THEN (SELECT coalesce(bool_and(${rows} = ${kept}), true) FROM ${table}) END`;
 }
@@ -108,6 +101,10 @@ async function rewrite(
   const { aggregates, indexes } = found;
   const table = tableSql(relation.dataset);
   const [where, ...keyTexts] = await portable.render([filters[0] ?? TRUE, ...keys]);
+  // Every stratum is in the sample.
+  const mayMissRows = !portable
+    .columnsIn(filters)
+    .every(({ id }) => sample.strata.some((key) => key.fn === 'column' && key.column === id));
   const carried = groupRow(keys, portable);
   const groups = await estimatorSql({
     rows: `FROM ${table} WHERE ${where}`,
@@ -115,12 +112,11 @@ async function rewrite(
     carried: [...carried].map(([column, sql]) => [columnSql(column), sql]),
     aggregates,
     confidence: tolerance.confidence,
-    noneMeansNone: keys.length > 0 ? 'true' : noneMeansNone(sample, portable.columnsIn(filters), table),
+    noneMeansNone: keys.length > 0 || !mayMissRows ? 'true' : isWholeSql(table),
   });
 
   const items = root.select_list ?? [];
-  const shown = ownExpressions(items).filter((part) => indexes.has(part));
-  const excess = columnRef('excess');
+  const excess = addedItem('excess');
   // The other columns are there so that names bind as they did.
   const others = relation.columns
     .filter((column) => !carried.has(column))
@@ -130,7 +126,7 @@ async function rewrite(
     [
       excess,
       `any_value(${excessSql(
-        shown.map((call) => present(indexes.get(call))),
+        calls.map((call) => present(indexes.get(call))),
         keyTexts,
         tolerance,
       )})`,
@@ -144,12 +140,13 @@ async function rewrite(
     texts.set(call, errorSql(call, `any_value(${estimateOf(index)})`, `any_value(${marginOf(index)})`));
   }
   const sql = await splice(duckdb, { ...root, where_clause: undefined, select_list: [...items, excess] }, { texts });
-  const names = await renderExpressions(duckdb, [...shown, ...keys], undefined, true);
-  const callNames = shown.map(({ alias }, place) => alias || present(names[place]));
+  const names = await renderExpressions(duckdb, [...calls, ...keys], undefined, true);
+  const callNames = calls.map(({ alias }, place) => alias || present(names[place]));
   return {
     sql,
     sample,
-    describeExcess: (json) => excessMessage(json, callNames, names.slice(shown.length), tolerance),
+    mayMissRows,
+    describeExcess: (json) => excessMessage(json, callNames, names.slice(calls.length), tolerance),
   };
 }
 

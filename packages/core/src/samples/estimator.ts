@@ -71,8 +71,9 @@ function levelsOf(query: EstimateQuery, index: number, quantile: (degrees: strin
   const p = own('part');
   const term = `${p}[1] * (${p}[2] + ${p}[3] * (${p}[4] - ${kind === 'avg' ? estimateOf(index) : 0}) ** 2)`;
   const sumOf = (each: string): string => `list_aggregate(list_transform(${parts}, lambda ${p}: ${each}), 'sum')`;
-  // One value shows no spread, and no row shows nothing, unless the strata concerned are whole.
-  const isBlind = `coalesce(${own('partial')} AND ${rows} < ${kind === 'avg' ? 2 : 1}, NOT ${own('none')})`;
+  // Unless the strata concerned are whole, one value shows no spread, and no row or only zeros show nothing.
+  const onlyZeros = `${estimateOf(index)} = 0 AND coalesce(${sumOf(term)}, 0) = 0`;
+  const isBlind = `coalesce(${own('partial')} AND (${rows} < ${kind === 'avg' ? 2 : 1}${kind === 'count' ? '' : ` OR ${onlyZeros}`}), NOT ${own('none')})`;
   return [
     [
       `count(${value ?? '*'})${only} AS ${m}`,

@@ -8,6 +8,7 @@ import { aliasOf } from '../sql/scopes.ts';
 import type { Select } from '../sql/select.ts';
 import { splice } from '../sql/splice.ts';
 import {
+  childrenOf,
   type Expression,
   ownExpressions,
   type QueryNode,
@@ -55,6 +56,14 @@ function weightedSql({ kind, value, filter }: Estimable, weight: string): string
   return totalSql(total(`${value}`), total(`CAST(${value} AS DOUBLE) * nullif(${weight} - 1, 0)`));
 }
 
+/** The SELECTs that a UNION or the like is made of. */
+const branchesOf = (node: object): object[] =>
+  'from_table' in node
+    ? [node]
+    : childrenOf(node)
+        .filter((child) => Array.isArray(child) || 'cte_map' in child)
+        .flatMap(branchesOf);
+
 const isUnweighted = ({ function_name: name = '' }: Expression): boolean => /^(min|max|any_value|first)$/.test(name);
 
 /** The query with its aggregates weighted, or undefined if it has none to weigh. */
@@ -79,9 +88,11 @@ export async function weighAggregates(
     Boolean(node.group_sets?.length) ||
     ownExpressions(node.select_list ?? []).some(isAggregate) ||
     node.modifiers?.[0]?.type === 'DISTINCT_MODIFIER';
+  const readersOf = (node: QueryNode): TableRef[] =>
+    [...readers].flatMap(([query, tables]) => (branchesOf(query).includes(node) ? tables : []));
   const isAggregatedFurtherOut = (node: QueryNode): boolean =>
     !groups(node) &&
-    (readers.get(node) ?? []).some((reader) => {
+    readersOf(node).some((reader) => {
       const outer = places.get(reader)?.select;
       return outer && (toWeigh(outer).length > 0 || isAggregatedFurtherOut(outer));
     });
@@ -91,6 +102,10 @@ export async function weighAggregates(
     const node = places.get(table)?.select;
     const name = table.table_name;
     if (!node) throw invalid(`the sample table ${name} cannot be pivoted or described in a query`);
+    const onlyFilters = places
+      .get(table)
+      ?.joins.some(({ join, side }) => side === 'right' && /^(SEMI|ANTI)$/.test(join.join_type ?? ''));
+    if (onlyFilters) continue;
     if (isAggregatedFurtherOut(node))
       throw invalid(
         `aggregate the sample table ${name} in the SELECT that names it; a subquery's rows have no weights`,

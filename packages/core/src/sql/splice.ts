@@ -18,6 +18,8 @@ export interface Changes {
   readonly texts: ReadonlyMap<Expression | TableRef, string>;
   /** Other values for fields of a node. */
   readonly fields?: ReadonlyMap<object, object>;
+  /** Names for columns, where those that the tree gives are not exact enough: they spell some types otherwise. */
+  readonly names?: ReadonlyMap<object, string>;
   /** Writes AT (COMMIT => n) as a user would, for text that is planned afresh. */
   readonly asWritten?: boolean;
 }
@@ -27,6 +29,9 @@ export const columnRef = (name: string): Expression => ({
   type: 'COLUMN_REF',
   column_names: [name],
 });
+
+/** A column to append to a SELECT, under a name that shadows none of the user's. */
+export const addedItem = (name: string): Expression => ({ ...columnRef(name), alias: `\x01${name}` });
 
 function selectItems(node: object): Expression[] {
   return [...((node as QueryNode).select_list ?? []), ...childrenOf(node).flatMap(selectItems)];
@@ -47,8 +52,12 @@ export async function namesToKeep(
 }
 
 /** The SQL of a query with some of its parts replaced. Its columns keep their names. */
-export async function splice(duckdb: DuckDB, root: QueryNode, { texts, fields, asWritten }: Changes): Promise<string> {
-  const names = await namesToKeep(duckdb, root, (part) => texts.has(part));
+export async function splice(
+  duckdb: DuckDB,
+  root: QueryNode,
+  { texts, fields, names: given, asWritten }: Changes,
+): Promise<string> {
+  const names = given ?? (await namesToKeep(duckdb, root, (part) => texts.has(part)));
   const parts = [...texts.keys()];
   const rendered = await renderQuery(duckdb, root, (node) => {
     const part = node as Expression | TableRef;

@@ -52,6 +52,10 @@ async function waysOf(job: Job, { query, tolerance: given }: Query, options: Que
   const tolerance = given ?? { ...DEFAULT_TOLERANCE, behavior: 'do_nothing' };
   const ways = { exact: () => exactRun(plan, query, options), behavior: tolerance.behavior };
   const [found, [relation]] = [await planEstimate(plan, tolerance), plan.relations];
+  if (call && !found)
+    throw invalid(
+      `${call.function_name} needs a SELECT of the sample table alone, with no aggregates but count, sum and avg`,
+    );
   if (!found || !relation) return ways;
   const pinned = new Map([[pinKey(relation.dataset), { ...pinOf(relation), sample: found.sample }]]);
   return {
@@ -61,14 +65,17 @@ async function waysOf(job: Job, { query, tolerance: given }: Query, options: Que
 }
 
 /** The estimate without its added column, and the first excess that this reports. */
-async function runEstimate(job: Job, { sql, options }: Run): Promise<{ outcome: Outcome; excess?: string }> {
+async function runEstimate(
+  job: Job,
+  { sql, options }: Run,
+): Promise<{ outcome: Outcome; excess?: string; isEmpty: boolean }> {
   const { columns, batches: found, pruning } = await select(job, sql, { ...options, isSmall: true }, false);
   const batches: ResultBatch[] = [];
   for await (const batch of found) batches.push(batch);
   const excess = batches
     .flatMap((batch) => batch.values(columns.length - 1))
     .find((value) => typeof value === 'string');
-  return { outcome: { columns: columns.slice(0, -1), batches, pruning }, excess };
+  return { outcome: { columns: columns.slice(0, -1), batches, pruning }, excess, isEmpty: batches.length === 0 };
 }
 
 export async function answer(job: Job, query: Query, options: QueryOptions, streamed: boolean): Promise<Outcome> {
@@ -79,7 +86,9 @@ export async function answer(job: Job, query: Query, options: QueryOptions, stre
     (await runEstimate(job, estimate).catch((error) =>
       hasCode(job.duckdb.explain(error), 'invalid') ? undefined : Promise.reject(error),
     ));
-  if (tried && (!tried.excess || behavior === 'do_nothing')) return tried.outcome;
+  // Rare rows may all be outside the sample.
+  const sawNothing = tried?.isEmpty && estimate?.mayMissRows;
+  if (tried && (!(tried.excess || sawNothing) || behavior === 'do_nothing')) return tried.outcome;
   if (tried?.excess && behavior === 'strict') {
     throw invalid(
       `${estimate?.describeExcess(tried.excess)}, in the sample table ${estimate?.sample.name}; allow more, or add BEHAVIOR 'run_on_full_table' or 'do_nothing'`,
