@@ -7,7 +7,7 @@ import { join, resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 
 /** Fetches artifacts and what they need from Maven Central into the project's cache, once. Returns their folder. */
-function fromMaven(name, ...artifacts) {
+export function fromMaven(name, ...artifacts) {
   const folder = resolve('.cache', name);
   if (!existsSync(join(folder, 'installed'))) {
     mkdirSync(folder, { recursive: true });

@@ -47,12 +47,11 @@ export function workspace(files = {}, command = 'filo') {
 
   async function serve(flags = '', options = {}) {
     const { child, ended } = start(`serve --port 0 ${flags}`, options);
-    const [line] = await Promise.race([
-      once(createInterface(child.stdout), 'line'),
-      ended.then(({ stderr }) => [stderr]),
-    ]);
+    const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+    const line = (await lines.next()).value ?? (await ended).stderr;
     expect(line).toMatch(/^listening on http:\/\/127\.0\.0\.1:[1-9]\d*$/);
-    return { child, ended, url: line.split(' ').at(-1) };
+    const pgPort = flags.includes('--pg-port') ? Number((await lines.next()).value.split(':').at(-1)) : undefined;
+    return { child, ended, url: line.split(' ').at(-1), pgPort };
   }
 
   return { folder, store: join(folder, 'filo-data'), start, run, filo, serve };

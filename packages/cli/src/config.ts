@@ -19,6 +19,8 @@ const configSchema = settingsSchema.extend({
   dataVersion: z.int().min(0).optional(),
   host: z.string().min(1).default('127.0.0.1'),
   port: z.int().min(0).max(65_535).default(8470),
+  pgPort: z.int().min(0).max(65_535).optional(),
+  pgTls: z.strictObject({ cert: secretSchema, key: secretSchema }).optional(),
   cassandra: cassandraSchema.prefault({}),
 });
 

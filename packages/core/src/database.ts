@@ -20,7 +20,18 @@ export interface SqlOptions extends NameDefaults {
   cache?: boolean;
   /** Refuses any statement that would change something. */
   readOnly?: boolean;
+  /** Gives a SELECT's columns and no rows, and reads no data. */
+  columnsOnly?: boolean;
+  /** Has a SELECT of one table read one of `count` parts of it. Together they hold each row of the commit once. */
+  split?: Split;
   signal?: AbortSignal;
+}
+
+export interface Split {
+  commit: number;
+  /** From 0. */
+  index: number;
+  count: number;
 }
 
 /**

@@ -6,7 +6,7 @@ export type {
   WindowResult,
   WindowResults,
 } from '../../core/src/continuous/subscription.ts';
-export type { Database, SqlOptions } from '../../core/src/database.ts';
+export type { Database, Split, SqlOptions } from '../../core/src/database.ts';
 export { type ErrorCode, FiloError } from '../../core/src/errors.ts';
 export type { Input, InputFormat } from '../../core/src/input/input.ts';
 export type { Rows } from '../../core/src/input/open.ts';

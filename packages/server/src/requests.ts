@@ -5,6 +5,7 @@ import { hasCode, invalid, messageOf, shown, tooLarge } from '../../core/src/err
 import type { Input } from '../../core/src/input/input.ts';
 import type { NameDefaults } from '../../core/src/model/names.ts';
 import { columnsFromText, OPTION_NAMES, optionsFromText, parseBoolean } from '../../core/src/model/spec.ts';
+import { splitSchema } from '../../core/src/query/splits.ts';
 import type { SaveMode, WriteOptions } from '../../core/src/write/options.ts';
 import { keyOf } from './idempotency-key.ts';
 import { ANY_FILE, bareType, formatOfType, MEDIA_TYPES, TAB_SEPARATED } from './media-types.ts';
@@ -19,6 +20,8 @@ export const sqlRequestSchema = z.strictObject({
   database: z.string().optional(),
   version: z.int().optional(),
   cache: z.boolean().optional(),
+  columnsOnly: z.boolean().optional(),
+  split: splitSchema.optional(),
   escapeFormulas: z.boolean().optional(),
 });
 

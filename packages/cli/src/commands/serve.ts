@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { Command } from 'commander';
 import { Engine } from '../../../core/src/engine.ts';
 import { FiloError, messageOf, present } from '../../../core/src/errors.ts';
+import { tlsOptions } from '../../../core/src/secrets.ts';
 import type { Source } from '../../../core/src/sources/declaration.ts';
 import { type Feed, followSources, pause } from '../../../core/src/sources/follow.ts';
 import { loadConfig } from '../config.ts';
@@ -38,6 +39,12 @@ async function warnOfUnfed(engine: Engine, feeds: ReadonlyMap<string, Feed>): Pr
   }
 }
 
+async function startPostgres({ db, config }: Pick<Connection, 'db' | 'config'>, onError: (error: unknown) => void) {
+  if (config.pgPort === undefined) return undefined;
+  const { servePostgres } = await import('../../../postgres/src/server.ts');
+  return servePostgres(db, { ...config, port: config.pgPort, tls: tlsOptions(config.pgTls), onError });
+}
+
 async function serveUntilStopped(
   { db, config }: Connection,
   metrics: () => Promise<Response>,
@@ -49,8 +56,11 @@ async function serveUntilStopped(
   for (const [name, source] of Object.entries(engine ? config.sources : {})) feeds.set(name, await feedOf(source));
   const { serve } = await import('../../../server/src/serve.ts');
   const server = await serve(db, { ...config, metrics, onError });
+  const postgres = await startPostgres({ db, config }, onError).catch((error) =>
+    server.close().then(() => Promise.reject(error)),
+  );
   const stop = stopSignal();
-  console.log(`listening on ${server.url}`);
+  console.log(`listening on ${server.url}${postgres ? `\nlistening on ${postgres.url}` : ''}`);
   await (engine && warnOfUnfed(engine, feeds).catch(onError));
   const following = engine && followSources(engine, feeds, stop);
   while (!stop.aborted) {
@@ -58,7 +68,7 @@ async function serveUntilStopped(
     if (config.autoMaintenance) await engine?.maintain().catch(onError);
     await pause(Math.min(SWEEP_MS, Math.max(config.flushAfterMs, 100)), stop);
   }
-  await Promise.all([server.close(), following]);
+  await Promise.all([server.close(), postgres?.close(), following]);
 }
 
 export function addServe(program: Command): void {
@@ -67,6 +77,7 @@ export function addServe(program: Command): void {
     .description('serve the HTTP routes, read the sources, and keep the store flushed and compacted')
     .option('--host <address>', 'any but loopback needs FILO_TOKEN (default: 127.0.0.1)')
     .option('--port <port>', '0 picks a free one (default: 8470)')
+    .option('--pg-port <port>', "also serve Postgres's protocol, for JDBC, ODBC and psql; 5470 is the usual port")
     .addHelpText('after', '\nExample:\n  filo serve --store ./filo-data --port 8470')
     .action(async (_, command: Command) => {
       const config = loadConfig(command.optsWithGlobals());

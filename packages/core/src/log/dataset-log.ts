@@ -19,7 +19,7 @@ import { checkChange } from './rules.ts';
 /** A state in which the dataset version exists. */
 export type DefinedState = DatasetState & { readonly definition: Definition };
 
-export type AsOf = { readonly commit: number } | { readonly timeMs: number };
+export type AsOf = { readonly commit: number; readonly pastHistory?: boolean } | { readonly timeMs: number };
 
 const HISTORY_ATTEMPTS = 8;
 
@@ -122,7 +122,8 @@ export class DatasetLog extends Log<DatasetState, DatasetChange> {
     if (found.commit < head.state.floor) throw expired;
     for await (const { snapshot } of this.replay(found)) {
       if (reached(snapshot)) found = snapshot;
-      else if (isDefined(found) && snapshot.timeMs <= this.clock.nowMs() - historyMs) throw expired;
+      else if (!('pastHistory' in asOf) && isDefined(found) && snapshot.timeMs <= this.clock.nowMs() - historyMs)
+        throw expired;
       else break;
     }
     if (!isDefined(found)) throw notFound(`${this.label} has no ${what}`);

@@ -98,13 +98,21 @@ async function findCovering(plan: Plan, relation: PrunedRelation, projection: Pr
   const node = soleReader(plan.select, relation);
   const grouping = node && groupingOf(node, portable);
   const merges = grouping && (await mergesOf(grouping, node, projection, portable));
-  const names = merges && (await columnNames(plan, node, relation).catch(() => session.recover()));
-  if (!merges || !names) return {};
+  if (!merges) return {};
+  const shapeOf = (each: Plan) => session.shapeOf(overEmptyTables(each.select, each.relations));
+  const expected = await shapeOf(plan);
+  const names =
+    node === plan.select.root
+      ? new Map(
+          node.select_list?.flatMap((item, index) =>
+            item.alias || item.column_names ? [] : [[item, expected.names[index] ?? '']],
+          ),
+        )
+      : await columnNames(plan, node, relation).catch(() => session.recover());
+  if (!names) return {};
   const { texts, partials } = merges;
   const { duckdb } = session.job;
   const select = await Select.parseRendered(duckdb, await splice(duckdb, plan.select.root, { texts, names }));
-  const shapeOf = (each: Plan) => session.shapeOf(overEmptyTables(each.select, each.relations));
-  const expected = await shapeOf(plan);
   const actual = await shapeOf(covered(plan, relation, select, { projection, partials })).catch(() =>
     session.recover(),
   );

@@ -1,4 +1,5 @@
 import type { Job } from '../context.ts';
+import type { SqlOptions } from '../database.ts';
 import { present } from '../errors.ts';
 import { type Column, storedColumns } from '../model/definition.ts';
 import type { NameDefaults } from '../model/names.ts';
@@ -17,9 +18,10 @@ import { PredicateBuilder } from './predicate.ts';
 import { MATCH_ALL, type Predicate } from './prune.ts';
 import { overEmptyTables } from './relations-sql.ts';
 import { Session } from './session.ts';
+import { atSplitCommit, withShare } from './splits.ts';
 import { type Pinned, Pins } from './tables.ts';
 
-export interface QueryOptions extends NameDefaults {
+export interface QueryOptions extends NameDefaults, Pick<SqlOptions, 'columnsOnly' | 'split'> {
   params?: readonly Parameter[];
   signal?: AbortSignal;
   /** Datasets whose commit is already chosen, by `pinKey`. */
@@ -141,6 +143,8 @@ async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<
     select = await parse(job, weighted);
     relations = await relationsOf(select, pins, options.locate ?? false);
   }
+  const { split } = options;
+  if (split) relations = await atSplitCommit(relations, split);
   session.reusable &&= !select.pivots;
   const isColumn = columnTest(select, relations);
   const predicates = job.settings.pruning ? await predicatesOf(session, select, relations, isColumn) : [];
@@ -152,7 +156,12 @@ async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<
     // Weights rest on the size of each stratum in the whole table, so nothing is pruned.
     return { ...relation, columns: [...columns, ...strataShown(select, relation)], predicate: MATCH_ALL };
   });
-  const plan = { session, select, relations: pruned, isColumn };
+  const plan = {
+    session,
+    select,
+    relations: split ? pruned.map((relation) => withShare(relation, split)) : pruned,
+    isColumn,
+  };
   return options.asWritten ? plan : useProjections(plan);
 }
 

@@ -79,7 +79,8 @@ async function runEstimate(
 }
 
 export async function answer(job: Job, query: Query, options: QueryOptions, streamed: boolean): Promise<Outcome> {
-  const { exact, estimate, behavior } = await waysOf(job, query, options);
+  const { exact, estimate: found, behavior } = await waysOf(job, query, options);
+  const estimate = options.columnsOnly ? undefined : found;
   // The estimator takes finite numbers only. The exact run has either the answer, or the error in the user's own terms.
   const tried =
     estimate &&

@@ -3,11 +3,13 @@ import type { SqlOptions } from '../database.ts';
 import { conflict, hasCode, invalid, messageOf } from '../errors.ts';
 import type { Maintainer } from '../maintenance/maintainer.ts';
 import { traced } from '../observe/spans.ts';
+import { splitSchema } from '../query/splits.ts';
 import type { QueryStats, ResultStream } from '../result/result.ts';
 import { checkParameters } from '../sql/parameters.ts';
 import { parseScript } from '../sql/parse.ts';
 import { onlyReads } from '../sql/statement.ts';
 import { splitStatements } from '../sql/tokens.ts';
+import { validated } from '../validate.ts';
 import { admit } from './admission.ts';
 import { execute } from './execute.ts';
 import { DONE, type Outcome } from './outcome.ts';
@@ -66,7 +68,10 @@ async function runStatements(
 ): Promise<ResultStream> {
   const startedMs = performance.now();
   const statements = parseScript(sql);
-  const { params = [], database, version } = options;
+  const { params = [], database, version, columnsOnly } = options;
+  const split = validated(splitSchema.optional(), options.split, 'split');
+  if ((columnsOnly || split) && statements.some(({ kind }) => kind !== 'select'))
+    throw invalid('columnsOnly and split are for a SELECT');
   if (options.readOnly && !statements.every(onlyReads)) throw invalid('only statements that read are allowed here');
   checkParameters(/[$?]/.test(sql) ? splitStatements(sql).join(';') : '', params);
   const { signal, leave } = admit(context, options.signal);
@@ -80,7 +85,7 @@ async function runStatements(
         job,
         maintainer,
         statement,
-        { params, database, version, signal },
+        { params, database, version, signal, columnsOnly, split },
         streamed && statement === statements.at(-1),
       );
       done++;

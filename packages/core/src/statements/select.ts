@@ -8,7 +8,7 @@ import { pruningStats, runPlan } from '../query/run.ts';
 import type { Session } from '../query/session.ts';
 import { chunkBytes } from '../result/chunk-bytes.ts';
 import { duckdbBatch, typeName } from '../result/duckdb-batch.ts';
-import type { ResultBatch } from '../result/result.ts';
+import type { ResultBatch, ResultColumn } from '../result/result.ts';
 import { type Outcome, table } from './outcome.ts';
 
 async function nextChunk(session: Session, result: DuckDBResult, sql: string): Promise<DuckDBDataChunk | undefined> {
@@ -21,11 +21,19 @@ async function nextChunk(session: Session, result: DuckDBResult, sql: string): P
   throw unavailable('the query failed while its result was being read');
 }
 
+const columnsOf = (result: DuckDBResult): ResultColumn[] =>
+  result.columnTypes().map((type, index) => ({ name: result.columnName(index), type: typeName(type) }));
+
 /** Unless `streamed`, the whole result is read before any of it is returned. */
 export async function select(job: Job, query: string, options: QueryOptions, streamed: boolean): Promise<Outcome> {
   const plan = await planQuery(job, query, options);
   const { session } = plan;
   const { resultBytes } = job.settings;
+  if (options.columnsOnly) {
+    session.reusable = false;
+    const empty = await session.run(overEmptyTables(plan.select, plan.relations), true);
+    return { columns: columnsOf(empty), batches: [] };
+  }
   return runPlan(plan, async (sql) => {
     const { reusable } = session;
     // A stream, since DuckDB's memory limit does not cover a result that it holds whole.
@@ -46,8 +54,7 @@ export async function select(job: Job, query: string, options: QueryOptions, str
       for (; next; next = await nextChunk(session, result, sql)) yield duckdbBatch(next, types);
       session.reusable = reusable && !options.signal?.aborted && !session.inTransaction;
     }
-    const columns = types.map((type, index) => ({ name: result.columnName(index), type: typeName(type) }));
-    return { columns, batches: batches(), pruning: pruningStats(plan) };
+    return { columns: columnsOf(result), batches: batches(), pruning: pruningStats(plan) };
   });
 }
 
