@@ -1,4 +1,4 @@
-import { Duration, Names, RemovalPolicy } from 'aws-cdk-lib';
+import { Duration, Names, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import type { RestApi } from 'aws-cdk-lib/aws-apigateway';
 import type { Alarm } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
@@ -71,7 +71,7 @@ export class FiloDatabase extends Construct {
       network,
       telemetry = {},
     } = props;
-    const { flushAfterMs } = validated(settingsSchema, props.settings ?? {}, 'settings');
+    const { flushAfterMs, glueDatabase } = validated(settingsSchema, props.settings ?? {}, 'settings');
     if (!(memoryMb >= 1024)) throw new Error('memoryMb must be at least 1024');
     validated(telemetrySchema, telemetry, 'telemetry');
     const settings = { ...props.settings, sources: declarationsOf(sources) };
@@ -89,6 +89,7 @@ export class FiloDatabase extends Construct {
       const fn = filoFunction(this, name, { architecture, memoryMb, settings, environment, network });
       storage.allowData(fn, name !== 'query');
       access?.secret?.grantRead(fn);
+      if (glueDatabase && name !== 'query') allowGlue(fn, glueDatabase);
       if (own.FILO_SCRATCH_BUCKET) storage.allowScratch(fn);
       if (own.FILO_FLUSH_QUEUE_URL) allow(fn, ['sqs:SendMessage'], queue.queueArn);
       return fn;
@@ -180,4 +181,11 @@ export class FiloDatabase extends Construct {
     acknowledge(queue, 'SQS3', 'A message is only a reminder, and the sweep makes up for any that is lost.');
     return queue;
   }
+}
+
+function allowGlue(fn: Lambda, database: string): void {
+  const resources = ['catalog', `database/${database}`, `table/${database}/*`].map((resource) =>
+    Stack.of(fn).formatArn({ service: 'glue', resource }),
+  );
+  for (const resource of resources) allow(fn, ['glue:GetTable', 'glue:CreateTable', 'glue:UpdateTable'], resource);
 }

@@ -1,5 +1,5 @@
 // Python with the tests' clients and the linters, installed into the project's cache once.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
@@ -21,4 +21,4 @@ export function python() {
   return interpreter;
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) run(python(), ...process.argv.slice(2));
+if (process.argv[1] === fileURLToPath(import.meta.url)) process.exit(spawnSync(python(), process.argv.slice(2), { stdio: 'inherit' }).status ?? 1);

@@ -1,6 +1,8 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { expect } from 'vitest';
+import { python } from '../../scripts/python.mjs';
 
 /** Installs the Debian packages whose files the machine lacks. */
 export function fromDebian(filesByPackage) {
@@ -14,10 +16,10 @@ export function fromDebian(filesByPackage) {
 
 /** Runs a client without blocking, since its server may be in this process. */
 export function runClient(command, args, { input = '', env, cwd, timeout = 30_000 } = {}) {
-  return new Promise((resolve) => {
+  return new Promise((done) => {
     const options = { env: { ...process.env, ...env }, cwd, timeout, maxBuffer: 2 ** 26 };
     const child = execFile(command, args, options, (error, stdout, stderr) =>
-      resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
+      done({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
     );
     child.stdin.on('error', () => {}).end(input);
   });
@@ -29,3 +31,12 @@ export async function outputOf(...call) {
   expect(code, stdout + stderr.slice(-6000)).toBe(0);
   return stdout;
 }
+
+export const sparkEnv = () => ({
+  PYSPARK_PYTHON: python(),
+  PYTHONPATH: resolve('packages/spark'),
+  PYTHONDONTWRITEBYTECODE: '1',
+  SPARK_LOCAL_IP: '127.0.0.1',
+  // The quick compiler alone starts Spark in half the time.
+  SPARK_SUBMIT_OPTS: '-XX:TieredStopAtLevel=1',
+});

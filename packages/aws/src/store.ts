@@ -1,6 +1,7 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { invalid, shown } from '../../core/src/errors.ts';
 import type { ColumnStore } from '../../core/src/store/column-store.ts';
+import { type Lake, withLake } from '../../core/src/store/lake.ts';
 import { clientConfig } from './clients.ts';
 import { DynamoLog } from './dynamo-log.ts';
 import { S3Chunks, s3Client } from './s3-chunks.ts';
@@ -14,7 +15,11 @@ export function awsStore(location: string): ColumnStore {
   const prefix = path && `${path}/`;
   const [dynamo, s3] = [new DynamoDBClient(clientConfig(5000)), s3Client()];
   const [log, chunks] = [new DynamoLog(dynamo, table, prefix), new S3Chunks(s3, bucket, prefix)];
-  return {
+  const lake: Lake = {
+    uriOf: (key) => `s3://${bucket}/${prefix}${key}`,
+    register: async (registration) => (await import('./glue.ts')).registerInGlue(registration),
+  };
+  return withLake(lake, {
     log,
     chunks,
     async init() {
@@ -24,5 +29,5 @@ export function awsStore(location: string): ColumnStore {
       dynamo.destroy();
       s3.destroy();
     },
-  };
+  });
 }

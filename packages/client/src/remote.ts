@@ -8,6 +8,7 @@ import {
 } from '../../core/src/continuous/subscription.ts';
 import type { Database, SqlOptions } from '../../core/src/database.ts';
 import { FiloError, invalid } from '../../core/src/errors.ts';
+import type { Published } from '../../core/src/iceberg/publish.ts';
 import type { Input } from '../../core/src/input/input.ts';
 import type { Rows } from '../../core/src/input/open.ts';
 import type { Analysis } from '../../core/src/inspect/analyze.ts';
@@ -23,7 +24,7 @@ import { parseScript } from '../../core/src/sql/parse.ts';
 import { onlyReads } from '../../core/src/sql/statement.ts';
 import { validated } from '../../core/src/validate.ts';
 import type { ImportOptions, WriteOptions, WriteResult } from '../../core/src/write/options.ts';
-import type { PartOptions } from '../../core/src/write/uploads.ts';
+import type { CommitOptions, PartOptions } from '../../core/src/write/uploads.ts';
 import { MEDIA_TYPES } from '../../server/src/media-types.ts';
 import { readEnvelope } from './envelope.ts';
 import { importRemotely } from './import.ts';
@@ -130,8 +131,12 @@ export class RemoteDatabase implements Database {
     await this.call('PUT', name, `/uploads/${encodeURIComponent(id)}/parts/${part}`, { ...request, body });
   }
 
-  commitUpload(name: string, id: string, options?: NameDefaults): Promise<WriteResult> {
-    return this.call('POST', name, `/uploads/${encodeURIComponent(id)}/commit`, naming(options));
+  commitUpload(name: string, id: string, options?: CommitOptions): Promise<WriteResult> {
+    return this.call('POST', name, `/uploads/${encodeURIComponent(id)}/commit`, {
+      ...naming(options),
+      headers: JSON_BODY,
+      body: JSON.stringify({ include: options?.include }),
+    });
   }
 
   async abortUpload(name: string, id: string, options?: NameDefaults): Promise<void> {
@@ -160,6 +165,10 @@ export class RemoteDatabase implements Database {
 
   async vacuum(name: string, options?: NameDefaults): Promise<void> {
     await this.call('POST', name, '/vacuum', naming(options));
+  }
+
+  publish(name: string, options?: NameDefaults): Promise<Published> {
+    return this.call('POST', name, '/publish', naming(options));
   }
 
   async truncate(name: string, options?: NameDefaults): Promise<void> {

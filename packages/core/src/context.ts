@@ -11,6 +11,7 @@ import type { Runtime } from './runtime.ts';
 import type { Settings } from './settings.ts';
 import { type LetterMarks, letterMarksFold } from './sources/letter-store.ts';
 import type { ColumnStore } from './store/column-store.ts';
+import { type Lake, lakes } from './store/lake.ts';
 import { observed } from './store/observed.ts';
 import { retrying } from './store/retrying.ts';
 
@@ -25,6 +26,7 @@ export interface Host {
 /** What every stage of the engine works with. */
 export interface Context extends Memos, Host {
   readonly store: ColumnStore;
+  readonly lake?: Lake;
   readonly runtime: Runtime;
   readonly settings: Settings;
   readonly observer: Observer;
@@ -55,6 +57,7 @@ export async function startContext(
   const duckdb = await DuckDB.start(folder.path, settings);
   return {
     store,
+    lake: lakes.get(backEnd),
     runtime,
     settings,
     observer,

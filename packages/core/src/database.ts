@@ -1,4 +1,5 @@
 import type { ResultsOptions, SubscribeOptions, Subscription, WindowResults } from './continuous/subscription.ts';
+import type { Published } from './iceberg/publish.ts';
 import type { Input } from './input/input.ts';
 import type { Rows } from './input/open.ts';
 import type { Analysis } from './inspect/analyze.ts';
@@ -11,7 +12,7 @@ import type { Result, ResultStream } from './result/result.ts';
 import type { DeadLetter, Settled } from './sources/dead-letters.ts';
 import type { Parameter } from './sql/parameters.ts';
 import type { ImportOptions, WriteOptions, WriteResult } from './write/options.ts';
-import type { PartOptions } from './write/uploads.ts';
+import type { CommitOptions, PartOptions } from './write/uploads.ts';
 
 export interface SqlOptions extends NameDefaults {
   /** Values for `$1`, `$2`, …. */
@@ -58,7 +59,7 @@ export interface Database {
   createUpload(name: string, options?: WriteOptions): Promise<string>;
   /** A part sent again replaces itself. */
   uploadPart(name: string, id: string, part: number, input: Input, options?: PartOptions): Promise<void>;
-  commitUpload(name: string, id: string, options?: NameDefaults): Promise<WriteResult>;
+  commitUpload(name: string, id: string, options?: CommitOptions): Promise<WriteResult>;
   abortUpload(name: string, id: string, options?: NameDefaults): Promise<void>;
 
   /** Runs statements in order, and returns the result of the last. */
@@ -69,6 +70,8 @@ export interface Database {
   flush(name: string, options?: NameDefaults): Promise<void>;
   compact(name: string, options?: NameDefaults): Promise<void>;
   vacuum(name: string, options?: NameDefaults): Promise<void>;
+  /** Flushes, and describes the files as an Iceberg table. */
+  publish(name: string, options?: NameDefaults): Promise<Published>;
   truncate(name: string, options?: NameDefaults): Promise<void>;
   analyze(name: string, options?: NameDefaults): Promise<Analysis>;
   /** Reads all that a version has stored, history included, and lists what is damaged or missing. */

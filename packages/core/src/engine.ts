@@ -10,6 +10,7 @@ import {
 } from './continuous/subscription.ts';
 import type { Database, SqlOptions } from './database.ts';
 import { invalid, messageOf, notFound } from './errors.ts';
+import type { Published } from './iceberg/publish.ts';
 import type { Input } from './input/input.ts';
 import { localize } from './input/localize.ts';
 import { captureRows, openInput, type Rows } from './input/open.ts';
@@ -35,7 +36,14 @@ import { validated } from './validate.ts';
 import { type Ingested, ingest, MemtableFull, type OpenTables } from './write/ingest.ts';
 import { type ImportOptions, type WriteOptions, type WriteResult, writeOptionsSchema } from './write/options.ts';
 import { createDataset, truncate } from './write/schema.ts';
-import { abortUpload, commitUpload, createUpload, type PartOptions, uploadPart } from './write/uploads.ts';
+import {
+  abortUpload,
+  type CommitOptions,
+  commitUpload,
+  createUpload,
+  type PartOptions,
+  uploadPart,
+} from './write/uploads.ts';
 
 export interface EngineOptions extends Partial<Settings>, Observers {
   /** Hears of failures in background maintenance, which is tried again later. Default: a process warning. */
@@ -154,10 +162,10 @@ export class Engine implements Database {
     return this.job((job) => uploadPart(job, parseDatasetName(name, options), id, part, input, options));
   }
 
-  commitUpload(name: string, id: string, options?: NameDefaults): Promise<WriteResult> {
+  commitUpload(name: string, id: string, options?: CommitOptions): Promise<WriteResult> {
     return this.call(async () => {
       const { log, flush, ...result } = await withJob(this.context, (job) =>
-        commitUpload(job, parseDatasetName(name, options), id),
+        commitUpload(job, parseDatasetName(name, options), id, validated(idsSchema, options?.include, 'include')),
       );
       return log ? this.afterWrite({ ...result, log }, { flush }) : result;
     });
@@ -192,6 +200,10 @@ export class Engine implements Database {
 
   vacuum(name: string, options?: NameDefaults): Promise<void> {
     return this.maintainOne('vacuum', name, options);
+  }
+
+  publish(name: string, options?: NameDefaults): Promise<Published> {
+    return this.call(async () => this.maintainer.publish((await this.existing(name, options)).log));
   }
 
   truncate(name: string, options?: NameDefaults): Promise<void> {

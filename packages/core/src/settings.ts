@@ -51,6 +51,8 @@ export const settingsSchema = z.strictObject({
   workerMaxBytes: count(256 * MB),
   /** The most that workers may send back for one query. */
   partialBytes: count(4096 * MB),
+  /** Published tables are registered in this Glue database. */
+  glueDatabase: z.string().min(1).optional(),
   /** The streams that datasets may be bound to, by name. */
   sources: z.record(z.string(), sourceSchema).default({}),
 });

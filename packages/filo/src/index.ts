@@ -8,6 +8,7 @@ export type {
 } from '../../core/src/continuous/subscription.ts';
 export type { Database, Split, SqlOptions } from '../../core/src/database.ts';
 export { type ErrorCode, FiloError } from '../../core/src/errors.ts';
+export type { Published } from '../../core/src/iceberg/publish.ts';
 export type { Input, InputFormat } from '../../core/src/input/input.ts';
 export type { Rows } from '../../core/src/input/open.ts';
 export type { Analysis, Histogram } from '../../core/src/inspect/analyze.ts';
@@ -39,6 +40,6 @@ export type {
 export { folderStore } from '../../core/src/store/folder.ts';
 export { memoryStore } from '../../core/src/store/memory.ts';
 export type { ImportOptions, Progress, SaveMode, WriteOptions, WriteResult } from '../../core/src/write/options.ts';
-export type { PartOptions } from '../../core/src/write/uploads.ts';
+export type { CommitOptions, PartOptions } from '../../core/src/write/uploads.ts';
 export { type OpenOptions, open } from './open.ts';
 export { openProducer, type Producer } from './producer.ts';

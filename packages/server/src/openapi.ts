@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { specSchema } from '../../core/src/model/spec.ts';
 import { SAVE_MODES } from '../../core/src/write/options.ts';
 import { MEDIA_TYPES } from './media-types.ts';
-import { letterIdsSchema, sqlRequestSchema } from './requests.ts';
+import { includeSchema, letterIdsSchema, sqlRequestSchema } from './requests.ts';
 import { ROUTES, type Route } from './routes.ts';
 
 const counts = <Name extends string>(...names: Name[]) => Object.fromEntries(names.map((name) => [name, z.int()]));
@@ -14,62 +14,72 @@ const dataset = z.object({
   ...specSchema.shape,
   database: z.string(),
   name: z.string(),
+  metadataLocation: z.string().optional(),
   ...counts('version', 'commit', 'flushedRows', 'memtableRows', 'bytes'),
 });
 
 const columns = z.array(z.object({ name: z.string(), type: z.string() }));
 const rows = z.array(z.array(z.unknown()));
 
-const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds' | 'Problem', z.ZodType> = {
-  SqlRequest: sqlRequestSchema,
-  Definition: specSchema,
-  Result: z.object({
-    columns,
-    rows,
-    stats: z.object({
-      ...counts('partitionsTotal', 'partitionsRead', 'chunksetsTotal', 'chunksetsRead', 'bytesFetched', 'workers'),
-      elapsedMs: z.number(),
-      approximate: z.boolean().optional(),
-      sample: z.string().optional(),
-      projection: z.string().optional(),
+const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds' | 'Include' | 'Problem', z.ZodType> =
+  {
+    SqlRequest: sqlRequestSchema,
+    Definition: specSchema,
+    Result: z.object({
+      columns,
+      rows,
+      stats: z.object({
+        ...counts('partitionsTotal', 'partitionsRead', 'chunksetsTotal', 'chunksetsRead', 'bytesFetched', 'workers'),
+        elapsedMs: z.number(),
+        approximate: z.boolean().optional(),
+        sample: z.string().optional(),
+        projection: z.string().optional(),
+      }),
     }),
-  }),
-  Dataset: dataset,
-  Datasets: z.array(dataset),
-  Written: z.object(counts('rows', 'commit')),
-  Upload: z.object({ id: z.string() }),
-  Analysis: z.object({
-    dataset: z.string(),
-    ...counts('commit', 'rows', 'skippedRows', 'memtableRows', 'partitions', 'chunksets', 'files', 'bytes'),
-    histograms: z.record(z.string(), histogram),
-    largestPartitions: z.array(z.object({ key: z.array(z.string().nullable()), ...counts('rows', 'chunksets') })),
-    advice: z.array(z.string()),
-  }),
-  Check: z.object({ dataset: z.string(), ...counts('commits', 'files', 'bytes'), faults: z.array(z.string()) }),
-  History: z.array(z.object({ ...counts('commit', 'rows'), time: z.string(), operation: z.string() })),
-  Windows: z.object({
-    commit: z.int(),
-    columns,
-    windows: z.array(z.object({ start: z.string(), end: z.string(), rows })),
-  }),
-  LetterIds: letterIdsSchema,
-  DeadLetters: z.array(
-    z.object({
-      ...Object.fromEntries(['id', 'time', 'shard', 'sequence', 'reason'].map((name) => [name, z.string()])),
-      source: z.string().optional(),
-      dataset: z.string().optional(),
-      data: z.base64(),
+    Dataset: dataset,
+    Datasets: z.array(dataset),
+    Written: z.object(counts('rows', 'commit')),
+    Upload: z.object({ id: z.string() }),
+    Analysis: z.object({
+      dataset: z.string(),
+      ...counts('commit', 'rows', 'skippedRows', 'memtableRows', 'partitions', 'chunksets', 'files', 'bytes'),
+      histograms: z.record(z.string(), histogram),
+      largestPartitions: z.array(z.object({ key: z.array(z.string().nullable()), ...counts('rows', 'chunksets') })),
+      advice: z.array(z.string()),
     }),
-  ),
-  Settled: z.object(counts('settled', 'refused')),
-  Done: z.object({ ok: z.literal(true) }),
-  Problem: z.object({ title: z.string(), status: z.int(), code: z.string(), detail: z.string() }),
-};
+    Check: z.object({ dataset: z.string(), ...counts('commits', 'files', 'bytes'), faults: z.array(z.string()) }),
+    History: z.array(z.object({ ...counts('commit', 'rows'), time: z.string(), operation: z.string() })),
+    Windows: z.object({
+      commit: z.int(),
+      columns,
+      windows: z.array(z.object({ start: z.string(), end: z.string(), rows })),
+    }),
+    Published: z.object({
+      metadataLocation: z.string(),
+      glueTable: z.string().optional(),
+      ...counts('commit', 'rows'),
+    }),
+    Include: includeSchema,
+    LetterIds: letterIdsSchema,
+    DeadLetters: z.array(
+      z.object({
+        ...Object.fromEntries(['id', 'time', 'shard', 'sequence', 'reason'].map((name) => [name, z.string()])),
+        source: z.string().optional(),
+        dataset: z.string().optional(),
+        data: z.base64(),
+      }),
+    ),
+    Settled: z.object(counts('settled', 'refused')),
+    Done: z.object({ ok: z.literal(true) }),
+    Problem: z.object({ title: z.string(), status: z.int(), code: z.string(), detail: z.string() }),
+  };
 
 function parameterSchema(name: string): object {
   if (name === 'mode') return { type: 'string', enum: SAVE_MODES };
   if (/^(version|after|limit|part|chunk_size)$/.test(name)) return { type: 'integer', minimum: 0 };
-  return { type: /^(create|flush|if_not_exists|bulk_write_mode|\w+_schema)$/.test(name) ? 'boolean' : 'string' };
+  return {
+    type: /^(create|flush|if_not_exists|bulk_write_mode|publish|\w+_schema)$/.test(name) ? 'boolean' : 'string',
+  };
 }
 
 const content = (name: keyof typeof SCHEMAS, type: string = MEDIA_TYPES.json) => ({

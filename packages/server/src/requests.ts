@@ -27,6 +27,8 @@ export const sqlRequestSchema = z.strictObject({
 
 export const letterIdsSchema = z.strictObject({ ids: z.array(z.string()).optional() });
 
+export const includeSchema = z.strictObject({ include: z.array(z.string()).optional() });
+
 function checkEncodings({ headers }: Request): void {
   const encoding = headers.get('content-encoding') ?? 'identity';
   if (!/^(identity|gzip)$/i.test(encoding))
@@ -45,7 +47,7 @@ async function* bodyOf(request: Request): AsyncIterable<Uint8Array> {
   }
 }
 
-export async function readJson(request: Request): Promise<unknown> {
+export async function readJson(request: Request, ifEmpty?: object): Promise<unknown> {
   checkEncodings(request);
   const oversized = (): Error => tooLarge(`the body is larger than ${JSON_BODY_BYTES} bytes`);
   const chunks: Uint8Array[] = [];
@@ -55,6 +57,7 @@ export async function readJson(request: Request): Promise<unknown> {
     if (bytes > JSON_BODY_BYTES) throw oversized();
     chunks.push(chunk);
   }
+  if (bytes === 0 && ifEmpty) return ifEmpty;
   try {
     const body = Buffer.concat(chunks);
     const text = new TextDecoder('utf-8', { fatal: true }).decode(

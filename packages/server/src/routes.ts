@@ -10,6 +10,7 @@ import type { PartOptions } from '../../core/src/write/uploads.ts';
 import { keyOf, refuseKey } from './idempotency-key.ts';
 import {
   flag,
+  includeSchema,
   inputOf,
   letterIdsSchema,
   nameDefaults,
@@ -38,7 +39,7 @@ export interface Route {
   readonly summary: string;
   /** Any other query parameter is refused, so that a mistyped one is not ignored. */
   readonly query?: readonly string[];
-  readonly body?: 'SqlRequest' | 'Definition' | 'LetterIds' | 'rows';
+  readonly body?: 'SqlRequest' | 'Definition' | 'LetterIds' | 'Include' | 'rows';
   readonly answer:
     | 'Result'
     | 'Dataset'
@@ -48,6 +49,7 @@ export interface Route {
     | 'Analysis'
     | 'Check'
     | 'History'
+    | 'Published'
     | 'Windows'
     | 'DeadLetters'
     | 'Settled'
@@ -150,6 +152,15 @@ const datasetRoutes: Route[] = [
   taskRoute('vacuum', 'Remove what has left the history period'),
   taskRoute('truncate', 'Remove all rows'),
   {
+    method: 'post',
+    path: `${DATASET}/publish`,
+    id: 'publish',
+    summary: 'Flush, and describe the files as an Iceberg table',
+    query: NAMING,
+    answer: 'Published',
+    handle: ({ db, path, query }) => db.publish(path.name, nameDefaults(query)),
+  },
+  {
     method: 'get',
     path: `${DATASET}/analyze`,
     id: 'analyze',
@@ -228,8 +239,13 @@ const writeRoutes: Route[] = [
     id: 'commitUpload',
     summary: 'Write the parts, in the order of their numbers',
     query: NAMING,
+    body: 'Include',
     answer: 'Written',
-    handle: ({ db, path, query }) => db.commitUpload(path.name, path.id, nameDefaults(query)),
+    handle: async ({ db, path, query, request }) =>
+      db.commitUpload(path.name, path.id, {
+        ...nameDefaults(query),
+        ...validated(includeSchema, await readJson(request, {}), 'request'),
+      }),
   },
   {
     method: 'delete',

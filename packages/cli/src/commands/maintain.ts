@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
 import { Engine } from '../../../core/src/engine.ts';
 import { connect } from '../connect.ts';
+import { note } from '../note.ts';
+import { counted } from '../table.ts';
 import { UsageError } from '../usage.ts';
 
 const TASKS = [
@@ -25,6 +27,20 @@ export function addMaintenance(program: Command): void {
         }),
       );
   }
+  program
+    .command('publish')
+    .description('flush, and describe the files as an Iceberg table; prints where its metadata is')
+    .argument('<dataset>')
+    .addHelpText('after', '\nExample:\n  filo publish playlist')
+    .action((dataset: string, _, command: Command) =>
+      connect(command, async ({ db, defaults }) => {
+        const { metadataLocation, commit, rows, glueTable } = await db.publish(dataset, defaults);
+        note(
+          `published ${counted(rows, 'row')} of ${dataset} at commit ${commit}${glueTable ? `, as ${glueTable} in Glue` : ''}`,
+        );
+        console.log(metadataLocation);
+      }),
+    );
   program
     .command('init')
     .description('create what a store needs')

@@ -30,6 +30,7 @@ function withDatasetOptions(command: Command): Command {
     .option('--chunk-size <rows>', 'the most rows in one chunkset', positiveNumber)
     .option('--bulk-write-mode [true|false]', 'skip replacement, for data known to be unique')
     .option('--history <duration>', 'how long earlier commits stay readable (default: 7d)')
+    .option('--publish', 'publish it as an Iceberg table at each flush')
     .option('--retention <duration>', 'drop rows older than this')
     .option('--time-column <column>', 'the column that retention goes by (default: the first timestamp)')
     .option('--source <name>', 'a declared stream, whose messages are written to the dataset')

@@ -13,6 +13,8 @@ export interface DatasetInfo extends DatasetSpec {
   /** Some of these may replace flushed rows, or one another. */
   memtableRows: number;
   bytes: number;
+  /** Of the Iceberg table that was last published. */
+  metadataLocation?: string;
 }
 
 export function datasetInfo({ log, head: { commit, state } }: OpenDataset): DatasetInfo {
@@ -22,6 +24,7 @@ export function datasetInfo({ log, head: { commit, state } }: OpenDataset): Data
     version: log.dataset.version,
     ...specOf(state.definition),
     commit,
+    metadataLocation: state.published?.metadataLocation,
     flushedRows: sum(state.files, liveRows),
     memtableRows: sum(state.memtable, liveRows),
     bytes: sum([...state.files, ...state.memtable], (file) => file.bytes),

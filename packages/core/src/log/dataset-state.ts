@@ -32,8 +32,22 @@ export interface QueryProgress {
 /** Windows from `first` to `last`, each numbered by its start over the slide. */
 export type WindowRun = readonly [first: number, last: number];
 
+/** The last Iceberg table that was published. */
+export interface Publication {
+  readonly commit: number;
+  readonly rows: number;
+  readonly metadataLocation: string;
+  /** A digest of the files and columns that it describes. */
+  readonly digest: string;
+  /** Every object that its readers need. */
+  readonly objects: readonly string[];
+  /** The position deletes of each skip list, which the next publication can use again. */
+  readonly deletes: Readonly<Record<string, { readonly key: string; readonly bytes: number; readonly of: string }>>;
+}
+
 /** What a reader sees. */
 export interface Contents {
+  readonly published?: Publication;
   readonly definition?: Definition;
   /** Flushed files. Their skip lists leave each key live in one place at most. */
   readonly files: readonly DataFile[];
@@ -97,6 +111,7 @@ export type DatasetChange =
   | { readonly kind: 'detach'; readonly id: string }
   | { readonly kind: 'derive'; readonly id: string; readonly files: Readonly<Record<string, Derived>> }
   | { readonly kind: 'report'; readonly id: string; readonly failure?: Failure }
+  | { readonly kind: 'publish'; readonly publication: Publication }
   | { readonly kind: 'truncate' }
   | { readonly kind: 'restore'; readonly commit: number; readonly contents: Contents }
   | { readonly kind: 'vacuum'; readonly floor: number; readonly fenceMs: number; readonly nextMs?: number }
@@ -207,6 +222,8 @@ function applyChange(state: DatasetState, change: DatasetChange, at: Position): 
         attachments: state.attachments?.map((each) => (each.id === id ? { ...each, failure } : each)),
       };
     }
+    case 'publish':
+      return { ...state, published: change.publication };
     case 'truncate':
       return emptied(state);
     case 'restore': {
@@ -243,8 +260,8 @@ const objectsOfFile = (file: DataFile): string[] => [
   ...objectsOfDerived(file.derived),
 ];
 
-export function objectsOfContents({ files, memtable }: Contents): string[] {
-  return [...files, ...memtable].flatMap(objectsOfFile);
+export function objectsOfContents({ files, memtable, published }: Contents): string[] {
+  return [...[...files, ...memtable].flatMap(objectsOfFile), ...(published?.objects ?? [])];
 }
 
 export function objectsOfChange(change: DatasetChange): string[] {
@@ -253,6 +270,8 @@ export function objectsOfChange(change: DatasetChange): string[] {
       return change.batches.flatMap(objectsOfFile);
     case 'rewrite':
       return [...change.add.flatMap(objectsOfFile), ...change.skips.flatMap(([, skip]) => keysOf(skip.blob))];
+    case 'publish':
+      return [...change.publication.objects];
     case 'derive':
       return objectsOfDerived(change.files);
     case 'restore':

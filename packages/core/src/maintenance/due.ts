@@ -2,6 +2,7 @@
 
 import { type Context, withJob } from '../context.ts';
 import { hasStaleShares, refreshDerived } from '../derived/refresh.ts';
+import { publish, publishingIsDue } from '../iceberg/publish.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import { sweepUploads } from '../write/uploads.ts';
 import { compactTiers } from './compact.ts';
@@ -16,13 +17,21 @@ export const needsTidying = (context: Context, state: DefinedState): boolean =>
   planTieredMerge(state.files, context.settings) !== undefined ||
   mayExpire(state, context.runtime.nowMs()) ||
   hasStaleShares(state) ||
+  publishingIsDue(context, state) ||
   vacuumIsDue(context, state);
+
+/** Brings what is made from the flushed files up to date with them. */
+export async function keepUp(context: Context, log: DatasetLog, mustStop = never): Promise<void> {
+  await refreshDerived(context, log, mustStop);
+  const state = log.cachedCurrent?.state;
+  if (state && publishingIsDue(context, state)) await publish(context, log);
+}
 
 export async function tidy(context: Context, log: DatasetLog, mustStop = never): Promise<void> {
   const state = log.cachedCurrent?.state;
   if (state && mayExpire(state, context.runtime.nowMs())) await withJob(context, (job) => applyRetention(job, log));
   await compactTiers(context, log, mustStop);
-  await refreshDerived(context, log, mustStop);
+  await keepUp(context, log, mustStop);
   const head = log.cachedCurrent;
   if (head && vacuumIsDue(context, head.state)) await vacuum(context, log);
 }

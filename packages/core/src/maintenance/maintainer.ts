@@ -1,14 +1,14 @@
 import { type Context, withJob } from '../context.ts';
 import { QueryRunner } from '../continuous/runner.ts';
-import { refreshDerived } from '../derived/refresh.ts';
 import { hasCode } from '../errors.ts';
+import { type Published, publish, requireLake } from '../iceberg/publish.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { explainMissing } from '../log/retained.ts';
 import { detached } from '../observe/spans.ts';
 import { backgroundTimer } from '../runtime.ts';
 import { sweepUploads } from '../write/uploads.ts';
 import { compactFully } from './compact.ts';
-import { runDue, sweepLeftovers, tidy } from './due.ts';
+import { keepUp, runDue, sweepLeftovers, tidy } from './due.ts';
 import { flush, flushDueInMs } from './flush.ts';
 import { applyRetention } from './retention.ts';
 import { vacuum } from './vacuum.ts';
@@ -50,7 +50,7 @@ export class Maintainer {
     return this.afterQueries(log, async () => {
       await flush(context, log);
       if (!context.alarm && context.settings.autoMaintenance) return tidy(context, log);
-      await refreshDerived(context, log);
+      await keepUp(context, log);
       await this.changed(log);
     });
   }
@@ -60,7 +60,16 @@ export class Maintainer {
       await flush(this.context, log);
       await withJob(this.context, (job) => applyRetention(job, log));
       await compactFully(this.context, log);
-      await refreshDerived(this.context, log);
+      await keepUp(this.context, log);
+    });
+  }
+
+  publish(log: DatasetLog): Promise<Published> {
+    requireLake(this.context);
+    return this.inTurn(log, async () => {
+      await flush(this.context, log);
+      await this.changed(log);
+      return publish(this.context, log);
     });
   }
 

@@ -154,6 +154,7 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
     bulkWriteMode: spec.bulkWriteMode ?? false,
     historyMs: faults.check('history', () => duration(spec.history ?? (spec.stream ? 'none' : '7d'))) ?? 0,
     ...readRetention(faults, spec, columns),
+    publish: spec.publish || undefined,
     stream: spec.stream || undefined,
     source: faults.check('format', () => readSource(faults, spec)),
   };
@@ -188,6 +189,7 @@ export function specOf(definition: Definition): DatasetSpec {
     history: formatDuration(definition.historyMs),
     retention: definition.retentionMs === undefined ? undefined : formatDuration(definition.retentionMs),
     timeColumn: nameOf(definition.timeColumn),
+    publish: definition.publish,
     stream: definition.stream,
     source: definition.source?.name,
     format: definition.source?.format,

@@ -25,6 +25,8 @@ export interface Definition {
   readonly bulkWriteMode: boolean;
   readonly historyMs: number;
   readonly retentionMs?: number;
+  /** Each flush is published as an Iceberg table. */
+  readonly publish?: boolean;
   /** A stream table only takes new rows, and can feed continuous queries. */
   readonly stream?: boolean;
   /** A continuous query has written here, so files may hold its marks. */

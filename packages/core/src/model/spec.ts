@@ -27,6 +27,8 @@ export interface DatasetOptions {
   retention?: string;
   /** Default: the first timestamp column. */
   timeColumn?: string;
+  /** Publishes it as an Iceberg table at each flush. */
+  publish?: boolean;
   /** Makes it a stream table: append-only, with no history and a short retention. */
   stream?: boolean;
   /** The name of a declared stream, whose messages are written to this dataset. */
@@ -54,6 +56,7 @@ export const specSchema = z.strictObject({
   history: z.string().optional(),
   retention: z.string().optional(),
   timeColumn: z.string().optional(),
+  publish: z.boolean().optional(),
   stream: z.boolean().optional(),
   source: z.string().optional(),
   format: z.string().optional(),
@@ -76,6 +79,7 @@ const TEXT_OPTIONS = new Map<string, (text: string) => DatasetOptions>([
   ['history', (history) => ({ history })],
   ['retention', (retention) => ({ retention })],
   ['time_column', (timeColumn) => ({ timeColumn })],
+  ['publish', (text) => ({ publish: parseBoolean('publish', text) })],
   ['source', (source) => ({ source })],
   ['format', (format) => ({ format })],
   ['avro_schema', (avroSchema) => ({ avroSchema })],

@@ -2,6 +2,7 @@ import { type DataFile, sum } from '../chunks/data-file.ts';
 import { storeFile, writeSorted } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { conflict, FiloError, hasCode, notFound, unavailable } from '../errors.ts';
+import { requireLake } from '../iceberg/publish.ts';
 import type { SourceTable } from '../input/input.ts';
 import { typedRows, withInputFaults } from '../input/typed-rows.ts';
 import type { OpenDataset } from '../log/catalog.ts';
@@ -134,6 +135,7 @@ async function tryIngest(
     );
   }
 
+  if (options.publish) requireLake(job);
   const tables = await open(hasWideDecimals((existing ?? inherited)?.columns) || hasWideDecimals(options.columns));
   const definition = await targetDefinition(job, name.name, { existing, inherited }, tables, options);
   const newSource = definition.source?.name === existing?.source?.name ? undefined : definition.source?.name;

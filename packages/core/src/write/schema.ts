@@ -2,6 +2,7 @@
 
 import type { Context } from '../context.ts';
 import { conflict, present } from '../errors.ts';
+import { requireLake } from '../iceberg/publish.ts';
 import type { AsOf, DatasetLog } from '../log/dataset-log.ts';
 import { refuseIfStream } from '../log/rules.ts';
 import { type Alteration, alter } from '../model/alter.ts';
@@ -13,11 +14,13 @@ import { givenSpec } from './options.ts';
 import { inherit } from './target.ts';
 
 export async function createDataset(
-  { catalog }: Context,
+  context: Context,
   name: DatasetName,
   spec: DatasetSpec,
   ifNotExists: boolean,
 ): Promise<DatasetLog> {
+  const { catalog } = context;
+  if (spec.publish) requireLake(context);
   const exists = conflict(`dataset ${formatDatasetName(name)} already exists`);
   const found = await catalog.find(name);
   if (found && !ifNotExists) throw exists;

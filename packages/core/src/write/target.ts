@@ -56,11 +56,11 @@ export async function targetDefinition(
     const columns = given.columns ?? (await inferColumns(job, tables, () => true));
     if (columns.length === 0) throw invalid('there are no rows to infer the columns from; give the columns');
     // These say how the dataset is fed and kept, and not what it holds.
-    const { history, source, format, avroSchema, avroPrefix } = base ? specOf(base) : ({} as DatasetSpec);
+    const { history, publish, source, format, avroSchema, avroPrefix } = base ? specOf(base) : ({} as DatasetSpec);
     const avro = /^avro$/i.test(given.format ?? 'avro') && { avroSchema, avroPrefix };
     definition = define(
       base?.name ?? name,
-      { history, source, format, ...avro, ...given, columns },
+      { history, publish, source, format, ...avro, ...given, columns },
       existing?.nextColumnId,
     );
   } else if (existing) {

@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { sum } from '../chunks/data-file.ts';
 import type { Context, Job } from '../context.ts';
 import { conflict, invalid, notFound, present, shown } from '../errors.ts';
@@ -19,6 +20,11 @@ export interface PartOptions extends NameDefaults {
   fragment?: 'more' | 'last';
 }
 
+export interface CommitOptions extends NameDefaults {
+  /** Other uploads to the dataset, whose parts are written after this one's own. They end with it. */
+  include?: readonly string[];
+}
+
 /** A part is kept as it came. The commit is then an ordinary write of several files. */
 interface Part extends Omit<Input, 'source'>, Pick<PartOptions, 'fragment'> {
   readonly number: number;
@@ -29,6 +35,7 @@ interface Part extends Omit<Input, 'source'>, Pick<PartOptions, 'fragment'> {
 interface Upload {
   readonly target?: { readonly dataset: DatasetName; readonly options: WriteOptions };
   readonly parts: readonly Part[];
+  readonly include?: readonly string[];
   /** Sealed by the first attempt to commit, so that every attempt writes the same parts. */
   readonly status: 'open' | 'sealed' | 'aborted' | WriteResult;
 }
@@ -157,22 +164,32 @@ async function* bytesOf(job: Job, parts: readonly Part[]): AsyncIterable<Uint8Ar
   }
 }
 
+async function sealedFiles(job: Job, name: DatasetName, id: string): Promise<Part[][]> {
+  const { log } = await openUpload(job, name, id);
+  const { state } = await log.commit(({ status }) => (status === 'open' ? { status: 'sealed' } : undefined));
+  if (state.status !== 'sealed') throw conflict(`upload ${id} has been committed or aborted`);
+  return filesOf(state.parts);
+}
+
 /** Writes the parts in the order of their numbers. Committing again gives the same result. */
 export async function commitUpload(
   job: Job,
   name: DatasetName,
   id: string,
+  include?: readonly string[],
 ): Promise<WriteResult & Partial<Ingested> & { flush?: boolean }> {
   const { log, dataset, options } = await openUpload(job, name, id);
+  if (include && new Set([id, ...include]).size <= include.length) throw invalid('an upload can be included only once');
   const { state } = await log.commit(({ status, parts }) =>
     // A missing fragment is refused while it can still be sent.
-    status === 'open' && filesOf(parts) ? { status: 'sealed' } : undefined,
+    status === 'open' && filesOf(parts) ? { status: 'sealed', include } : undefined,
   );
   if (typeof state.status === 'object') return state.status;
   if (state.status === 'aborted') throw conflict(`upload ${id} was aborted`);
   const open = async (wideDecimals: boolean) => {
     const tables = [];
-    for (const parts of filesOf(state.parts)) {
+    const included = await pLimit(8).map(state.include ?? [], (other) => sealedFiles(job, name, other));
+    for (const parts of [...filesOf(state.parts), ...included.flat()]) {
       const { format, delimiter, name, maxBytes: each } = present(parts[0]);
       // Fragments may add up to more than a request, but not unzip beyond all reason.
       const maxBytes =
@@ -200,6 +217,8 @@ export async function commitUpload(
   );
   await log.commit(() => ({ status: { rows: written.rows, commit: written.commit } }));
   await removeParts(job, id);
+  // One that is left expires by itself.
+  await pLimit(8).map(state.include ?? [], (other) => abortUpload(job, name, other).catch(() => undefined));
   return { ...written, flush: options.flush };
 }
 

@@ -1,0 +1,35 @@
+from pyspark.sql.datasource import DataSource
+from pyspark.sql.types import StructType
+
+from filodb_spark._options import Options, invalid
+from filodb_spark._reader import Reader
+from filodb_spark._types import spark_schema
+from filodb_spark._writer import StreamWriter, Writer
+
+
+class FiloDataSource(DataSource):
+    @classmethod
+    def name(cls) -> str:
+        return "filodb"
+
+    def schema(self) -> StructType:
+        return spark_schema(Options.checked(self.options).describe()["columns"])
+
+    def reader(self, schema: StructType) -> Reader:
+        return Reader(Options.checked(self.options), schema)
+
+    def writer(self, schema: StructType, overwrite: bool) -> Writer:
+        return Writer(Options.checked(self.options), schema, overwrite, flushes=True)
+
+    def streamWriter(self, schema: StructType, overwrite: bool) -> StreamWriter:
+        if "save_mode" in self.options:
+            raise invalid('a stream takes no "save_mode"; its output mode decides')
+        return StreamWriter(Options.checked(self.options), schema, overwrite, flushes=False)
+
+
+class FiloDbDataSource(FiloDataSource):
+    """Under the name that FiloDB's programs use."""
+
+    @classmethod
+    def name(cls) -> str:
+        return "filodb.spark"
