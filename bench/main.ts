@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { version } from '@duckdb/node-api';
 import { benchAws } from './aws/main.ts';
 import { benchCassandra } from './cassandra.ts';
+import { benchClients } from './clients.ts';
 import { benchCoverage } from './coverage.ts';
 import { benchGrowth } from './growth.ts';
 import { benchHour } from './hour.ts';
@@ -20,6 +21,7 @@ const PARTS = new Map([
   ['pipeline', benchPipeline],
   ['coverage', benchCoverage],
   ['shortcuts', benchShortcuts],
+  ['clients', benchClients],
   ['cassandra', benchCassandra],
   ['hour', benchHour],
 ]);
@@ -27,7 +29,7 @@ const PARTS = new Map([
 const names =
   process.argv.length > 2
     ? process.argv.slice(2)
-    : [...PARTS.keys()].filter((name) => !['cassandra', 'hour'].includes(name));
+    : [...PARTS.keys()].filter((name) => !['clients', 'cassandra', 'hour'].includes(name));
 const folder = mkdtempSync(join(tmpdir(), 'filobench-'));
 console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}, DuckDB ${version()}`);
 try {

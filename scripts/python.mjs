@@ -21,4 +21,5 @@ export function python() {
   return interpreter;
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) process.exit(spawnSync(python(), process.argv.slice(2), { stdio: 'inherit' }).status ?? 1);
+if (process.argv[1] === fileURLToPath(import.meta.url))
+  process.exit(spawnSync(python(), process.argv.slice(2), { stdio: 'inherit' }).status ?? 1);

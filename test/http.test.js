@@ -65,6 +65,7 @@ describe('routes', () => {
     values.id = (await checked('POST /v1/datasets/{name}/uploads')).id;
     await checked('DELETE /v1/datasets/{name}/uploads/{id}');
     for (const task of ['flush', 'compact', 'vacuum']) await checked(`POST /v1/datasets/{name}/${task}`);
+    await checked('POST /v1/datasets/{name}/publish', undefined, 400);
     expect(await checked('GET /v1/datasets/{name}')).toMatchObject({ flushedRows: 2, memtableRows: 0 });
     expect(await checked('GET /v1/datasets')).toMatchObject([{ name: 'songs' }]);
     expect(await checked('GET /v1/datasets/{name}/analyze')).toMatchObject({ rows: 2, partitions: 1 });

@@ -36,6 +36,8 @@ export const sparkEnv = () => ({
   PYSPARK_PYTHON: python(),
   PYTHONPATH: resolve('packages/spark'),
   PYTHONDONTWRITEBYTECODE: '1',
+  // botocore would look for a profile with an empty name.
+  AWS_PROFILE: undefined,
   SPARK_LOCAL_IP: '127.0.0.1',
   // The quick compiler alone starts Spark in half the time.
   SPARK_SUBMIT_OPTS: '-XX:TieredStopAtLevel=1',

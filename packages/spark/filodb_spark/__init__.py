@@ -9,7 +9,7 @@ __all__ = ["FiloError", "register"]
 
 
 def register(spark: SparkSession) -> None:
-    """Adds the formats `filodb` and `filodb.spark`, and lets Spark push filters down to them."""
+    """Adds the formats `filodb` and `filodb.spark`, and allows their option `push_filters`."""
     spark.conf.set("spark.sql.python.filterPushdown.enabled", "true")
     spark.dataSource.register(FiloDataSource)
     spark.dataSource.register(FiloDbDataSource)

@@ -10,7 +10,16 @@ from filodb_spark._client import Client, FiloError
 DEFINING = ("row_keys", "partition_keys", "segment_key", "sequence_column", "chunk_size")
 KNOWN = (
     *("dataset", "database", "version", "url", "token", "signing_region"),
-    *("splits", "splits_per_node", "commit", "save_mode", "reset_schema", "flush_after_write"),
+    *(
+        "splits",
+        "splits_per_node",
+        "commit",
+        "filter",
+        "push_filters",
+        "save_mode",
+        "reset_schema",
+        "flush_after_write",
+    ),
     *DEFINING,
 )
 SPARKS_OWN = ("path", "paths", "checkpointlocation", "queryname")

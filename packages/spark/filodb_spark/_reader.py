@@ -16,17 +16,12 @@ NODE_BYTES = 256 * 1024 * 1024
 
 
 class Reader(DataSourceReader):
-    """Reads the commit that was the latest when Spark planned the scan."""
+    """Reads the commit that was the latest when Spark first planned the scan."""
 
     def __init__(self, options: Options, schema: StructType) -> None:
         self.options = options
         self.schema = schema
-        self.conditions: list[str] = []
-
-    def pushFilters(self, filters: list[Filter]) -> Iterable[Filter]:
-        found = [(test, condition(test)) for test in filters]
-        self.conditions = [sql for _, sql in found if sql]
-        return [test for test, sql in found if not sql]
+        self.conditions = list(options.picked("filter").values())
 
     def partitions(self) -> list[InputPartition]:
         dataset = self.options.describe()
@@ -49,3 +44,12 @@ class Reader(DataSourceReader):
             # Arrow takes the end of the bytes for the end of the rows, and HTTP knows better.
             if response.read() or response.length:
                 raise FiloError("unavailable", "the answer was cut off")
+
+
+class PushingReader(Reader):
+    """Not the default, since Spark gives every use of one loaded DataFrame the filters that it last pushed."""
+
+    def pushFilters(self, filters: list[Filter]) -> Iterable[Filter]:
+        found = [(test, condition(test)) for test in filters]
+        self.conditions += [sql for _, sql in found if sql]
+        return [test for test, sql in found if not sql]

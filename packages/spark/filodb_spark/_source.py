@@ -2,7 +2,7 @@ from pyspark.sql.datasource import DataSource
 from pyspark.sql.types import StructType
 
 from filodb_spark._options import Options, invalid
-from filodb_spark._reader import Reader
+from filodb_spark._reader import PushingReader, Reader
 from filodb_spark._types import spark_schema
 from filodb_spark._writer import StreamWriter, Writer
 
@@ -16,7 +16,8 @@ class FiloDataSource(DataSource):
         return spark_schema(Options.checked(self.options).describe()["columns"])
 
     def reader(self, schema: StructType) -> Reader:
-        return Reader(Options.checked(self.options), schema)
+        options = Options.checked(self.options)
+        return (PushingReader if options.flag("push_filters", False) else Reader)(options, schema)
 
     def writer(self, schema: StructType, overwrite: bool) -> Writer:
         return Writer(Options.checked(self.options), schema, overwrite, flushes=True)

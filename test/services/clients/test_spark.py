@@ -61,7 +61,9 @@ def test_every_type_goes_there_and_back_and_filters_keep_their_meaning(spark):
         "NOT s <=> 'it\\'s'",
         "true",
     ]:
-        assert sorted(back.where(test).collect()) == sorted(frame.where(test).collect()) != []
+        pushing = load(spark, "lab.things@2", splits="1", push_filters="true").where(test)
+        assert sorted(pushing.collect()) == sorted(frame.where(test).collect()) != []
+    assert (back.where("id = 1").count(), back.count()) == (1, 2)
 
 
 def test_splits_read_one_commit_and_filters_reach_filo(spark):
@@ -71,9 +73,9 @@ def test_splits_read_one_commit_and_filters_reach_filo(spark):
     spark.sql("CREATE TEMPORARY VIEW wide USING filodb OPTIONS (dataset 'wide', splits_per_node '3')")
     parts = spark.sql("SELECT spark_partition_id(), count(*) AS n FROM wide GROUP BY 1").collect()
     assert (len(parts), sum(part.n for part in parts)) == (3, 400001)
-    one = spark.sql("SELECT count(*) FROM wide WHERE part = 7")
-    assert one.collect()[0][0] == 10000
-    assert "PushedFilters: [IsNotNull(part), EqualTo(part,7)]" in one._jdf.queryExecution().executedPlan().toString()
+    for one in [load(spark, "wide", push_filters="true").where("part = 7"), load(spark, "wide", filter="part = 7")]:
+        # Spark has no filter left to apply itself.
+        assert ("Filter (" in one._jdf.queryExecution().executedPlan().toString(), one.count()) == (False, 10000)
     assert load(spark, "wide", commit="1", splits="2").count() == 400000
 
 

@@ -1,0 +1,75 @@
+// `filo serve` in a process of its own, through its Postgres port, HTTP and Spark.
+import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import pg from 'pg';
+import { writeFlights } from '../packages/cli/src/demo/flights-data.ts';
+import { open } from '../packages/filo/src/index.ts';
+import { sideBySide, timed } from './measure.ts';
+import { printTarget } from './report.ts';
+
+const SMALL = 'SELECT count(*)::INT, max(delay)::INT FROM flights WHERE origin = $1';
+
+const peakMb = ({ pid }: ChildProcess): number =>
+  Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+
+async function streamed(client: pg.Client, rows: number): Promise<number> {
+  const query = client.query(new pg.Query(`SELECT * FROM flights LIMIT ${rows}`));
+  let count = 0;
+  query.on('row', () => count++);
+  await once(query, 'end');
+  if (count !== rows) throw new Error(`${count} rows came, not ${rows}`);
+  return count;
+}
+
+async function benchWire(server: ChildProcess, url: string, pgUrl: string): Promise<void> {
+  const [client, remote] = [new pg.Client(`${pgUrl.replace('//', '//filo@')}/filodb`), await open(url)];
+  await client.connect();
+  const { filoMs: wireMs, peerMs: httpMs } = await sideBySide(
+    201,
+    async () => (await client.query({ text: SMALL, values: ['SFO'], rowMode: 'array' })).rows,
+    async () => (await remote.sql(SMALL, { params: ['SFO'] })).rows,
+  );
+  console.log(
+    `\nA query of one partition: ${wireMs.toFixed(1)} ms over the Postgres port, ${httpMs.toFixed(1)} ms over HTTP`,
+  );
+  printTarget('at most 1.2 times its HTTP time', (wireMs / httpMs).toFixed(2), wireMs <= 1.2 * httpMs);
+  const peaks = [peakMb(server)];
+  for (const rows of [1_000_000, 3_000_000]) {
+    const { ms } = await timed(() => streamed(client, rows));
+    peaks.push(peakMb(server));
+    console.log(
+      `${rows} rows in ${Math.round(ms)} ms; the server's peak went from ${peaks.slice(-2).map(Math.round).join(' to ')} MB`,
+    );
+  }
+  const [, million = 0, more = 0] = peaks;
+  printTarget('three times the rows take under a fifth more memory', (more / million).toFixed(2), more < 1.2 * million);
+  await client.end();
+}
+
+export async function benchClients(folder: string): Promise<void> {
+  const [file, store] = [join(folder, 'flights.parquet'), join(folder, 'clients')];
+  await writeFlights(file);
+  const db = await open(store);
+  await db.importFiles('flights', [file], { create: true, rowKeys: ['id'], partitionKeys: ['origin'], flush: true });
+  await db.close();
+  const args = ['dist/packages/cli/src/filo.js', 'serve', '--store', store, '--port', '0', '--pg-port', '0'];
+  const server = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
+  try {
+    const urls: string[] = [];
+    for await (const line of createInterface(server.stdout))
+      if (urls.push(line.replace('listening on ', '')) === 2) break;
+    const [url = '', pgUrl = ''] = urls;
+    await benchWire(server, url, pgUrl);
+    const env = { ...process.env, PYTHONPATH: 'packages/spark', SPARK_LOCAL_IP: '127.0.0.1' };
+    execFileSync(process.execPath, ['scripts/python.mjs', '-B', 'bench/spark.py', url, file], {
+      env,
+      stdio: ['ignore', 'inherit', 'ignore'],
+    });
+  } finally {
+    server.kill();
+    await once(server, 'exit');
+  }
+}
