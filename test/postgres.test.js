@@ -40,6 +40,10 @@ test('values and parameters of every type arrive whole', async () => {
   const where = 'id = $1 AND kind = ANY($2) AND n = ANY($3) AND ok = $4 AND "at" > $5 AND price = $6 LIMIT $7';
   const values = [expected.id, ['é', 'a "b", c'], [-1, 2], true, '2026-01-01 11:00:00+02', '-12345.006', 1];
   expect((await client.query(`${sql} WHERE ${where}`, values)).rows).toEqual([expected]);
+  const byDay = await client.query('SELECT kind FROM things WHERE day = $1 AND "at" > $1::TEXT::DATE', [
+    '1999-12-31 +09',
+  ]);
+  expect(byDay.rows).toEqual([{ kind: 'é' }]);
   const long = 'é'.repeat(500_000);
   expect((await client.query('SELECT $1 AS long', [long])).rows).toEqual([{ long }]);
   const [{ at }] = (await client.query('SELECT max("at") AS at FROM things')).rows;
@@ -71,7 +75,9 @@ test('writes say how many rows they took, and a rollback after one says that it 
     code: '0A000',
     message: expect.stringContaining('commits by itself'),
   });
-  expect(await stateOf(client.query('BEGIN READ ONLY; DELETE FROM notes'))).toBe('25006');
+  for (const start of ['BEGIN READ ONLY; BEGIN', 'COMMIT; BEGIN; SET transaction_read_only = on'])
+    expect(await stateOf(client.query(`${start}; DELETE FROM notes`))).toBe('25006');
+  expect((await client.query('SET LOCAL x.y = 4; COMMIT; SHOW x.y'))[2].rows).toEqual([{ 'x.y': '3' }]);
   expect(await value(db, 'SELECT count(*) FROM other.notes')).toBe(3);
 });
 

@@ -31,7 +31,7 @@ test('psql lists and describes', async () => {
   expect(await psql('\\dt')).toMatch('Owner\nfilodb|things|table|filo\n(1 row)');
   expect(await psql('\\dt+ other.*')).toMatch('other|notes|table');
   expect(await psql('\\dn')).toMatch('filodb|filo\nother|filo\n(2 rows)');
-  expect(await psql('\\l')).toMatch(/^other\|filo\|UTF8/m);
+  expect(await psql('\\l+')).toMatch(/^other\|filo\|UTF8/m);
   expect(await psql('\\d things')).toMatch(
     /^id\|bigint.*^price\|numeric\(12,4\).*"things_pkey" PRIMARY KEY, btree \(id, kind\)/ms,
   );

@@ -38,10 +38,15 @@ function textItems(text: string): (string | null)[] {
 /** Postgres's numeric has no fixed size, so the values decide DuckDB's. */
 function castFor(type: PgType | undefined, texts: readonly (string | null)[]): string | undefined {
   if (type !== TYPES.numeric) return type?.sql;
-  const parts = texts.map((text) => /^[+-]?(\d*)(?:\.(\d*))?$/.exec(text ?? '0') ?? ['', '9'.repeat(39)]);
-  const [whole = 0, scale = 0] = [1, 2].map((at) =>
-    parts.reduce((most, part) => Math.max(most, part[at]?.length ?? 0), 0),
-  );
+  let [whole, scale] = [0, 0];
+  for (const text of texts) {
+    const [, before = '9'.repeat(39), after = '', exponent = 0] =
+      /^[+-]?(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i.exec(text ?? '0') ?? [];
+    [whole, scale] = [
+      Math.max(whole, before.length + Number(exponent)),
+      Math.max(scale, after.length - Number(exponent)),
+    ];
+  }
   return whole + scale > 38 ? 'DOUBLE' : `DECIMAL(${Math.max(1, whole + scale)}, ${scale})`;
 }
 
@@ -51,7 +56,9 @@ function decode({ oid, bytes, isBinary }: Argument, isList: boolean): { value: P
   if (bytes && isBinary && oid !== 0 && !type && !element)
     throw new PgError(STATES.unsupported, `send a parameter of type ${oid} as text`);
   if (!element && !(isList && oid === 0)) {
-    const value = bytes && (isBinary && type ? type.read(bytes) : utf8(bytes));
+    const text = bytes && (isBinary && type ? type.read(bytes) : utf8(bytes));
+    // pgJDBC declares no type for a date, and adds its own time zone.
+    const value = text && oid === 0 ? text.replace(/^(\d{4}-\d\d-\d\d) [+-]\d\d(:\d\d)?$/, '$1') : text;
     return { value, cast: castFor(type, [value]) };
   }
   const value = bytes && (isBinary && element ? binaryItems(bytes, element) : textItems(utf8(bytes)));

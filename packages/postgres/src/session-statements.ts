@@ -38,16 +38,16 @@ function set(cursor: Cursor, sql: string, { settings, transaction }: SessionStat
   const only = readsOnly(sql);
   if (cursor.accept('SESSION CHARACTERISTICS'))
     return () => only !== undefined && settings.set('default_transaction_read_only', only ? 'on' : 'off');
-  if (cursor.accept('TRANSACTION'))
-    return () => transaction.isOpen && transaction.begin(only ?? transaction.isReadOnly);
-  if (!cursor.sees('SESSION AUTHORIZATION') && !cursor.accept('SESSION')) cursor.accept('LOCAL');
+  if (cursor.accept('TRANSACTION')) return () => transaction.isOpen && transaction.begin(only);
+  const isLocal = !cursor.sees('SESSION AUTHORIZATION') && !cursor.accept('SESSION') && cursor.accept('LOCAL');
   const name = settingName(cursor);
   if (!cursor.accept('TO')) cursor.accept('=');
-  if (cursor.accept('DEFAULT')) return () => settings.set(name);
-  const value = cursor
-    .list(() => (cursor.accept('-') ? '-' : '') + cursor.take('a value', 'string', 'word', 'name', 'number'))
-    .join(', ');
-  return () => settings.set(name, value);
+  const value = cursor.accept('DEFAULT')
+    ? undefined
+    : cursor
+        .list(() => (cursor.accept('-') ? '-' : '') + cursor.take('a value', 'string', 'word', 'name', 'number'))
+        .join(', ');
+  return () => (isLocal ? transaction.isOpen && settings.setLocal(name, value) : settings.set(name, value));
 }
 
 function show(cursor: Cursor, { settings }: SessionState): Local | undefined {
@@ -81,7 +81,7 @@ export function localStatement(sql: string, state: SessionState): Local | undefi
     case 'START':
       return {
         tag: 'BEGIN',
-        run: () => transaction.begin(readsOnly(sql) ?? settings.isOn('default_transaction_read_only')),
+        run: () => transaction.begin(readsOnly(sql)),
       };
     case 'COMMIT':
     case 'END':

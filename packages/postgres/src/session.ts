@@ -41,7 +41,7 @@ function tagOf({ sql, statement }: Parsed, rows: unknown): string {
 
 export class Session implements SessionState {
   readonly settings: SessionSettings;
-  readonly transaction = new Transaction();
+  readonly transaction: Transaction;
   readonly deallocate: SessionState['deallocate'];
   private readonly db: Database;
   private readonly running = new Set<AbortController>();
@@ -49,6 +49,7 @@ export class Session implements SessionState {
   constructor(db: Database, settings: SessionSettings, deallocate: SessionState['deallocate']) {
     this.db = db;
     this.settings = settings;
+    this.transaction = new Transaction(settings);
     this.deallocate = deallocate;
   }
 
@@ -65,7 +66,7 @@ export class Session implements SessionState {
   async query({ local }: Parsed, { sql, params }: Bound): Promise<Rows> {
     if (local?.show) return textRows(...local.show());
     if (answersWithNothing(sql)) return textRows(['nothing'], []);
-    const { signal, end } = this.begin();
+    const { signal, stopClock, end } = this.begin();
     try {
       const result = await this.db.stream(await this.translated(sql), {
         params,
@@ -73,6 +74,8 @@ export class Session implements SessionState {
         readOnly: true,
         signal,
       });
+      // A cursor may then wait as long as it likes, within the setting queryMs.
+      stopClock();
       return {
         columns: result.columns,
         [Symbol.asyncIterator]: () => result[Symbol.asyncIterator](),
@@ -103,8 +106,7 @@ export class Session implements SessionState {
       parsed.local.run?.();
       return parsed.local.tag;
     }
-    if (transaction.isOpen ? transaction.isReadOnly : settings.isOn('default_transaction_read_only'))
-      throw new PgError(STATES.readOnly, 'cannot write in a read-only transaction');
+    if (transaction.isReadOnly) throw new PgError(STATES.readOnly, 'cannot write in a read-only transaction');
     const { signal, end } = this.begin();
     try {
       const { rows } = await this.db.sql(sql, { params, database: settings.database, signal });
@@ -123,13 +125,17 @@ export class Session implements SessionState {
     return mentionsCatalog(sql) ? withCatalog(this.db, this.settings, sql) : sql;
   }
 
-  private begin(): { signal: AbortSignal; end(): void } {
+  private begin(): { signal: AbortSignal; stopClock(): void; end(): void } {
     const controller = new AbortController();
     const { timeoutMs } = this.settings;
     const timedOut = (): void =>
       controller.abort(new PgError(STATES.canceled, 'canceling statement due to statement timeout'));
     const timer = timeoutMs > 0 ? setTimeout(timedOut, timeoutMs) : undefined;
     this.running.add(controller);
-    return { signal: controller.signal, end: () => void [clearTimeout(timer), this.running.delete(controller)] };
+    return {
+      signal: controller.signal,
+      stopClock: () => clearTimeout(timer),
+      end: () => void [clearTimeout(timer), this.running.delete(controller)],
+    };
   }
 }

@@ -50,6 +50,7 @@ export class SessionSettings {
     Object.entries({ ...REPORTED, ...OTHERS }).map(([name, value]) => [name.toLowerCase(), value]),
   );
   private values = new Map(this.initial);
+  private readonly beforeLocal = new Map<string, string | undefined>();
   private readonly told = new Map<string, string>();
 
   /** What the client gave at the start is what RESET goes back to. */
@@ -95,8 +96,20 @@ export class SessionSettings {
     if (!FIXED.test(key)) this.values.set(key, value);
   }
 
+  /** Until `forgetLocal`. */
+  setLocal(name: string, value?: string): void {
+    const [key, before] = [name.toLowerCase(), this.values.get(name.toLowerCase())];
+    this.set(name, value);
+    if (!this.beforeLocal.has(key)) this.beforeLocal.set(key, before);
+  }
+
+  forgetLocal(): void {
+    for (const [name, value] of this.beforeLocal) this.set(name, value);
+    this.beforeLocal.clear();
+  }
+
   reset(): void {
-    this.values = new Map(this.initial);
+    this.values = new Map(this.initial).set('transaction_read_only', this.show('transaction_read_only')[1]);
   }
 
   /** Those that the client has yet to hear of. */

@@ -1,16 +1,27 @@
 // Filo has no transactions, so this only remembers enough to refuse a rollback that would be a lie.
 import { counted } from '../../core/src/errors.ts';
 import { PgError, STATES } from './errors.ts';
+import type { SessionSettings } from './settings.ts';
 
 export class Transaction {
   isOpen = false;
-  isReadOnly = false;
+  private readonly settings: SessionSettings;
   private writes = 0;
   /** The writes before each. Of several with one name only the last is kept. */
   private readonly savepoints = new Map<string, number>();
 
-  begin(isReadOnly: boolean): void {
-    [this.isOpen, this.isReadOnly] = [true, isReadOnly];
+  constructor(settings: SessionSettings) {
+    this.settings = settings;
+  }
+
+  get isReadOnly(): boolean {
+    return this.settings.isOn(this.isOpen ? 'transaction_read_only' : 'default_transaction_read_only');
+  }
+
+  /** One that is open stays as it is, unless told otherwise. */
+  begin(isReadOnly = this.isReadOnly): void {
+    this.isOpen = true;
+    this.settings.setLocal('transaction_read_only', isReadOnly ? 'on' : 'off');
   }
 
   wrote(): void {
@@ -18,7 +29,8 @@ export class Transaction {
   }
 
   commit(): void {
-    [this.isOpen, this.isReadOnly, this.writes] = [false, false, 0];
+    [this.isOpen, this.writes] = [false, 0];
+    this.settings.forgetLocal();
     this.savepoints.clear();
   }
 

@@ -16,8 +16,6 @@ NODE_BYTES = 256 * 1024 * 1024
 
 
 class Reader(DataSourceReader):
-    """Reads the commit that was the latest when Spark first planned the scan."""
-
     def __init__(self, options: Options, schema: StructType) -> None:
         self.options = options
         self.schema = schema
@@ -28,7 +26,7 @@ class Reader(DataSourceReader):
         nodes = max(1, math.ceil(dataset["bytes"] / NODE_BYTES))
         count = min(10_000, self.options.number("splits") or nodes * (self.options.number("splits_per_node") or 4))
         table = identifier(dataset["database"]) + "." + identifier(f"{dataset['name']}@{dataset['version']}")
-        where = " AND ".join(f"({sql})" for sql in self.conditions) or "true"
+        where = " AND ".join(f"({sql}\n)" for sql in self.conditions) or "true"
         sql = f"SELECT {', '.join(map(identifier, self.schema.names))} FROM {table} WHERE {where}"
         commit = self.options.number("commit") or dataset["commit"]
         splits = ({"commit": commit, "index": index, "count": count} for index in range(count))

@@ -13,7 +13,10 @@ class FiloDataSource(DataSource):
         return "filodb"
 
     def schema(self) -> StructType:
-        return spark_schema(Options.checked(self.options).describe()["columns"])
+        dataset = Options.checked(self.options).describe()
+        # Spark keeps this object, and may plan a scan again and again.
+        self.options.setdefault("commit", str(dataset["commit"]))
+        return spark_schema(dataset["columns"])
 
     def reader(self, schema: StructType) -> Reader:
         options = Options.checked(self.options)

@@ -76,6 +76,9 @@ def test_splits_read_one_commit_and_filters_reach_filo(spark):
     for one in [load(spark, "wide", push_filters="true").where("part = 7"), load(spark, "wide", filter="part = 7")]:
         # Spark has no filter left to apply itself.
         assert ("Filter (" in one._jdf.queryExecution().executedPlan().toString(), one.count()) == (False, 10000)
+    loaded = load(spark, "wide", splits="1")
+    sql("DELETE FROM wide WHERE part = 1")
+    assert loaded.where("id >= 0").count() == 400001
     assert load(spark, "wide", commit="1", splits="2").count() == 400000
 
 

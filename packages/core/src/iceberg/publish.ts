@@ -29,6 +29,8 @@ export function requireLake({ lake, settings }: Context): Lake {
   if (!lake)
     throw invalid('only a store in a folder or on S3 can be published, since other engines must read its files');
   if (settings.glueDatabase && !lake.register) throw invalid('the setting glueDatabase needs a store on S3');
+  if (/[#?]/.test(lake.uriOf('')))
+    throw invalid('a store whose path holds # or ? cannot be published, since readers would cut it there');
   return lake;
 }
 

@@ -82,7 +82,7 @@ export const FUNCTIONS: Readonly<Record<string, Template>> = {
   ),
   ...Object.fromEntries(['pg_type_is_visible', 'pg_function_is_visible'].map((name) => [name, () => 'true'])),
   ...Object.fromEntries(
-    'pg_get_expr pg_get_partkeydef pg_get_viewdef pg_get_serial_sequence obj_description col_description shobj_description pg_size_pretty pg_table_size pg_relation_size pg_total_relation_size'
+    'pg_get_expr pg_get_partkeydef pg_get_viewdef pg_get_serial_sequence obj_description col_description shobj_description pg_size_pretty pg_database_size pg_table_size pg_relation_size pg_total_relation_size'
       .split(' ')
       .map((name) => [name, nothing]),
   ),

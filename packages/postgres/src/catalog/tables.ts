@@ -45,6 +45,7 @@ const attributes = (attrelid: number, columns: Relation['columns']): Row[] =>
       atttypid: oid,
       attlen: size,
       atttypmod: modifierFor(type),
+      attstorage: 'p',
       attislocal: true,
     };
   });
@@ -240,7 +241,7 @@ export const TABLES: Readonly<Record<string, Table>> = {
     ints: 'proargtypes proallargtypes',
     texts: 'proargnames proargmodes',
   },
-  pg_tablespace: { int: 'oid', text: 'spcname' },
+  pg_tablespace: { int: 'oid', text: 'spcname', rows: () => [{ spcname: 'pg_default' }] },
   pg_views: { text: 'schemaname viewname definition' },
   'information_schema.schemata': {
     text: 'catalog_name schema_name',
