@@ -368,7 +368,7 @@ describe('refusals', () => {
       [400, /arrow/i, ROWS, 'junk', { 'content-type': ARROW }],
       [415, /Content-Type/, ROWS, 'id\n1\n', { 'content-type': 'application/x-www-form-urlencoded' }],
       [415, /br/, ROWS, 'id\n1\n', { ...CSV, 'content-encoding': 'br' }],
-      [415, /UTF-8/, ROWS, 'id\n1\n', { 'content-type': 'text/csv; charset=utf-16' }],
+      [400, /no encoding/, ROWS, 'id\n1\n', { 'content-type': 'text/csv; charset=klingon' }],
       [400, /mode/, `${ROWS}?mode=sideways`, []],
       [400, /mdoe/, `${ROWS}?mdoe=append`, []],
       [400, /twice/, `${ROWS}?mode=overwrite&mode=append`, []],

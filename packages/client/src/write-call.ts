@@ -5,6 +5,7 @@ import { INPUT_FORMATS, type Input } from '../../core/src/input/input.ts';
 import { checkFile } from '../../core/src/input/localize.ts';
 import { encodeObjects } from '../../core/src/input/objects.ts';
 import { isArrowTable, type Rows } from '../../core/src/input/open.ts';
+import { readOptionsSchema } from '../../core/src/input/read-options.ts';
 import { validated } from '../../core/src/validate.ts';
 import { type WriteOptions, writeOptionsSchema } from '../../core/src/write/options.ts';
 import { keyToHeader } from '../../server/src/idempotency-key.ts';
@@ -32,6 +33,9 @@ export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> 
     sequence_column: options.sequenceColumn,
     chunk_size: options.chunkSize,
     bulk_write_mode: options.bulkWriteMode,
+    skip_bad_rows: options.skipBadRows,
+    stream: options.stream,
+    publish: options.publish,
     history: options.history,
     retention: options.retention,
     time_column: options.timeColumn,
@@ -47,12 +51,31 @@ export async function inputCall(
   input: Input,
   { query, headers }: Pick<Call, 'query' | 'headers'>,
 ): Promise<Omit<Call, 'method' | 'path'>> {
-  const { source, format, delimiter, name = typeof source === 'string' ? source : undefined } = input;
+  const { delimiter, encoding, header, skipLines, keepEmptyRows, nulls, dateFormat, timezone, decimal } = validated(
+    readOptionsSchema,
+    input,
+    'options',
+  );
+  if (nulls?.some((mark) => mark.includes(',')))
+    throw invalid('a marker for NULL that holds a comma cannot be sent to a server');
+  const { source, format, name = typeof source === 'string' ? source : undefined } = input;
   if (format !== undefined && !INPUT_FORMATS.includes(format))
     throw invalid(`there is no input format ${shown(format)}; use ${INPUT_FORMATS.join(', ')}`);
   if (typeof source === 'string') await checkFile(source);
   return {
-    query: { ...query, delimiter, filename: name },
+    query: {
+      ...query,
+      delimiter,
+      filename: name,
+      encoding,
+      header,
+      skip_lines: skipLines,
+      keep_empty_rows: keepEmptyRows,
+      null: nulls?.length ? nulls.join() : undefined,
+      date_format: dateFormat,
+      timezone,
+      decimal,
+    },
     headers: { ...headers, 'content-type': format ? MEDIA_TYPES[format] : ANY_FILE },
     body: typeof source === 'string' ? createReadStream(source, { highWaterMark: 1024 * 1024 }) : source,
   };

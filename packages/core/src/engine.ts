@@ -144,9 +144,9 @@ export class Engine implements Database {
       const inputs: Awaited<ReturnType<typeof localize>>[] = [];
       for (const file of files)
         inputs.push(await localize(job.lease, typeof file === 'string' ? { source: file } : file));
-      return async (wideDecimals) => {
+      return async (wideDecimals, reject) => {
         const tables = [];
-        for (const input of inputs) tables.push(await openInput(job, input, wideDecimals));
+        for (const input of inputs) tables.push(await openInput(job, input, wideDecimals, reject));
         return tables;
       };
     });
@@ -326,15 +326,15 @@ export class Engine implements Database {
   }
 
   private async afterWrite(
-    { rows, commit, log, batches = [] }: Ingested,
+    { log, batches = [], ...result }: Ingested,
     { flush, onProgress }: ImportOptions,
   ): Promise<WriteResult> {
     if (flush) {
-      onProgress?.({ stage: 'flushing', rows });
+      onProgress?.({ stage: 'flushing', rows: result.rows });
       // The rows are committed, so an error here would only invite the caller to write them again.
       await this.maintainer.flush(log).catch(this.onError);
     }
     await this.maintainer.changed(log, batches);
-    return { rows, commit };
+    return result;
   }
 }

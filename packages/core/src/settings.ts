@@ -88,6 +88,7 @@ export const limits = {
   messageRows: 250_000,
   /** How many sliding windows one event may fall in. */
   windowsPerEvent: 10_000,
+  rejectedRows: 100_000,
   reservoirRows: 100_000,
   /** How often a change is redone when others keep committing under it. */
   rewriteAttempts: 20,

@@ -9,8 +9,9 @@ export type {
 export type { Database, Split, SqlOptions } from '../../core/src/database.ts';
 export { type ErrorCode, FiloError } from '../../core/src/errors.ts';
 export type { Published } from '../../core/src/iceberg/publish.ts';
-export type { Input, InputFormat } from '../../core/src/input/input.ts';
+export type { Input, InputFormat, Reject } from '../../core/src/input/input.ts';
 export type { Rows } from '../../core/src/input/open.ts';
+export type { ReadOptions } from '../../core/src/input/read-options.ts';
 export type { Analysis, Histogram } from '../../core/src/inspect/analyze.ts';
 export type { Check } from '../../core/src/inspect/check.ts';
 export type { DatasetInfo } from '../../core/src/inspect/dataset-info.ts';

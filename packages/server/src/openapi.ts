@@ -38,7 +38,13 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
     }),
     Dataset: dataset,
     Datasets: z.array(dataset),
-    Written: z.object(counts('rows', 'commit')),
+    Written: z.object({
+      ...counts('rows', 'commit'),
+      rejected: z
+        .array(z.object({ file: z.string().optional(), place: z.string(), reason: z.string(), text: z.string() }))
+        .optional(),
+      notes: z.array(z.string()).optional(),
+    }),
     Upload: z.object({ id: z.string() }),
     Analysis: z.object({
       dataset: z.string(),
@@ -76,9 +82,11 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
 
 function parameterSchema(name: string): object {
   if (name === 'mode') return { type: 'string', enum: SAVE_MODES };
-  if (/^(version|after|limit|part|chunk_size)$/.test(name)) return { type: 'integer', minimum: 0 };
+  if (/^(version|after|limit|part|chunk_size|skip_lines)$/.test(name)) return { type: 'integer', minimum: 0 };
   return {
-    type: /^(create|flush|if_not_exists|bulk_write_mode|publish|\w+_schema)$/.test(name) ? 'boolean' : 'string',
+    type: /^(create|flush|if_not_exists|bulk_write_mode|publish|stream|header|\w+_rows|\w+_schema)$/.test(name)
+      ? 'boolean'
+      : 'string',
   };
 }
 

@@ -29,14 +29,14 @@ export const letterIdsSchema = z.strictObject({ ids: z.array(z.string()).optiona
 
 export const includeSchema = z.strictObject({ include: z.array(z.string()).optional() });
 
-function checkEncodings({ headers }: Request): void {
+/** Returns the charset, unless it is UTF-8. */
+function checkEncodings({ headers }: Request): string | undefined {
   const encoding = headers.get('content-encoding') ?? 'identity';
   if (!/^(identity|gzip)$/i.test(encoding))
     throw new HttpRefusal(415, `the encoding ${shown(encoding)} is not supported; use gzip`);
   const charset = /;\s*charset="?([^";\s]+)/i.exec(headers.get('content-type') ?? '')?.[1] ?? 'utf-8';
   // Some clients label all text ISO-8859-1. Its bytes are checked as UTF-8 like any others.
-  if (!/^(utf-?8|(us-)?ascii|iso-8859-1)$/i.test(charset))
-    throw new HttpRefusal(415, `the charset ${shown(charset)} is not supported; use UTF-8`);
+  return /^(utf-?8|(us-)?ascii|iso-8859-1)$/i.test(charset) ? undefined : charset;
 }
 
 async function* bodyOf(request: Request): AsyncIterable<Uint8Array> {
@@ -48,7 +48,8 @@ async function* bodyOf(request: Request): AsyncIterable<Uint8Array> {
 }
 
 export async function readJson(request: Request, ifEmpty?: object): Promise<unknown> {
-  checkEncodings(request);
+  const charset = checkEncodings(request);
+  if (charset) throw new HttpRefusal(415, `the charset ${shown(charset)} is not supported; use UTF-8`);
   const oversized = (): Error => tooLarge(`the body is larger than ${JSON_BODY_BYTES} bytes`);
   const chunks: Uint8Array[] = [];
   let bytes = 0;
@@ -72,7 +73,7 @@ export async function readJson(request: Request, ifEmpty?: object): Promise<unkn
 }
 
 export function inputOf(request: Request, query: URLSearchParams, maxBytes: number): Input {
-  checkEncodings(request);
+  const charset = checkEncodings(request);
   if (Number(request.headers.get('content-length')) > maxBytes) {
     throw tooLarge(`the rows take more than ${maxBytes} bytes, the setting requestBytes; send them in parts`);
   }
@@ -85,7 +86,22 @@ export function inputOf(request: Request, query: URLSearchParams, maxBytes: numb
     );
   }
   const delimiter = query.get('delimiter') ?? (type === TAB_SEPARATED ? '\t' : undefined);
-  return { source: bodyOf(request), format, delimiter, maxBytes, name: query.get('filename') ?? undefined };
+  const text = (name: string): string | undefined => query.get(name) ?? undefined;
+  return {
+    source: bodyOf(request),
+    format,
+    delimiter,
+    maxBytes,
+    name: text('filename'),
+    encoding: text('encoding') ?? charset,
+    header: query.has('header') ? flag(query, 'header') : undefined,
+    skipLines: wholeNumber('skip_lines', text('skip_lines')),
+    keepEmptyRows: flag(query, 'keep_empty_rows'),
+    nulls: text('null')?.split(','),
+    dateFormat: text('date_format'),
+    timezone: text('timezone'),
+    decimal: text('decimal') as Input['decimal'],
+  };
 }
 
 export function wholeNumber(name: string, text: string | null | undefined): number | undefined {
@@ -114,6 +130,8 @@ export function writeOptions(request: Request, query: URLSearchParams): WriteOpt
     mergeSchema: flag(query, 'merge_schema'),
     resetSchema: flag(query, 'reset_schema'),
     flush: flag(query, 'flush'),
+    stream: flag(query, 'stream') || undefined,
+    skipBadRows: flag(query, 'skip_bad_rows'),
     idempotencyKey: keyOf(request),
   };
 }

@@ -59,8 +59,30 @@ export interface Route {
 }
 
 const NAMING = ['database', 'version'];
-const FILE = ['delimiter', 'filename'];
-const WRITING = [...NAMING, 'mode', 'create', 'merge_schema', 'reset_schema', 'flush', 'columns', ...OPTION_NAMES];
+const FILE = [
+  'delimiter',
+  'filename',
+  'encoding',
+  'header',
+  'skip_lines',
+  'keep_empty_rows',
+  'null',
+  'date_format',
+  'timezone',
+  'decimal',
+];
+const WRITING = [
+  ...NAMING,
+  'mode',
+  'create',
+  'merge_schema',
+  'reset_schema',
+  'flush',
+  'stream',
+  'skip_bad_rows',
+  'columns',
+  ...OPTION_NAMES,
+];
 
 const DATASET = '/v1/datasets/{name}';
 

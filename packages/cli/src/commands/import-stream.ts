@@ -7,10 +7,11 @@ import type { ColumnSpec } from '../../../core/src/model/spec.ts';
 import { memoryStore } from '../../../core/src/store/memory.ts';
 import { loadConfig } from '../config.ts';
 import { withProgress } from '../progress.ts';
+import { READING_FLAGS } from '../reading.ts';
 import { counted } from '../table.ts';
 import { UsageError } from '../usage.ts';
 
-const ALLOWED = ['stream', 'format', 'delimiter', 'columns'];
+const ALLOWED = ['stream', 'format', 'columns', ...READING_FLAGS.filter((flag) => flag !== 'timezone')];
 
 /** `filo import --stream`: it needs no right but to put records. */
 export async function importToStream(

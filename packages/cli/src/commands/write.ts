@@ -1,11 +1,11 @@
 import { type Command, Option } from 'commander';
 import { hasCode } from '../../../core/src/errors.ts';
-import { INPUT_FORMATS, type Input, type InputFormat } from '../../../core/src/input/input.ts';
+import { INPUT_FORMATS, type InputFormat } from '../../../core/src/input/input.ts';
 import { columnsFromText, type DatasetSpec, OPTION_NAMES, optionsFromText } from '../../../core/src/model/spec.ts';
 import { SAVE_MODES, type SaveMode } from '../../../core/src/write/options.ts';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
-import { withProgress } from '../progress.ts';
+import { importInputs, inputsOf, withReadingFlags } from '../reading.ts';
 import { counted, duration, printable } from '../table.ts';
 import { fromFlags, positiveNumber, UsageError } from '../usage.ts';
 import { importToStream } from './import-stream.ts';
@@ -13,7 +13,7 @@ import { importToStream } from './import-stream.ts';
 interface ImportFlags extends Record<string, unknown> {
   mode: SaveMode;
   format?: InputFormat;
-  delimiter?: string;
+  rejects?: string;
   flush: boolean;
   mergeSchema?: boolean;
   resetSchema?: boolean;
@@ -61,11 +61,10 @@ function create(dataset: string, flags: Record<string, unknown>, command: Comman
   });
 }
 
-function importFiles(dataset: string, paths: string[], flags: ImportFlags, command: Command): Promise<void> {
-  const { mode, format, delimiter, flush, mergeSchema, resetSchema, idempotencyKey } = flags;
-  if (paths.filter((path) => path === '-').length > 1) throw new UsageError('standard input can be read only once');
+async function importFiles(dataset: string, paths: string[], flags: ImportFlags, command: Command): Promise<void> {
+  const { mode, format, flush, mergeSchema, resetSchema, idempotencyKey } = flags;
   if (resetSchema && mode !== 'overwrite') throw new UsageError('--reset-schema needs --mode overwrite');
-  const inputs = paths.map((path): Input => ({ source: path === '-' ? process.stdin : path, format, delimiter }));
+  const inputs = await inputsOf(paths, flags, format);
   if (flags.stream !== undefined) return importToStream(command, flags.stream, dataset, inputs, specOf(flags).columns);
   const options = { ...specOf(flags), mode, flush, mergeSchema, resetSchema, idempotencyKey, create: true };
   return connect(command, async ({ db, defaults }) => {
@@ -78,9 +77,7 @@ function importFiles(dataset: string, paths: string[], flags: ImportFlags, comma
       return info?.columns.map(({ name, type }) => `${name}:${type}`).join(', ');
     };
     const before = await columns();
-    const { rows, commit } = await withProgress((onProgress) =>
-      db.importFiles(dataset, inputs, { ...defaults, ...options, onProgress }),
-    );
+    const { rows, commit } = await importInputs(db, dataset, inputs, { ...defaults, ...options }, flags.rejects);
     const after = await columns();
     if (after !== before) note(`columns: ${printable(after ?? '')}`);
     if (mode === 'ignore' && (before !== undefined || (after === undefined && rows === 0)))
@@ -110,14 +107,13 @@ export function addWrites(program: Command): void {
     .argument('<file...>', 'CSV, NDJSON, JSON, Parquet or Arrow, gzipped or not; - is standard input')
     .addOption(new Option('--mode <mode>', 'what to do if the dataset exists').choices(SAVE_MODES).default('append'))
     .addOption(new Option('--format <format>', 'default: by content and name').choices(INPUT_FORMATS))
-    .option('--delimiter <character>', 'for CSV; \\t is a tab')
     .option('--merge-schema', 'add unknown columns')
     .option('--reset-schema', 'with --mode overwrite, replace the columns and keys too')
     .option('--idempotency-key <key>', 'an import repeated with the same key is applied once')
     .option('--stream <name>', "put the rows on a deployed stack's Kinesis stream instead")
     .option('--no-flush', 'leave the rows in the memtable')
     .option(COLUMNS[0], `${COLUMNS[1]} (default: inferred)`);
-  withDatasetOptions(importing)
+  withDatasetOptions(withReadingFlags(importing))
     .addHelpText('after', '\nExample:\n  filo import playlist playlist.csv --row-keys id')
     .action(importFiles);
 }

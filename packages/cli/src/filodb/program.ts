@@ -13,7 +13,7 @@ import { loadConfig } from '../config.ts';
 import { type Connection, connectWith } from '../connect.ts';
 import { note } from '../note.ts';
 import { print, save } from '../output.ts';
-import { withProgress } from '../progress.ts';
+import { importInputs, inputsOf, withReadingFlags } from '../reading.ts';
 import { counted } from '../table.ts';
 import { fromFlags, positiveNumber, UsageError } from '../usage.ts';
 import { bulkWriteModeOf, type Properties, readProperties, settingsOf } from './properties.ts';
@@ -27,7 +27,7 @@ type Flags = Partial<
     | 'partitionKeys'
     | 'segmentKey'
     | 'filename'
-    | 'delimiter'
+    | 'rejects'
     | 'select'
     | 'outfile'
     | 'database'
@@ -67,13 +67,17 @@ const COMMANDS: Record<string, (call: Call) => Promise<string>> = {
     return `created ${flags.dataset}\n`;
   },
   async importcsv({ db, flags, defaults }) {
-    const input = { source: needed(flags, 'filename'), format: 'csv', delimiter: flags.delimiter } as const;
+    const inputs = await inputsOf([needed(flags, 'filename')], flags, 'csv');
     // The write's own refusal would advise an option that this command lacks.
     await db
       .describe(needed(flags, 'dataset'), { ...defaults, version: 0 })
       .catch((error) => /has no version/.test(messageOf(error)) || Promise.reject(error));
-    const { rows } = await withProgress((onProgress) =>
-      db.importFiles(needed(flags, 'dataset'), [input], { ...defaults, flush: true, onProgress }),
+    const { rows } = await importInputs(
+      db,
+      needed(flags, 'dataset'),
+      inputs,
+      { ...defaults, flush: true },
+      flags.rejects,
     );
     return `imported ${counted(rows, 'row')} into ${flags.dataset}\n`;
   },
@@ -115,7 +119,7 @@ export async function filodbProgram([, , ...args]: readonly string[]): Promise<v
   const rest = leading < 0 ? [] : args.splice(leading);
   // The usual complaint would repeat the argument, and with it any password.
   if (rest.some((arg) => /^-D\w+\./.test(arg))) throw new UsageError('-D settings must come before the flags');
-  const flags = new Command('filo-cli')
+  const flags = withReadingFlags(new Command('filo-cli'))
     .description("Filo with FiloDB's flags. Leading -Dfilodb.name=value arguments are settings.")
     .addOption(new Option('--command <command>', 'without one, --select runs a query').choices(Object.keys(COMMANDS)))
     .option('--dataset <name>')
@@ -126,7 +130,6 @@ export async function filodbProgram([, , ...args]: readonly string[]): Promise<v
     .option('--partitionKeys <keys>')
     .option('--segmentKey <key>')
     .option('--filename <path>', 'a CSV file with a header')
-    .option('--delimiter <character>', '\\t is a tab')
     .option('--numPartitions <number>', 'accepted; analyze always covers every partition', positiveNumber)
     .option('--numSegments <number>', 'accepted; analyze always covers every chunkset', positiveNumber)
     .option('--timeoutSeconds <number>', 'give up after this long', positiveNumber)

@@ -6,26 +6,31 @@ import { findColumn } from '../model/definition.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { about, type Input } from './input.ts';
 import { localize } from './localize.ts';
-import { openInput } from './open.ts';
+import { inColumnOrder, openInput } from './open.ts';
 import { castSql, checkFieldNames, withInputFaults } from './typed-rows.ts';
 
 const ROWS_AT_ONCE = 20_480;
 
 /** Checks a file, and writes it as JSON objects of text. Columns that are `given` are checked as their types. */
 async function convert(job: Job, input: Input, given: readonly ColumnSpec[]): Promise<{ path: string; rows: number }> {
-  const table = await openInput(job, await localize(job.lease, input), true);
+  const table = inColumnOrder(
+    await openInput(job, await localize(job.lease, input), true),
+    given.length > 0 ? given : undefined,
+  );
   checkFieldNames(table);
   const typed = given.length > 0 ? define('rows', { columns: given }).columns : [];
-  const unclear = table.fields.find(({ name, compactDates }) => compactDates && !findColumn(typed, name));
+  const unclear = table.fields.find(
+    ({ name, compactDates, spelling }) => (compactDates || spelling?.kind) && !findColumn(typed, name),
+  );
   if (unclear) throw invalid(about(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`));
   const columns = table.fields.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
   const fields = columns.map(({ id, name }) => `${identifier(name)} := CAST(${stored(id)} AS VARCHAR)`);
   const path = job.lease.scratchPath();
-  const copy = `COPY (SELECT to_json(struct_pack(${fields}))::VARCHAR AS line FROM (${castSql(table, columns)}))
+  const copy = () => `COPY (SELECT to_json(struct_pack(${fields}))::VARCHAR AS line FROM (${castSql(table, columns)}))
     TO ${literal(path)} (FORMAT parquet, ROW_GROUP_SIZE ${ROWS_AT_ONCE})`;
   return {
     path,
-    rows: fields.length > 0 ? Number(await withInputFaults(job, [table], columns, () => job.duckdb.value(copy))) : 0,
+    rows: fields.length > 0 ? Number(await withInputFaults(job, [table], columns, () => job.duckdb.value(copy()))) : 0,
   };
 }
 

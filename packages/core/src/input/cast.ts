@@ -36,7 +36,7 @@ function decimalFromText(text: string, type: ColumnType): string {
     WHEN ${matches(text, String.raw`[+-]?[\d.]{1,17}[eE][+-]?\d+`)} AND CAST(CAST(${value} AS VARCHAR) AS DOUBLE) = TRY_CAST(${text} AS DOUBLE) THEN ${value} END`;
 }
 
-const compactDate = (text: string): string =>
+export const compactDate = (text: string): string =>
   `CASE WHEN ${matches(text, String.raw`\s*[1-9]\d{7}\s*`)} THEN try_strptime(trim(${text}), '%Y%m%d') END`;
 
 function timestampFromText(text: string, compactDates: boolean): string {
@@ -103,7 +103,7 @@ export function typeHint(type: ColumnType): string {
     int: 'a whole number from -2147483648 to 2147483647',
     long: 'a whole number that fits 64 bits',
     bool: 'true or false',
-    timestamp: 'ISO 8601 or epoch milliseconds',
+    timestamp: 'a real time, as in 2026-03-14 10:30, or epoch milliseconds',
     date: 'a real day, as in 2026-03-14',
   };
   return hints[type] ? ` (${hints[type]})` : '';

@@ -1,138 +1,127 @@
-import { createReadStream } from 'node:fs';
-import { CsvError, parse } from 'csv-parse';
+import { createReadStream, statSync } from 'node:fs';
 import type { Job } from '../context.ts';
 import { literal } from '../duckdb/sql-text.ts';
-import { invalid, shown } from '../errors.ts';
+import { counted } from '../errors.ts';
 import { checkColumnCount } from '../model/define.ts';
 import { limits } from '../settings.ts';
-import { about, type LocalInput, type SourceTable } from './input.ts';
-import { findBadText, refuseLongLines, rowTooLarge } from './lines.ts';
+import { type Layout, layoutOf } from './csv-layout.ts';
+import { records } from './csv-records.ts';
+import { isRow, writeTidyCopy } from './csv-tidy.ts';
+import { about, type Field, type LocalInput, type Reject, type SourceTable } from './input.ts';
+import { findBadText, refuseLongLines } from './lines.ts';
+import { looksLocal, surveySpellings, withoutNullMarks } from './spelling.ts';
 
-interface CsvRecord {
-  readonly cells: string[];
-  readonly line: number;
-  readonly raw: string;
-}
-
-const SAMPLE_ROWS = 100;
 const COMPACT_DATE = /^[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/;
 
-/** Reads records with their lines, for the header and for messages. DuckDB reads the rows. */
-async function* records({ path, delimiter, name }: LocalInput): AsyncIterable<CsvRecord | { fault: string }> {
-  const file = createReadStream(path, { highWaterMark: 16 * 1024 });
-  const parser = parse({
-    delimiter,
-    raw: true,
-    max_record_size: limits.rowBytes,
-    relax_quotes: true,
-    relax_column_count: true,
-    record_delimiter: ['\r\n', '\n', '\r'],
-  });
-  let line = 1;
-  let afterReturn = false;
-  try {
-    for await (const { record, raw } of file.pipe(parser) as AsyncIterable<{ record: string[]; raw: string }>) {
-      yield { cells: record, line, raw };
-      const text: string = afterReturn ? raw.replace(/^\n/, '') : raw;
-      line += text.match(/\r\n|\n|\r/g)?.length ?? 0;
-      afterReturn = text.endsWith('\r');
-    }
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    if (error.code === 'CSV_MAX_RECORD_SIZE') throw rowTooLarge(name, `line ${line}`);
-    yield { fault: `line ${line}: a quoted value is never closed` };
-  } finally {
-    file.destroy();
-  }
-}
-
-const isBlank = ({ raw }: CsvRecord): boolean => /^[\r\n]*$/.test(raw);
-
-async function findFault(input: LocalInput, header: readonly string[]): Promise<string | undefined> {
-  for await (const record of records(input)) {
-    if ('fault' in record) return record.fault;
-    const { cells, line, raw } = record;
-    if (isBlank(record) || cells.length === header.length) continue;
-    const where =
-      cells.length < header.length
-        ? `column ${shown(header[cells.length] ?? '')} is missing`
-        : 'there are extra values';
-    return `line ${line}: ${where} (${cells.length} values for ${header.length} columns): ${shown(raw.trim())}`;
-  }
-  return findBadText(input.path);
-}
-
-async function lineOfRow(input: LocalInput, columns: number, row: number): Promise<string> {
-  let seen = -1;
-  for await (const record of records(input)) {
-    // With one column, a blank line is a NULL.
-    if ('line' in record && (columns === 1 || !isBlank(record)) && ++seen === row) return `line ${record.line}`;
-  }
-  return `row ${row}`;
-}
-
-async function readSample(input: LocalInput): Promise<CsvRecord[]> {
-  const sample: CsvRecord[] = [];
-  let characters = 0;
-  for await (const record of records(input)) {
-    if ('fault' in record) throw invalid(about(input.name, record.fault));
-    characters += record.raw.length;
-    if (sample.push(record) > SAMPLE_ROWS || characters > 1024 * 1024) break;
-  }
-  return sample;
-}
-
-async function checkHeader(input: LocalInput, header: CsvRecord | undefined): Promise<CsvRecord> {
-  const refuse = (message: string): Error => invalid(about(input.name, message));
-  if (!header || isBlank(header)) throw refuse('line 1 must name the columns, and it is empty');
-  if (header.raw.includes('\uFFFD')) throw refuse((await findBadText(input.path)) ?? 'line 1: the text is damaged');
-  const other = header.cells.length === 1 && !header.raw.startsWith('"') && /[;\t|,]/.exec(header.raw)?.[0];
-  if (other) throw refuse(`line 1: the columns seem to be separated by ${shown(other)}; give that as the delimiter`);
-  return header;
-}
-
 /** DuckDB would take a line break inside a quoted header for the file's line end. */
-async function lineEnd(input: LocalInput, header: CsvRecord): Promise<string> {
-  if (!header.raw.endsWith('\r')) return header.raw.endsWith('\r\n') ? '\\r\\n' : '\\n';
-  const start = Buffer.byteLength(header.raw);
-  const [next] = await createReadStream(input.path, { start, end: start, encoding: 'latin1' }).toArray();
+async function lineEnd({ path }: LocalInput, { header, sample }: Layout): Promise<string> {
+  const { raw = '' } = header ?? sample[0] ?? {};
+  if (!raw.endsWith('\r')) return raw.endsWith('\r\n') ? '\\r\\n' : '\\n';
+  const start = Buffer.byteLength(raw);
+  const [next] = await createReadStream(path, { start, end: start, encoding: 'latin1' }).toArray();
   return next === '\n' ? '\\r\\n' : '\\r';
 }
 
-export async function openCsv({ duckdb }: Job, input: LocalInput): Promise<SourceTable> {
+function readCsv(path: string, names: readonly string[], options: string): string {
+  // DuckDB allocates by these, so a small file should not pay for the largest row.
+  const longest = Math.min(limits.rowBytes, statSync(path).size + 1024);
+  return `read_csv(${literal(path)}, ${options}, auto_detect = false, hive_partitioning = false, compression = 'none',
+    quote = '"', escape = '"', max_line_size = ${longest}, buffer_size = ${2 * longest},
+    allow_quoted_nulls = false, columns = {${names.map((name) => `${name}: 'VARCHAR'`).join(', ')}})`;
+}
+
+class CsvTable implements SourceTable {
+  readonly syntax = 'csv';
+  readonly name: string | undefined;
+  readonly fields: readonly Field[];
+  readonly bytes: number;
+  readonly isPositional: boolean;
+  readonly notes: string[];
+  sql = '';
+  private readonly job: Job;
+  private readonly input: LocalInput;
+  private readonly layout: Layout;
+  private readonly columns: readonly string[];
+  /** Reads the tidy copy, once there is one. */
+  private copy: string | undefined;
+  private lines: Int32Array | undefined;
+
+  constructor(job: Job, input: LocalInput, layout: Layout) {
+    [this.job, this.input, this.layout] = [job, input, layout];
+    [this.name, this.bytes, this.isPositional, this.notes] = [
+      input.name,
+      input.bytes,
+      !layout.header,
+      [...layout.notes],
+    ];
+    this.columns = layout.names.map((_, index) => `f${index}`);
+    this.fields = layout.names.map((name, index) => {
+      const values = layout.sample
+        .map(({ cells }) => cells[index]?.trim() ?? '')
+        .filter((value) => value && !input.nulls?.includes(value));
+      return {
+        name,
+        type: 'VARCHAR',
+        compactDates: values.length > 0 && values.every((value) => COMPACT_DATE.test(value)),
+      };
+    });
+  }
+
+  async readAsItIs(): Promise<void> {
+    const { input, layout, columns } = this;
+    const options = `header = ${Boolean(layout.header)}, delim = ${literal(layout.delimiter)}, new_line = '${await lineEnd(input, layout)}'`;
+    // The first test is enough for nearly every row.
+    const isSomething = `CASE WHEN f0 > ' ~' OR f0 = '' THEN true ELSE len(list_filter([${columns}], lambda v: v = '' OR trim(v, ' \t') <> '')) > 0 END`;
+    const where = columns.length > 1 && !input.keepEmptyRows ? ` WHERE ${isSomething}` : '';
+    this.read(`${readCsv(input.path, columns, options)}${where}`);
+  }
+
+  async tidy(reject?: (row: Reject) => void): Promise<boolean> {
+    if (this.copy) return false;
+    const path = this.job.lease.scratchPath();
+    const emptyRows = await writeTidyCopy(this.input, this.layout, path, reject);
+    if (emptyRows > 0)
+      this.notes.push(
+        about(this.name, `left out ${counted(emptyRows, 'row')} with no values; --keep-empty-rows stores such rows`),
+      );
+    this.copy = readCsv(path, ['line', ...this.columns], `header = false, delim = ',', new_line = '\\n'`);
+    this.read(this.copy);
+    return true;
+  }
+
+  async locate(row: number): Promise<string> {
+    if (this.copy) {
+      this.lines ??= await this.job.duckdb.positions(`SELECT CAST(line AS INTEGER) FROM ${this.copy}`);
+      return `line ${this.lines[row - 1]}`;
+    }
+    let seen = 0;
+    for await (const record of records(this.input, this.layout, ...this.layout.start))
+      if (isRow(record, this.layout, this.input) && ++seen === row) return `line ${record.line}`;
+    return `row ${row}`;
+  }
+
+  async diagnose(error: unknown): Promise<string> {
+    return (
+      (await findBadText(this.input.path)) ??
+      `this is not readable CSV: ${this.job.duckdb.explain(error).message.split('\n')[0]}`
+    );
+  }
+
+  private read(from: string): void {
+    this.sql = `SELECT ${this.columns.map((column) => withoutNullMarks(column, this.input.nulls))} FROM ${from}`;
+  }
+}
+
+export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject) => void): Promise<SourceTable> {
   // DuckDB drops a line that is longer than its buffer, and says nothing.
   await refuseLongLines(input);
-  const [first, ...sample] = await readSample(input);
-  const header = await checkHeader(input, first);
-  checkColumnCount(header.cells.length);
-  const fields = header.cells.map((name, index) => {
-    const values = sample.map(({ cells }) => cells[index]?.trim() ?? '').filter(Boolean);
-    return {
-      name,
-      type: 'VARCHAR',
-      compactDates: values.length > 0 && values.every((value) => COMPACT_DATE.test(value)),
-    };
-  });
-  // DuckDB allocates by these, so a small file should not pay for the largest row.
-  const longest = Math.min(limits.rowBytes, input.bytes + 1024);
-  const options = `header = true, auto_detect = false, hive_partitioning = false, compression = 'none',
-    delim = ${literal(input.delimiter)}, quote = '"', escape = '"', new_line = '${await lineEnd(input, header)}',
-    max_line_size = ${longest}, buffer_size = ${2 * longest},
-    allow_quoted_nulls = false, columns = {${fields.map((_, index) => `f${index}: 'VARCHAR'`).join(', ')}}`;
-  return {
-    name: input.name,
-    syntax: 'csv',
-    fields,
-    sql: `SELECT * FROM read_csv(${literal(input.path)}, ${options})`,
-    bytes: input.bytes,
-    locate: (row) => lineOfRow(input, fields.length, row),
-    async diagnose(error) {
-      const { message } = duckdb.explain(error);
-      const [, line, cause] = /on Line: (\d+)\n.*?\n([^\n]+)\n+Possible /s.exec(message) ?? [];
-      const fault = await findFault(input, header.cells);
-      if (fault) return fault;
-      if (line) return `${await lineOfRow(input, 1, Number(line) - 1)}: ${cause}`;
-      return 'the lines do not all end the same way, or a quote is out of place';
-    },
-  };
+  const layout = await layoutOf(input);
+  checkColumnCount(layout.names.length);
+  const table = new CsvTable(job, input, layout);
+  await (layout.isTidy && !reject ? table.readAsItIs() : table.tidy(reject));
+  const options = { ...input, delimiter: layout.delimiter };
+  Object.assign(table, { options });
+  const isLocal = layout.sample.some(({ cells }) => cells.some((cell) => looksLocal(cell, layout.delimiter)));
+  if (isLocal || input.decimal || input.dateFormat) await surveySpellings(job, table);
+  return table;
 }

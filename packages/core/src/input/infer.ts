@@ -2,9 +2,10 @@ import type { Job } from '../context.ts';
 import { foldCase } from '../model/names.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { type ColumnType, typeForSql } from '../model/types.ts';
-import { DAY, INSTANT, matches, NOT_FINITE } from './cast.ts';
+import { compactDate, DAY, INSTANT, matches, NOT_FINITE } from './cast.ts';
 import type { SourceTable } from './input.ts';
-import { readFault } from './typed-rows.ts';
+import { withTidying } from './read-faults.ts';
+import { respellings } from './spelling.ts';
 
 // What a field's values look like, one bit each.
 const INTEGER = 1;
@@ -28,7 +29,7 @@ function shapeSql(value: string, isJson: boolean): string {
     WHEN ${matches(text, String.raw`-?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?${isJson ? '|-?NaN|-?Infinity' : ''}`)} THEN ${FRACTION}
     WHEN ${matches(text, `${quote}${INSTANT}${quote}`)} THEN ${TIMESTAMP}
     WHEN ${matches(text, `${quote}${DAY}${quote}`)} THEN ${DATE}
-    WHEN ${matches(text, '(?i)true|false')} THEN ${BOOL}
+    WHEN ${matches(text, isJson ? 'true|false' : '(?i)true|false|yes|no')} THEN ${BOOL}
     WHEN ${matches(text, `${quote}${NOT_FINITE}${quote}`)} THEN ${SPECIAL}
     ELSE ${TEXT} END)`;
 }
@@ -66,14 +67,23 @@ export async function inferColumns(
     const fields = [...table.fields.entries()].filter(([, { name }]) => wanted(name));
     const isText = table.syntax !== 'typed' && fields.length > 0;
     // One expression over all cells: DuckDB's time to plan one for each field grows with the square of their number.
-    const cells = `SELECT unnest([${fields.map(([index]) => `f${index}`)}]) AS cell, unnest([${[...fields.keys()]}]) AS place FROM (${table.rawSql ?? table.sql})`;
-    const row = isText
-      ? await job.duckdb
-          .rows(`SELECT ${shapeSql('cell', table.syntax === 'json')} FROM (${cells}) GROUP BY place ORDER BY place`)
-          .catch(async (error) => {
-            throw await readFault(job, table, error);
-          })
-      : [];
+    const cells = () => {
+      const values = fields.map(([index, { name, spelling, compactDates }]) => {
+        // Eight digits are as likely a number, so the name decides.
+        if (compactDates && /date|day/i.test(name))
+          return `coalesce(strftime(${compactDate(`f${index}`)}, '%Y-%m-%d'), f${index})`;
+        const steps = spelling?.kind ? respellings(table, index, spelling.kind === 'number' ? 'double' : 'date') : [];
+        // What cannot be respelled makes its column text.
+        return steps.reduce((text, respell) => `coalesce(${respell(`trim(${text})`)}, ${text} || '?')`, `f${index}`);
+      });
+      return `SELECT unnest([${values}]) AS cell, unnest([${[...fields.keys()]}]) AS place FROM (${table.rawSql ?? table.sql})`;
+    };
+    const shapes = () =>
+      job.duckdb.rows(
+        `SELECT ${shapeSql('cell', table.syntax === 'json')} FROM (${cells()}) GROUP BY place ORDER BY place`,
+      );
+    // A doubt is no fault of reading, so it is raised first.
+    const row = isText && cells() ? await withTidying(job, table, shapes) : [];
     for (const [place, [, { name, type }]] of fields.entries()) {
       const column = found.get(foldCase(name)) ?? { name, shapes: 0 };
       if (isText) column.shapes |= Number(row[place]?.[0] ?? 0);

@@ -1,28 +1,28 @@
+import type { ReadOptions } from './read-options.ts';
+import type { Spelling } from './spelling.ts';
+
 export const INPUT_FORMATS = ['csv', 'ndjson', 'json', 'parquet', 'arrow'] as const;
 
 export type InputFormat = (typeof INPUT_FORMATS)[number];
 
 /** A file of rows. It may be gzipped. */
-export interface Input {
+export interface Input extends ReadOptions {
   /** A path, the bytes, or a stream of them. */
   source: string | Uint8Array | AsyncIterable<Uint8Array>;
   /** Default: told by the content and the name. */
   format?: InputFormat;
   /** What messages call it. Default: the path. */
   name?: string;
-  /** For CSV. Default: a tab for `.tsv`, otherwise a comma. */
-  delimiter?: string;
   /** Refuses bytes or a stream that is larger, or unzips to more. */
   maxBytes?: number;
 }
 
 /** An input as a plain file in the work folder. */
-export interface LocalInput {
+export interface LocalInput extends Readonly<ReadOptions> {
   readonly path: string;
   readonly bytes: number;
   readonly format: InputFormat;
   readonly name: string | undefined;
-  readonly delimiter: string;
 }
 
 export interface Field {
@@ -31,6 +31,18 @@ export interface Field {
   readonly type: string;
   /** The field's integers are dates such as 19790101, not epoch milliseconds. */
   readonly compactDates?: boolean;
+  /** How it writes numbers and dates, once that has been looked into. */
+  spelling?: Spelling;
+}
+
+/** A row that was left out of a write. */
+export interface Reject {
+  file?: string;
+  /** "line 55" or "row 54". */
+  place: string;
+  reason: string;
+  /** The row, or its values as JSON. */
+  text: string;
 }
 
 /** Incoming rows that DuckDB can read, not yet checked. */
@@ -40,6 +52,11 @@ export interface SourceTable {
   readonly fields: readonly Field[];
   /** Selects the fields as f0, f1, …, in the input's order. */
   readonly sql: string;
+  readonly options?: ReadOptions;
+  /** Its fields have no names, and fill the columns in order. */
+  readonly isPositional?: boolean;
+  /** What was left out or assumed, for the user to see. */
+  readonly notes?: readonly string[];
   /** The same with `position`, counted from 0, where reading gives that for nothing. */
   readonly numberedSql?: string;
   /** For JSON: the same with strings still in their quotes, which tells 5 from "5". */
@@ -51,6 +68,11 @@ export interface SourceTable {
   locate(row: number): Promise<string>;
   /** The first row that has this field, where not all do. */
   firstRowWith?(field: string): Promise<{ row: number; value: string }>;
+  /**
+   * Changes `sql` to read a tidy copy, for a file that DuckDB cannot take as it is. With `reject`, rows that cannot be
+   * read go there. Returns whether anything changed.
+   */
+  tidy?(reject?: (row: Reject) => void): Promise<boolean>;
   /** Why DuckDB could not read it, in the user's terms. */
   diagnose(error: unknown): Promise<string>;
 }

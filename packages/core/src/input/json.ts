@@ -1,3 +1,5 @@
+import { createReadStream } from 'node:fs';
+import { createInterface } from 'node:readline';
 import type { DuckDBListValue } from '@duckdb/node-api';
 import type { Job } from '../context.ts';
 import { literal } from '../duckdb/sql-text.ts';
@@ -5,9 +7,10 @@ import { hasCode, invalid, messageOf, shown } from '../errors.ts';
 import { checkColumnCount } from '../model/define.ts';
 import { foldCase } from '../model/names.ts';
 import { limits } from '../settings.ts';
-import { about, type LocalInput, type SourceTable } from './input.ts';
+import { about, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { findBadText, findLine, refuseLongLines, rowTooLarge } from './lines.ts';
-import { readHead } from './localize.ts';
+import { readHead, spool } from './localize.ts';
+import { withoutNullMarks } from './spelling.ts';
 
 /** Keys as the caller already knows them, which saves a pass over the file. */
 export interface KnownRows {
@@ -39,6 +42,8 @@ class JsonFile {
   private readonly job: Job;
   private readonly input: LocalInput;
   private readonly byLine: boolean;
+  /** How many rows come before each blank line. */
+  private blanks: readonly number[] | undefined;
 
   constructor(job: Job, input: LocalInput, layout: string, byLine: boolean) {
     this.job = job;
@@ -48,9 +53,15 @@ class JsonFile {
   }
 
   async locate(row: number): Promise<string> {
-    let seen = 0;
-    const line = this.byLine && (await findLine(this.input.path, (text) => text.trim() !== '' && ++seen === row));
-    return line ? `line ${line}` : `row ${row}`;
+    if (!this.byLine) return `row ${row}`;
+    if (!this.blanks) {
+      const blanks: number[] = [];
+      let rows = 0;
+      await findLine(this.input.path, (text) => (text.trim() === '' ? blanks.push(rows) : ++rows) < 0);
+      this.blanks = blanks;
+    }
+    const after = this.blanks.findIndex((rows) => rows >= row);
+    return `line ${row + (after < 0 ? this.blanks.length : after)}`;
   }
 
   async firstRow(condition: string, value: string): Promise<{ row: number; value: string }> {
@@ -110,6 +121,26 @@ export function repeated(names: readonly string[]): string | undefined {
   return names.find((name) => seen.size === seen.add(foldCase(name)).size);
 }
 
+/** A copy in which each line that is no JSON object is blank, so that the others keep their numbers. */
+export async function withoutBrokenLines(
+  { lease }: Job,
+  input: LocalInput,
+  reject: (row: Reject) => void,
+): Promise<LocalInput> {
+  await refuseLongLines(input);
+  async function* lines(): AsyncIterable<Uint8Array> {
+    let number = 0;
+    for await (const raw of createInterface({ input: createReadStream(input.path, 'latin1'), crlfDelay: Infinity })) {
+      const [bytes, place] = [Buffer.from(`${raw}\n`, 'latin1'), `line ${++number}`];
+      const text = bytes.toString().trim();
+      const isGood = text === '' || (text[0] === '{' && !syntaxFault(text.replace(/\b(NaN|Infinity)\b/g, '0')));
+      if (!isGood) reject({ file: input.name, place, reason: 'this is not a JSON object', text });
+      yield isGood ? bytes : Buffer.from('\n');
+    }
+  }
+  return { ...input, path: await spool(lease, lines()) };
+}
+
 /** Reads an array of objects, or objects one after another. */
 export async function openJson(
   job: Job,
@@ -144,7 +175,11 @@ export async function openJson(
       (indexes, field) => `coalesce(${indexes.map((index) => `v[${index + 1}]`).join(', ')}) AS f${field}`,
     );
     if (fields.length === 0) return `SELECT json FROM ${file.objects}`;
-    return `SELECT ${fields.join(', ')} FROM (SELECT CAST(${extract}(${json}, [${keys.map(pointer).join(', ')}]) AS VARCHAR[]) AS v FROM ${file.objects})`;
+    const sql = `SELECT ${fields.join(', ')} FROM (SELECT CAST(${extract}(${json}, [${keys.map(pointer).join(', ')}]) AS VARCHAR[]) AS v FROM ${file.objects})`;
+    const quote = extract === 'json_extract' ? '"' : '';
+    return input.nulls?.length
+      ? `SELECT ${groups.map((_, field) => withoutNullMarks(`f${field}`, input.nulls, quote))} FROM (${sql})`
+      : sql;
   };
   return {
     name: input.name,

@@ -23,7 +23,9 @@ export async function findLine(path: string, matches: (line: string) => boolean)
 
 export async function findBadText(path: string): Promise<string | undefined> {
   const line = await findLine(path, (text) => /[\x80-\xff]/.test(text) && !isUtf8(Buffer.from(text, 'latin1')));
-  return line === undefined ? undefined : `line ${line}: the text is not UTF-8; save the file as UTF-8`;
+  return line === undefined
+    ? undefined
+    : `line ${line}: the text is not UTF-8; give its --encoding, such as windows-1252`;
 }
 
 export const rowTooLarge = (name: string | undefined, where: string): FiloError =>

@@ -4,7 +4,10 @@ import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import type { Lease } from '../chunks/cache.ts';
 import { hasCode, invalid, messageOf, notFound, shown, tooLarge } from '../errors.ts';
+import { validated } from '../validate.ts';
+import { asUtf8, encodingOf } from './encodings.ts';
 import { about, INPUT_FORMATS, type Input, type InputFormat, type LocalInput } from './input.ts';
+import { readOptionsSchema } from './read-options.ts';
 
 export async function readHead(path: string, length: number): Promise<Buffer> {
   const file = await open(path);
@@ -86,6 +89,7 @@ export async function localize(lease: Lease, input: Input): Promise<LocalInput> 
   if (input.format !== undefined && !INPUT_FORMATS.includes(input.format)) {
     throw invalid(`there is no input format ${shown(input.format)}; use ${INPUT_FORMATS.join(', ')}`);
   }
+  const options = validated(readOptionsSchema, input, 'options');
   let path = await spool(lease, input.source, input.maxBytes);
   let head = await readHead(path, 256);
   if (head[0] === 0x1f && head[1] === 0x8b) {
@@ -93,15 +97,18 @@ export async function localize(lease: Lease, input: Input): Promise<LocalInput> 
     head = await readHead(path, 256);
   }
   const extension = /\.(\w+?)(\.gz)?$/.exec(name?.toLowerCase() ?? '')?.[1];
-  const format = input.format ?? detectFormat(head, extension);
-  if (format !== 'parquet' && format !== 'arrow') {
-    if (head.includes(0) && /^(\xff\xfe|\xfe\xff|.\0|\0)/s.test(head.toString('latin1'))) {
-      throw invalid(about(name, 'the text is UTF-16 or binary; save it as UTF-8'));
-    }
-    if (head.toString('latin1').startsWith('\xef\xbb\xbf'))
-      path = await spool(lease, createReadStream(path, { start: 3 }));
+  const kindOf = (): InputFormat => input.format ?? detectFormat(head, extension);
+  const encoding = /^(parquet|arrow)$/.test(kindOf()) ? undefined : encodingOf(head, options.encoding);
+  if (encoding) {
+    path = await spool(lease, asUtf8(path, encoding, name));
+    head = await readHead(path, 256);
   }
-  const delimiter = input.delimiter === '\\t' ? '\t' : (input.delimiter ?? (extension === 'tsv' ? '\t' : ','));
-  if (!/^[^"\r\n\0]$/.test(delimiter)) throw invalid(`the delimiter must be one character, not ${shown(delimiter)}`);
-  return { path, bytes: (await stat(path)).size, format, name, delimiter };
+  const format = kindOf();
+  if (format === 'csv' && ['504b0304', 'd0cf11e0'].includes(head.toString('hex', 0, 4)))
+    throw invalid(about(name, 'this is a spreadsheet or a zip file; save it as CSV, or unpack it'));
+  const delimiter =
+    options.delimiter === '\\t' ? '\t' : (options.delimiter ?? (extension === 'tsv' ? '\t' : undefined));
+  if (delimiter !== undefined && !/^[^"\r\n\0]$/.test(delimiter))
+    throw invalid(`the delimiter must be one character, not ${shown(delimiter)}`);
+  return { ...options, path, bytes: (await stat(path)).size, format, name, delimiter };
 }

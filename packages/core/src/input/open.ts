@@ -1,10 +1,11 @@
 import { appendFileSync } from 'node:fs';
 import type { Table } from 'apache-arrow';
 import type { Job } from '../context.ts';
-import { invalid } from '../errors.ts';
+import { counted, invalid } from '../errors.ts';
+import type { ColumnSpec } from '../model/spec.ts';
 import { openCsv } from './csv.ts';
-import type { LocalInput, SourceTable } from './input.ts';
-import { openJson } from './json.ts';
+import { about, type LocalInput, type Reject, type SourceTable } from './input.ts';
+import { openJson, withoutBrokenLines } from './json.ts';
 import { type EncodedRows, encodeObjects } from './objects.ts';
 import { openParquet } from './parquet.ts';
 
@@ -18,13 +19,48 @@ export function isArrowTable(rows: Rows): rows is Table {
   throw invalid('rows must be an array of objects or an Arrow table');
 }
 
-export async function openInput(job: Job, input: LocalInput, wideDecimals: boolean): Promise<SourceTable> {
+/** With `reject`, rows that cannot be read go there. */
+export async function openInput(
+  job: Job,
+  input: LocalInput,
+  wideDecimals: boolean,
+  reject?: (row: Reject) => void,
+): Promise<SourceTable> {
+  const table = await openFormat(job, input, wideDecimals, reject);
+  return table.options ? table : { ...table, options: input };
+}
+
+/** Gives the fields of a file with no header the names of the columns that they fill. */
+export function inColumnOrder(table: SourceTable, columns: readonly ColumnSpec[] | undefined): SourceTable {
+  if (!table.isPositional || !columns) return table;
+  if (table.fields.length !== columns.length)
+    throw invalid(
+      about(
+        table.name,
+        `with no header, its ${counted(table.fields.length, 'value')} a row cannot fill ${counted(columns.length, 'column')}`,
+      ),
+    );
+  return Object.assign(table, {
+    fields: table.fields.map((field, index) => ({ ...field, name: columns[index]?.name })),
+  });
+}
+
+async function openFormat(
+  job: Job,
+  input: LocalInput,
+  wideDecimals: boolean,
+  reject?: (row: Reject) => void,
+): Promise<SourceTable> {
   switch (input.format) {
     case 'csv':
-      return openCsv(job, input);
+      return openCsv(job, input, reject);
     case 'json':
     case 'ndjson':
-      return openJson(job, input, wideDecimals);
+      return openJson(
+        job,
+        reject && input.format === 'ndjson' ? await withoutBrokenLines(job, input, reject) : input,
+        wideDecimals,
+      );
     case 'parquet':
       return openParquet(job, [input.path], input.name);
     case 'arrow':
@@ -45,6 +81,5 @@ export function openEncoded(
   const path = job.lease.scratchPath();
   for (const chunk of chunks) appendFileSync(path, chunk);
   const bytes = chunks.reduce((total, chunk) => total + chunk.length, 0);
-  return (wideDecimals) =>
-    openJson(job, { path, bytes, format: 'ndjson', name: undefined, delimiter: ',' }, wideDecimals, known);
+  return (wideDecimals) => openJson(job, { path, bytes, format: 'ndjson', name: undefined }, wideDecimals, known);
 }

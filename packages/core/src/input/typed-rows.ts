@@ -12,6 +12,8 @@ import { asText, tryCast, typeHint } from './cast.ts';
 import { about, type SourceTable } from './input.ts';
 import { repeated } from './json.ts';
 import { rowTooLarge } from './lines.ts';
+import { readFault } from './read-faults.ts';
+import { respellings, surveySpellings } from './spelling.ts';
 
 const BAD_VALUE = 'filo: bad value';
 const LARGE_ROW = 'filo: large row';
@@ -28,23 +30,20 @@ interface Match {
   readonly text: string;
   readonly cast: string;
   readonly given: string;
-}
-
-/** The failure of a query that reads an input. */
-export async function readFault(job: Job, table: SourceTable, error: unknown): Promise<Error> {
-  const explained = job.duckdb.explain(error);
-  // Damaged Parquet fails in many ways: as I/O past the end, or in the decoder with no kind at all.
-  const isOurs = hasCode(explained, 'too_large') || (table.syntax !== 'typed' && !hasCode(explained, 'invalid'));
-  return isOurs ? explained : invalid(about(table.name, await table.diagnose(error)));
+  /** Each turns the text before it into the next, under the name that `cast` reads. */
+  readonly steps: readonly string[];
 }
 
 export function checkFieldNames({ name, fields, syntax }: SourceTable): void {
   checkColumnCount(fields.length);
-  const where = syntax === 'csv' ? 'line 1: ' : '';
+  const [where, fix] =
+    syntax === 'csv'
+      ? ['line 1: ', '; to name the columns yourself, give --columns with --no-header and --skip-lines']
+      : ['', ''];
   const unnamed = fields.findIndex((field) => field.name === '');
-  if (unnamed >= 0) throw invalid(about(name, `${where}column ${unnamed + 1} has no name`));
+  if (unnamed >= 0) throw invalid(about(name, `${where}column ${unnamed + 1} has no name${fix}`));
   const twice = repeated(fields.map((field) => field.name));
-  if (twice !== undefined) throw invalid(about(name, `${where}column ${shown(twice)} is given twice`));
+  if (twice !== undefined) throw invalid(about(name, `${where}column ${shown(twice)} is given twice${fix}`));
 }
 
 export async function refuseUnknownFields(table: SourceTable, columns: readonly Column[]): Promise<void> {
@@ -70,8 +69,22 @@ function matchFields(table: SourceTable, columns: readonly Column[]): Match[] {
     // Tools that quote every cell write "" for a missing number.
     const given =
       table.syntax === 'csv' && column.type !== 'string' ? `trim(f${index}) <> ''` : `f${index} IS NOT NULL`;
-    return [{ column, given, text: asText(`f${index}`, field), cast: tryCast(`f${index}`, field, column.type) }];
+    const text = asText(`f${index}`, field);
+    const steps = respellings(table, index, column.type).map(
+      (respell, step) => `${respell(step === 0 ? `trim(${text})` : `g${index}_${step}`)} AS g${index}_${step + 1}`,
+    );
+    const cast =
+      steps.length > 0
+        ? tryCast(`g${index}_${steps.length}`, { ...field, type: 'VARCHAR' }, column.type)
+        : tryCast(`f${index}`, field, column.type);
+    return [{ column, given, text, cast, steps }];
   });
+}
+
+/** A level for each step, or a cast would work out its text anew at each mention. */
+function withSteps(sql: string, matches: readonly Match[], step = 0): string {
+  const list = matches.flatMap(({ steps }) => steps[step] ?? []);
+  return list.length > 0 ? withSteps(`SELECT *, ${list} FROM (${sql})`, matches, step + 1) : sql;
 }
 
 /** Selects every column, under its stored name, and fails on a value that is not of its type. */
@@ -89,7 +102,7 @@ export function castSql(table: SourceTable, columns: readonly Column[], ...more:
   const bytes = lengths.length > 64 ? `list_sum([${lengths}])` : lengths.join(' + ');
   const fits =
     texts.length > 0 ? `WHERE CASE WHEN ${bytes} > ${limits.rowBytes} THEN error('${LARGE_ROW}') ELSE true END` : '';
-  return `SELECT ${[...list, ...more].join(', ')} FROM (${table.sql}) ${fits}`;
+  return `SELECT ${[...list, ...more].join(', ')} FROM (${withSteps(table.sql, [...matches.values()])}) ${fits}`;
 }
 
 /** The rows that hold a value not of its column's type, in order and counted from 1, each with its first fault. */
@@ -106,7 +119,7 @@ export async function badRows(
     .join(' ');
   const found =
     await job.duckdb.rows(`SELECT n, bad, left([${matches.map(({ text }) => text).join(', ')}][bad + 1], 200)
-    FROM (SELECT *, CASE ${whichIsBad} END AS bad FROM (SELECT row_number() OVER () AS n, * FROM (${table.sql})))
+    FROM (SELECT *, CASE ${whichIsBad} END AS bad FROM (SELECT row_number() OVER () AS n, * FROM (${withSteps(table.sql, matches)})))
     WHERE bad IS NOT NULL ORDER BY n LIMIT ${limit ?? 'ALL'}`);
   return found.map(([row, index, value]) => {
     const { name, type } = (matches[Number(index)] as Match).column;
@@ -145,6 +158,10 @@ export async function withInputFaults<T>(
       throw rowTooLarge(tables.length === 1 ? tables[0]?.name : undefined, 'one of the rows');
     for (const table of hasCode(explained, 'too_large') ? [] : tables) {
       const fault = await firstFault(job, table, columns);
+      // What the start of a file did not show may yet be readable.
+      const isBadValue = explained.message === BAD_VALUE;
+      if (fault && (await (isBadValue ? surveySpellings(job, table) : table.tidy?.())))
+        return withInputFaults(job, tables, columns, work);
       if (fault) throw fault;
     }
     throw explained;

@@ -24,7 +24,7 @@ export function datasetInfo({ log, head: { commit, state } }: OpenDataset): Data
     version: log.dataset.version,
     ...specOf(state.definition),
     commit,
-    metadataLocation: state.published?.metadataLocation,
+    ...(state.published && { metadataLocation: state.published.metadataLocation }),
     flushedRows: sum(state.files, liveRows),
     memtableRows: sum(state.memtable, liveRows),
     bytes: sum([...state.files, ...state.memtable], (file) => file.bytes),

@@ -16,10 +16,10 @@ export function valueJson(value: Value): string {
 export const valueText = (value: Value): string => (typeof value === 'object' ? valueJson(value) : String(value));
 
 /** NULL is an empty cell, and the empty string a pair of quotes. */
-function csvCell(value: Value): string {
+function csvCell(value: Value, alsoQuoted?: RegExp): string {
   if (value === null) return '';
   const text = valueText(value);
-  return /^$|[",\r\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+  return /^$|[",\r\n]|^\s|\s$/.test(text) || alsoQuoted?.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
 /** Where a formula would start. A spreadsheet may split cells at semicolons and tabs too, and then ignores quotes. */
@@ -58,6 +58,18 @@ async function* encodeRows(
   }
 }
 
+/** A row of nothing but separators is taken for none, so one of NULLs gets a pair of quotes where that is NULL too. */
+function csvLine({ columns }: ResultStream): (values: Value[]) => string {
+  const place = columns.length > 1 ? columns.findIndex(({ type }) => type !== 'string') : -1;
+  // With no comma in sight, a reader would look for another separator.
+  const separators = columns.length === 1 ? /[;\t|]/ : undefined;
+  const allNull = `${columns.map((_, index) => (index === place ? '""' : ''))}\n`;
+  return (values) =>
+    values.every((value) => value === null)
+      ? allNull
+      : `${values.map((value) => csvCell(value, separators)).join(',')}\n`;
+}
+
 function objectJson(result: ResultStream): (values: Value[]) => string {
   const keys = distinctNames(result.columns).map(({ name }) => `${JSON.stringify(name)}:`);
   return (values) => `{${values.map((value, index) => keys[index] + valueJson(value)).join(',')}}`;
@@ -67,8 +79,9 @@ export async function* encodeResult(result: ResultStream, format: OutputFormat):
   const object = objectJson(result);
   switch (format) {
     case 'csv':
-      if (result.columns.length > 0) yield `${result.columns.map(({ name }) => csvCell(name)).join(',')}\n`;
-      return yield* encodeRows(result, (values) => `${values.map(csvCell).join(',')}\n`);
+      if (result.columns.length > 0)
+        yield `${result.columns.map(({ name }) => csvCell(name, /^[+-]?\d|[;\t|]/)).join(',')}\n`;
+      return yield* encodeRows(result, csvLine(result));
     case 'ndjson':
       return yield* encodeRows(result, (values) => `${object(values)}\n`);
     case 'json':

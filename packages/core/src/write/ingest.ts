@@ -3,7 +3,9 @@ import { storeFile, writeSorted } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { conflict, FiloError, hasCode, notFound, unavailable } from '../errors.ts';
 import { requireLake } from '../iceberg/publish.ts';
-import type { SourceTable } from '../input/input.ts';
+import type { Reject, SourceTable } from '../input/input.ts';
+import { inColumnOrder } from '../input/open.ts';
+import { Rejects } from '../input/rejects.ts';
 import { typedRows, withInputFaults } from '../input/typed-rows.ts';
 import type { OpenDataset } from '../log/catalog.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
@@ -22,7 +24,7 @@ import type { ImportOptions, Progress, WriteOptions, WriteResult } from './optio
 import { targetDefinition } from './target.ts';
 
 /** Opens a write's inputs. It is called again if the dataset is redefined before the write commits. */
-export type OpenTables = (wideDecimals: boolean) => Promise<SourceTable[]>;
+export type OpenTables = (wideDecimals: boolean, reject?: (row: Reject) => void) => Promise<SourceTable[]>;
 
 export interface Ingested extends WriteResult {
   readonly log: DatasetLog;
@@ -136,8 +138,14 @@ async function tryIngest(
   }
 
   if (options.publish) requireLake(job);
-  const tables = await open(hasWideDecimals((existing ?? inherited)?.columns) || hasWideDecimals(options.columns));
-  const definition = await targetDefinition(job, name.name, { existing, inherited }, tables, options);
+  const rejects = options.skipBadRows ? new Rejects() : undefined;
+  const { columns } = existing ?? inherited ?? {};
+  const opened = (await open(hasWideDecimals(columns) || hasWideDecimals(options.columns), rejects?.add)).map((table) =>
+    inColumnOrder(table, options.columns ?? (options.resetSchema ? undefined : columns)),
+  );
+  const definition = await targetDefinition(job, name.name, { existing, inherited }, opened, options);
+  const tables: SourceTable[] = [];
+  for (const table of opened) tables.push((await rejects?.withoutBadValues(job, table, definition.columns)) ?? table);
   const newSource = definition.source?.name === existing?.source?.name ? undefined : definition.source?.name;
   let bound = newSource === undefined ? found?.log : undefined;
   const getLog = async (): Promise<DatasetLog> => {
@@ -170,7 +178,9 @@ async function tryIngest(
       if (hasCode(error, 'conflict', 'not_found')) await discard(job, objects);
       throw error;
     });
-  if (outcome === 'written') return { rows, commit, log, batches: batches.map(({ id }) => id) };
+  const notes = opened.flatMap((table) => table.notes ?? []);
+  const remarks = { ...(rejects && { rejected: rejects.rows }), ...(notes.length > 0 && { notes }) };
+  if (outcome === 'written') return { rows, commit, ...remarks, log, batches: batches.map(({ id }) => id) };
   await discard(job, objects);
   return outcome === 'redefined' ? undefined : { ...outcome, log };
 }

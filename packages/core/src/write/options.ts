@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { Reject } from '../input/input.ts';
 import type { NameDefaults } from '../model/names.ts';
 import { type DatasetSpec, specSchema } from '../model/spec.ts';
 
@@ -18,6 +19,8 @@ export interface WriteOptions extends NameDefaults, Partial<DatasetSpec> {
   resetSchema?: boolean;
   /** A write repeated with the same key is applied once. */
   idempotencyKey?: string;
+  /** Stores the good rows, and gives the others in `rejected`, instead of refusing the write. */
+  skipBadRows?: boolean;
   /** Flushes before returning. Queries see the rows either way. */
   flush?: boolean;
 }
@@ -26,6 +29,10 @@ export interface WriteResult {
   /** The rows received, before any replace another. */
   rows: number;
   commit: number;
+  /** With `skipBadRows`. A repeat of the write does not give them again. */
+  rejected?: Reject[];
+  /** What was left out of a file for not being a row, if anything. */
+  notes?: string[];
 }
 
 export interface Progress {
@@ -47,6 +54,7 @@ export const writeOptionsSchema = specSchema.partial().extend({
   mergeSchema: z.boolean().optional(),
   resetSchema: z.boolean().optional(),
   idempotencyKey: z.string().min(1).max(256).optional(),
+  skipBadRows: z.boolean().optional(),
   flush: z.boolean().optional(),
 }) satisfies z.ZodType<WriteOptions>;
 

@@ -4,7 +4,8 @@ import type { Context, Job } from '../context.ts';
 import { conflict, invalid, notFound, present, shown } from '../errors.ts';
 import type { Input, LocalInput } from '../input/input.ts';
 import { localize, spool } from '../input/localize.ts';
-import { openInput } from '../input/open.ts';
+import { inColumnOrder, openInput } from '../input/open.ts';
+import { readOptionsSchema } from '../input/read-options.ts';
 import { castSql, checkFieldNames, refuseUnknownFields, withInputFaults } from '../input/typed-rows.ts';
 import { noSuchDataset } from '../log/catalog.ts';
 import { type Fold, Log } from '../log/log.ts';
@@ -12,7 +13,8 @@ import { type DatasetName, formatDatasetName, type NameDefaults, sameName } from
 import { limits } from '../settings.ts';
 import { collect } from '../store/column-store.ts';
 import { bornMs, datedId, type Extent, extentsOfFile, readBlob, verify } from '../store/objects.ts';
-import { discard, hasWideDecimals, type Ingested, ingest } from './ingest.ts';
+import { validated } from '../validate.ts';
+import { discard, hasWideDecimals, type Ingested, ingest, type OpenTables } from './ingest.ts';
 import type { WriteOptions, WriteResult } from './options.ts';
 
 export interface PartOptions extends NameDefaults {
@@ -98,12 +100,15 @@ export async function createUpload(job: Job, dataset: DatasetName, options: Writ
 /** Refuses a bad part at once, while its sender can still replace it. */
 async function checkPart(job: Job, dataset: DatasetName, options: WriteOptions, input: LocalInput): Promise<void> {
   const definition = options.resetSchema ? undefined : (await job.catalog.find(dataset))?.head.state.definition;
-  const table = await openInput(job, input, hasWideDecimals(definition?.columns));
+  const table = inColumnOrder(
+    await openInput(job, input, hasWideDecimals(definition?.columns)),
+    options.columns ?? definition?.columns,
+  );
   checkFieldNames(table);
   if (!definition) return;
   if (!options.mergeSchema) await refuseUnknownFields(table, definition.columns);
-  const everyValue = `SELECT count(COLUMNS(*)) FROM (${castSql(table, definition.columns)})`;
-  await withInputFaults(job, [table], definition.columns, () => job.duckdb.rows(everyValue));
+  const everyValue = () => `SELECT count(COLUMNS(*)) FROM (${castSql(table, definition.columns)})`;
+  await withInputFaults(job, [table], definition.columns, () => job.duckdb.rows(everyValue()));
 }
 
 export async function uploadPart(
@@ -120,15 +125,16 @@ export async function uploadPart(
     throw invalid(`a part number must be a whole number from 0 to ${limits.uploadParts}`);
   }
   const { log, dataset, options } = await openUpload(job, name, id);
-  const { source, format, delimiter, maxBytes } = input;
+  const { source, format, maxBytes } = input;
   const about = {
+    ...validated(readOptionsSchema, input, 'options'),
     format,
-    delimiter,
     maxBytes,
     name: input.name ?? (typeof source === 'string' ? source : fragment ? undefined : `part ${number}`),
   };
   const path = await spool(job.lease, source, maxBytes);
-  if (!fragment) await checkPart(job, dataset, options, await localize(job.lease, { ...about, source: path }));
+  if (!fragment && !options.skipBadRows)
+    await checkPart(job, dataset, options, await localize(job.lease, { ...about, source: path }));
   const key = `uploads/${id}/parts/${datedId(job.runtime)}`;
   const part = { ...about, number, fragment, key, extents: await extentsOfFile(path) };
   await job.store.chunks.put(key, { path });
@@ -186,11 +192,11 @@ export async function commitUpload(
   );
   if (typeof state.status === 'object') return state.status;
   if (state.status === 'aborted') throw conflict(`upload ${id} was aborted`);
-  const open = async (wideDecimals: boolean) => {
+  const open: OpenTables = async (wideDecimals, reject) => {
     const tables = [];
     const included = await pLimit(8).map(state.include ?? [], (other) => sealedFiles(job, name, other));
     for (const parts of [...filesOf(state.parts), ...included.flat()]) {
-      const { format, delimiter, name, maxBytes: each } = present(parts[0]);
+      const { maxBytes: each, ...about } = present(parts[0]);
       // Fragments may add up to more than a request, but not unzip beyond all reason.
       const maxBytes =
         each &&
@@ -202,8 +208,8 @@ export async function commitUpload(
               ([, length]) => length,
             ),
         );
-      const input = await localize(job.lease, { format, delimiter, name, maxBytes, source: bytesOf(job, parts) });
-      tables.push(await openInput(job, input, wideDecimals));
+      const input = await localize(job.lease, { ...about, maxBytes, source: bytesOf(job, parts) });
+      tables.push(await openInput(job, input, wideDecimals, reject));
     }
     return tables;
   };

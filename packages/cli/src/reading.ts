@@ -1,0 +1,87 @@
+// The flags for reading files, which `filo import` and `filo-cli` share.
+
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Readable } from 'node:stream';
+import type { Command } from 'commander';
+import { glob, isDynamicPattern } from 'tinyglobby';
+import type { Database } from '../../core/src/database.ts';
+import { notFound } from '../../core/src/errors.ts';
+import type { Input, InputFormat } from '../../core/src/input/input.ts';
+import { readOptionsSchema } from '../../core/src/input/read-options.ts';
+import { validated } from '../../core/src/validate.ts';
+import type { ImportOptions, WriteResult } from '../../core/src/write/options.ts';
+import { note } from './note.ts';
+import { save } from './output.ts';
+import { withProgress } from './progress.ts';
+import { counted, printable } from './table.ts';
+import { fromFlags, UsageError } from './usage.ts';
+
+export const READING_FLAGS = [...Object.keys(readOptionsSchema.shape), 'null'];
+
+export const withReadingFlags = (command: Command): Command =>
+  command
+    .option('--delimiter <character>', 'for CSV; \\t is a tab (default: by content)')
+    .option('--encoding <name>', 'such as windows-1252 (default: UTF-8 or UTF-16)')
+    .option('--header', 'the first line names the columns, even if it looks like values')
+    .option('--no-header', 'the columns go by position')
+    .option('--skip-lines <count>', 'the lines before the header (default: titles)', Number)
+    .option('--keep-empty-rows', 'take a row of nothing but separators for a row of NULLs')
+    .option('--null <markers>', 'texts that stand for NULL, as in NA,n/a', (text, before: string[] = []) => [
+      ...before,
+      ...text.split(','),
+    ])
+    .option('--date-format <format>', 'dmy, mdy, or a pattern such as DD/MM/YY')
+    .option('--timezone <name>', 'of times with no offset, such as Europe/Paris (default: UTC)')
+    .option('--decimal <mark>', '. or , (default: by content)')
+    .option('--rejects <file>', 'load the good rows, and write the others there with reasons');
+
+async function expanded(path: string): Promise<string[]> {
+  if (existsSync(path) || !isDynamicPattern(path)) return [path];
+  const found = await glob(path, { absolute: path.startsWith('/'), expandDirectories: false });
+  if (found.length === 0) throw notFound(`no file matches ${path}`);
+  // Later rows win, so part-10 must follow part-9.
+  return found.sort(new Intl.Collator('en', { numeric: true }).compare);
+}
+
+export async function inputsOf(
+  paths: readonly string[],
+  flags: Record<string, unknown>,
+  format?: InputFormat,
+): Promise<Input[]> {
+  if (paths.filter((path) => path === '-').length > 1) throw new UsageError('standard input can be read only once');
+  const options = fromFlags(() => validated(readOptionsSchema, { ...flags, nulls: flags.null }, 'flags'));
+  const files = (await Promise.all(paths.map(expanded))).flat();
+  if (files.some((path) => typeof flags.rejects === 'string' && resolve(path) === resolve(flags.rejects)))
+    throw new UsageError('--rejects names a file that is to be read');
+  return files.map((path) => ({ ...options, format, source: path === '-' ? process.stdin : path }));
+}
+
+const quoted = (text = ''): string => `"${text.replaceAll('"', '""')}"`;
+
+/** The file for rejected rows is opened first, so that no row is left out with nowhere to go. */
+export async function importInputs(
+  db: Database,
+  dataset: string,
+  inputs: readonly Input[],
+  options: ImportOptions,
+  rejects?: string,
+): Promise<WriteResult> {
+  let result: WriteResult = { rows: 0, commit: 0 };
+  const run = async (): Promise<void> => {
+    result = await withProgress((onProgress) =>
+      db.importFiles(dataset, inputs, { ...options, skipBadRows: rejects !== undefined, onProgress }),
+    );
+    for (const text of result.notes ?? []) note(printable(text));
+  };
+  if (rejects === undefined) return run().then(() => result);
+  await save(rejects, async (emit) => {
+    await run();
+    const lines = (result.rejected ?? []).map(
+      ({ file, place, reason, text }) => `${[file, place, reason, text].map(quoted)}\n`,
+    );
+    await emit(Readable.from(['file,place,reason,row\n', ...lines]));
+  });
+  if (result.rejected?.length) note(`left out ${counted(result.rejected.length, 'bad row')}; see ${rejects}`);
+  return result;
+}

@@ -1,0 +1,217 @@
+// Numbers and dates as people write them. A whole column is surveyed first, since one value seldom tells which way it
+// is meant. A file in plain form is never surveyed.
+import type { Job } from '../context.ts';
+import { literal } from '../duckdb/sql-text.ts';
+import { invalid, shown } from '../errors.ts';
+import { type ColumnType, kindOf } from '../model/types.ts';
+import { DAY, INSTANT, matches, NUMBER } from './cast.ts';
+import { about, type SourceTable } from './input.ts';
+import { withTidying } from './read-faults.ts';
+import type { ReadOptions } from './read-options.ts';
+
+export interface Spelling {
+  /** What every value is, once respelled, if the column has any that need it. */
+  readonly kind?: 'number' | 'date' | 'timestamp';
+  /** The decimal mark, where numbers need respelling. */
+  readonly decimal?: string;
+  readonly order?: 'dmy' | 'mdy';
+  readonly hasDates: boolean;
+  /** Why it cannot be read as numbers, or as dates, until the user says how. */
+  readonly doubts: { readonly number?: string; readonly date?: string };
+}
+
+const SPACE = "[ ''\u00a0\u202f\u2019]";
+const grouped = (mark: string): string => String.raw`[1-9]\d{0,2}(?:${mark}\d{3})+`;
+const MONTH = '(?i:(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)';
+const GAP = '[-/., ]+';
+const NAMED = String.raw`\d\d?(?:st|nd|rd|th)?${GAP}${MONTH}${GAP}\d{4}|${MONTH}${GAP}\d\d?(?:st|nd|rd|th)?${GAP}\d{4}|\d{4}${GAP}${MONTH}${GAP}\d\d?`;
+const YEAR_FIRST = String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`;
+const YEAR_LAST = String.raw`\d\d?[-/.]\d\d?[-/.]\d{4}`;
+const SHORT_YEAR = String.raw`\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d|\d\d?[- ]${MONTH}[- ]\d\d`;
+const WEEKDAY = '(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?';
+const CLOCK = String.raw`(?:(?:T|,? +)(\d\d?):(\d\d(?::\d\d(?:\.\d+)?)?) ?((?i:[ap]m))? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?`;
+const dated = (day: string): string => `${WEEKDAY}(${day})${CLOCK}`;
+
+/** What a value can be. The first that matches counts. */
+const SHAPES = {
+  whole: String.raw`[+-]?(?:0|[1-9]\d*)`,
+  code: String.raw`0\d[\d ,]*`,
+  dotOrGroup: String.raw`[+-]?[1-9]\d{0,2}\.\d{3}`,
+  commaOrGroup: String.raw`[+-]?[1-9]\d{0,2},\d{3}`,
+  plain: NUMBER,
+  spaced: `[+-]?${grouped(SPACE)}`,
+  dot: String.raw`[+-]?(?:${grouped(',')}|${grouped(SPACE)})(?:\.\d+)?`,
+  comma: String.raw`[+-]?(?:(?:\d+|${grouped(String.raw`\.`)}|${grouped(SPACE)}),\d+(?:[eE][+-]?\d+)?|[1-9]\d{0,2}(?:\.\d{3}){2})`,
+  iso: `${INSTANT}|${DAY}`,
+  clear: dated(`${YEAR_FIRST}|${NAMED}`),
+  dayFirst: dated(String.raw`(?:1[3-9]|[23]\d)[-/.]\d\d?[-/.]\d{4}`),
+  monthFirst: dated(String.raw`\d\d?[-/.](?:1[3-9]|[23]\d)[-/.]\d{4}`),
+  eitherFirst: dated(YEAR_LAST),
+  shortYear: dated(SHORT_YEAR),
+  other: '(?s).+',
+};
+
+type Shape = keyof typeof SHAPES;
+
+/** An example of each shape that a field has. */
+type Seen = Partial<Record<Shape | 'time', string>>;
+
+const NUMBERS: readonly Shape[] = ['whole', 'dotOrGroup', 'commaOrGroup', 'plain', 'spaced', 'dot', 'comma'];
+const DATES: readonly Shape[] = ['clear', 'dayFirst', 'monthFirst', 'eitherFirst', 'shortYear'];
+
+const LOCAL =
+  /^[+-]?\d[\d.]*[, '\u00a0\u202f\u2019]\d[\d., '\u00a0\u202f\u2019eE+-]*$|^(?!\d{4}-\d\d-\d\d($|[T ]\d\d:[\d:.]+ ?(Z|UTC|[+-][\d:]+)?$))\d{1,4}[-/.]\d{1,3}[-/.]\d|\d\d\d?\W*$(?<=\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W.{1,30})|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W.*\d:\d\d/i;
+
+/** Whether a value calls for a survey. Files with semicolons come from where 1.234 is a thousand and more. */
+export function looksLocal(cell: string, delimiter: string): boolean {
+  const text = cell.trim();
+  return text.length < 60 && (LOCAL.test(text) || (delimiter === ';' && /^[+-]?\d+\.\d{3}$/.test(text)));
+}
+
+export const withoutNullMarks = (value: string, marks: readonly string[] = [], quote = ''): string =>
+  marks.length === 0
+    ? value
+    : `CASE WHEN trim(${value}) NOT IN (${marks.flatMap((mark) => [mark, quote + mark + quote]).map(literal)}) THEN ${value} END AS ${value}`;
+
+function markOf(fields: readonly Seen[]): string | undefined {
+  const [dot, comma] = [fields.some((seen) => seen.plain ?? seen.dot), fields.some((seen) => seen.comma)];
+  return dot === comma ? undefined : dot ? '.' : ',';
+}
+
+const isOnly = (seen: Seen, shapes: readonly Shape[]): boolean =>
+  Object.keys(seen).every((shape) => shape === 'time' || shapes.includes(shape as Shape));
+
+function numbersOf(
+  seen: Seen,
+  all: readonly Seen[],
+  { decimal: given, delimiter }: ReadOptions,
+): { decimal?: string; doubt?: string } {
+  const isMixed = seen.comma && (seen.plain ?? seen.dot);
+  // Where commas separate the columns, they are no decimal marks unless the file shows that they are.
+  const decimal =
+    given ??
+    (isMixed
+      ? undefined
+      : (markOf([seen]) ??
+        markOf(all.filter((each) => isOnly(each, NUMBERS))) ??
+        (delimiter === ',' ? '.' : undefined)));
+  const unclear = isMixed ? seen.comma : (seen.commaOrGroup ?? (delimiter === ';' ? seen.dotOrGroup : undefined));
+  if (!decimal && unclear)
+    return { doubt: `it is not clear what the decimal mark is in ${shown(unclear)}; give --decimal . or --decimal ,` };
+  return {
+    decimal:
+      (seen.commaOrGroup ?? seen.spaced ?? seen.dot ?? seen.comma) ||
+      (decimal === ',' && (seen.dotOrGroup ?? seen.plain))
+        ? (decimal ?? '.')
+        : undefined,
+  };
+}
+
+function datesOf(seen: Seen, { dateFormat }: ReadOptions): { order?: Spelling['order']; doubt?: string } {
+  if (dateFormat) return { order: /^[^dm]*d/i.test(dateFormat) ? 'dmy' : 'mdy' };
+  if (seen.shortYear)
+    return { doubt: `${shown(seen.shortYear)} has no full year; give --date-format, such as DD/MM/YY` };
+  if (seen.dayFirst && seen.monthFirst)
+    return {
+      doubt: `${shown(seen.dayFirst)} has its day first, and ${shown(seen.monthFirst)} its month; give --date-format`,
+    };
+  if (seen.eitherFirst && !seen.dayFirst && !seen.monthFirst)
+    return { doubt: `${shown(seen.eitherFirst)} could have its day or its month first; give --date-format dmy or mdy` };
+  return { order: seen.dayFirst ? 'dmy' : 'mdy' };
+}
+
+function spellingOf(seen: Seen, all: readonly Seen[], options: ReadOptions): Spelling {
+  const [numbers, dates] = [numbersOf(seen, all, options), datesOf(seen, options)];
+  const hasDates = DATES.some((shape) => seen[shape]);
+  const isNumber = (numbers.decimal ?? numbers.doubt) && isOnly(seen, NUMBERS);
+  const kind = isNumber
+    ? 'number'
+    : hasDates && isOnly(seen, ['iso', ...DATES])
+      ? seen.time
+        ? 'timestamp'
+        : 'date'
+      : undefined;
+  return {
+    kind,
+    decimal: numbers.decimal,
+    order: dates.order,
+    hasDates,
+    doubts: { number: numbers.doubt, date: dates.doubt },
+  };
+}
+
+/** Gives each field its `spelling`. Returns false if they had one, or cannot have. */
+export async function surveySpellings(job: Job, table: SourceTable): Promise<boolean> {
+  const { fields, options, syntax } = table;
+  if (syntax !== 'csv' || fields.some(({ spelling }) => spelling)) return false;
+  const byPattern = options?.dateFormat?.includes('%')
+    ? `WHEN try_strptime(cell, ${literal(options.dateFormat)}) IS NOT NULL THEN 'clear'`
+    : '';
+  const cases = Object.entries(SHAPES).map(([shape, pattern]) => `WHEN ${matches('cell', pattern)} THEN '${shape}'`);
+  const cells = () =>
+    `SELECT trim(unnest([${fields.map((_, index) => `f${index}`)}])) AS cell, unnest([${[...fields.keys()]}]) AS place FROM (${table.sql})`;
+  const found = await withTidying(job, table, () =>
+    job.duckdb.rows(`SELECT place, CASE ${byPattern} ${cases.join(' ')} END AS shape, left(min(cell), 60), bool_or(contains(cell, ':'))
+      FROM (${cells()}) WHERE cell <> '' GROUP BY ALL`),
+  );
+  const all = fields.map((): Seen => ({}));
+  for (const [place, shape, example, hasTime] of found)
+    Object.assign(all[Number(place)] ?? {}, { [String(shape)]: example }, hasTime && { time: example });
+  for (const [index, field] of fields.entries()) field.spelling = spellingOf(all[index] ?? {}, all, options ?? {});
+  return true;
+}
+
+/** What does not fit the mark is made no number at all, or `1.5` would pass among decimal commas. */
+function plainNumber(text: string, decimal: string): string {
+  const [mark, other] = decimal === ',' ? [',', String.raw`\.`] : [String.raw`\.`, ','];
+  const pattern = String.raw`[+-]?(?:\d*|${grouped(other)}|${grouped(SPACE)})(?:${mark}\d*)?(?:[eE][+-]?\d+)?`;
+  return `CASE WHEN ${matches(text, pattern)} THEN replace(regexp_replace(${text}, '${other}|${SPACE}', '', 'g'), ',', '.')
+    WHEN NOT regexp_matches(${text}, '[.,]') THEN ${text} END`;
+}
+
+function isoDate(text: string, { order }: Spelling, { dateFormat = '' }: ReadOptions): string {
+  const pattern = `^${dated(`${YEAR_FIRST}|${NAMED}|${YEAR_LAST}${dateFormat && `|${SHORT_YEAR}`}`)}$`;
+  const part = (group: number): string => `regexp_extract(${text}, '${pattern}', ${group})`;
+  const words = String.raw`regexp_replace(regexp_replace(regexp_replace(${part(1)}, '(\d)(st|nd|rd|th)', '\1'), '([A-Za-z]{3})[A-Za-z]*', '\1'), '${GAP}', ' ', 'g')`;
+  const dayAndMonth = order === 'dmy' ? '%d %m' : '%m %d';
+  const short = /^%?y/i.test(dateFormat) ? '%y %m %d' : `${dayAndMonth} %y`;
+  const day = String.raw`strftime(CASE WHEN regexp_matches(${words}, '^\d{4}') THEN try_strptime(${words}, ['%Y %m %d', '%Y %b %d'])
+    WHEN regexp_matches(${words}, '\d{4}$') THEN try_strptime(${words}, ['${dayAndMonth} %Y', '%d %b %Y', '%b %d %Y'])
+    ELSE try_strptime(${words}, ['${short}', '%d %b %y']) END, '%Y-%m-%d')`;
+  const hours = `TRY_CAST(${part(2)} AS INTEGER)`;
+  const hour = `CASE WHEN ${part(4)} = '' THEN ${hours} WHEN ${hours} <= 12 THEN ${hours} % 12 + 12 * (lower(${part(4)}) = 'pm')::INTEGER END`;
+  const time = `CASE WHEN ${part(2)} = '' THEN '' ELSE printf(' %02d:', ${hour}) || ${part(3)} || replace(${part(5)}, 'GMT', 'Z') END`;
+  const byPattern = dateFormat.includes('%') ? `CAST(try_strptime(${text}, ${literal(dateFormat)}) AS VARCHAR), ` : '';
+  return `coalesce(${byPattern}${day} || ${time}, ${text})`;
+}
+
+/** A time that the clocks skipped gives NULL. */
+function inUtc(text: string, timezone: string): string {
+  const [zone, local] = [literal(timezone), `TRY_CAST(${text} AS TIMESTAMP)`];
+  const instant = `timezone(${zone}, ${local})`;
+  return `CASE WHEN ${matches(text, String.raw`${DAY}(?:[T ][\d:.]+)?`)}
+    THEN CASE WHEN timezone(${zone}, ${instant}) = ${local} THEN CAST(${instant} AS VARCHAR) END ELSE ${text} END`;
+}
+
+/** The steps that turn a field's text into the plain form of a type: none, for nearly every field. */
+export function respellings(
+  { fields, name, options = {} }: SourceTable,
+  index: number,
+  type: ColumnType,
+): ((text: string) => string)[] {
+  const { spelling, name: field = '' } = fields[index] ?? {};
+  const kind = /^(int|long|double|decimal)$/.test(kindOf(type))
+    ? 'number'
+    : /^(date|timestamp)$/.test(type)
+      ? 'date'
+      : undefined;
+  const doubt = kind && spelling?.doubts[kind];
+  if (doubt) throw invalid(about(name, `column ${shown(field)}: ${doubt}`));
+  const { decimal, hasDates } = spelling ?? {};
+  const { timezone } = options;
+  return [
+    ...(kind === 'number' && decimal ? [(text: string) => plainNumber(text, decimal)] : []),
+    ...(kind === 'date' && spelling && hasDates ? [(text: string) => isoDate(text, spelling, options)] : []),
+    ...(type === 'timestamp' && timezone ? [(text: string) => inUtc(text, timezone)] : []),
+  ];
+}
