@@ -75,21 +75,23 @@ function headerIndex(found: readonly CsvRecord[]): number {
   return top;
 }
 
+/** Whether a blank follows every separator that is not before a quote. The header may be typed otherwise than the rows. */
+function hasSpaces(found: readonly CsvRecord[], delimiter: string): boolean {
+  const wide = found.filter((record) => filled(record) > 1);
+  const rows = wide.slice(wide.length > 2 ? 1 : 0);
+  if (!rows.some(({ raw }) => raw.includes(`${delimiter} `))) return false;
+  const bare = rows.flatMap((record) => {
+    // What follows such a quote was cut at the wrong places.
+    if (record.raw.includes(`${delimiter} "`)) return [' '];
+    const isQuoted = quotedCells(record, { delimiter });
+    return record.cells.filter((cell, index) => index > 0 && cell !== '' && !isQuoted[index]);
+  });
+  return bare.length > 0 && bare.every((cell) => cell[0] === ' ');
+}
+
 async function readingBy(input: LocalInput, delimiter: string, start: Layout['start']): Promise<Reading> {
   const plain = await sampleOf(input, { delimiter }, start);
-  const wide = plain.filter((record) => filled(record) > 1);
-  const isSpacedRow = (record: CsvRecord): boolean => {
-    const isQuoted = quotedCells(record, { delimiter });
-    const bare = record.cells.filter((cell, index) => index > 0 && cell !== '' && !isQuoted[index]);
-    return record.raw.includes(`${delimiter} "`) || (bare.length > 0 && bare.every((cell) => cell[0] === ' '));
-  };
-  // The header may be typed otherwise than the rows.
-  const isSpaced =
-    delimiter !== ' ' &&
-    delimiter !== '\t' &&
-    wide.length > 0 &&
-    wide.slice(wide.length > 2 ? 1 : 0).every(isSpacedRow) &&
-    !wide.every(({ raw }) => raw.includes(`${delimiter}" `));
+  const isSpaced = !/\s/.test(delimiter) && hasSpaces(plain, delimiter);
   const found = isSpaced ? await sampleOf(input, { delimiter, isSpaced }, start) : plain;
   const first =
     input.skipLines === undefined && input.header !== false
