@@ -85,7 +85,11 @@ test.for([
     ['2026-03-14', '2026-03-14', '2026-03-14', '2026-09-14'],
   ],
   ['01.02.26', 'date', ['2026-02-01'], { dateFormat: 'DD.MM.YY' }],
-  ['2026 073', 'timestamp', ['2026-03-14T00:00:00.000Z'], { dateFormat: '%Y %j' }],
+  ['2026 073', 'date', ['2026-03-14'], { dateFormat: '%Y %j' }],
+  ['2026-03-04', 'date', ['2026-04-03'], { dateFormat: 'YYYY-DD-MM' }],
+  ['01022026', 'date', ['2026-02-01'], { dateFormat: 'DDMMYYYY' }],
+  ['01/02/26', 'date', ['2026-02-01'], { dateFormat: '%d/%m/%Y' }],
+  ['1 Marketing 2026|1 March 2026', 'string', ['1 Marketing 2026', '1 March 2026']],
   [
     '3/14/2026 12:05 AM|3/14/2026 1:05:09 pm +02:00',
     'timestamp',
@@ -130,6 +134,34 @@ test('eight digits are a day under a name that says so, and one column keeps its
   expect(await rows(db, 'SELECT DISTINCT "1" FROM t')).toEqual([['a;b']]);
 });
 
+test('values that only resemble something else are kept as they are', async () => {
+  const db = await openForTest();
+  for (const [columns, source, expected, options] of [
+    ['lat DOUBLE, sizes STRING', 'lat,sizes\n48.856,"10,12"\n', [[48.856, '10,12']]],
+    ['note STRING', 'note\nfine\nlate; call back\n', [['fine'], ['late; call back']]],
+    [
+      'a INT, b STRING',
+      '1,\n2,\n3,\n',
+      [
+        [1, null],
+        [2, null],
+        [3, null],
+      ],
+      { header: false },
+    ],
+    [
+      'ts TIMESTAMP',
+      'ts\n0\n0\n20260314\n20260314103000\n',
+      ['1970-01-01T00:00', '1970-01-01T00:00', '2026-03-14T00:00', '2026-03-14T10:30'].map((at) => [`${at}:00.000Z`]),
+    ],
+    ['ts TIMESTAMP', 'ts\n20260314\n', [['2026-03-13T23:00:00.000Z']], { timezone: 'Europe/Paris' }],
+  ]) {
+    await db.sql(`DROP TABLE IF EXISTS t; CREATE TABLE t (${columns})`);
+    await load(db, source, options);
+    expect(await rows(db, 'FROM t'), source).toEqual(expected);
+  }
+});
+
 test('an ambiguous file is refused, with the flag that settles it', async () => {
   const db = await openForTest();
   for (const [source, part, options] of [
@@ -141,6 +173,11 @@ test('an ambiguous file is refused, with the flag that settles it', async () => 
     ['a;b,c\n1;2,3\n', '--delimiter'],
     ['1,a\n2,b\n', '--no-header'],
     ['k,k\n1,2\n', '--columns'],
+    ['k,v\na,"1,234"\nb,"1,23"\n', '--decimal'],
+    [`k;v\n${many('a;5')}a;1.000\n`, '--decimal'],
+    ['My report\nname;city\nAna;Rome\nBo;Oslo\n', '--skip-lines'],
+    ['name\nAlice\nBob\nSmith, John\n', /line 4.*extra values/],
+    ['k,v\n1,"x\n2,y\n3,"z"\n4,k\n', 'line 2: a quote is out of place'],
     ['name\nSmith,John\nDoe,Jane\n', '--skip-lines'],
     [Buffer.from('k,v\n1,a\n2,é\n', 'latin1'), /line 3.*--encoding/],
     ['k,v\n1,2\n', 'no encoding', { encoding: 'klingon' }],

@@ -39,15 +39,19 @@ function decimalFromText(text: string, type: ColumnType): string {
 export const compactDate = (text: string): string =>
   `CASE WHEN ${matches(text, String.raw`\s*[1-9]\d{7}\s*`)} THEN try_strptime(trim(${text}), '%Y%m%d') END`;
 
-function timestampFromText(text: string, compactDates: boolean): string {
+function timestampFromText(text: string, compactDates: boolean | undefined): string {
   const part = (group: number): string =>
     String.raw`regexp_extract(${text}, '^\s*(${DAY}(?:${TIME})?) ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?\s*$', ${group})`;
   const minutes = `(CAST('0' || ${part(3)} AS INTEGER) * 60 + CAST('0' || ${part(4)} AS INTEGER))`;
   const shifted = `TRY_CAST(${part(1)} AS TIMESTAMP) - to_minutes(${minutes} * CASE ${part(2)} WHEN '-' THEN -1 ELSE 1 END)`;
   const epochMs = `CASE WHEN ${matches(text, String.raw`\s*-?\d{1,15}(?:\.0*)?\s*`)} THEN epoch_ms(TRY_CAST(${text} AS BIGINT)) END`;
+  // In CSV these are hardly milliseconds of 1970 or of the 26th century.
+  const dayLike = `WHEN ${matches(text, String.raw`\s*(?:19|20)\d{12}\s*`)} THEN try_strptime(trim(${text}), '%Y%m%d%H%M%S')
+    WHEN ${matches(text, String.raw`\s*(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d\s*`)} THEN ${compactDate(text)}`;
   const withOffset = String.raw`\s*${DAY}(?:${TIME}(?: ?(?:Z|UTC|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?))?)?\s*`;
   return `CASE WHEN ${matches(text, String.raw`[1-8]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d(?:\.\d+)?Z?)?`)} THEN TRY_CAST(${text} AS TIMESTAMP)
     WHEN ${matches(text, withOffset)} THEN ${inRange(`(${shifted})`)}
+    ${compactDates === false ? dayLike : ''}
     ELSE ${compactDates ? compactDate(text) : inRange(`(${epochMs})`)} END`;
 }
 
@@ -71,7 +75,7 @@ function fromText(text: string, type: ColumnType, field: Field): string {
     case 'bool':
       return `TRY_CAST(trim(${text}) AS BOOLEAN)`;
     case 'timestamp':
-      return timestampFromText(text, field.compactDates ?? false);
+      return timestampFromText(text, field.compactDates);
     case 'date':
       return dateFromText(text);
   }

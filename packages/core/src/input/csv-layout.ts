@@ -47,9 +47,18 @@ async function sampleOf(input: LocalInput, syntax: Syntax, start: Layout['start'
   return sample;
 }
 
+const rowsBelow = (found: readonly CsvRecord[], first: number): CsvRecord[] =>
+  found.slice(first + 1).filter((record) => !isEmpty(record));
+
+/** Whether some column has a word on top and values below. */
+const namesValues = (header: CsvRecord, rows: readonly CsvRecord[]): boolean =>
+  header.cells.some(
+    (cell, index) =>
+      !VALUE.test(cell.trim()) && rows.length > 0 && rows.every(({ cells }) => VALUE.test(cells[index]?.trim() ?? '')),
+  );
+
 function fitAt(found: readonly CsvRecord[], first: number): number {
-  const header = found[first];
-  const rows = found.slice(first + 1).filter((record) => !isEmpty(record));
+  const [header, rows] = [found[first], rowsBelow(found, first)];
   const fits = (row: CsvRecord): boolean =>
     header !== undefined && row.cells.length >= usedWidth(header) && usedWidth(row) <= header.cells.length;
   return rows.length > 0 ? rows.filter(fits).length / rows.length : 1;
@@ -70,7 +79,11 @@ function headerIndex(found: readonly CsvRecord[]): number {
       filled(header) > 1 &&
       filled(header) === usedWidth(header) &&
       !header.cells.every((cell) => VALUE.test(cell.trim()));
-    if (isHeader && above.every(isTitle) && fitAt(found, at) >= 0.8) return at;
+    // Lines above that are neither padded nor set apart may be a table of one column, so the header must prove itself.
+    const isPadded = above.every((record) => record.cells.length > 1);
+    const rows = rowsBelow(found, at);
+    const isSure = rows.length > 0 && (standsApart || isPadded || namesValues(header, rows));
+    if (isHeader && isSure && above.every(isTitle) && fitAt(found, at) >= 0.8) return at;
   }
   return top;
 }
@@ -94,7 +107,7 @@ async function readingBy(input: LocalInput, delimiter: string, start: Layout['st
   const isSpaced = !/\s/.test(delimiter) && hasSpaces(plain, delimiter);
   const found = isSpaced ? await sampleOf(input, { delimiter, isSpaced }, start) : plain;
   const first =
-    input.skipLines === undefined && input.header !== false
+    input.skipLines === undefined && input.header === undefined
       ? headerIndex(found)
       : Math.max(
           0,
@@ -106,7 +119,7 @@ async function readingBy(input: LocalInput, delimiter: string, start: Layout['st
 async function bestReading(input: LocalInput, head: string, start: Layout['start']): Promise<Reading> {
   const unquoted = head.replace(/"[^"]*"/g, '');
   const seen = DELIMITERS.filter((delimiter) => unquoted.includes(delimiter));
-  if (seen.length <= 1) return readingBy(input, seen[0] ?? ',', start);
+  if (seen.every((delimiter) => delimiter === ',')) return readingBy(input, ',', start);
   const outcomes = await Promise.allSettled(seen.map((delimiter) => readingBy(input, delimiter, start)));
   const readings = outcomes.flatMap((outcome) =>
     outcome.status === 'fulfilled' && outcome.value.width > 1 ? [outcome.value] : [],
@@ -140,15 +153,15 @@ async function checkHeader(input: LocalInput, { found, first, delimiter }: Readi
   const other = header.cells.length === 1 && !header.raw.startsWith('"') && /[;\t|,]/.exec(header.raw)?.[0];
   if (other && other !== delimiter)
     throw refuse(`the columns seem to be separated by ${shown(other)}; give that as the delimiter`);
-  // One word above lines that happen to hold a separator is as likely a header.
-  if (
-    first === 1 &&
-    /^\S+\s*$/.test(found[0]?.raw ?? '') &&
-    found[0]?.cells.length === 1 &&
-    input.skipLines === undefined
-  )
-    throw refuse(`it has ${header.cells.length} values, and line 1 has one; if that is a title, give --skip-lines 1`);
-  const rows = found.slice(first + 1).filter((record) => !isEmpty(record));
+  const rows = rowsBelow(found, first);
+  const isWide = (mark: string): boolean =>
+    rows.filter(({ raw }) => raw.replace(/"[^"]*"/g, '').includes(mark)).length > Math.max(1, 0.8 * rows.length);
+  const below =
+    header.cells.length === 1 && input.header === undefined && input.skipLines === undefined && DELIMITERS.find(isWide);
+  if (below)
+    throw refuse(
+      `it has one value, and the lines below are separated by ${shown(below)}; give --skip-lines if it is a title, or else --header`,
+    );
   // Quotes mark a name, unless everything has them.
   const isQuoted = quotedCells(header, { delimiter });
   const quotesAll =
@@ -160,13 +173,14 @@ async function checkHeader(input: LocalInput, { found, first, delimiter }: Readi
   );
   const areYears =
     values.length > 1 && values.every((index) => /^(19|20)\d\d$/.test(header.cells[index]?.trim() ?? ''));
-  const namesValues = header.cells.some(
-    (_, index) =>
-      !values.includes(index) && rows.length > 0 && rows.every(({ cells }) => VALUE.test(cells[index]?.trim() ?? '')),
-  );
-  if (input.header === undefined && values.length > 0 && !areYears && !namesValues)
+  if (
+    input.header === undefined &&
+    values.length > 0 &&
+    !areYears &&
+    !namesValues({ ...header, cells: header.cells.map((cell) => (input.nulls?.includes(cell) ? '0' : cell)) }, rows)
+  )
     throw refuse(
-      `${shown(header.raw.trim())} looks like values, and not the names of columns; give --no-header, or --header`,
+      `${shown(header.raw.trim())} looks like values, and not the names of columns; give --no-header, --header or --skip-lines`,
     );
 }
 
@@ -189,12 +203,9 @@ export async function layoutOf(input: LocalInput): Promise<Layout> {
   if (header) await checkHeader(input, reading, header);
   const sample = found.slice(header ? first + 1 : 0);
   const isQuoted = quotedCells(top, reading);
-  const endsInSeparator = [top, ...sample].every((record) => isEmpty(record) || record.cells.at(-1) === '');
   const names = header
     ? header.cells.slice(0, usedWidth(header) || 1).map((cell, index) => (isQuoted[index] ? cell : cell.trim()))
-    : top.cells
-        .slice(0, top.cells.length - Number(endsInSeparator && sample.length > 1))
-        .map((_, index) => `column${index + 1}`);
+    : top.cells.map((_, index) => `column${index + 1}`);
   const titles = found.slice(0, first).filter((record) => !isEmpty(record));
   const notes = titles.map(({ line, raw }) =>
     about(input.name, `line ${line}: left out as a title: ${shown(raw.trim())}`),

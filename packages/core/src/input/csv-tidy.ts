@@ -12,7 +12,11 @@ export function isRow(record: CsvRecord, { names, lastHeaderLine }: Layout, { ke
   return !isEmpty(record) || names.length === 1 || (Boolean(keepEmptyRows) && !isBlank(record));
 }
 
-export function widthFault({ cells }: CsvRecord, { names }: Layout): string | undefined {
+function faultOf(record: CsvRecord, layout: Layout): string | undefined {
+  const [{ cells }, { names }] = [record, layout];
+  // A lone quote is taken as text, but one that runs over lines has swallowed rows.
+  if (cells.some((cell, index) => /[\r\n]/.test(cell) && !quotedCells(record, layout)[index]))
+    return 'a quote is out of place';
   const counts = `(${counted(cells.length, 'value')} for ${counted(names.length, 'column')})`;
   if (cells.length < names.length) return `column ${shown(names[cells.length] ?? '')} is missing ${counts}`;
   return cells.slice(names.length).some((cell) => cell.trim() !== '') ? `there are extra values ${counts}` : undefined;
@@ -39,7 +43,7 @@ export async function writeTidyCopy(
         emptyRows += Number(line > layout.lastHeaderLine && !isBlank(record));
         continue;
       }
-      const reason = widthFault(record, layout);
+      const reason = faultOf(record, layout);
       if (reason && !reject) throw invalid(about(input.name, `line ${line}: ${reason}: ${shown(raw.trim())}`));
       if (reason) {
         reject?.({ file: input.name, place: `line ${line}`, reason, text: raw.replace(/[\r\n]+$/, '') });

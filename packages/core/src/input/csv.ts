@@ -62,7 +62,7 @@ class CsvTable implements SourceTable {
       return {
         name,
         type: 'VARCHAR',
-        compactDates: values.length > 0 && values.every((value) => COMPACT_DATE.test(value)),
+        compactDates: values.filter((value) => COMPACT_DATE.test(value)).length > values.length / 2,
       };
     });
   }
@@ -121,7 +121,8 @@ export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject
   await (layout.isTidy && !reject ? table.readAsItIs() : table.tidy(reject));
   const options = { ...input, delimiter: layout.delimiter };
   Object.assign(table, { options });
-  const isLocal = layout.sample.some(({ cells }) => cells.some((cell) => looksLocal(cell, layout.delimiter)));
-  if (isLocal || input.decimal || input.dateFormat) await surveySpellings(job, table);
+  const isLocal = layout.sample.some(({ cells }) => cells.some((cell) => looksLocal(cell)));
+  // Files with semicolons come from where 1.234 is over a thousand, which no cast would notice.
+  if (isLocal || layout.delimiter === ';' || input.decimal || input.dateFormat) await surveySpellings(job, table);
   return table;
 }

@@ -82,8 +82,7 @@ export async function inferColumns(
       job.duckdb.rows(
         `SELECT ${shapeSql('cell', table.syntax === 'json')} FROM (${cells()}) GROUP BY place ORDER BY place`,
       );
-    // A doubt is no fault of reading, so it is raised first.
-    const row = isText && cells() ? await withTidying(job, table, shapes) : [];
+    const row = isText ? await withTidying(job, table, shapes) : [];
     for (const [place, [, { name, type }]] of fields.entries()) {
       const column = found.get(foldCase(name)) ?? { name, shapes: 0 };
       if (isText) column.shapes |= Number(row[place]?.[0] ?? 0);

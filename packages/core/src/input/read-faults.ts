@@ -1,5 +1,5 @@
 import type { Job } from '../context.ts';
-import { hasCode, invalid } from '../errors.ts';
+import { FiloError, hasCode, invalid } from '../errors.ts';
 import { about, type SourceTable } from './input.ts';
 
 /** The failure of a query that reads an input. */
@@ -15,6 +15,7 @@ export async function withTidying<T>(job: Job, table: SourceTable, query: () => 
   try {
     return await query();
   } catch (error) {
+    if (error instanceof FiloError) throw error;
     if (hasCode(job.duckdb.explain(error), 'invalid') && (await table.tidy?.())) return withTidying(job, table, query);
     throw await readFault(job, table, error);
   }

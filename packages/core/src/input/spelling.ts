@@ -4,7 +4,7 @@ import type { Job } from '../context.ts';
 import { literal } from '../duckdb/sql-text.ts';
 import { invalid, shown } from '../errors.ts';
 import { type ColumnType, kindOf } from '../model/types.ts';
-import { DAY, INSTANT, matches, NUMBER } from './cast.ts';
+import { compactDate, DAY, INSTANT, matches, NUMBER } from './cast.ts';
 import { about, type SourceTable } from './input.ts';
 import { withTidying } from './read-faults.ts';
 import type { ReadOptions } from './read-options.ts';
@@ -22,7 +22,8 @@ export interface Spelling {
 
 const SPACE = "[ ''\u00a0\u202f\u2019]";
 const grouped = (mark: string): string => String.raw`[1-9]\d{0,2}(?:${mark}\d{3})+`;
-const MONTH = '(?i:(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)';
+const MONTH =
+  '(?i:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)';
 const GAP = '[-/., ]+';
 const NAMED = String.raw`\d\d?(?:st|nd|rd|th)?${GAP}${MONTH}${GAP}\d{4}|${MONTH}${GAP}\d\d?(?:st|nd|rd|th)?${GAP}\d{4}|\d{4}${GAP}${MONTH}${GAP}\d\d?`;
 const YEAR_FIRST = String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`;
@@ -62,11 +63,8 @@ const DATES: readonly Shape[] = ['clear', 'dayFirst', 'monthFirst', 'eitherFirst
 const LOCAL =
   /^[+-]?\d[\d.]*[, '\u00a0\u202f\u2019]\d[\d., '\u00a0\u202f\u2019eE+-]*$|^(?!\d{4}-\d\d-\d\d($|[T ]\d\d:[\d:.]+ ?(Z|UTC|[+-][\d:]+)?$))\d{1,4}[-/.]\d{1,3}[-/.]\d|\d\d\d?\W*$(?<=\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W.{1,30})|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W.*\d:\d\d/i;
 
-/** Whether a value calls for a survey. Files with semicolons come from where 1.234 is a thousand and more. */
-export function looksLocal(cell: string, delimiter: string): boolean {
-  const text = cell.trim();
-  return text.length < 60 && (LOCAL.test(text) || (delimiter === ';' && /^[+-]?\d+\.\d{3}$/.test(text)));
-}
+/** Whether a value calls for a survey. */
+export const looksLocal = (cell: string): boolean => cell.length < 60 && LOCAL.test(cell.trim());
 
 export const withoutNullMarks = (value: string, marks: readonly string[] = [], quote = ''): string =>
   marks.length === 0
@@ -86,15 +84,11 @@ function numbersOf(
   all: readonly Seen[],
   { decimal: given, delimiter }: ReadOptions,
 ): { decimal?: string; doubt?: string } {
-  const isMixed = seen.comma && (seen.plain ?? seen.dot);
-  // Where commas separate the columns, they are no decimal marks unless the file shows that they are.
-  const decimal =
-    given ??
-    (isMixed
-      ? undefined
-      : (markOf([seen]) ??
-        markOf(all.filter((each) => isOnly(each, NUMBERS))) ??
-        (delimiter === ',' ? '.' : undefined)));
+  // Between commas, a quoted 10,12 may be a list, so it says nothing of other columns, nor of 1,234 in its own.
+  const byCommas = delimiter === ',';
+  const isMixed = seen.comma && (seen.plain ?? seen.dot ?? (byCommas && (seen.commaOrGroup ?? seen.dotOrGroup)));
+  const shownMark = markOf([seen]) ?? (byCommas ? '.' : markOf(all.filter((each) => isOnly(each, NUMBERS))));
+  const decimal = given ?? (isMixed ? undefined : shownMark);
   const unclear = isMixed ? seen.comma : (seen.commaOrGroup ?? (delimiter === ';' ? seen.dotOrGroup : undefined));
   if (!decimal && unclear)
     return { doubt: `it is not clear what the decimal mark is in ${shown(unclear)}; give --decimal . or --decimal ,` };
@@ -110,7 +104,9 @@ function numbersOf(
 function datesOf(seen: Seen, { dateFormat }: ReadOptions): { order?: Spelling['order']; doubt?: string } {
   if (dateFormat) return { order: /^[^dm]*d/i.test(dateFormat) ? 'dmy' : 'mdy' };
   if (seen.shortYear)
-    return { doubt: `${shown(seen.shortYear)} has no full year; give --date-format, such as DD/MM/YY` };
+    return {
+      doubt: `${shown(seen.shortYear)} has no full year; give --date-format, such as DD/MM/YY, or a type in --columns`,
+    };
   if (seen.dayFirst && seen.monthFirst)
     return {
       doubt: `${shown(seen.dayFirst)} has its day first, and ${shown(seen.monthFirst)} its month; give --date-format`,
@@ -140,18 +136,29 @@ function spellingOf(seen: Seen, all: readonly Seen[], options: ReadOptions): Spe
   };
 }
 
+/** A value as the user's own pattern reads it, in plain form, or NULL. */
+function byPattern(text: string, { dateFormat = '' }: ReadOptions): string {
+  const tokens = dateFormat
+    .replace(/[ T][hms:.]+$/i, '')
+    .replace(/yyyy/i, '%Y')
+    .replace(/yy/i, '%y')
+    .replace(/dd/i, '%d')
+    .replace(/mm/i, '%m');
+  const pattern = dateFormat.includes('%') ? dateFormat : tokens;
+  if (!pattern.includes('%')) return 'CAST(NULL AS VARCHAR)';
+  const value = `try_strptime(${text}, ${literal(pattern)})`;
+  return `CASE WHEN year(${value}) >= 1000 THEN CAST(${/%-?[HIT]/.test(pattern) ? value : `CAST(${value} AS DATE)`} AS VARCHAR) END`;
+}
+
 /** Gives each field its `spelling`. Returns false if they had one, or cannot have. */
 export async function surveySpellings(job: Job, table: SourceTable): Promise<boolean> {
   const { fields, options, syntax } = table;
   if (syntax !== 'csv' || fields.some(({ spelling }) => spelling)) return false;
-  const byPattern = options?.dateFormat?.includes('%')
-    ? `WHEN try_strptime(cell, ${literal(options.dateFormat)}) IS NOT NULL THEN 'clear'`
-    : '';
   const cases = Object.entries(SHAPES).map(([shape, pattern]) => `WHEN ${matches('cell', pattern)} THEN '${shape}'`);
   const cells = () =>
     `SELECT trim(unnest([${fields.map((_, index) => `f${index}`)}])) AS cell, unnest([${[...fields.keys()]}]) AS place FROM (${table.sql})`;
   const found = await withTidying(job, table, () =>
-    job.duckdb.rows(`SELECT place, CASE ${byPattern} ${cases.join(' ')} END AS shape, left(min(cell), 60), bool_or(contains(cell, ':'))
+    job.duckdb.rows(`SELECT place, CASE WHEN ${byPattern('cell', options ?? {})} IS NOT NULL THEN 'clear' ${cases.join(' ')} END AS shape, left(min(cell), 60), bool_or(contains(cell, ':'))
       FROM (${cells()}) WHERE cell <> '' GROUP BY ALL`),
   );
   const all = fields.map((): Seen => ({}));
@@ -169,20 +176,20 @@ function plainNumber(text: string, decimal: string): string {
     WHEN NOT regexp_matches(${text}, '[.,]') THEN ${text} END`;
 }
 
-function isoDate(text: string, { order }: Spelling, { dateFormat = '' }: ReadOptions): string {
+function isoDate(text: string, { order }: Spelling, options: ReadOptions): string {
+  const { dateFormat = '' } = options;
   const pattern = `^${dated(`${YEAR_FIRST}|${NAMED}|${YEAR_LAST}${dateFormat && `|${SHORT_YEAR}`}`)}$`;
   const part = (group: number): string => `regexp_extract(${text}, '${pattern}', ${group})`;
   const words = String.raw`regexp_replace(regexp_replace(regexp_replace(${part(1)}, '(\d)(st|nd|rd|th)', '\1'), '([A-Za-z]{3})[A-Za-z]*', '\1'), '${GAP}', ' ', 'g')`;
   const dayAndMonth = order === 'dmy' ? '%d %m' : '%m %d';
   const short = /^%?y/i.test(dateFormat) ? '%y %m %d' : `${dayAndMonth} %y`;
-  const day = String.raw`strftime(CASE WHEN regexp_matches(${words}, '^\d{4}') THEN try_strptime(${words}, ['%Y %m %d', '%Y %b %d'])
+  const day = String.raw`strftime(CASE WHEN regexp_matches(${words}, '^\d{4}') THEN try_strptime(${words}, ['%Y ${/^%?y[^m]*d/i.test(dateFormat) ? '%d %m' : '%m %d'}', '%Y %b %d'])
     WHEN regexp_matches(${words}, '\d{4}$') THEN try_strptime(${words}, ['${dayAndMonth} %Y', '%d %b %Y', '%b %d %Y'])
     ELSE try_strptime(${words}, ['${short}', '%d %b %y']) END, '%Y-%m-%d')`;
   const hours = `TRY_CAST(${part(2)} AS INTEGER)`;
   const hour = `CASE WHEN ${part(4)} = '' THEN ${hours} WHEN ${hours} <= 12 THEN ${hours} % 12 + 12 * (lower(${part(4)}) = 'pm')::INTEGER END`;
   const time = `CASE WHEN ${part(2)} = '' THEN '' ELSE printf(' %02d:', ${hour}) || ${part(3)} || replace(${part(5)}, 'GMT', 'Z') END`;
-  const byPattern = dateFormat.includes('%') ? `CAST(try_strptime(${text}, ${literal(dateFormat)}) AS VARCHAR), ` : '';
-  return `coalesce(${byPattern}${day} || ${time}, ${text})`;
+  return `coalesce(${byPattern(text, options)}, ${day} || ${time}, ${text})`;
 }
 
 /** A time that the clocks skipped gives NULL. */
@@ -199,7 +206,7 @@ export function respellings(
   index: number,
   type: ColumnType,
 ): ((text: string) => string)[] {
-  const { spelling, name: field = '' } = fields[index] ?? {};
+  const { spelling, compactDates, name: field = '' } = fields[index] ?? {};
   const kind = /^(int|long|double|decimal)$/.test(kindOf(type))
     ? 'number'
     : /^(date|timestamp)$/.test(type)
@@ -212,6 +219,9 @@ export function respellings(
   return [
     ...(kind === 'number' && decimal ? [(text: string) => plainNumber(text, decimal)] : []),
     ...(kind === 'date' && spelling && hasDates ? [(text: string) => isoDate(text, spelling, options)] : []),
+    ...(type === 'timestamp' && timezone && compactDates
+      ? [(text: string) => `CAST(${compactDate(text)} AS VARCHAR)`]
+      : []),
     ...(type === 'timestamp' && timezone ? [(text: string) => inUtc(text, timezone)] : []),
   ];
 }

@@ -53,7 +53,12 @@ export async function refuseUnknownFields(table: SourceTable, columns: readonly 
   const first = await table.firstRowWith?.(unknown.name);
   const where = first ? `${await table.locate(first.row)}: ` : table.syntax === 'csv' ? 'line 1: ' : '';
   const fault = unknownColumn(unknown.name, columns, first?.value);
-  throw invalid(about(table.name, `${where}${fault}. Use merge_schema to add it`));
+  throw invalid(
+    about(
+      table.name,
+      `${where}${fault}. Use merge_schema to add it${table.syntax === 'csv' ? ', or --no-header if no line names the columns' : ''}`,
+    ),
+  );
 }
 
 export function unknownColumn(name: string, columns: readonly Column[], value?: string): string {
@@ -125,7 +130,7 @@ export async function badRows(
     const { name, type } = (matches[Number(index)] as Match).column;
     return {
       row: Number(row),
-      fault: `column ${shown(name)}: ${shown(String(value))} is not a valid ${type}${typeHint(type)}`,
+      fault: `column ${shown(name)}: ${shown(String(value))} is not a valid ${type}${typeHint(type)}${type === 'timestamp' && table.options?.timezone ? ` in ${table.options.timezone}` : ''}`,
     };
   });
 }
