@@ -2,7 +2,7 @@ import type { DataFile } from '../chunks/data-file.ts';
 import { storeSorted } from '../chunks/write-sorted.ts';
 import { type Context, type Job, withJob } from '../context.ts';
 import { literal, stored } from '../duckdb/sql-text.ts';
-import { FiloError, hasCode, messageOf } from '../errors.ts';
+import { conflict, FiloError, hasCode, messageOf } from '../errors.ts';
 import type { SourceTable } from '../input/input.ts';
 import { typedRows, withInputFaults } from '../input/typed-rows.ts';
 import type { OpenDataset } from '../log/catalog.ts';
@@ -53,10 +53,7 @@ async function computeWindows(
       capture(own, sql.of(group), { ...query.defaults, pinned, signal }, path),
     );
     if (table.fields.length !== columns.length)
-      throw new FiloError(
-        'conflict',
-        'a table that it reads with a star has changed its columns; create the query again',
-      );
+      throw conflict('a table that it reads with a star has changed its columns; create the query again');
     if (table.rows)
       tables.push(
         withFieldNames(

@@ -1,5 +1,5 @@
 // A continuous query's rows in its target carry two hidden marks, by which the next run of a window finds them.
-import type { DataFile } from '../chunks/data-file.ts';
+import { columnBounds, type DataFile, sum } from '../chunks/data-file.ts';
 import { scanSql } from '../chunks/scan.ts';
 import { loadSkips, localSkips } from '../chunks/skip-lists.ts';
 import type { Job } from '../context.ts';
@@ -35,7 +35,7 @@ export function progressOf({ progress }: DatasetState, { id, mark }: ContinuousQ
 }
 
 export function mayHoldWindows(file: DataFile, { slideMs }: ContinuousQuery, windows: readonly WindowRun[]): boolean {
-  const [min = null, max = null] = file.bounds[file.columns.indexOf(WINDOW_MARK.id)] ?? [];
+  const [min = null, max = null] = columnBounds(file, WINDOW_MARK.id) ?? [];
   return (
     min !== null && windows.some(([first, last]) => first * slideMs <= Number(max) && last * slideMs >= Number(min))
   );
@@ -76,7 +76,7 @@ export async function replaceWindows(
   { windows, add, progress }: { windows: readonly WindowRun[]; add: readonly DataFile[]; progress: QueryProgress },
 ): Promise<boolean> {
   const isOvertaken = (state: DatasetState): boolean => progressOf(state, query).rows >= progress.rows;
-  const rows = add.reduce((total, file) => total + file.rows, 0);
+  const rows = sum(add, (file) => file.rows);
   const computed = { mark: query.mark, progress, windows };
   const committed = await untilCommitted(job, log, async () => {
     const { state } = await log.current();

@@ -1,5 +1,5 @@
 // A stream's rows are numbered as they come, so what is new to a query is a range of row ids.
-import type { DataFile } from '../chunks/data-file.ts';
+import { columnBounds, type DataFile } from '../chunks/data-file.ts';
 import { liveScan, scanSql } from '../chunks/scan.ts';
 import type { Job } from '../context.ts';
 import { stored } from '../duckdb/sql-text.ts';
@@ -18,12 +18,9 @@ export interface Touched {
 
 /** The files and batches that may hold the row ids from `from` up to `to`, oldest first. */
 export function filesWithRows({ files, memtable }: Contents, from: number, to: number): DataFile[] {
-  const firstOf = (file: DataFile): number =>
-    file.firstRowId ?? Number(file.bounds[file.columns.indexOf(ROW_ID.id)]?.[0]);
+  const firstOf = (file: DataFile): number => file.firstRowId ?? Number(columnBounds(file, ROW_ID.id)?.[0]);
   const lastOf = (file: DataFile): number =>
-    file.firstRowId === undefined
-      ? Number(file.bounds[file.columns.indexOf(ROW_ID.id)]?.[1])
-      : file.firstRowId + file.rows - 1;
+    file.firstRowId === undefined ? Number(columnBounds(file, ROW_ID.id)?.[1]) : file.firstRowId + file.rows - 1;
   return [...files, ...memtable]
     .filter((file) => firstOf(file) < to && lastOf(file) >= from)
     .sort((a, b) => firstOf(a) - firstOf(b));

@@ -1,4 +1,5 @@
 // The SQL that computes some windows of a continuous query. Its last column is the start of each row's window.
+import { sum } from '../chunks/data-file.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { functionKinds } from '../duckdb/functions.ts';
 import { identifier, unionAll } from '../duckdb/sql-text.ts';
@@ -121,7 +122,7 @@ export async function windowsTogether(
           : `unnest(generate_series(greatest(${first}, ${run[0]}), least(${last}, ${run[1]})))`;
       return `SELECT ${columns.map(columnSql)}, ${window} AS ${identifier(WINDOW)} FROM ${table} WHERE ${inWindowsSql(query, time, columnSql(time), run)}`;
     });
-    const isExact = runs.reduce((count, [from, to]) => count + to + 1 - from, 0) === windows.length;
+    const isExact = sum(runs, ([from, to]) => to + 1 - from) === windows.length;
     return isExact ? unionAll(selects) : `FROM (${unionAll(selects)}) WHERE ${identifier(WINDOW)} IN (${windows})`;
   };
   return { size: 4096, of: (windows) => template.replace(EVENTS, () => events(windows)) };

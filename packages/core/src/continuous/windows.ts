@@ -1,5 +1,5 @@
 // Windows start at multiples of the slide from the epoch, and are numbered by which multiple.
-import type { DataFile } from '../chunks/data-file.ts';
+import { columnBounds, type DataFile } from '../chunks/data-file.ts';
 import type { WindowRun } from '../log/dataset-state.ts';
 import type { Windowing } from '../model/attachment.ts';
 import type { Column } from '../model/definition.ts';
@@ -20,7 +20,7 @@ export function timeMsSql({ type }: Column, value: string): string {
 
 /** The lowest and highest time of a file's events, in epoch milliseconds. */
 export function timeRangeMs(file: DataFile, { id, type }: Column): [number, number] | undefined {
-  const [min = null, max = null] = file.bounds[file.columns.indexOf(id)] ?? [];
+  const [min = null, max = null] = columnBounds(file, id) ?? [];
   const inMs = (value: number): number =>
     type === 'timestamp' ? Math.floor(value / 1000) : type === 'date' ? value * DAY_MS : value;
   return min === null || max === null ? undefined : [inMs(Number(min)), inMs(Number(max))];

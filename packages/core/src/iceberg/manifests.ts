@@ -1,6 +1,8 @@
 // Iceberg's Avro files, in version 2 of its format. Readers go by the field ids, which its specification fixes.
+
 import { randomBytes } from 'node:crypto';
 import avro from 'avsc';
+import { sum } from '../chunks/data-file.ts';
 import type { Bound } from './schema.ts';
 
 export interface ListedFile {
@@ -135,7 +137,7 @@ export function manifestList(snapshot: number, manifests: readonly ListedManifes
     added_files_count: files.length,
     existing_files_count: 0,
     deleted_files_count: 0,
-    added_rows_count: files.reduce((total, { rows }) => total + rows, 0),
+    added_rows_count: sum(files, ({ rows }) => rows),
     existing_rows_count: 0,
     deleted_rows_count: 0,
   }));

@@ -1,5 +1,5 @@
 // Filo's columns and bounds as Iceberg writes them. A column's id is its field id, in Iceberg as in Parquet.
-import type { DataFile } from '../chunks/data-file.ts';
+import { columnBounds, type DataFile } from '../chunks/data-file.ts';
 import type { Column } from '../model/definition.ts';
 import type { Scalar } from '../model/scalar.ts';
 import { type ColumnType, kindOf } from '../model/types.ts';
@@ -53,7 +53,7 @@ export function boundBytes(type: ColumnType, value: Scalar): Buffer {
 /** Iceberg allows no NaN as a bound, and puts -0 below 0. */
 export function boundsOf(file: DataFile, columns: readonly Column[], side: 'lower' | 'upper'): Bound[] {
   return columns.flatMap(({ id, type }) => {
-    const value = file.bounds[file.columns.indexOf(id)]?.[side === 'lower' ? 0 : 1] ?? null;
+    const value = columnBounds(file, id)?.[side === 'lower' ? 0 : 1] ?? null;
     if (value === null || (type === 'double' && Number.isNaN(Number(value)))) return [];
     return [{ key: id, value: boundBytes(type, type === 'double' && value === 0 && side === 'lower' ? -0 : value) }];
   });

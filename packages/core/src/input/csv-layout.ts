@@ -64,12 +64,15 @@ function fitAt(found: readonly CsvRecord[], first: number): number {
   return rows.length > 0 ? rows.filter(fits).length / rows.length : 1;
 }
 
-/** A title has one value, or stands apart, and is narrower than the table below it. */
-function headerIndex(found: readonly CsvRecord[]): number {
-  const top = Math.max(
+const firstFilled = (found: readonly CsvRecord[]): number =>
+  Math.max(
     0,
     found.findIndex((record) => !isEmpty(record)),
   );
+
+/** A title has one value, or stands apart, and is narrower than the table below it. */
+function headerIndex(found: readonly CsvRecord[]): number {
+  const top = firstFilled(found);
   for (let at = top + 1; at < Math.min(found.length, MOST_TITLE_ROWS); at++) {
     const [above, header] = [found.slice(0, at), found[at] as CsvRecord];
     const standsApart = isEmpty(above.at(-1) as CsvRecord);
@@ -106,13 +109,7 @@ async function readingBy(input: LocalInput, delimiter: string, start: Layout['st
   const plain = await sampleOf(input, { delimiter }, start);
   const isSpaced = !/\s/.test(delimiter) && hasSpaces(plain, delimiter);
   const found = isSpaced ? await sampleOf(input, { delimiter, isSpaced }, start) : plain;
-  const first =
-    input.skipLines === undefined && input.header === undefined
-      ? headerIndex(found)
-      : Math.max(
-          0,
-          found.findIndex((record) => !isEmpty(record)),
-        );
+  const first = input.skipLines === undefined && input.header === undefined ? headerIndex(found) : firstFilled(found);
   return { delimiter, isSpaced, found, first, width: found[first]?.cells.length ?? 0, fit: fitAt(found, first) };
 }
 

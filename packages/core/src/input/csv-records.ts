@@ -28,17 +28,6 @@ const parserOptions = ({ delimiter, isSpaced }: Syntax): Options => ({
   record_delimiter: ['\r\n', '\n', '\r'],
 });
 
-/** Gives each record its line. The parser's raw text may end between a CR and its LF. */
-function lineCounter(first: number): (parsed: { record: string[]; raw: string }) => CsvRecord {
-  let [next, afterReturn] = [first, false];
-  return ({ record: cells, raw: given }) => {
-    const [line, raw] = [next, afterReturn ? given.replace(/^\n/, '') : given];
-    next += raw.match(/\r\n|\n|\r/g)?.length ?? 0;
-    afterReturn = raw.endsWith('\r');
-    return { cells, line, raw };
-  };
-}
-
 /** From the byte `start`, which is on the line `firstLine`. */
 export async function* records(
   { path, name }: LocalInput,
@@ -47,12 +36,14 @@ export async function* records(
   firstLine = 1,
 ): AsyncIterable<CsvRecord> {
   const file = createReadStream(path, { start, highWaterMark: 16 * 1024 });
-  const numbered = lineCounter(firstLine);
-  let line = firstLine;
+  let [line, afterReturn] = [firstLine, false];
   try {
     for await (const parsed of file.pipe(parse(parserOptions(syntax)))) {
-      const record = numbered(parsed);
-      line = record.line + (record.raw.match(/\r\n|\n|\r/g)?.length ?? 0);
+      // The parser's raw text may end between a CR and its LF.
+      const raw: string = afterReturn ? parsed.raw.replace(/^\n/, '') : parsed.raw;
+      const record: CsvRecord = { cells: parsed.record, line, raw };
+      line += raw.match(/\r\n|\n|\r/g)?.length ?? 0;
+      afterReturn = raw.endsWith('\r');
       yield record;
     }
   } catch (error) {

@@ -37,6 +37,9 @@ function syntaxFault(text: string): string | undefined {
   }
 }
 
+/** DuckDB reads NaN and Infinity too. */
+const isJsonLine = (text: string): boolean => syntaxFault(text.replace(/\b(NaN|Infinity)\b/g, '0')) === undefined;
+
 class JsonFile {
   readonly objects: string;
   private readonly job: Job;
@@ -78,7 +81,7 @@ class JsonFile {
     let text = '';
     const isBroken = (line: string): boolean => {
       text = Buffer.from(line, 'latin1').toString();
-      return text.trim() !== '' && syntaxFault(text.replace(/\b(NaN|Infinity)\b/g, '0')) !== undefined;
+      return text.trim() !== '' && !isJsonLine(text);
     };
     const line = this.byLine && (await findLine(this.input.path, isBroken));
     if (line) return `line ${line}: this is not valid JSON: ${shown(text)}`;
@@ -133,7 +136,7 @@ export async function withoutBrokenLines(
     for await (const raw of createInterface({ input: createReadStream(input.path, 'latin1'), crlfDelay: Infinity })) {
       const [bytes, place] = [Buffer.from(`${raw}\n`, 'latin1'), `line ${++number}`];
       const text = bytes.toString().trim();
-      const isGood = text === '' || (text[0] === '{' && !syntaxFault(text.replace(/\b(NaN|Infinity)\b/g, '0')));
+      const isGood = text === '' || (text[0] === '{' && isJsonLine(text));
       if (!isGood) reject({ file: input.name, place, reason: 'this is not a JSON object', text });
       yield isGood ? bytes : Buffer.from('\n');
     }

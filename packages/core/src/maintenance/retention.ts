@@ -1,4 +1,4 @@
-import type { DataFile } from '../chunks/data-file.ts';
+import { columnBounds, type DataFile } from '../chunks/data-file.ts';
 import { liveScan, scanSql } from '../chunks/scan.ts';
 import type { Job } from '../context.ts';
 import { expiredEvents, mayExpireEvents } from '../continuous/expiry.ts';
@@ -18,7 +18,7 @@ function expiring(
   const column = columnById(definition, definition.timeColumn);
   const ms = nowMs - definition.retentionMs;
   const before = column.type === 'timestamp' ? ms * 1000 : column.type === 'date' ? Math.floor(ms / DAY_MS) : ms;
-  const old = files.filter((file) => Number(file.bounds[file.columns.indexOf(column.id)]?.[0] ?? before) < before);
+  const old = files.filter((file) => Number(columnBounds(file, column.id)?.[0] ?? before) < before);
   return old.length > 0 ? { files: old, column, before } : undefined;
 }
 

@@ -1,5 +1,12 @@
 import { createHash } from 'node:crypto';
-import { type Chunkset, coveringRanges, type DataFile, type RowRange, startsIn } from '../chunks/data-file.ts';
+import {
+  type Chunkset,
+  columnBounds,
+  coveringRanges,
+  type DataFile,
+  type RowRange,
+  startsIn,
+} from '../chunks/data-file.ts';
 import { liveScan, RANGES_PER_FILE, scanSql } from '../chunks/scan.ts';
 import { type DeadRows, loadSkips, skippedRows } from '../chunks/skip-lists.ts';
 import { type Job, withJob } from '../context.ts';
@@ -18,7 +25,7 @@ export interface Duel {
 
 /** A plain `=` lets DuckDB skip row groups by the other side's keys, but it would not match NULLs. */
 function keysMatch(definition: Definition, key: Key, newer: DataFile): string {
-  const mayBeNull = key.fn === 'string' || (newer.bounds[newer.columns.indexOf(key.column)]?.[2] ?? true);
+  const mayBeNull = key.fn === 'string' || (columnBounds(newer, key.column)?.[2] ?? true);
   return `${keySql(definition, key, 'o')} ${mayBeNull ? 'IS NOT DISTINCT FROM' : '='} ${keySql(definition, key, 'n')}`;
 }
 

@@ -11,7 +11,7 @@ import { emptyTable, overEmptyTables } from '../query/relations-sql.ts';
 import type { Select } from '../sql/select.ts';
 import type { Expression } from '../sql/tree.ts';
 
-export const COUNT_ROWS = '(count_star())';
+const COUNT_ROWS = '(count_star())';
 
 function refuseClauses({ root, expressions }: Select, portable: Portable): void {
   const clauses = {

@@ -1,5 +1,5 @@
 // Pure: decides from the partition index alone which chunksets may hold a matching row.
-import type { Chunkset, DataFile } from '../chunks/data-file.ts';
+import { type Chunkset, columnBounds, type DataFile } from '../chunks/data-file.ts';
 import { type Column, clusterKeys, type Definition, keyType } from '../model/definition.ts';
 import type { Key } from '../model/key.ts';
 import { comparator, type Range } from '../model/scalar.ts';
@@ -52,7 +52,7 @@ function boundsTest({ column, values }: Atom): MayMatch {
     if (last?.file !== file)
       last = {
         file,
-        answer: meetsRange(compare, values, file.bounds[file.columns.indexOf(column.id)] ?? [null, null, true]),
+        answer: meetsRange(compare, values, columnBounds(file, column.id) ?? [null, null, true]),
       };
     return last.answer;
   };
