@@ -21,6 +21,8 @@ for (const command of ['filo', 'filo-cli']) chmodSync(`dist/packages/cli/src/${c
 if (modifiedMs('dist/bundles/query/index.mjs') < modifiedMs('dist/.tsbuildinfo'))
   run(process.execPath, 'scripts/bundle.mjs');
 
+run(process.execPath, 'scripts/bundle-console.mjs');
+
 // `filo demo` needs this one file of a 42 MB package.
 if (!existsSync('dist/data/flights-3m.parquet')) {
   mkdirSync('dist/data', { recursive: true });

@@ -2,9 +2,9 @@
 // Run it once for each new format version. An existing fixture is never written again.
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { Engine } from '../dist/packages/core/src/engine.js';
+import { limits } from '../dist/packages/core/src/limits.js';
 import { FORMAT_VERSION } from '../dist/packages/core/src/log/frame.js';
 import { systemRuntime } from '../dist/packages/core/src/runtime.js';
-import { limits } from '../dist/packages/core/src/settings.js';
 import { folderStore } from '../dist/packages/core/src/store/folder.js';
 
 const folder = `test/fixtures/format-${FORMAT_VERSION}`;

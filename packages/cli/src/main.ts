@@ -25,6 +25,7 @@ function createProgram(): Command {
     .option('--data-version <number>', 'for names that give none (default: 0)')
     .option('--config <file>', 'settings as JSON; flags and FILO_* variables come first')
     .option('--log-level <level>', 'debug, info, warn, error or silent; info shows what each query pushed down')
+    .addHelpText('after', '\nExamples:\n  filo import playlist playlist.csv --row-keys id\n  filo sql\n  filo serve')
     .configureHelp({ showGlobalOptions: true })
     .exitOverride();
   for (const add of [addWrites, addSql, addInspections, addMaintenance, addDeadLetters, addServe]) add(program);

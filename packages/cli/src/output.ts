@@ -3,8 +3,9 @@ import { open, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { notFound, tooLarge } from '../../core/src/errors.ts';
 import { encodeResult, type OutputFormat } from '../../core/src/result/formats.ts';
-import { type QueryStats, type ResultStream, rowsOf, type Value } from '../../core/src/result/result.ts';
-import { count, duration, formatTable } from './table.ts';
+import { type ResultStream, rowsOf, type Value } from '../../core/src/result/result.ts';
+import { count } from '../../explore/src/figures.ts';
+import { formatTable, printable } from './table.ts';
 
 /** Aligning a table means holding all of it. */
 const TABLE_CELLS = 2_000_000;
@@ -15,27 +16,32 @@ export type Parts = AsyncIterable<string | Uint8Array>;
 
 export type Emit = (parts: Parts) => Promise<void>;
 
-export async function* encode(result: ResultStream, format: PrintFormat): Parts {
-  if (format !== 'table') return yield* encodeResult(result, format);
-  const rows: Value[][] = [];
-  for await (const batch of result) {
-    rows.push(...rowsOf(batch, result.columns.length));
-    if (rows.length * result.columns.length > TABLE_CELLS)
-      throw tooLarge(`a table shows at most ${count(TABLE_CELLS)} values; add a LIMIT, or use --format csv`);
-  }
-  if (result.columns.length === 0) return;
-  // A plan is text, and its indentation is its structure.
-  const isPlan =
-    result.columns.length === 1 &&
-    result.columns[0]?.name === 'plan' &&
-    /^(scan |no dataset)/.test(String(rows[0]?.[0]));
-  yield isPlan ? formatTable(result.columns, rows).replace(/^.*\n.*\n/, '') : formatTable(result.columns, rows);
+export interface TableLimits {
+  /** The width of a line. */
+  room?: number;
+  /** Any more are not read. */
+  rows?: number;
 }
 
-export function summary({ partitionsRead, partitionsTotal, elapsedMs, sample, projection }: QueryStats): string {
-  if (sample ?? projection)
-    return `${duration(elapsedMs)}, from ${sample ? `the sample table ${sample}` : `the projection ${projection}`}`;
-  return `${duration(elapsedMs)}${partitionsTotal > 0 ? `, ${count(partitionsRead)} of ${count(partitionsTotal)} partitions read` : ''}`;
+export async function* encode(result: ResultStream, format: PrintFormat, limits: TableLimits = {}): Parts {
+  if (format !== 'table') return yield* encodeResult(result, format);
+  const { columns } = result;
+  const most = limits.rows ?? Number.POSITIVE_INFINITY;
+  const rows: Value[][] = [];
+  for await (const batch of result) {
+    rows.push(...rowsOf(batch, columns.length));
+    if (rows.length > most) break;
+    if (rows.length * columns.length > TABLE_CELLS)
+      throw tooLarge(`a table shows at most ${count(TABLE_CELLS)} values; add a LIMIT, or use --format csv`);
+  }
+  if (columns.length === 0) return;
+  // A plan is text, and its indentation is its structure.
+  const isPlan =
+    columns.length === 1 && columns[0]?.name === 'plan' && /^(scan |no dataset)/.test(String(rows[0]?.[0]));
+  yield isPlan
+    ? rows.map(([line]) => `${printable(String(line))}\n`).join('')
+    : formatTable(columns, rows.slice(0, most), limits.room);
+  if (rows.length > most) yield `… the first ${count(most)} rows; for all, use "filo sql --output".\n`;
 }
 
 /** Stops early, and without an error, if the reader leaves. */

@@ -11,10 +11,11 @@ import type { Input, InputFormat } from '../../core/src/input/input.ts';
 import { readOptionsSchema } from '../../core/src/input/read-options.ts';
 import { validated } from '../../core/src/validate.ts';
 import type { ImportOptions, WriteResult } from '../../core/src/write/options.ts';
+import { counted } from '../../explore/src/figures.ts';
 import { note } from './note.ts';
 import { save } from './output.ts';
 import { withProgress } from './progress.ts';
-import { counted, printable } from './table.ts';
+import { printable } from './table.ts';
 import { fromFlags, UsageError } from './usage.ts';
 
 export const READING_FLAGS = [...Object.keys(readOptionsSchema.shape), 'null'];

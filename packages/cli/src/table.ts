@@ -1,8 +1,7 @@
 import stringWidth from 'string-width';
-import { valueText } from '../../core/src/result/formats.ts';
 import type { ResultColumn, Value } from '../../core/src/result/result.ts';
-
-const NUMERIC = /^(int|long|double|decimal\(.*\)|u?hugeint|ubigint)$/;
+import { valueText } from '../../core/src/result/value-text.ts';
+import { isNumeric } from '../../explore/src/figures.ts';
 
 /** Control characters in a value could move the cursor or recolour the terminal. */
 export const printable = (text: string): string =>
@@ -14,23 +13,91 @@ export const printable = (text: string): string =>
         : `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
   );
 
-export function formatTable(columns: readonly ResultColumn[], rows: readonly (readonly Value[])[]): string {
-  const lines = [columns.map(({ name }) => name), ...rows].map((row) =>
+const GAP = '  ';
+/** A text column is cut no further. */
+const NARROWEST = 16;
+
+const characters = new Intl.Segmenter();
+
+const widest = (texts: readonly string[]): number => texts.reduce((most, text) => Math.max(most, stringWidth(text)), 0);
+
+const padded = (text: string, width: number, right = false): string => {
+  const padding = ' '.repeat(Math.max(0, width - stringWidth(text)));
+  return right ? padding + text : text + padding;
+};
+
+/** Pieces of at most this width, cut between whole characters. */
+function* pieces(text: string, width: number): Generator<string, undefined> {
+  let [piece, used] = ['', 0];
+  for (const { segment } of characters.segment(text)) {
+    if (piece && used + stringWidth(segment) > width) {
+      yield piece;
+      [piece, used] = ['', 0];
+    }
+    [piece, used] = [piece + segment, used + stringWidth(segment)];
+  }
+  yield piece;
+}
+
+const clipped = (text: string, width: number): string =>
+  stringWidth(text) <= width ? text : `${pieces(text, width - 1).next().value}…`;
+
+/** Narrows the widest columns until all fit. A number or time with an end cut off would mislead, so those stay whole. */
+function fitted(columns: readonly ResultColumn[], widths: readonly number[], room: number): number[] | undefined {
+  const mayCut = columns.map(({ type }) => !isNumeric(type) && !/^(timestamp|date)/.test(type));
+  for (let most = Math.max(room, NARROWEST); most >= NARROWEST; most--) {
+    const cut = widths.map((width, index) => (mayCut[index] ? Math.min(width, most) : width));
+    if (totalWidth(cut) <= room) return cut;
+  }
+  return undefined;
+}
+
+const totalWidth = (widths: readonly number[]): number =>
+  widths.reduce((total, width) => total + width + GAP.length, -GAP.length);
+
+/** Each row as a block, with a line for each column. No value is cut. */
+function asBlocks(names: readonly string[], rows: readonly (readonly string[])[], room: number): string {
+  const nameWidth = Math.min(widest(names), room >> 1);
+  const labels = names.map((name) => padded(clipped(name, nameWidth), nameWidth));
+  const field = (value: string, index: number): string =>
+    [...pieces(value, room - nameWidth - GAP.length)]
+      .map((piece, line) => `${`${line === 0 ? labels[index] : ' '.repeat(nameWidth)}${GAP}${piece}`.trimEnd()}\n`)
+      .join('');
+  return rows
+    .map((row, index) => `${`-- row ${index + 1} `.padEnd(Math.min(room, 40), '-')}\n${row.map(field).join('')}`)
+    .join('');
+}
+
+/** No line is wider than `room`. */
+export function formatTable(
+  columns: readonly ResultColumn[],
+  rows: readonly (readonly Value[])[],
+  room = Number.POSITIVE_INFINITY,
+): string {
+  const [header = [], ...body] = [columns.map(({ name }) => name), ...rows].map((row) =>
     row.map((value) => (value === null ? 'NULL' : printable(valueText(value)))),
   );
-  const widths = columns.map((_, index) =>
-    lines.reduce((widest, line) => Math.max(widest, stringWidth(line[index] ?? '')), 0),
-  );
+  const whole = header.map((name, index) => widest([name, ...body.map((row) => row[index] ?? '')]));
+  const fits = totalWidth(whole) <= room;
+  // One row is how a long value is asked for whole.
+  const widths = fits ? whole : body.length > 1 ? fitted(columns, whole, room) : undefined;
+  if (!widths)
+    return body.length > 0 ? asBlocks(header, body, room) : `${[...pieces(header.join(GAP), room)].join('\n')}\n`;
   const layOut = (line: readonly string[]): string => {
-    const cells = line.map((cell, index) => {
-      const padding = ' '.repeat((widths[index] ?? 0) - stringWidth(cell));
-      return NUMERIC.test(columns[index]?.type ?? '') ? padding + cell : cell + padding;
-    });
-    return `${cells.join('  ').trimEnd()}\n`;
+    const cells = widths.map((width, index) =>
+      padded(
+        fits ? (line[index] ?? '') : clipped(line[index] ?? '', width),
+        width,
+        isNumeric(columns[index]?.type ?? ''),
+      ),
+    );
+    return `${cells.join(GAP).trimEnd()}\n`;
   };
-  const [header = [], ...body] = lines;
   return [header, widths.map((width) => '-'.repeat(width)), ...body].map(layOut).join('');
 }
+
+/** How wide a line of standard output may be. */
+export const terminalWidth = (): number => (process.stdout.isTTY && process.stdout.columns) || Number.POSITIVE_INFINITY;
 
 /** A table of records, whose numbers align right. */
 export function formatRecords(records: readonly Record<string, Value>[]): string {
@@ -38,17 +105,5 @@ export function formatRecords(records: readonly Record<string, Value>[]): string
     name,
     type: typeof value === 'number' ? 'long' : 'string',
   }));
-  return formatTable(columns, records.map(Object.values));
+  return formatTable(columns, records.map(Object.values), terminalWidth());
 }
-
-export const count = (value: number): string => value.toLocaleString('en-US');
-
-export const counted = (value: number, thing: string): string => `${count(value)} ${thing}${value === 1 ? '' : 's'}`;
-
-export function byteSize(bytes: number): string {
-  const power = Math.min(4, Math.floor(Math.log10(Math.max(bytes, 1)) / 3));
-  return `${(bytes / 1000 ** power).toFixed(power && 1)} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
-}
-
-export const duration = (ms: number): string =>
-  ms < 1000 ? `${ms.toFixed(ms < 10 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(1)} s`;

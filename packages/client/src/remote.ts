@@ -39,10 +39,13 @@ function naming({ database, version }: NameDefaults = {}): Pick<Call, 'query'> {
   return { query: { database, version } };
 }
 
-function sqlBody(sql: string, { params = [], database, version, cache, columnsOnly, split }: SqlOptions): string {
+function sqlBody(
+  sql: string,
+  { params = [], database, version, cache, columnsOnly, split, margins }: SqlOptions,
+): string {
   if (!Array.isArray(params)) throw invalid('params must be an array');
   const values = Array.from(params, (value, index) => parameterToJson(value, `parameter $${index + 1}`));
-  return `{"params":[${values.join(',')}],${JSON.stringify({ sql, database, version, cache, columnsOnly, split }).slice(1)}`;
+  return `{"params":[${values.join(',')}],${JSON.stringify({ sql, database, version, cache, columnsOnly, split, margins }).slice(1)}`;
 }
 
 /** The database behind a URL. */

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { json, text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
-import { type ErrorCode, FiloError, hasCode, messageOf, unavailable } from '../../core/src/errors.ts';
+import { type ErrorCode, FiloError, hasCode, messageOf, type Position, unavailable } from '../../core/src/errors.ts';
 import { backOff, systemRuntime } from '../../core/src/runtime.ts';
 
 export interface Call {
@@ -26,8 +26,8 @@ const CODES: readonly string[] = [
   'corrupt',
 ] satisfies ErrorCode[];
 
-const problemSchema = z.union([
-  z.object({ code: z.string(), detail: z.string() }),
+const problemSchema: z.ZodType<{ code: string; detail: string; position?: Position }> = z.union([
+  z.object({ code: z.string(), detail: z.string(), position: z.object({ start: z.int(), end: z.int() }).optional() }),
   // API Gateway's own refusals.
   z.object({ message: z.string() }).transform(({ message }) => ({ code: '', detail: message })),
   z.object({ Message: z.string() }).transform(({ Message }) => ({ code: '', detail: Message })),
@@ -36,11 +36,16 @@ const problemSchema = z.union([
 /** A proxy in between may answer with anything. */
 async function refusal(response: IncomingMessage): Promise<FiloError> {
   const status = response.statusCode ?? 0;
-  const { code, detail } = await json(response)
+  const { code, detail, position } = await json(response)
     .then((body) => problemSchema.parse(body))
-    .catch(() => ({ code: '', detail: `the server answered ${status} ${response.statusMessage}` }));
+    .catch(() => ({
+      code: '',
+      detail: `the server answered ${status} ${response.statusMessage}`,
+      position: undefined,
+    }));
   const byStatus = status === 413 ? 'too_large' : status === 429 ? 'busy' : status < 500 ? 'invalid' : 'unavailable';
-  return new FiloError(CODES.includes(code) ? (code as ErrorCode) : byStatus, detail);
+  const error = new FiloError(CODES.includes(code) ? (code as ErrorCode) : byStatus, detail);
+  return position ? Object.assign(error, { position }) : error;
 }
 
 const defined = <T>(values: Record<string, T | undefined>): [string, string][] =>

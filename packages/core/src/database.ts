@@ -25,6 +25,8 @@ export interface SqlOptions extends NameDefaults {
   columnsOnly?: boolean;
   /** Has a SELECT of one table read one of `count` parts of it. Together they hold each row of the commit once. */
   split?: Split;
+  /** Has an estimate give `stats.margins`. */
+  margins?: boolean;
   signal?: AbortSignal;
 }
 

@@ -18,7 +18,7 @@ import { type Analysis, analyze } from './inspect/analyze.ts';
 import { type Check, check } from './inspect/check.ts';
 import { type DatasetInfo, datasetInfo } from './inspect/dataset-info.ts';
 import { type Commit, history } from './inspect/history.ts';
-import { noSuchDataset, type OpenDataset } from './log/catalog.ts';
+import type { OpenDataset } from './log/catalog.ts';
 import { explainMissing } from './log/retained.ts';
 import { Maintainer } from './maintenance/maintainer.ts';
 import { formatDatasetName, type NameDefaults, nameToDrop, parseDatasetName, sameName } from './model/names.ts';
@@ -126,7 +126,7 @@ export class Engine implements Database {
   dropDataset(name: string, options?: NameDefaults): Promise<void> {
     return this.call(async () => {
       const dataset = nameToDrop(name, options);
-      if (!(await this.context.catalog.drop(dataset))) throw noSuchDataset(dataset);
+      if (!(await this.context.catalog.drop(dataset))) throw this.context.catalog.missing(dataset);
     });
   }
 
@@ -293,7 +293,7 @@ export class Engine implements Database {
     const found = await this.context.catalog.find(name);
     if (found) return found;
     const versions = (await this.context.catalog.versions(name)).map(({ log }) => log.dataset.version);
-    if (versions.length === 0) throw noSuchDataset(name);
+    if (versions.length === 0) throw this.context.catalog.missing(name);
     throw notFound(
       `${formatDatasetName({ ...name, version: 0 })} has no version ${name.version}; it has ${versions.join(', ')}`,
     );

@@ -15,9 +15,17 @@ export type ErrorCode =
   /** Stored data is damaged or from a newer release: an operator has to act. */
   | 'corrupt';
 
+/** A part of a SQL text, in UTF-16 units from its start. `end` is not included. */
+export interface Position {
+  start: number;
+  end: number;
+}
+
 export class FiloError extends Error {
   override readonly name = 'FiloError';
   readonly code: ErrorCode;
+  /** Where the fault is in the SQL: at a word if that is known, and otherwise its whole statement. */
+  declare position?: Position;
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
     super(message, options);

@@ -1,10 +1,7 @@
 import { availableParallelism, tmpdir } from 'node:os';
 import { z } from 'zod';
+import { KB, MB } from './limits.ts';
 import { sourceSchema } from './sources/declaration.ts';
-
-const KB = 1024;
-const MB = 1024 * KB;
-const HOUR_MS = 3_600_000;
 
 const count = (byDefault: number, least = 1) => z.number().int().min(least).default(byDefault);
 
@@ -58,38 +55,3 @@ export const settingsSchema = z.strictObject({
 });
 
 export type Settings = z.output<typeof settingsSchema>;
-
-export const limits = {
-  sqlCharacters: 4 * MB,
-  /** Of brackets. Every parser on the way recurses. */
-  sqlDepth: 200,
-  columns: 4096,
-  rowBytes: 16 * MB,
-  /** A dataset that nobody writes is still searched for stray objects this often. */
-  vacuumEveryMs: 7 * 24 * HOUR_MS,
-  /** The longest time from storing an object to committing it. Vacuum removes older strays. */
-  uncommittedObjectMs: 24 * HOUR_MS,
-  uploadMs: 24 * HOUR_MS,
-  uploadParts: 10_000,
-  idempotencyKeys: 10_000,
-  idempotencyKeyMs: 24 * HOUR_MS,
-  /** A larger log entry is stored as an object. DynamoDB takes 400 KB an item. */
-  entryBytes: 300 * KB,
-  /** A skip list up to this size is kept in the partition index. */
-  inlineSkipBytes: 2 * KB,
-  /** Below this, one read of the whole file costs less than several ranges. */
-  wholeFileBytes: 64 * KB,
-  /** A batch this large is a good file as it is; smaller ones are merged. */
-  adoptRows: 100_000,
-  /** DuckDB's own row group size, which its scans are tuned for. */
-  rowGroupRows: 122_880,
-  /** One message of a stream, once unzipped; and about as much as is decoded at a time. */
-  messageBytes: 8 * MB,
-  messageRows: 250_000,
-  /** How many sliding windows one event may fall in. */
-  windowsPerEvent: 10_000,
-  rejectedRows: 100_000,
-  reservoirRows: 100_000,
-  /** How often a change is redone when others keep committing under it. */
-  rewriteAttempts: 20,
-} as const;

@@ -7,7 +7,7 @@ export type {
   WindowResults,
 } from '../../core/src/continuous/subscription.ts';
 export type { Database, Split, SqlOptions } from '../../core/src/database.ts';
-export { type ErrorCode, FiloError } from '../../core/src/errors.ts';
+export { type ErrorCode, FiloError, type Position } from '../../core/src/errors.ts';
 export type { Published } from '../../core/src/iceberg/publish.ts';
 export type { Input, InputFormat, Reject } from '../../core/src/input/input.ts';
 export type { Rows } from '../../core/src/input/open.ts';

@@ -1,9 +1,12 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIPv4 } from 'node:net';
+import { CONSOLE_PATHS } from './console.ts';
 import { HttpRefusal } from './problem.ts';
 
 export const isLoopback = (host: string): boolean =>
   isIPv4(host) ? host.startsWith('127.') : /^(localhost|::1|\[::1\])$/i.test(host);
+
+const OPEN_PATHS = ['/v1/health', ...CONSOLE_PATHS];
 
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
@@ -24,7 +27,7 @@ export function localAccess(token: string | undefined, onLoopback: boolean): (re
       return;
     }
     const given = /^Bearer +(.*)$/i.exec(headers.get('authorization') ?? '')?.[1] ?? '';
-    const isOpen = url.pathname === '/v1/health' && (!onLoopback || isLoopback(url.hostname));
+    const isOpen = OPEN_PATHS.includes(url.pathname) && (!onLoopback || isLoopback(url.hostname));
     if (!isOpen && !timingSafeEqual(digest(given), digest(token))) {
       throw new HttpRefusal(401, 'send the token as "Authorization: Bearer <token>"');
     }

@@ -10,8 +10,8 @@ export interface AppOptions {
   /** Throws to refuse a request. */
   admit(request: Request, url: URL): void;
   readonly requestBytes: number;
-  /** Answers Prometheus. */
-  metrics?(): Promise<Response>;
+  /** Further paths that answer a GET. */
+  readonly pages?: ReadonlyMap<string, (request: Request) => Promise<Response>>;
   /** Hears of every failure that is not the caller's fault. */
   onError(error: unknown): void;
 }
@@ -44,7 +44,7 @@ function checkPath({ pathname }: URL): void {
 /** The routes as a function from request to response, for any host. */
 export function createApp(
   db: Database,
-  { admit, onError, requestBytes, metrics }: AppOptions,
+  { admit, onError, requestBytes, pages }: AppOptions,
 ): (request: Request, exchange: Exchange) => Response | Promise<Response> {
   const app = new Hono<{ Bindings: Exchange }>();
   const failure = (error: unknown, request: Request): Response => {
@@ -61,7 +61,7 @@ export function createApp(
   const document = openApiDocument();
   app.get('/v1/health', (context) => context.json({ status: 'ok' }));
   app.get('/v1/openapi.json', (context) => context.json(document));
-  if (metrics) app.get('/metrics', metrics);
+  for (const [path, page] of pages ?? []) app.get(path, ({ req }) => page(req.raw));
   for (const route of ROUTES) {
     app.on(route.method, pattern(route.path), async (context) => {
       const query = new URL(context.req.url).searchParams;

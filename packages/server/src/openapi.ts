@@ -34,6 +34,7 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
         approximate: z.boolean().optional(),
         sample: z.string().optional(),
         projection: z.string().optional(),
+        margins: z.array(z.array(z.number().nullable())).optional(),
       }),
     }),
     Dataset: dataset,
@@ -77,7 +78,13 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
     ),
     Settled: z.object(counts('settled', 'refused')),
     Done: z.object({ ok: z.literal(true) }),
-    Problem: z.object({ title: z.string(), status: z.int(), code: z.string(), detail: z.string() }),
+    Problem: z.object({
+      title: z.string(),
+      status: z.int(),
+      code: z.string(),
+      detail: z.string(),
+      position: z.object(counts('start', 'end')).optional(),
+    }),
   };
 
 function parameterSchema(name: string): object {

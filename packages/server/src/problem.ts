@@ -30,6 +30,7 @@ export function problem(error: unknown): Response {
     status,
     code: status === 401 ? 'unauthorized' : status === 403 ? 'forbidden' : known ? error.code : 'internal',
     detail: known ? error.message : 'an internal error; see the server log',
+    position: known ? error.position : undefined,
   };
   const headers = {
     'content-type': 'application/problem+json',

@@ -22,6 +22,7 @@ export const sqlRequestSchema = z.strictObject({
   cache: z.boolean().optional(),
   columnsOnly: z.boolean().optional(),
   split: splitSchema.optional(),
+  margins: z.boolean().optional(),
   escapeFormulas: z.boolean().optional(),
 });
 

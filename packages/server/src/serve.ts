@@ -7,6 +7,7 @@ import { invalid, messageOf, unavailable } from '../../core/src/errors.ts';
 import { settingsSchema } from '../../core/src/settings.ts';
 import { isLoopback, localAccess } from './access.ts';
 import { createApp } from './app.ts';
+import { CONSOLE_PATHS, consoleFile } from './console.ts';
 import { problem } from './problem.ts';
 
 export interface ServeOptions {
@@ -31,11 +32,13 @@ export async function serve(
   { host, port, token, metrics, onError, requestBytes = settingsSchema.parse({}).requestBytes }: ServeOptions,
 ): Promise<Server> {
   if (!token && !isLoopback(host)) throw invalid(`to listen on ${host}, which others may reach, set FILO_TOKEN`);
+  const pages = new Map(CONSOLE_PATHS.map((path) => [path, consoleFile]));
+  if (metrics) pages.set('/metrics', metrics);
   const app = createApp(db, {
     admit: localAccess(token || undefined, isLoopback(host)),
     onError,
     requestBytes,
-    metrics,
+    pages,
   });
   // No time limit on a request: a large file on a slow line takes what it takes.
   const server = createServer(

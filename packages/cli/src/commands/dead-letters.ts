@@ -1,8 +1,9 @@
 import { type Command, Option } from 'commander';
 import { FiloError } from '../../../core/src/errors.ts';
 import type { DeadLetter } from '../../../core/src/sources/dead-letters.ts';
+import { counted } from '../../../explore/src/figures.ts';
 import { connect } from '../connect.ts';
-import { counted, formatRecords } from '../table.ts';
+import { formatRecords } from '../table.ts';
 import { positiveNumber, UsageError } from '../usage.ts';
 
 function lettersText(letters: readonly DeadLetter[]): string {

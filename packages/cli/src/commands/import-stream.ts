@@ -5,10 +5,10 @@ import { jsonLines } from '../../../core/src/input/as-json.ts';
 import type { Input } from '../../../core/src/input/input.ts';
 import type { ColumnSpec } from '../../../core/src/model/spec.ts';
 import { memoryStore } from '../../../core/src/store/memory.ts';
+import { counted } from '../../../explore/src/figures.ts';
 import { loadConfig } from '../config.ts';
 import { withProgress } from '../progress.ts';
 import { READING_FLAGS } from '../reading.ts';
-import { counted } from '../table.ts';
 import { UsageError } from '../usage.ts';
 
 const ALLOWED = ['stream', 'format', 'columns', ...READING_FLAGS.filter((flag) => flag !== 'timezone')];

@@ -4,18 +4,20 @@ import type { Analysis, Histogram } from '../../../core/src/inspect/analyze.ts';
 import type { Check } from '../../../core/src/inspect/check.ts';
 import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
 import { formatDatasetName } from '../../../core/src/model/names.ts';
+import {
+  bucketLabel,
+  byteSize,
+  count,
+  counted,
+  HISTOGRAM_TITLES,
+  histogramRange,
+  layoutOf,
+} from '../../../explore/src/figures.ts';
 import { type Connection, connect } from '../connect.ts';
-import { byteSize, count, counted, formatRecords, printable } from '../table.ts';
+import { formatRecords, printable } from '../table.ts';
 import { positiveNumber } from '../usage.ts';
 
 const BAR_WIDTH = 40;
-
-const TITLES: Record<keyof Analysis['histograms'], string> = {
-  rowsPerPartition: 'Rows per partition',
-  chunksetsPerPartition: 'Chunksets per partition',
-  rowsPerChunkset: 'Rows per chunkset',
-  skippedRowsPerChunkset: 'Skipped rows per chunkset',
-};
 
 export function listText(datasets: readonly DatasetInfo[]): string {
   if (datasets.length === 0) return 'There are no datasets. Make one with "filo import" or "filo create".\n';
@@ -54,46 +56,27 @@ export function definitionText(info: DatasetInfo): string {
   ].join('\n');
 }
 
-function histogramText(title: string, { min, median, max, buckets }: Histogram): string {
+function histogramText(title: string, histogram: Histogram): string {
+  const { buckets } = histogram;
   const tallest = Math.max(...buckets.map((bucket) => bucket.count));
-  const labels = buckets.map(({ from, to }) => (from === to ? count(from) : `${count(from)} to ${count(to)}`));
+  const labels = buckets.map(bucketLabel);
   const width = Math.max(...labels.map((label) => label.length));
   const bars = buckets.map(({ count: height }, index) => {
     const bar = '█'.repeat(Math.ceil((BAR_WIDTH * height) / tallest));
     return `  ${labels[index]?.padStart(width)}  ${bar}${bar && ' '}${count(height)}\n`;
   });
-  return `${title} (min ${count(min)}, median ${count(median)}, max ${count(max)})\n${bars.join('')}`;
+  return `${title} (${histogramRange(histogram)})\n${bars.join('')}`;
 }
 
 export function analysisText(analysis: Analysis): string {
-  const {
-    dataset,
-    commit,
-    rows,
-    skippedRows,
-    partitions,
-    chunksets,
-    files,
-    bytes,
-    histograms,
-    largestPartitions,
-    advice,
-  } = analysis;
-  const layout = [
-    counted(partitions, 'partition'),
-    counted(chunksets, 'chunkset'),
-    counted(files, 'file'),
-    byteSize(bytes),
-  ];
+  const { dataset, commit, rows, skippedRows, files, histograms, largestPartitions, advice } = analysis;
   const largest = largestPartitions.map(({ key, ...size }) => ({
     'largest partitions': key.map((part) => part ?? 'NULL').join(', '),
     ...size,
   }));
-  const details = Object.entries(TITLES).map(([name, title]) =>
-    histogramText(title, histograms[name as keyof typeof TITLES]),
-  );
+  const details = HISTOGRAM_TITLES.map(([name, title]) => histogramText(title, histograms[name]));
   return [
-    `${printable(dataset)} at commit ${commit}: ${counted(rows, 'row')} and ${count(skippedRows)} skipped, in ${layout.join(', ')}\n`,
+    `${printable(dataset)} at commit ${commit}: ${counted(rows, 'row')} and ${count(skippedRows)} skipped, in ${layoutOf(analysis)}\n`,
     ...(files > 0 ? [...details, formatRecords(largest)] : []),
     `Advice\n${advice.map((line) => `  - ${line}\n`).join('')}`,
   ].join('\n');

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { Engine } from '../../../core/src/engine.ts';
+import { counted } from '../../../explore/src/figures.ts';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
-import { counted } from '../table.ts';
 import { UsageError } from '../usage.ts';
 
 const TASKS = [

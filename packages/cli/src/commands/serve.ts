@@ -7,6 +7,7 @@ import type { Source } from '../../../core/src/sources/declaration.ts';
 import { type Feed, followSources, pause } from '../../../core/src/sources/follow.ts';
 import { loadConfig } from '../config.ts';
 import { type Connection, connectWith, startTelemetry } from '../connect.ts';
+import { note } from '../note.ts';
 
 const SWEEP_MS = 30_000;
 
@@ -61,6 +62,7 @@ async function serveUntilStopped(
   );
   const stop = stopSignal();
   console.log(`listening on ${server.url}${postgres ? `\nlistening on ${postgres.url}` : ''}`);
+  if (process.stderr.isTTY) note('Open that address in a browser for the console.');
   await (engine && warnOfUnfed(engine, feeds).catch(onError));
   const following = engine && followSources(engine, feeds, stop);
   while (!stop.aborted) {
@@ -74,7 +76,9 @@ async function serveUntilStopped(
 export function addServe(program: Command): void {
   program
     .command('serve')
-    .description('serve the HTTP routes, read the sources, and keep the store flushed and compacted')
+    .description(
+      'serve the web console and the HTTP routes, read the sources, and keep the store flushed and compacted',
+    )
     .option('--host <address>', 'any but loopback needs FILO_TOKEN (default: 127.0.0.1)')
     .option('--port <port>', '0 picks a free one (default: 8470)')
     .option('--pg-port <port>', "also serve Postgres's protocol, for JDBC, ODBC and psql; 5470 is the usual port")

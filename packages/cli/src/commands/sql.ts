@@ -6,10 +6,12 @@ import { OUTPUT_FORMATS, withoutFormulas } from '../../../core/src/result/format
 import { parseScript } from '../../../core/src/sql/parse.ts';
 import { onlyReads } from '../../../core/src/sql/statement.ts';
 import { splitStatements } from '../../../core/src/sql/tokens.ts';
+import { summary } from '../../../explore/src/figures.ts';
 import { type Connection, connect } from '../connect.ts';
 import { note } from '../note.ts';
-import { type Emit, encode, type PrintFormat, print, save, summary } from '../output.ts';
-import { shell } from '../shell.ts';
+import { type Emit, encode, type PrintFormat, print, save, type TableLimits } from '../output.ts';
+import { shell } from '../shell/shell.ts';
+import { terminalWidth } from '../table.ts';
 import { UsageError } from '../usage.ts';
 
 interface Flags {
@@ -19,6 +21,14 @@ interface Flags {
   escapeFormulas?: boolean;
 }
 
+interface Printing extends TableLimits {
+  format: PrintFormat;
+  escapeFormulas?: boolean;
+}
+
+/** More would only scroll away. */
+const SHELL_ROWS = 1000;
+
 /**
  * A table shows every result. Any other format is one document, so it holds the last query's result alone.
  * Each result is handed to `emit` by itself, so that a reader who leaves early cannot cancel later statements.
@@ -26,7 +36,7 @@ interface Flags {
 async function runScript(
   { db, defaults }: Connection,
   script: string,
-  { format, escapeFormulas }: Flags & { format: PrintFormat },
+  { format, escapeFormulas, ...limits }: Printing,
   emit: Emit,
   signal?: AbortSignal,
 ): Promise<void> {
@@ -36,7 +46,7 @@ async function runScript(
     const result = await db.stream(statement, { ...defaults, signal });
     try {
       if (format === 'table' || index === shown)
-        await emit(encode(escapeFormulas ? withoutFormulas(result) : result, format));
+        await emit(encode(escapeFormulas ? withoutFormulas(result) : result, format, limits));
       else for await (const _ of result);
     } finally {
       result.close();
@@ -67,9 +77,12 @@ async function run(
   const script = await scriptOf(argument, file);
   if (script === undefined && output) throw new UsageError('--output needs statements or --file');
   await connect(command, (connection) => {
+    const printing = (): Printing => ({ format, escapeFormulas, room: output ? undefined : terminalWidth() });
     if (script === undefined)
-      return shell((statement, signal) => runScript(connection, statement, { format, escapeFormulas }, print, signal));
-    const work = (emit: Emit): Promise<void> => runScript(connection, script, { format, escapeFormulas }, emit);
+      return shell(connection, (statement, signal) =>
+        runScript(connection, statement, { ...printing(), rows: SHELL_ROWS }, print, signal),
+      );
+    const work = (emit: Emit): Promise<void> => runScript(connection, script, printing(), emit);
     return output ? save(output, work) : work(print);
   });
 }

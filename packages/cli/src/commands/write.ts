@@ -3,10 +3,11 @@ import { hasCode } from '../../../core/src/errors.ts';
 import { INPUT_FORMATS, type InputFormat } from '../../../core/src/input/input.ts';
 import { columnsFromText, type DatasetSpec, OPTION_NAMES, optionsFromText } from '../../../core/src/model/spec.ts';
 import { SAVE_MODES, type SaveMode } from '../../../core/src/write/options.ts';
+import { counted, duration } from '../../../explore/src/figures.ts';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { importInputs, inputsOf, withReadingFlags } from '../reading.ts';
-import { counted, duration, printable } from '../table.ts';
+import { printable } from '../table.ts';
 import { fromFlags, positiveNumber, UsageError } from '../usage.ts';
 import { importToStream } from './import-stream.ts';
 

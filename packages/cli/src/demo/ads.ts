@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Database } from '../../../core/src/database.ts';
-import { summary } from '../output.ts';
-import { count, formatTable } from '../table.ts';
+import { count, summary } from '../../../explore/src/figures.ts';
+import { formatTable } from '../table.ts';
 import { heading } from './heading.ts';
 import { adsPipeline, impressions } from './impressions.ts';
 

@@ -2,9 +2,9 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Database } from '../../../core/src/database.ts';
-import { summary } from '../output.ts';
+import { count, duration, summary } from '../../../explore/src/figures.ts';
 import { withProgress } from '../progress.ts';
-import { count, duration, formatTable } from '../table.ts';
+import { formatTable } from '../table.ts';
 import { writeFlights } from './flights-data.ts';
 import { heading } from './heading.ts';
 

@@ -7,6 +7,7 @@ import { parseDatasetName } from '../../../core/src/model/names.ts';
 import { columnsFromText } from '../../../core/src/model/spec.ts';
 import { encodeResult } from '../../../core/src/result/formats.ts';
 import { backgroundTimer } from '../../../core/src/runtime.ts';
+import { counted } from '../../../explore/src/figures.ts';
 import { DEFAULT_STORE } from '../../../filo/src/open.ts';
 import { analysisText, definitionText, listText } from '../commands/inspect.ts';
 import { loadConfig } from '../config.ts';
@@ -14,7 +15,6 @@ import { type Connection, connectWith } from '../connect.ts';
 import { note } from '../note.ts';
 import { print, save } from '../output.ts';
 import { importInputs, inputsOf, withReadingFlags } from '../reading.ts';
-import { counted } from '../table.ts';
 import { fromFlags, positiveNumber, UsageError } from '../usage.ts';
 import { bulkWriteModeOf, type Properties, readProperties, settingsOf } from './properties.ts';
 

@@ -2,7 +2,7 @@ import { closeSync, linkSync, openSync, writeFileSync, writeSync } from 'node:fs
 import pLimit from 'p-limit';
 import type { Job } from '../context.ts';
 import { present } from '../errors.ts';
-import { limits } from '../settings.ts';
+import { limits } from '../limits.ts';
 import { type Extent, readBlob, verify } from '../store/objects.ts';
 import type { CacheEntry } from './cache.ts';
 import type { DataFile, RowRange } from './data-file.ts';

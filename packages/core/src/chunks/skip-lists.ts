@@ -1,7 +1,7 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
 import type { Job } from '../context.ts';
 import { corrupt, present } from '../errors.ts';
-import { limits } from '../settings.ts';
+import { limits } from '../limits.ts';
 import { blobName, datedId, readBlob } from '../store/objects.ts';
 import { Bitmap } from './bitmap.ts';
 import type { DataFile, RowRange, SkipList } from './data-file.ts';

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Job } from '../context.ts';
 import { counted, invalid, present, shown } from '../errors.ts';
-import { noSuchDataset } from '../log/catalog.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { ContinuousQuery } from '../model/attachment.ts';
 import { type Column, columnById, type Definition, findColumn } from '../model/definition.ts';
@@ -26,7 +25,7 @@ async function openStream({ catalog }: Job, { tables }: WindowedSelect, defaults
   if (!name || others.some((other) => pinKey(other) !== pinKey(name)))
     throw invalid('windows over two streams in one continuous query are not supported');
   const found = await catalog.find(name);
-  if (!found) throw noSuchDataset(name);
+  if (!found) throw catalog.missing(name);
   const { stream, columns } = found.head.state.definition;
   if (!stream) throw invalid(`a window needs a stream table, and ${found.log.label} is an ordinary one`);
   const taken = BOUNDS.find((bound) => findColumn(columns, bound));

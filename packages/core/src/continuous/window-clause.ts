@@ -1,7 +1,7 @@
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { invalid, shown } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { Windowing } from '../model/attachment.ts';
-import { limits } from '../settings.ts';
 import { Cursor } from '../sql/cursor.ts';
 import { Select } from '../sql/select.ts';
 import { applyEdits, isWord, type Token, tokenize } from '../sql/tokens.ts';

@@ -3,11 +3,11 @@ import { liveScan } from '../chunks/scan.ts';
 import { storeFile } from '../chunks/write-sorted.ts';
 import { type Context, withJob } from '../context.ts';
 import { hasCode, messageOf } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { DatasetState } from '../log/dataset-state.ts';
 import { aggregateFile } from '../projections/aggregate.ts';
 import { drawFrom } from '../samples/draw.ts';
-import { limits } from '../settings.ts';
 import { discardFiles } from '../write/rewrite.ts';
 import { type Derivation, engineOf, freshShare } from './derived-file.ts';
 

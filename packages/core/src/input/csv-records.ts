@@ -2,7 +2,7 @@
 import { createReadStream } from 'node:fs';
 import { CsvError, type Options, parse } from 'csv-parse';
 import { invalid } from '../errors.ts';
-import { limits } from '../settings.ts';
+import { limits } from '../limits.ts';
 import { about, type LocalInput } from './input.ts';
 import { rowTooLarge } from './lines.ts';
 

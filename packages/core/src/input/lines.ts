@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { type FiloError, tooLarge } from '../errors.ts';
-import { limits } from '../settings.ts';
+import { limits } from '../limits.ts';
 import { about, type LocalInput } from './input.ts';
 
 /** The number of the first line that `matches`, which gets each line as raw bytes in Latin-1. */

@@ -1,7 +1,7 @@
 import { invalid, messageOf, shown } from '../errors.ts';
+import { limits } from '../limits.ts';
 import { checkColumnCount } from '../model/define.ts';
 import { foldCase } from '../model/names.ts';
-import { limits } from '../settings.ts';
 import { type KnownRows, repeated } from './json.ts';
 import { rowTooLarge } from './lines.ts';
 

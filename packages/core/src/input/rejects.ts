@@ -1,7 +1,7 @@
 import type { Job } from '../context.ts';
 import { tooLarge } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { Column } from '../model/definition.ts';
-import { limits } from '../settings.ts';
 import { asText } from './cast.ts';
 import type { Reject, SourceTable } from './input.ts';
 import { withTidying } from './read-faults.ts';

@@ -3,11 +3,12 @@ import type { UnsortedRows } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { literal, readParquet, stored, unionAll } from '../duckdb/sql-text.ts';
 import { FiloError, hasCode, invalid, shown } from '../errors.ts';
+import { limits } from '../limits.ts';
 import { checkColumnCount } from '../model/define.ts';
 import type { Column } from '../model/definition.ts';
+import { nearColumn } from '../model/definition.ts';
 import { foldCase } from '../model/names.ts';
 import { sqlType } from '../model/types.ts';
-import { limits } from '../settings.ts';
 import { asText, tryCast, typeHint } from './cast.ts';
 import { about, type SourceTable } from './input.ts';
 import { repeated } from './json.ts';
@@ -56,14 +57,14 @@ export async function refuseUnknownFields(table: SourceTable, columns: readonly 
   throw invalid(
     about(
       table.name,
-      `${where}${fault}. Use merge_schema to add it${table.syntax === 'csv' ? ', or --no-header if no line names the columns' : ''}`,
+      `${where}${fault}${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it${table.syntax === 'csv' ? ', or --no-header if no line names the columns' : ''}`,
     ),
   );
 }
 
 export function unknownColumn(name: string, columns: readonly Column[], value?: string): string {
   const names = shown(columns.map((column) => column.name).join(', '));
-  return `unknown column ${shown(name)}${value === undefined ? '' : ` (value ${shown(value)})`}; the columns are ${names}`;
+  return `unknown column ${shown(name)}${value === undefined ? '' : ` (value ${shown(value)})`}; the columns are ${names}${nearColumn(columns, name)}`;
 }
 
 function matchFields(table: SourceTable, columns: readonly Column[]): Match[] {

@@ -1,9 +1,10 @@
 import pLimit from 'p-limit';
 import { conflict, type FiloError, hasCode, invalid, notFound, shown } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { Definition } from '../model/definition.ts';
 import { checkName, type DatasetName, DEFAULT_DATABASE, formatDatasetName, sameName } from '../model/names.ts';
+import { nearest } from '../nearest.ts';
 import type { Runtime } from '../runtime.ts';
-import { limits } from '../settings.ts';
 import { type ColumnStore, collect } from '../store/column-store.ts';
 import { Attachments, IsSampleTable } from './attachments.ts';
 import {
@@ -26,9 +27,6 @@ export interface OpenDataset {
 }
 
 type OnDamage = (error: unknown, dataset: Binding) => void;
-
-export const noSuchDataset = (name: DatasetName): FiloError =>
-  notFound(`dataset ${formatDatasetName({ ...name, version: 0 })} does not exist`);
 
 /** Databases, and the way from a dataset's name to its logs. */
 export class Catalog {
@@ -54,6 +52,24 @@ export class Catalog {
     if (found) return found;
     const binding = await this.freshBinding(name);
     return binding && this.openVersion(binding, name.version);
+  }
+
+  /** The error for a name that was just looked up in vain. It names the nearest, or the same one in another database. */
+  missing(name: DatasetName): FiloError {
+    const { bindings = [], attached = [] } = this.log.cached?.state ?? {};
+    const label = (each: Pick<Binding, 'database' | 'name'>): string => formatDatasetName({ ...each, version: 0 });
+    const tables = [
+      ...bindings.filter(({ dropping }) => !dropping),
+      ...attached.filter(({ kind }) => kind === 'sample'),
+    ];
+    const others = tables.filter((each) => !sameName(label(each), label(name)));
+    const ranked = [...others.filter(({ database }) => sameName(database, name.database)), ...others];
+    const meant = nearest(
+      name.name,
+      ranked.map((each) => each.name),
+    );
+    const found = ranked.find((each) => each.name === meant);
+    return notFound(`dataset ${label(name)} does not exist${found ? `; did you mean ${shown(label(found))}?` : ''}`);
   }
 
   /** The log under whose name an object is stored. */
@@ -104,7 +120,7 @@ export class Catalog {
     const found = await this.find(name);
     if (found) return found;
     const definition = await this.inherited(name);
-    if (!definition) throw noSuchDataset(name);
+    if (!definition) throw this.missing(name);
     const log = await this.bind(name);
     await log.commit((state) => (state.definition ? undefined : { kind: 'define', definition }));
     return { log, head: await log.current() };

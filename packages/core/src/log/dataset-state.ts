@@ -1,7 +1,7 @@
 import { type DataFile, type Derived, liveRows, type SkipList } from '../chunks/data-file.ts';
+import { limits } from '../limits.ts';
 import type { Attachment, Failure } from '../model/attachment.ts';
 import { type Definition, ROW_ID } from '../model/definition.ts';
-import { limits } from '../settings.ts';
 import type { Offset } from '../sources/message.ts';
 import { keysOf } from '../store/objects.ts';
 import type { Position } from './checkpoints.ts';

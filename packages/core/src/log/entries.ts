@@ -1,6 +1,6 @@
 import { present } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { Runtime } from '../runtime.ts';
-import { limits } from '../settings.ts';
 import type { ColumnStore } from '../store/column-store.ts';
 import { datedId, readBlob } from '../store/objects.ts';
 import { decodeFrame, encodeFrame } from './frame.ts';

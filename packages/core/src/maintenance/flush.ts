@@ -1,12 +1,13 @@
 import { type DataFile, sum } from '../chunks/data-file.ts';
 import { storeSorted } from '../chunks/write-sorted.ts';
 import { type Context, type Job, withJob } from '../context.ts';
+import { limits } from '../limits.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { Batch, DatasetState } from '../log/dataset-state.ts';
 import { mergedRows } from '../memtable/runs.ts';
 import { recordMemtable } from '../observe/memtables.ts';
 import { traced } from '../observe/spans.ts';
-import { limits, type Settings } from '../settings.ts';
+import type { Settings } from '../settings.ts';
 import { commitRewrite, discardFiles, untilCommitted } from '../write/rewrite.ts';
 import { newSkipLists, rivalsChanged } from '../write/upserts.ts';
 

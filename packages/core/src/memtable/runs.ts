@@ -5,9 +5,9 @@ import { scanSql } from '../chunks/scan.ts';
 import { type UnsortedRows, writeSorted } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { present } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { Batch, Contents } from '../log/dataset-state.ts';
 import { type Definition, replacesRows, storedColumns } from '../model/definition.ts';
-import { limits } from '../settings.ts';
 import { collect } from '../store/column-store.ts';
 
 const FAN_IN = 4;

@@ -1,6 +1,6 @@
 import { conflict, invalid, shown } from '../errors.ts';
 import { addColumns, checkColumnName, define, specOf } from './define.ts';
-import { type Column, columnsOfKeys, type Definition, findColumn, primaryKey } from './definition.ts';
+import { type Column, columnsOfKeys, type Definition, findColumn, nearColumn, primaryKey } from './definition.ts';
 
 export type Alteration =
   | { readonly action: 'add'; readonly column: string; readonly type: string; readonly lenient: boolean }
@@ -12,7 +12,9 @@ export function requireColumn(definition: Definition, name: string): Column {
   const column = findColumn(definition.columns, name);
   if (column) return column;
   const names = definition.columns.map((each) => each.name).join(', ');
-  throw invalid(`${definition.name} has no column ${shown(name)}; its columns are ${shown(names)}`);
+  throw invalid(
+    `${definition.name} has no column ${shown(name)}; its columns are ${shown(names)}${nearColumn(definition.columns, name)}`,
+  );
 }
 
 /** Why a column's values decide which row is which, if they do. */

@@ -1,7 +1,7 @@
 import { FiloError, invalid, shown, tooLarge } from '../errors.ts';
-import { limits } from '../settings.ts';
+import { limits } from '../limits.ts';
 import { compileAvro } from '../sources/avro-schema.ts';
-import { type Column, columnById, type Definition, findColumn } from './definition.ts';
+import { type Column, columnById, type Definition, findColumn, nearColumn } from './definition.ts';
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { formatKey, type Key, parseKey } from './key.ts';
 import { foldCase } from './names.ts';
@@ -83,7 +83,7 @@ function duration(text: string): number {
 
 function namedColumn(columns: readonly Column[], name: string): Column {
   const column = findColumn(columns, name);
-  require(column, `there is no column ${shown(name)}`);
+  require(column, `there is no column ${shown(name)}${nearColumn(columns, name)}`);
   return column;
 }
 

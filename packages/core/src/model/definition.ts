@@ -1,4 +1,5 @@
 import { present } from '../errors.ts';
+import { didYouMean } from '../nearest.ts';
 import type { Key } from './key.ts';
 import { sameName } from './names.ts';
 import type { ColumnType } from './types.ts';
@@ -55,6 +56,12 @@ export const WINDOW_MARK = hiddenColumn(2, 'window', 'long');
 export function findColumn(columns: readonly Column[], name: string): Column | undefined {
   return columns.find((column) => sameName(column.name, name));
 }
+
+export const nearColumn = (columns: readonly Column[], name: string): string =>
+  didYouMean(
+    name,
+    columns.map((column) => column.name),
+  );
 
 export function columnById({ columns }: Definition, id: number): Column {
   return id === ROW_ID.id

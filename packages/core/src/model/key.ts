@@ -1,4 +1,5 @@
 import { invalid, present, shown } from '../errors.ts';
+import { didYouMean } from '../nearest.ts';
 import type { Column } from './definition.ts';
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { sameName } from './names.ts';
@@ -35,7 +36,13 @@ export function splitKeyList(text: string): string[] {
 
 function columnNamed(columns: readonly Column[], name: string): Column {
   const column = columns.find((each) => sameName(each.name, name));
-  if (!column) throw invalid(`there is no column ${shown(name)}`);
+  if (!column)
+    throw invalid(
+      `there is no column ${shown(name)}${didYouMean(
+        name,
+        columns.map((each) => each.name),
+      )}`,
+    );
   return column;
 }
 

@@ -1,9 +1,12 @@
 import type { Scan } from '../chunks/scan.ts';
-import { FiloError, messageOf } from '../errors.ts';
+import { FiloError, invalid, messageOf } from '../errors.ts';
 import { fanOut } from '../fan-out/dispatch.ts';
+import { sameName } from '../model/names.ts';
+import { didYouMean } from '../nearest.ts';
 import { reportScans } from '../observe/scans.ts';
 import { traced } from '../observe/spans.ts';
 import type { QueryStats } from '../result/result.ts';
+import { missingColumn } from '../sql/faults.ts';
 import type { Plan } from './plan.ts';
 import { materialize, overEmptyTables } from './relations-sql.ts';
 import { talliesOf } from './tally.ts';
@@ -19,6 +22,16 @@ const KEPT_FOOTER_BYTES = 48 * 1024;
 function pushesDownWrongly({ select }: Plan): boolean {
   const has = (type: RegExp): boolean => select.expressions.some((expression) => type.test(expression.type));
   return has(/DISTINCT_FROM$/) && has(/^(CONJUNCTION_OR|OPERATOR_NOT)$/);
+}
+
+function withSuggestion(error: unknown, { session, relations, select }: Plan): unknown {
+  const name = missingColumn(messageOf(error));
+  const columns = relations.flatMap(({ snapshot }) => snapshot.state.definition.columns.map((column) => column.name));
+  const names = [...columns, ...select.expressions.flatMap(({ alias }) => alias || [])];
+  // A name that exists was used where it is not in view, which DuckDB explains best.
+  const meant = name === undefined || names.some((each) => sameName(each, name)) ? '' : didYouMean(name, names);
+  if (!meant) return error;
+  return invalid(messageOf(session.job.duckdb.explain(error)).replace(/!?(\n\s*Candidate.*)?$/s, () => meant));
 }
 
 /** Runs `use` on the plan's SQL, and explains its failure. */
@@ -41,9 +54,12 @@ export async function runPlan<T>(plan: Plan, use: (sql: string, scans: Scan[][])
     // A projection's expressions also run on rows that the query's own filter would have kept from them.
     if (plan.uncovered) return runPlan(plan.uncovered, use);
     if (messageOf(error).includes('Binder Error')) {
-      // With every column in view, DuckDB can suggest the one that was meant.
-      await session.run(overEmptyTables(select, relations));
-      throw error;
+      // With every column in view, DuckDB's message lists no fewer than the tables have.
+      const whole = await session.run(overEmptyTables(select, relations)).then(
+        () => error,
+        (failure) => failure,
+      );
+      throw withSuggestion(whole, plan);
     }
     // DuckDB may try a filter on a dead row before it drops the row, and a cast can fail on a value since corrected.
     const sawDeadRows =

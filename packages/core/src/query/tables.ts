@@ -2,7 +2,6 @@ import { identifier } from '../duckdb/sql-text.ts';
 import { invalid, shown } from '../errors.ts';
 import type { Share } from '../fan-out/task.ts';
 import { IsSampleTable } from '../log/attachments.ts';
-import { noSuchDataset } from '../log/catalog.ts';
 import type { Snapshot } from '../log/checkpoints.ts';
 import type { AsOf, DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import { datasetFold } from '../log/dataset-state.ts';
@@ -90,7 +89,7 @@ export class Pins {
   private async sampleTable(name: DatasetName, error: unknown): Promise<Pinned> {
     if (!(error instanceof IsSampleTable)) throw error;
     const found = await this.session.job.catalog.attachments.find('sample', name);
-    if (!found) throw noSuchDataset(name);
+    if (!found) throw this.session.job.catalog.missing(name);
     const base = await this.once(pinKey(found.log.dataset), async () => pinnedAt(found.log, found.head));
     return { ...base, sample: found.attachment };
   }
@@ -101,7 +100,7 @@ export class Pins {
     if (found) return pinnedAt(found.log, found.head);
     // A version that nobody has written yet is empty.
     const definition = await catalog.inherited(name);
-    if (!definition) throw noSuchDataset(name);
+    if (!definition) throw this.session.job.catalog.missing(name);
     return {
       label: formatDatasetName(name),
       dataset: name,

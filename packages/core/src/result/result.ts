@@ -26,6 +26,8 @@ export interface QueryStats {
   approximate?: boolean;
   /** The sample table that gave the estimate. */
   sample?: string;
+  /** If asked for: by row and column, the absolute error of each estimated `count`, `sum` and `avg`, or else null. */
+  margins?: (number | null)[][];
   /** The projection that was read instead of the rows. */
   projection?: string;
 }

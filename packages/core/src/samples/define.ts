@@ -1,11 +1,11 @@
 import type { Job } from '../context.ts';
 import { invalid, shown } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { Sample } from '../model/attachment.ts';
 import { columnsOfKeys } from '../model/definition.ts';
 import { parseKey, splitKeyList } from '../model/key.ts';
 import { type NameDefaults, parseDatasetName } from '../model/names.ts';
-import { limits } from '../settings.ts';
 
 const OPTIONS = ['baseTable', 'qcs', 'fraction', 'strataReservoirSize', 'buckets'] as const;
 

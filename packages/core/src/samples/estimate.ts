@@ -20,7 +20,7 @@ import { aboutTheSample, type Estimable, estimable } from './weigh.ts';
 const TRUE: Expression = { class: 'CAST', type: 'OPERATOR_CAST', child: constant('t'), cast_type: { id: 'BOOLEAN' } };
 
 export interface Estimate {
-  /** Its last column is an added one: NULL, or JSON for `describeExcess`. */
+  /** It has two added columns: a list of the others' margins; and NULL, or JSON for `describeExcess`. */
   readonly sql: string;
   /** The query names the base table, which must be pinned to this. */
   readonly sample: Sample;
@@ -64,7 +64,7 @@ function excessSql(checked: readonly number[], keys: readonly string[], { error 
     const relative = `(${relativeError(`CAST(${estimateOf(index)} AS DOUBLE)`, marginOf(index))})`;
     return `WHEN (${relative} <= ${error.toExponential()}) IS NOT TRUE THEN CAST(json_array(${place}, CAST(${relative} AS VARCHAR), ${group}) AS VARCHAR)`;
   });
-  return cases.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL';
+  return `CASE ${cases.join(' ')} END`;
 }
 
 function excessMessage(
@@ -116,13 +116,15 @@ async function rewrite(
   });
 
   const items = root.select_list ?? [];
-  const excess = addedItem('excess');
+  const [margins, excess] = [addedItem('margins'), addedItem('excess')];
+  const marginSql = (index?: number): string => (index === undefined ? 'NULL' : `any_value(${marginOf(index)})`);
   // The other columns are there so that names bind as they did.
   const others = relation.columns
     .filter((column) => !carried.has(column))
     .map((column) => `CAST(NULL AS ${sqlType(column.type)}) AS ${columnSql(column)}`);
   const texts = new Map<Expression | TableRef, string>([
     [present(root.from_table), `SELECT ${['*', ...others]} FROM (${groups})`],
+    [margins, `CAST([${items.map((item) => marginSql(indexes.get(item)))}] AS DOUBLE[])`],
     [
       excess,
       `any_value(${excessSql(
@@ -137,9 +139,13 @@ async function rewrite(
     const index = indexes.get(present(call.children?.[0]));
     if (index === undefined)
       throw invalid(`${call.function_name} takes a plain count, sum or avg, and no expression around one`);
-    texts.set(call, errorSql(call, `any_value(${estimateOf(index)})`, `any_value(${marginOf(index)})`));
+    texts.set(call, errorSql(call, `any_value(${estimateOf(index)})`, marginSql(index)));
   }
-  const sql = await splice(duckdb, { ...root, where_clause: undefined, select_list: [...items, excess] }, { texts });
+  const sql = await splice(
+    duckdb,
+    { ...root, where_clause: undefined, select_list: [...items, margins, excess] },
+    { texts },
+  );
   const names = await renderExpressions(duckdb, [...calls, ...keys], undefined, true);
   const callNames = calls.map(({ alias }, place) => alias || present(names[place]));
   return {

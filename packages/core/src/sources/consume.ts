@@ -1,8 +1,8 @@
 import type { Job } from '../context.ts';
 import { counted, hasCode, messageOf } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { traced } from '../observe/spans.ts';
-import { limits } from '../settings.ts';
 import type { Ingested } from '../write/ingest.ts';
 import { type Delivery, deliver, type Parcel } from './deliver.ts';
 import { buriedFrom, bury } from './letter-store.ts';

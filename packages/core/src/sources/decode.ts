@@ -2,9 +2,9 @@
 import { gunzipSync } from 'node:zlib';
 import { parse } from 'csv-parse/sync';
 import { invalid, messageOf, shown } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { Definition } from '../model/definition.ts';
 import { findColumn } from '../model/definition.ts';
-import { limits } from '../settings.ts';
 
 export function textOf(data: Uint8Array): string {
   let bytes = data;

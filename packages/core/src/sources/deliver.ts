@@ -3,9 +3,9 @@ import { hasCode, messageOf, unavailable } from '../errors.ts';
 import { type EncodedRows, encodeObjects } from '../input/objects.ts';
 import { openEncoded } from '../input/open.ts';
 import { badRows, unknownColumn } from '../input/typed-rows.ts';
+import { limits } from '../limits.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { type Definition, findColumn } from '../model/definition.ts';
-import { limits } from '../settings.ts';
 import { hasWideDecimals, type Ingested, ingest } from '../write/ingest.ts';
 import { compareOffsets, type Message, type Offset, type Refusal } from './message.ts';
 

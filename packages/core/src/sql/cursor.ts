@@ -1,4 +1,5 @@
-import { type FiloError, invalid, shown } from '../errors.ts';
+import { type FiloError, shown } from '../errors.ts';
+import { SyntaxFault } from './faults.ts';
 import { depthChange, isWord, type Token, tokenize, tokenValue } from './tokens.ts';
 
 /** Reads one of Filo's own statements from left to right. */
@@ -40,7 +41,8 @@ export class Cursor {
 
   fault(expected: string): FiloError {
     const token = this.peek();
-    return invalid(`syntax error ${token ? `at ${shown(token.text)}` : 'at the end'}: expected ${expected}`);
+    const message = `syntax error ${token ? `at ${shown(token.text)}` : 'at the end'}: expected ${expected}`;
+    return new SyntaxFault(message, this.sql, token?.start ?? Infinity);
   }
 
   take(what: string, ...kinds: Token['kind'][]): string {

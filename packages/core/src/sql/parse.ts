@@ -1,8 +1,10 @@
 import { invalid, shown } from '../errors.ts';
 import type { Alteration } from '../model/alter.ts';
 import { type ColumnSpec, type DatasetOptions, optionsFromText } from '../model/spec.ts';
+import { didYouMean } from '../nearest.ts';
 import { exactQuery, inDatabase, optionList, seesQuery, tolerantQuery } from './clauses.ts';
 import { Cursor } from './cursor.ts';
+import { located, SyntaxFault } from './faults.ts';
 import { ATTACHED_STATEMENTS } from './parse-attached.ts';
 import type { CreateTable, Insert, Mutation, Statement } from './statement.ts';
 import { splitStatements } from './tokens.ts';
@@ -177,15 +179,22 @@ const STATEMENTS: Record<string, (cursor: Cursor) => Statement> = {
   ...ATTACHED_STATEMENTS,
 };
 
+function unknownStatement(sql: string): SyntaxFault {
+  const known = ['SELECT', ...Object.keys(STATEMENTS)];
+  const words = sql.split(/\s+/, 3);
+  const meant = [3, 2, 1].map((count) => didYouMean(words.slice(0, count).join(' '), known)).find(Boolean);
+  const start = shown(words.slice(0, 2).join(' '));
+  return new SyntaxFault(
+    `${start} starts no statement that Filo has${meant ?? `; it has ${known.join(', ')}`}`,
+    sql,
+    0,
+  );
+}
+
 function parseStatement(sql: string): Statement {
   const cursor = new Cursor(sql);
   const read = Object.entries(STATEMENTS).find(([phrase]) => cursor.accept(phrase))?.[1];
-  if (!read && !seesQuery(cursor)) {
-    const start = sql.split(/\s+/, 2).join(' ');
-    throw invalid(
-      `${shown(start)} starts no statement that Filo has; it has SELECT, ${Object.keys(STATEMENTS).join(', ')}`,
-    );
-  }
+  if (!read && !seesQuery(cursor)) throw unknownStatement(sql);
   const statement = read?.(cursor) ?? { kind: 'select', ...tolerantQuery(cursor) };
   cursor.expectEnd();
   return statement;
@@ -193,7 +202,13 @@ function parseStatement(sql: string): Statement {
 
 export function parseScript(sql: string): Statement[] {
   if (typeof sql !== 'string') throw invalid('SQL must be a string');
-  const statements = splitStatements(sql).map(parseStatement);
+  const statements = splitStatements(sql).map((statement, index) => {
+    try {
+      return parseStatement(statement);
+    } catch (error) {
+      throw located(error, sql, index);
+    }
+  });
   if (statements.length === 0) throw invalid('there is no statement');
   return statements;
 }

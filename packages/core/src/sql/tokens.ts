@@ -1,5 +1,5 @@
-import { invalid, tooLarge } from '../errors.ts';
-import { limits } from '../settings.ts';
+import { type FiloError, invalid, tooLarge } from '../errors.ts';
+import { limits } from '../limits.ts';
 
 export interface Token {
   /** `name` is an identifier in double quotes; `symbol` is one character. */
@@ -26,14 +26,16 @@ function matchEnd(pattern: RegExp, sql: string, at: number): number | undefined 
   return pattern.test(sql) ? pattern.lastIndex : undefined;
 }
 
-class UnfinishedSql extends Error {}
+function unfinished(what: string, sql: string, start: number): FiloError {
+  return Object.assign(invalid(`syntax error: a ${what} is never closed`), { position: { start, end: sql.length } });
+}
 
 function quotedEnd(sql: string, open: number, backslashes: boolean): number {
   for (let at = open + 1; at < sql.length; at++) {
     if (backslashes && sql[at] === '\\') at++;
     else if (sql[at] === sql[open] && sql[++at] !== sql[open]) return at;
   }
-  throw new UnfinishedSql(`a ${sql[open]} is never closed`);
+  throw unfinished(sql.charAt(open), sql, open);
 }
 
 function commentEnd(sql: string, open: number): number {
@@ -44,7 +46,7 @@ function commentEnd(sql: string, open: number): number {
     depth += mark[0] === '/*' ? 1 : -1;
     if (depth === 0) return marks.lastIndex;
   }
-  throw new UnfinishedSql('a comment is never closed');
+  throw unfinished('comment', sql, open);
 }
 
 function nextToken(sql: string, at: number): [Token['kind'], number] {
@@ -54,7 +56,7 @@ function nextToken(sql: string, at: number): [Token['kind'], number] {
   const tagEnd = sql[at] === '$' ? matchEnd(DOLLAR_TAG, sql, at) : undefined;
   if (tagEnd !== undefined) {
     const close = sql.indexOf(sql.slice(at, tagEnd), tagEnd);
-    if (close < 0) throw new UnfinishedSql(`a ${sql.slice(at, tagEnd)} is never closed`);
+    if (close < 0) throw unfinished(sql.slice(at, tagEnd), sql, at);
     return ['string', close + tagEnd - at];
   }
   for (const [kind, pattern] of PLAIN) {
@@ -79,11 +81,7 @@ function scan(sql: string): Token[] {
 export function tokenize(sql: string): Token[] {
   if (/[\0\p{Cs}]/u.test(sql))
     throw invalid('SQL cannot hold a NUL or a lone surrogate; pass such a value as a parameter');
-  try {
-    return scan(sql);
-  } catch (error) {
-    throw error instanceof UnfinishedSql ? invalid(`syntax error: ${error.message}`) : error;
-  }
+  return scan(sql);
 }
 
 /** Whether the text ends with a whole statement and its semicolon, or holds none at all. */

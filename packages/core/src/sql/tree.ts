@@ -1,7 +1,9 @@
 // The parts of DuckDB's JSON syntax tree that Filo reads.
+
 import { listValue } from '@duckdb/node-api';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { invalid, tooLarge } from '../errors.ts';
+import { SyntaxFault } from './faults.ts';
 
 /** A number that `JSON.parse` would round or refuse, kept as its text. */
 export interface ExactNumber {
@@ -125,11 +127,16 @@ export async function parseSelect(duckdb: DuckDB, sql: string): Promise<QueryNod
     await duckdb.value('SELECT json_serialize_sql($1::VARCHAR, skip_null := true, skip_default := true)', [sql]),
   );
   const exact = json.replace(/("(?:value|upper|lower)":)(-?(?:\d{16,}|Infinity)|NaN)(?=[,}])/g, '$1{"#":"$2"}');
-  const tree: { error_type?: string; error_message?: string; statements?: { node: QueryNode }[] } = JSON.parse(exact);
+  const tree: { position?: string; error_message?: string; statements?: { node: QueryNode }[] } = JSON.parse(exact);
   if (tree.error_message?.startsWith('Only SELECT')) throw new NotOneSelect();
   if (tree.error_message?.startsWith('Max expression depth'))
     throw tooLarge('the SQL nests expressions more than 1000 deep');
-  if (!tree.statements) throw invalid(tree.error_message ?? 'syntax error');
+  if (!tree.statements) {
+    const message = tree.error_message ?? 'syntax error';
+    if (tree.position === undefined) throw invalid(message);
+    // DuckDB counts code points.
+    throw new SyntaxFault(message, sql, [...sql].slice(0, Number(tree.position)).join('').length);
+  }
   if (tree.statements.length !== 1 || !tree.statements[0]) throw new NotOneSelect();
   return tree.statements[0].node;
 }

@@ -3,7 +3,7 @@ import type { Job } from '../context.ts';
 import { hasCode, invalid } from '../errors.ts';
 import { type Plan, planQuery, type QueryOptions, type Relation } from '../query/plan.ts';
 import { nameOf, type Pinned, pinKey } from '../query/tables.ts';
-import type { ResultBatch } from '../result/result.ts';
+import type { ResultBatch, Value } from '../result/result.ts';
 import { errorCalls, mayCallErrorFunction, withAliasesResolved, withoutErrors } from '../samples/error-functions.ts';
 import { type Estimate, planEstimate } from '../samples/estimate.ts';
 import { DEFAULT_TOLERANCE } from '../sql/clauses.ts';
@@ -43,11 +43,12 @@ async function exactRun({ session, select, relations }: Plan, query: string, opt
 
 async function waysOf(job: Job, { query, tolerance: given }: Query, options: QueryOptions): Promise<Ways> {
   const plain = { exact: async () => ({ sql: query, options }) };
-  if (!given && !mayCallErrorFunction(query)) return plain;
+  if (!given && !options.margins && !mayCallErrorFunction(query)) return plain;
   const plan = await planQuery(job, query, { ...options, asWritten: true });
   const [call] = given ? [] : errorCalls(plan.select.root);
-  if (!given && !call) return plain;
-  if (call && !plan.relations.some(({ sample }) => sample))
+  const namesSample = plan.relations.some(({ sample }) => sample);
+  if (!given && !call && !(options.margins && namesSample)) return plain;
+  if (call && !namesSample)
     throw invalid(`${call.function_name} needs a sample table, or a query that ends WITH ERROR`);
   const tolerance = given ?? { ...DEFAULT_TOLERANCE, behavior: 'do_nothing' };
   const ways = { exact: () => exactRun(plan, query, options), behavior: tolerance.behavior };
@@ -56,7 +57,7 @@ async function waysOf(job: Job, { query, tolerance: given }: Query, options: Que
     throw invalid(
       `${call.function_name} needs a SELECT of the sample table alone, with no aggregates but count, sum and avg`,
     );
-  if (!found || !relation) return ways;
+  if (!found || !relation) return given ? ways : plain;
   const pinned = new Map([[pinKey(relation.dataset), { ...pinOf(relation), sample: found.sample }]]);
   return {
     ...ways,
@@ -64,7 +65,7 @@ async function waysOf(job: Job, { query, tolerance: given }: Query, options: Que
   };
 }
 
-/** The estimate without its added column, and the first excess that this reports. */
+/** The estimate without its added columns, and the first excess that this reports. */
 async function runEstimate(
   job: Job,
   { sql, options }: Run,
@@ -75,7 +76,16 @@ async function runEstimate(
   const excess = batches
     .flatMap((batch) => batch.values(columns.length - 1))
     .find((value) => typeof value === 'string');
-  return { outcome: { columns: columns.slice(0, -1), batches, pruning }, excess, isEmpty: batches.length === 0 };
+  const shown = columns.slice(0, -2);
+  const lists = batches.flatMap((batch) => (options.margins ? (batch.values(shown.length) as Value[][]) : []));
+  // A star stands for several columns, and then the list cannot be matched to them.
+  const margins = lists.map((list) =>
+    shown.map((_, index) =>
+      list.length === shown.length && Number.isFinite(list[index]) ? Number(list[index]) : null,
+    ),
+  );
+  const stats = pruning && options.margins ? { ...pruning, margins } : pruning;
+  return { outcome: { columns: shown, batches, pruning: stats }, excess, isEmpty: batches.length === 0 };
 }
 
 export async function answer(job: Job, query: Query, options: QueryOptions, streamed: boolean): Promise<Outcome> {

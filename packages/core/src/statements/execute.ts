@@ -1,6 +1,5 @@
 import type { Job } from '../context.ts';
 import { invalid, notFound } from '../errors.ts';
-import { noSuchDataset } from '../log/catalog.ts';
 import type { Maintainer } from '../maintenance/maintainer.ts';
 import { columnsOfKeys, type Definition } from '../model/definition.ts';
 import type { Key } from '../model/key.ts';
@@ -81,7 +80,7 @@ async function changeTable(
       const definition =
         (await job.catalog.attachments.find('sample', name))?.head.state.definition ??
         (await job.catalog.inherited(name));
-      if (!definition) throw noSuchDataset(name);
+      if (!definition) throw job.catalog.missing(name);
       return describe(definition);
     }
     case 'createTable':
@@ -102,7 +101,7 @@ async function changeTable(
       if (statement.stream && (await job.catalog.inherited(name).then((found) => found && !found.stream)))
         throw invalid(`${statement.table} is not a stream table; use DROP TABLE`);
       if (!(await job.catalog.drop(nameToDrop(statement.table, options))) && !statement.ifExists)
-        throw noSuchDataset(name);
+        throw job.catalog.missing(name);
       return DONE;
     case 'truncate':
       return truncate(job, name).then(() => DONE);

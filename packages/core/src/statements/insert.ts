@@ -1,6 +1,5 @@
 import type { Job } from '../context.ts';
 import { conflict, counted, invalid, shown } from '../errors.ts';
-import { noSuchDataset } from '../log/catalog.ts';
 import { requireColumn } from '../model/alter.ts';
 import { define } from '../model/define.ts';
 import { columnsOfKeys, primaryKey } from '../model/definition.ts';
@@ -29,7 +28,7 @@ function valuesQuery(rows: readonly (readonly string[])[], width: number): strin
 
 export async function insert(job: Job, name: DatasetName, statement: Insert, options: QueryOptions): Promise<Ingested> {
   const definition = (await job.catalog.find(name))?.head.state.definition ?? (await job.catalog.inherited(name));
-  if (!definition) throw noSuchDataset(name);
+  if (!definition) throw job.catalog.missing(name);
   const names = (statement.columns?.map((column) => requireColumn(definition, column)) ?? definition.columns).map(
     (column) => column.name,
   );

@@ -5,6 +5,7 @@ import type { Maintainer } from '../maintenance/maintainer.ts';
 import { traced } from '../observe/spans.ts';
 import { splitSchema } from '../query/splits.ts';
 import type { QueryStats, ResultStream } from '../result/result.ts';
+import { located } from '../sql/faults.ts';
 import { checkParameters } from '../sql/parameters.ts';
 import { parseScript } from '../sql/parse.ts';
 import { onlyReads } from '../sql/statement.ts';
@@ -68,7 +69,7 @@ async function runStatements(
 ): Promise<ResultStream> {
   const startedMs = performance.now();
   const statements = parseScript(sql);
-  const { params = [], database, version, columnsOnly } = options;
+  const { params = [], database, version, columnsOnly, margins } = options;
   const split = validated(splitSchema.optional(), options.split, 'split');
   if ((columnsOnly || split) && statements.some(({ kind }) => kind !== 'select'))
     throw invalid('columnsOnly and split are for a SELECT');
@@ -85,7 +86,7 @@ async function runStatements(
         job,
         maintainer,
         statement,
-        { params, database, version, signal, columnsOnly, split },
+        { params, database, version, signal, columnsOnly, split, margins },
         streamed && statement === statements.at(-1),
       );
       done++;
@@ -96,7 +97,7 @@ async function runStatements(
     // `busy` tells the caller to send the script again, which would repeat its earlier writes.
     if (hasCode(error, 'busy') && !statements.slice(0, done).every(onlyReads))
       throw conflict(`the script stopped at statement ${done + 1}; those before it were done: ${messageOf(error)}`);
-    throw error;
+    throw located(context.duckdb.explain(error), sql, done);
   }
   if (!statements.slice(-1).every(onlyReads)) {
     // The change is committed, so no deadline may turn its answer into a refusal.

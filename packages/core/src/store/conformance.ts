@@ -3,7 +3,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { limits } from '../settings.ts';
+import { limits } from '../limits.ts';
 import { type ColumnStore, collect } from './column-store.ts';
 
 /** One rule of `ColumnStore`. It works under names of its own, so a store can be shared between checks. */

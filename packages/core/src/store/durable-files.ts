@@ -3,7 +3,7 @@ import { constants } from 'node:fs';
 import { copyFile, link, mkdir, open, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { hasCode } from '../errors.ts';
-import { limits } from '../settings.ts';
+import { limits } from '../limits.ts';
 import type { ObjectBody } from './column-store.ts';
 
 /** Turns "there is no such file" into undefined. */

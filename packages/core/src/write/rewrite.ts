@@ -1,11 +1,11 @@
 import type { DataFile } from '../chunks/data-file.ts';
 import type { Job } from '../context.ts';
 import { hasCode, unavailable } from '../errors.ts';
+import { limits } from '../limits.ts';
 import type { Snapshot } from '../log/checkpoints.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { DatasetState, Rewrite } from '../log/dataset-state.ts';
 import { backOff } from '../runtime.ts';
-import { limits } from '../settings.ts';
 import { keysOf } from '../store/objects.ts';
 import { discard } from './ingest.ts';
 

@@ -7,10 +7,9 @@ import { localize, spool } from '../input/localize.ts';
 import { inColumnOrder, openInput } from '../input/open.ts';
 import { readOptionsSchema } from '../input/read-options.ts';
 import { castSql, checkFieldNames, refuseUnknownFields, withInputFaults } from '../input/typed-rows.ts';
-import { noSuchDataset } from '../log/catalog.ts';
+import { limits } from '../limits.ts';
 import { type Fold, Log } from '../log/log.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults, sameName } from '../model/names.ts';
-import { limits } from '../settings.ts';
 import { collect } from '../store/column-store.ts';
 import { bornMs, datedId, type Extent, extentsOfFile, readBlob, verify } from '../store/objects.ts';
 import { validated } from '../validate.ts';
@@ -89,7 +88,7 @@ export async function sweepUploads(context: Context): Promise<void> {
 }
 
 export async function createUpload(job: Job, dataset: DatasetName, options: WriteOptions): Promise<string> {
-  if (!options.create && !(await job.catalog.inherited(dataset))) throw noSuchDataset(dataset);
+  if (!options.create && !(await job.catalog.inherited(dataset))) throw job.catalog.missing(dataset);
   await sweepUploads(job);
   const id = datedId(job.runtime);
   await job.store.chunks.put(`upload-ids/${id}`, new Uint8Array());

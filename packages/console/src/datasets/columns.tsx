@@ -1,0 +1,47 @@
+import type { JSX } from 'preact';
+import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
+import { byteSize, count, counted } from '../../../explore/src/figures.ts';
+
+/** Rows in the memtable may replace others, so they are not simply added. */
+export function sizeOf({ flushedRows, memtableRows, bytes }: DatasetInfo): string {
+  const unflushed = memtableRows > 0 ? ` + ${count(memtableRows)} unflushed` : '';
+  const rows =
+    flushedRows === 0 && memtableRows > 0
+      ? counted(memtableRows, 'unflushed row')
+      : counted(flushedRows, 'row') + unflushed;
+  return `${rows}, ${byteSize(bytes)}`;
+}
+
+export function Columns({ info }: { info: DatasetInfo }): JSX.Element {
+  const keys = Object.entries({
+    'row key': info.rowKeys?.join(', '),
+    'partition key': info.partitionKeys?.filter((key) => !key.startsWith(':string ')).join(', '),
+    'segment key': info.segmentKey,
+    'sequence column': info.sequenceColumn,
+  }).filter(([, value]) => value);
+  return (
+    <>
+      <dl class="columns">
+        {info.columns.map(({ name, type }) => (
+          <div key={name}>
+            <dt title={name}>{name}</dt>
+            <dd>{type}</dd>
+          </div>
+        ))}
+      </dl>
+      <dl class="keys">
+        {keys.map(([role, value]) => (
+          <div key={role}>
+            <dt>{role}</dt>
+            <dd>{value}</dd>
+          </div>
+        ))}
+        {!info.rowKeys?.length && (
+          <div>
+            <dt>no row key: rows are only appended</dt>
+          </div>
+        )}
+      </dl>
+    </>
+  );
+}

@@ -1,0 +1,108 @@
+import {
+  acceptCompletion,
+  autocompletion,
+  type Completion,
+  type CompletionSource,
+  closeBrackets,
+  closeBracketsKeymap,
+} from '@codemirror/autocomplete';
+import { defaultKeymap, history, historyKeymap } from '@codemirror/commands';
+import { PostgreSQL } from '@codemirror/lang-sql';
+import { bracketMatching, syntaxHighlighting } from '@codemirror/language';
+import { setDiagnostics } from '@codemirror/lint';
+import { EditorView, keymap, lineNumbers, placeholder } from '@codemirror/view';
+import { classHighlighter } from '@lezer/highlight';
+import type { Position } from '../../../core/src/errors.ts';
+import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
+import { complete } from '../../../explore/src/complete.ts';
+
+interface Host {
+  datasets(): readonly DatasetInfo[];
+  run(): void;
+  changed(text: string): void;
+}
+
+/** Text to run, and where it starts in the editor. */
+export interface Script {
+  readonly sql: string;
+  readonly offset: number;
+}
+
+function completionsFrom(host: Host): CompletionSource {
+  return ({ state, pos, explicit }) => {
+    const sql = state.doc.toString();
+    const { from, suggestions } = complete(sql, pos, host.datasets());
+    const invites = /(\b(from|join) |[\p{L}"]\.)$/iu.test(sql.slice(Math.max(0, pos - 8), pos));
+    if (from === pos && !explicit && !invites) return null;
+    // A finished word is left alone, so that Enter starts a line.
+    if (!explicit && suggestions.some(({ text }) => text.toLowerCase() === sql.slice(from, pos).toLowerCase()))
+      return null;
+    const to = sql[from] === '"' && sql[pos] === '"' ? pos + 1 : pos;
+    const options = suggestions.map(({ text, kind, detail }): Completion => ({ label: text, detail: detail ?? kind }));
+    return { from, to, options, filter: false };
+  };
+}
+
+export class Editor {
+  private readonly view: EditorView;
+
+  constructor(parent: Element, doc: string, host: Host) {
+    const run = (): boolean => {
+      host.run();
+      return true;
+    };
+    const extensions = [
+      EditorView.cspNonce.of(document.querySelector<HTMLElement>('[nonce]')?.nonce ?? ''),
+      EditorView.contentAttributes.of({ 'aria-label': 'SQL' }),
+      EditorView.lineWrapping,
+      EditorView.updateListener.of((update) => update.docChanged && host.changed(update.state.doc.toString())),
+      // Tab is taken only while completions show, so that it can leave the editor.
+      keymap.of([
+        { key: 'Mod-Enter', run },
+        { key: 'Tab', run: acceptCompletion },
+        ...closeBracketsKeymap,
+        ...defaultKeymap,
+        ...historyKeymap,
+      ]),
+      PostgreSQL.language,
+      syntaxHighlighting(classHighlighter),
+      autocompletion({ override: [completionsFrom(host)], icons: false }),
+      placeholder('SELECT …'),
+      lineNumbers(),
+      history(),
+      bracketMatching(),
+      closeBrackets(),
+    ];
+    this.view = new EditorView({ parent, doc, extensions });
+    this.view.focus();
+  }
+
+  /** The selection, or else everything. */
+  get script(): Script {
+    const { selection, doc } = this.view.state;
+    const { from, to } = selection.main.empty ? { from: 0, to: doc.length } : selection.main;
+    return { sql: doc.sliceString(from, to), offset: from };
+  }
+
+  /** Undo brings back what was there. */
+  show(sql: string): void {
+    const insert = this.view.state.toText(sql);
+    this.view.dispatch({
+      changes: { from: 0, to: this.view.state.doc.length, insert },
+      selection: { anchor: insert.length },
+    });
+    this.view.focus();
+  }
+
+  clearMark(): void {
+    this.view.dispatch(setDiagnostics(this.view.state, []));
+  }
+
+  /** It marks nothing if the text has been edited since. */
+  mark({ sql, offset }: Script, { start, end }: Position, message: string): void {
+    const { state } = this.view;
+    if (state.sliceDoc(offset, offset + sql.length) !== sql) return;
+    const fault = { from: offset + start, to: offset + end, severity: 'error', message } as const;
+    this.view.dispatch(setDiagnostics(state, [fault]), { effects: EditorView.scrollIntoView(fault.from) });
+  }
+}
