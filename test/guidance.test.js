@@ -99,5 +99,6 @@ test("every command's help has an example, and a mistyped command the nearest", 
   expect(help).toMatch(/Examples?:\n {2}filo /);
   const helps = await Promise.all(commands.map((command) => filo(`${command} --help`)));
   expect(helps.map((text) => /Examples?:\n {2}filo (\S+)/.exec(text)?.[1])).toEqual(commands);
+  expect((await run('dead-letters replya')).stderr).toContain('did you mean "replay"?');
   expect(await run('improt')).toMatchObject({ code: 2, stderr: expect.stringContaining('Did you mean import?') });
 });

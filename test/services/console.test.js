@@ -104,7 +104,7 @@ test('a query is written, run and read by keyboard alone, and is in the history 
     [' ORDER BY ti', 'title'],
   ]) {
     await page.keyboard.type(typed);
-    await page.getByRole('option', { name: offered, selected: true }).waitFor();
+    await page.getByRole('option', { name: offered }).waitFor();
     // The editor ignores a key that comes within 75 ms of its list.
     await page.waitForTimeout(200);
     await page.keyboard.press('Tab');
@@ -122,6 +122,16 @@ test('a query is written, run and read by keyboard alone, and is in the history 
   await click(page, 'History');
   await click(page, 'FROM songs SELECT');
   await soon(() => editorOf(page).textContent()).toBe('FROM songs SELECT "play count" ORDER BY title');
+});
+
+test('Enter starts a line, even while completions show', async () => {
+  const { page } = await consoleOn(SONGS);
+  await page.getByRole('navigation').getByText(':hash id 2').waitFor();
+  await page.keyboard.type('SELECT 1 t');
+  await page.getByRole('option', { name: 'title' }).waitFor();
+  await page.waitForTimeout(200);
+  await page.keyboard.press('Enter');
+  expect(await page.locator('.cm-line').allTextContents()).toEqual(['SELECT 1 t', '']);
 });
 
 test('an error is marked at its word, in a selection too', async () => {
@@ -164,7 +174,8 @@ test('the grid holds only the rows in view, and the download has all', async () 
   await run(page, `SELECT -n AS n, '=' || n AS text FROM range(100000) r(n)`);
   await page.getByText(/^100,000 rows in/).waitFor();
   await page.getByRole('grid').press('Control+End');
-  await page.getByRole('gridcell', { name: '=99999', selected: true }).waitFor();
+  const last = await page.getByRole('gridcell', { name: '=99999', selected: true }).boundingBox();
+  expect(last.y + last.height).toBeLessThanOrEqual((await page.getByLabel('The whole value').boundingBox()).y);
   expect(await page.getByRole('row').count()).toBeLessThan(80);
   const lines = (await download(page)).split('\n');
   expect([lines.length, lines[0], lines.at(-2)]).toEqual([100_002, 'n,text', "-99999,'=99999"]);
@@ -189,6 +200,9 @@ test('the chart follows the types, and an estimate gets error bars', async () =>
     await soon(() => pixels(page, SERIES)).toBeGreaterThan(500);
   }
   expect(await pixels(page, TEXT)).toBe(0);
+  await run(page, 'SELECT n, CASE WHEN n < 2 OR n > 97 THEN 1 END AS gaps FROM range(100) r(n)');
+  await soon(() => chartOf(page)).toBe('line chart of gaps by n');
+  await soon(() => pixels(page, SERIES)).toBeLessThan(200);
   await run(page, 'SELECT geo, avg(bid) AS mean FROM ads GROUP BY geo WITH ERROR 0.5');
   await soon(() => chartOf(page)).toBe('bar chart of mean by geo, with error bars');
   await soon(() => pixels(page, TEXT)).toBeGreaterThan(100);

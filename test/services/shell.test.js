@@ -49,7 +49,7 @@ test('a statement spans lines, is timed, and is recalled whole in the next shell
   first.type("  7 AS n, 'a;\r");
   await first.sees(/…> +7 AS n, 'a;\n +…>$/);
   first.type("b' AS s;\r");
-  await first.sees(/42 {2}a;\\nb\n\([\d.]+ m?s\)\nfilo>$/);
+  await first.sees(/42 {2}a;\\nb\n\(1 row, [\d.]+ m?s\)\nfilo>$/);
   first.press('C-d');
   await first.sees(/exit 0$/);
   const path = join(first.home, '.filo_history');
@@ -108,6 +108,19 @@ test('Ctrl-C cancels the query or the statement, and not the shell', async () =>
   press('C-c');
   await sees(/\nfilo>$/);
   expect(await run('SELECT 5 AS n;')).toContain('5');
+});
+
+test('Ctrl-C drops the rest of a paste, and a paste that ends midway can be finished', async () => {
+  const { run, type, press, sees } = await shell();
+  await run('CREATE TABLE t AS SELECT 41 AS n;');
+  type('SELECT sum(hash(n)) FROM range(100000000000) r(n);\rDELETE FROM t;\r');
+  await sees(/DELETE FROM t;$/);
+  press('C-c');
+  await sees(/cancelled\nfilo>$/);
+  type('SELECT n + 1\rFROM t');
+  await sees(/…> FROM t$/);
+  type(';\r');
+  await sees(/ 42\n/);
 });
 
 test('an error points at its word and suggests the nearest name', async () => {

@@ -21,6 +21,8 @@ export interface TableLimits {
   room?: number;
   /** Any more are not read. */
   rows?: number;
+  /** Hears how many are shown. */
+  onRows?(count: number): void;
 }
 
 export async function* encode(result: ResultStream, format: PrintFormat, limits: TableLimits = {}): Parts {
@@ -35,6 +37,7 @@ export async function* encode(result: ResultStream, format: PrintFormat, limits:
       throw tooLarge(`a table shows at most ${count(TABLE_CELLS)} values; add a LIMIT, or use --format csv`);
   }
   if (columns.length === 0) return;
+  limits.onRows?.(Math.min(rows.length, most));
   // A plan is text, and its indentation is its structure.
   const isPlan =
     columns.length === 1 && columns[0]?.name === 'plan' && /^(scan |no dataset)/.test(String(rows[0]?.[0]));

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
-import { FiloError } from '../../../core/src/errors.ts';
+import { FiloError, shown } from '../../../core/src/errors.ts';
+import { didYouMean } from '../../../core/src/nearest.ts';
 import type { DeadLetter } from '../../../core/src/sources/dead-letters.ts';
 import { counted } from '../../../explore/src/figures.ts';
 import { connect } from '../connect.ts';
@@ -21,16 +22,20 @@ export function addDeadLetters(program: Command): void {
   letters
     .command('list', { isDefault: true })
     .description('show each with its reason; as JSON, with the whole message')
-    .allowExcessArguments(false)
+    .allowExcessArguments()
     .option('--limit <letters>', 'how many (default: 100)', positiveNumber)
     .addOption(new Option('--format <format>').choices(['table', 'json']).default('table'))
     .addHelpText('after', '\nExample:\n  filo dead-letters list --format json')
-    .action(({ limit, format }: { limit?: number; format: string }, command: Command) =>
-      connect(command, async ({ db }) => {
+    .action(({ limit, format }: { limit?: number; format: string }, command: Command) => {
+      // As the default, it is also what a mistyped command comes to.
+      const [typed] = command.args;
+      const known = letters.commands.map((each) => each.name());
+      if (typed) throw new UsageError(`unknown command ${shown(typed)}${didYouMean(typed, known)}`);
+      return connect(command, async ({ db }) => {
         const found = await db.deadLetters({ limit });
         process.stdout.write(format === 'json' ? `${JSON.stringify(found, null, 2)}\n` : lettersText(found));
-      }),
-    );
+      });
+    });
   letters
     .command('replay')
     .description('try them again, after creating or altering their dataset')

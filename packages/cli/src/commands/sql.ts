@@ -6,7 +6,7 @@ import { OUTPUT_FORMATS, withoutFormulas } from '../../../core/src/result/format
 import { parseScript } from '../../../core/src/sql/parse.ts';
 import { onlyReads } from '../../../core/src/sql/statement.ts';
 import { splitStatements } from '../../../core/src/sql/tokens.ts';
-import { summary } from '../../../explore/src/figures.ts';
+import { counted, summary } from '../../../explore/src/figures.ts';
 import { type Connection, connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { type Emit, encode, type PrintFormat, print, save, type TableLimits } from '../output.ts';
@@ -43,15 +43,19 @@ async function runScript(
   const reads = parseScript(script).map(onlyReads);
   const shown = reads.includes(true) ? reads.lastIndexOf(true) : reads.length - 1;
   for (const [index, statement] of splitStatements(script).entries()) {
+    let rows = '';
+    const onRows = (count: number): void => {
+      rows = reads[index] ? `${counted(count, 'row')}, ` : '';
+    };
     const result = await db.stream(statement, { ...defaults, signal });
     try {
       if (format === 'table' || index === shown)
-        await emit(encode(escapeFormulas ? withoutFormulas(result) : result, format, limits));
+        await emit(encode(escapeFormulas ? withoutFormulas(result) : result, format, { ...limits, onRows }));
       else for await (const _ of result);
     } finally {
       result.close();
     }
-    if (process.stderr.isTTY && format === 'table') note(`(${summary(result.stats)})`);
+    if (process.stderr.isTTY && format === 'table') note(`(${rows}${summary(result.stats)})`);
   }
 }
 

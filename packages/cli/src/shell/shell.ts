@@ -64,34 +64,48 @@ export async function shell(connection: Connection, run: Run): Promise<void> {
     for (const lines of [history, recalled]) lines.unshift(line);
     saveHistory(line);
   };
+  // Pasted lines wait here, where Ctrl-C can drop them.
+  const waiting: string[] = [];
+  let wake = (): void => undefined;
   const prompt = (): void => {
     terminal.setPrompt(pending ? '   …> ' : 'filo> ');
-    if (isOpen) terminal.prompt();
+    terminal.prompt(true);
   };
+  terminal.on('line', (line) => {
+    waiting.push(line);
+    wake();
+  });
   terminal.on('close', () => {
     isOpen = false;
+    wake();
   });
   terminal.on('SIGINT', () => {
-    if (running) return running.abort(new Error('cancelled'));
-    pending = '';
-    terminal.write(null, { ctrl: true, name: 'e' });
-    terminal.write(null, { ctrl: true, name: 'u' });
-    prompt();
+    [pending, waiting.length] = ['', 0];
+    if (terminal.line) for (const name of ['e', 'u']) terminal.write(null, { ctrl: true, name });
+    if (running) running.abort(new Error('cancelled'));
+    else prompt();
   });
   note('End each statement with a semicolon. Type help for the keys; Ctrl-D leaves.');
-  prompt();
-  for await (const line of terminal) {
+  while (isOpen || waiting.length > 0) {
+    if (waiting.length === 0) {
+      prompt();
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+      continue;
+    }
+    const line = waiting.shift() ?? '';
     const word = pending ? '' : line.trim().replace(/\s*;$/, '').toLowerCase();
     if (['exit', 'quit', '\\q'].includes(word)) break;
-    if (['help', '\\?', '.help'].includes(word)) note(HELP);
+    if (/^(help$|[\\.])/.test(word)) note(HELP);
     else pending += `${line}\n`;
-    if (isComplete(pending)) {
-      running = new AbortController();
-      remember(oneLine(pending));
-      await runAll(pending, run, running.signal);
-      [pending, running] = ['', undefined];
-    }
-    prompt();
+    if (!pending || !isComplete(pending)) continue;
+    running = new AbortController();
+    remember(oneLine(pending));
+    // The start of a next statement has been echoed.
+    if (terminal.line) note('');
+    await runAll(pending, run, running.signal);
+    [pending, running] = ['', undefined];
   }
   terminal.close();
 }

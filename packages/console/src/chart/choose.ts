@@ -38,6 +38,8 @@ export interface ChartPlan {
 interface Roles {
   readonly x: number;
   readonly ys: readonly number[];
+  /** How many columns could have been among those. */
+  readonly numbers: number;
   /** A series for each of its values. */
   readonly by?: number;
 }
@@ -65,7 +67,7 @@ function rolesOf(answer: Answer, kind: ChartKind): Roles | undefined {
   const ys = estimates.length > 0 ? estimates : others;
   const by = texts.find((column) => column !== x);
   if (x === undefined || ys.length === 0) return undefined;
-  return { x, by, ys: ys.slice(0, by === undefined && kind !== 'scatter' ? MOST_SERIES : 1) };
+  return { x, by, numbers: ys.length, ys: ys.slice(0, by === undefined && kind !== 'scatter' ? MOST_SERIES : 1) };
 }
 
 const distinct = ({ rows }: Answer, column: number): number => new Set(rows.map((row) => row[column])).size;
@@ -92,7 +94,8 @@ export function chartKinds(answer: Answer): { possible: ChartKind[]; best?: Char
   return { possible, best: isSummary ? possible.find((kind) => kind === likeliest(answer)) : undefined };
 }
 
-const numberOf = (value: Value = null): number => (value === null ? Number.NaN : Number(value));
+const numberOf = (value: Value = null): number =>
+  value !== null && Number.isFinite(Number(value)) ? Number(value) : Number.NaN;
 
 /** Gives each row its place on the x axis. Bars and texts take theirs in the result's order. */
 function axisOf({ columns, rows }: Answer, kind: ChartKind, { x, by }: Roles) {
@@ -135,14 +138,20 @@ export function planChart(answer: Answer, kind: ChartKind): ChartPlan | undefine
         y: numberOf(values[column]),
         margin: stats?.margins?.[row]?.[column] ?? undefined,
       };
-      if (Number.isFinite(point.x) && Number.isFinite(point.y) && !(kind === 'bar' && point.x >= MOST_BARS))
+      // A NULL leaves a gap in a line.
+      if (
+        Number.isFinite(point.x) &&
+        (Number.isFinite(point.y) || kind === 'line') &&
+        !(kind === 'bar' && point.x >= MOST_BARS)
+      )
         one.points.push(point);
     }
   }
   const drawn = [...series.values()].slice(0, MOST_SERIES);
-  const sizes = drawn.map(({ points }) => points.reduce((most, { y }) => Math.max(most, Math.abs(y)), 0));
+  const sizes = drawn.map(({ points }) => points.reduce((most, { y }) => Math.max(most, Math.abs(y) || 0), 0));
   const onRight = sizes.map(
-    (size) => by === undefined && Math.abs(Math.log(size / (sizes[0] ?? 1))) > Math.log(SCALE_GAP),
+    (size) =>
+      by === undefined && size > 0 && Math.abs(Math.log(size / (sizes.find(Boolean) ?? 1))) > Math.log(SCALE_GAP),
   );
   const side = (right: boolean): string =>
     [...new Set(drawn.filter((_, at) => onRight[at] === right).map(({ column }) => nameOf(column)))].join(', ');
@@ -162,6 +171,7 @@ export function planChart(answer: Answer, kind: ChartKind): ChartPlan | undefine
     limits: [
       kind === 'bar' && (labels?.length ?? 0) > MOST_BARS && `the first ${MOST_BARS} bars`,
       kind === 'scatter' && rows.length > MOST_SCATTERED && `the first ${MOST_SCATTERED} points`,
+      roles.numbers > ys.length && `${ys.length} of ${roles.numbers} columns of numbers`,
       series.size > MOST_SERIES && `the first ${MOST_SERIES} of ${series.size} series`,
     ].filter((text) => text !== false),
   };

@@ -56,17 +56,27 @@ function timeTick(ms: number, index: number, ticks: readonly { value: number }[]
   return index === 0 || ms % DAY_MS === 0 ? [clock, date] : clock;
 }
 
-const TIME_AXIS = {
-  afterBuildTicks(scale: Scale) {
-    const count = Math.max(2, scale.maxWidth / 130);
-    scale.ticks = utcTicks(new Date(scale.min), new Date(scale.max), count).map((time) => ({ value: time.getTime() }));
-  },
-  ticks: {
-    maxRotation: 0,
-    callback: (value: number | string, index: number, ticks: { value: number }[]) =>
-      timeTick(Number(value), index, ticks),
-  },
-};
+/** Whole days get no ticks between them, and whole numbers neither. */
+function xTicks({ isTime, series }: ChartPlan) {
+  const allAre = (unit: number): boolean => series.every(({ points }) => points.every(({ x }) => x % unit === 0));
+  if (!isTime) return allAre(1) ? { ticks: { precision: 0, format: { useGrouping: false } } } : {};
+  return {
+    afterBuildTicks(scale: Scale) {
+      const count = Math.min(
+        Math.max(2, scale.maxWidth / 130),
+        allAre(DAY_MS) ? (scale.max - scale.min) / DAY_MS : Infinity,
+      );
+      scale.ticks = utcTicks(new Date(scale.min), new Date(scale.max), count).map((time) => ({
+        value: time.getTime(),
+      }));
+    },
+    ticks: {
+      maxRotation: 0,
+      callback: (value: number | string, index: number, ticks: { value: number }[]) =>
+        timeTick(Number(value), index, ticks),
+    },
+  };
+}
 
 function scalesOf(plan: ChartPlan, kind: ChartKind): ChartOptions['scales'] {
   const title = (text: string) => ({ display: true, text: text.slice(0, 60) });
@@ -91,7 +101,7 @@ function scalesOf(plan: ChartPlan, kind: ChartKind): ChartOptions['scales'] {
           type: 'linear',
           bounds: kind === 'line' ? 'data' : 'ticks',
           title: title(plan.isTime ? `${plan.xName} (UTC)` : plan.xName),
-          ...(plan.isTime && TIME_AXIS),
+          ...xTicks(plan),
         },
     y: yAxis(false),
     ...(plan.rightName && { right: { ...yAxis(true), position: 'right', grid: { display: false } } }),

@@ -13,9 +13,7 @@ export function ChartView({ answer, kind, theme }: { answer: Answer; kind: Chart
       <div>
         <canvas ref={canvas} role="img" aria-label={plan?.title} />
       </div>
-      {plan && plan.limits.length > 0 && (
-        <figcaption class="quiet">Only {plan.limits.join(', and ')} are drawn.</figcaption>
-      )}
+      {plan && plan.limits.length > 0 && <figcaption class="quiet">Drawn: {plan.limits.join('; ')}</figcaption>}
     </figure>
   );
 }

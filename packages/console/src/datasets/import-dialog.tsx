@@ -126,7 +126,8 @@ function Form({ file, names, onClose, onImported, onPreview }: Omit<Props, 'file
           />
         </>
       )}
-      <details>
+      {/* A message that names a flag of the command means the field of that name. */}
+      <details open={(stage.is === 'asking' && / --\w/.test(messageOf(stage.error))) || undefined}>
         <summary>How to read a text file</summary>
         <Field label="Encoding" name="encoding" hint="UTF-8 or UTF-16; or say windows-1252" />
         <Field label="Date format" name="date_format" hint="by the content; or say dmy or mdy" />

@@ -5,6 +5,8 @@ import {
   type CompletionSource,
   closeBrackets,
   closeBracketsKeymap,
+  closeCompletion,
+  moveCompletionSelection,
 } from '@codemirror/autocomplete';
 import { defaultKeymap, history, historyKeymap } from '@codemirror/commands';
 import { PostgreSQL } from '@codemirror/lang-sql';
@@ -34,9 +36,6 @@ function completionsFrom(host: Host): CompletionSource {
     const { from, suggestions } = complete(sql, pos, host.datasets());
     const invites = /(\b(from|join) |[\p{L}"]\.)$/iu.test(sql.slice(Math.max(0, pos - 8), pos));
     if (from === pos && !explicit && !invites) return null;
-    // A finished word is left alone, so that Enter starts a line.
-    if (!explicit && suggestions.some(({ text }) => text.toLowerCase() === sql.slice(from, pos).toLowerCase()))
-      return null;
     const to = sql[from] === '"' && sql[pos] === '"' ? pos + 1 : pos;
     const options = suggestions.map(({ text, kind, detail }): Completion => ({ label: text, detail: detail ?? kind }));
     return { from, to, options, filter: false };
@@ -48,6 +47,7 @@ export class Editor {
 
   constructor(parent: Element, doc: string, host: Host) {
     const run = (): boolean => {
+      closeCompletion(this.view);
       host.run();
       return true;
     };
@@ -59,14 +59,18 @@ export class Editor {
       // Tab is taken only while completions show, so that it can leave the editor.
       keymap.of([
         { key: 'Mod-Enter', run },
-        { key: 'Tab', run: acceptCompletion },
+        {
+          key: 'Tab',
+          run: (view) => acceptCompletion(view) || (moveCompletionSelection(true)(view) && acceptCompletion(view)),
+        },
         ...closeBracketsKeymap,
         ...defaultKeymap,
         ...historyKeymap,
       ]),
       PostgreSQL.language,
       syntaxHighlighting(classHighlighter),
-      autocompletion({ override: [completionsFrom(host)], icons: false }),
+      // None is selected at first, or Enter would turn an alias into a column that starts alike.
+      autocompletion({ override: [completionsFrom(host)], icons: false, selectOnOpen: false }),
       placeholder('SELECT …'),
       lineNumbers(),
       history(),

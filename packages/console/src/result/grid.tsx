@@ -17,6 +17,8 @@ type Cell = readonly [row: number, column: number];
 const range = (from: number, to: number): number[] =>
   Array.from({ length: Math.max(0, to - from) }, (_, index) => from + index);
 
+const within = (index: number, count: number): number => Math.max(0, Math.min(index, count - 1));
+
 function moved([row, column]: Cell, { key, ctrlKey, metaKey }: KeyboardEvent, pageRows: number): Cell | undefined {
   const far = ctrlKey || metaKey;
   const moves: Record<string, Cell> = {
@@ -56,24 +58,21 @@ export function Grid({ answer }: { answer: Answer }): JSX.Element {
     return () => observer.disconnect();
   }, []);
 
-  const activate = ([toRow, toColumn]: Cell): void => {
-    const [row, column] = [
-      Math.max(0, Math.min(toRow, rows.length - 1)),
-      Math.max(0, Math.min(toColumn, columns.length - 1)),
-    ];
-    setActive([row, column]);
-    frame.current?.scrollTo({
-      top: Math.min(row * ROW_PX, Math.max(view.top, HEAD_PX + (row + 1) * ROW_PX - view.height)),
-      left: Math.min(edge(column) - edge(0), Math.max(view.left, edge(column + 1) - view.width)),
-    });
-  };
+  // After the layout, since the bar with the whole value takes room from the rows.
+  useLayoutEffect(() => {
+    if (!active || !frame.current) return;
+    const [[row, column], { scrollTop, scrollLeft, clientHeight, clientWidth }] = [active, frame.current];
+    const top = Math.min(row * ROW_PX, Math.max(scrollTop, HEAD_PX + (row + 1) * ROW_PX - clientHeight));
+    const left = Math.min(edge(column) - edge(0), Math.max(scrollLeft, edge(column + 1) - clientWidth));
+    frame.current.scrollTo({ top, left });
+  }, [active]);
   const onKeyDown = (event: KeyboardEvent): void => {
     if (event.key === 'c' && (event.ctrlKey || event.metaKey) && active && getSelection()?.isCollapsed)
       navigator.clipboard?.writeText(wholeText(rows[active[0]]?.[active[1]]));
     const next = moved(active ?? [-1, 0], event, Math.max(1, Math.floor((view.height - HEAD_PX) / ROW_PX)));
     if (!next) return;
     event.preventDefault();
-    activate(next);
+    setActive([within(next[0], rows.length), within(next[1], columns.length)]);
   };
 
   const firstRow = Math.max(0, Math.floor(view.top / ROW_PX) - SPARE_ROWS);

@@ -6,7 +6,6 @@ import type { Answer } from '../api.ts';
 import { CHART_KINDS, type ChartKind, chartKinds } from '../chart/choose.ts';
 import { ChartView } from '../chart/view.tsx';
 import type { Run } from '../query/runs.ts';
-import { useStored } from '../stored.ts';
 import { downloadCsv } from './download.ts';
 import { Grid } from './grid.tsx';
 
@@ -35,8 +34,7 @@ function Download({ sql, answer }: { sql: string; answer: Answer }): JSX.Element
 }
 
 export function Result({ run, theme }: { run: Run | undefined; theme: string }): JSX.Element | null {
-  const [wantsChart, setWantsChart] = useStored('chart', true);
-  const [picked, setPicked] = useState<{ sql: string; kind: ChartKind }>();
+  const [picked, setPicked] = useState<{ sql: string; kind?: ChartKind }>();
   const answer = run?.answer;
   const kinds = useMemo(() => (answer ? chartKinds(answer) : { possible: [] }), [answer]);
   if (!run || !answer) return null;
@@ -48,13 +46,8 @@ export function Result({ run, theme }: { run: Run | undefined; theme: string }):
       </p>
     );
 
-  const isPicked = picked?.sql === sql && kinds.possible.includes(picked.kind);
-  const kind = wantsChart ? (isPicked ? picked.kind : kinds.best) : undefined;
-  const pick = (value: string): void => {
-    const chosen = CHART_KINDS.find((each) => each === value);
-    setWantsChart(() => chosen !== undefined);
-    setPicked(chosen && { sql, kind: chosen });
-  };
+  const kind = picked?.sql === sql ? kinds.possible.find((each) => each === picked.kind) : kinds.best;
+  const pick = (value: string): void => setPicked({ sql, kind: CHART_KINDS.find((each) => each === value) });
   return (
     <section class="result" aria-label="Result" aria-busy={isRunning}>
       <div class="toolbar">
