@@ -1,19 +1,17 @@
 // `filo serve` in a process of its own, through its Postgres port, HTTP and Spark.
-import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
+import { type ChildProcess, execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { createInterface } from 'node:readline';
 import pg from 'pg';
-import { writeFlights } from '../packages/cli/src/demo/flights-data.ts';
 import { open } from '../packages/filo/src/index.ts';
+import { flightsFile, flightsStore, sizeOf } from './flights.ts';
 import { sideBySide, timed } from './measure.ts';
 import { printTarget } from './report.ts';
+import { FILO, peakBytes, withServer } from './servers.ts';
 
-const SMALL = 'SELECT count(*)::INT, max(delay)::INT FROM flights WHERE origin = $1';
+/** It reads the clock, so that neither side reuses an answer. */
+const SMALL = 'SELECT count(*)::INT, max(delay)::INT FROM flights WHERE origin = $1 HAVING now() IS NOT NULL';
 
-const peakMb = ({ pid }: ChildProcess): number =>
-  Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+const peakMb = (server: ChildProcess): number => peakBytes(server) / 1e6;
 
 async function streamed(client: pg.Client, rows: number): Promise<number> {
   const query = client.query(new pg.Query(`SELECT * FROM flights LIMIT ${rows}`));
@@ -50,26 +48,14 @@ async function benchWire(server: ChildProcess, url: string, pgUrl: string): Prom
 }
 
 export async function benchClients(folder: string): Promise<void> {
-  const [file, store] = [join(folder, 'flights.parquet'), join(folder, 'clients')];
-  await writeFlights(file);
-  const db = await open(store);
-  await db.importFiles('flights', [file], { create: true, rowKeys: ['id'], partitionKeys: ['origin'], flush: true });
-  await db.close();
-  const args = ['dist/packages/cli/src/filo.js', 'serve', '--store', store, '--port', '0', '--pg-port', '0'];
-  const server = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
-  try {
-    const urls: string[] = [];
-    for await (const line of createInterface(server.stdout))
-      if (urls.push(line.replace('listening on ', '')) === 2) break;
-    const [url = '', pgUrl = ''] = urls;
-    await benchWire(server, url, pgUrl);
+  const [file, store] = [await flightsFile(sizeOf(1)), await flightsStore(folder, sizeOf(1))];
+  const serve = [FILO, 'serve', '--store', store, '--port', '0', '--pg-port', '0'];
+  await withServer(serve, async ({ child, urls: [url = '', pgUrl = ''] }) => {
+    await benchWire(child, url, pgUrl);
     const env = { ...process.env, PYTHONPATH: 'packages/spark', SPARK_LOCAL_IP: '127.0.0.1' };
     execFileSync(process.execPath, ['scripts/python.mjs', '-B', 'bench/spark.py', url, file], {
       env,
       stdio: ['ignore', 'inherit', 'ignore'],
     });
-  } finally {
-    server.kill();
-    await once(server, 'exit');
-  }
+  });
 }

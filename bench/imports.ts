@@ -1,59 +1,37 @@
-import { deepStrictEqual } from 'node:assert';
+// A file with inferred types, in a process of its own, beside DuckDB sorting it into Parquet with no memory limit.
 import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { DuckDBInstance } from '@duckdb/node-api';
-import { writeFlights } from '../packages/cli/src/demo/flights-data.ts';
 import { literal } from '../packages/core/src/duckdb/sql-text.ts';
-import { timed } from './measure.ts';
-import { type Comparison, printComparisons, printTarget } from './report.ts';
+import { flightsFile, type Size } from './flights.ts';
+import { checkEqual, combined, type Rows, type Times, timed } from './measure.ts';
+import { rowsOf, withDuckDB } from './peers/duckdb.ts';
+import { atMost, printComparisons } from './report.ts';
 
-const COPIES = 10;
-
-const FORMATS = { parquet: 'FORMAT parquet, COMPRESSION zstd', csv: 'FORMAT csv' };
-
-async function sortWithDuckDB(file: string, sorted: string): Promise<{ ms: number; answer: number[] }> {
-  const instance = await DuckDBInstance.create(':memory:');
-  const peer = await instance.connect();
-  try {
+async function importBoth(folder: string, file: string): Promise<Times & { peakBytes: number }> {
+  const [store, sorted] = [join(folder, 'import'), join(folder, 'sorted.parquet')];
+  const output = execFileSync(process.execPath, ['dist/bench/import-process.js', store, file], { encoding: 'utf8' });
+  const { ms: filoMs, peakBytes, answer }: { ms: number; peakBytes: number; answer: Rows } = JSON.parse(output);
+  const peerMs = await withDuckDB(async (peer) => {
     const { ms } = await timed(() =>
       peer.run(`COPY (FROM ${literal(file)} ORDER BY origin, id) TO ${literal(sorted)} (COMPRESSION zstd)`),
     );
-    const [row = []] = await (
-      await peer.run(`SELECT count(*), sum(delay), count(DISTINCT origin) FROM ${literal(sorted)}`)
-    ).getRows();
-    return { ms, answer: row.map(Number) };
-  } finally {
-    peer.closeSync();
-    instance.closeSync();
-  }
+    checkEqual(
+      answer,
+      await rowsOf(peer, `SELECT count(*), sum(delay), count(DISTINCT origin), max(date) FROM ${literal(sorted)}`),
+    );
+    return ms;
+  });
+  for (const path of [store, sorted]) rmSync(path, { recursive: true });
+  return { filoMs, peerMs, peakBytes };
 }
 
-/** Thirty million rows with an inferred schema, beside DuckDB sorting the same file into Parquet with no memory limit. */
-export async function benchImports(folder: string): Promise<void> {
-  const comparisons: Comparison[] = [];
-  const peaks: [string, number][] = [];
-  for (const [format, options] of Object.entries(FORMATS)) {
-    const [file, store, sorted] = [`large.${format}`, 'import', 'sorted.parquet'].map((name) => join(folder, name)) as [
-      string,
-      string,
-      string,
-    ];
-    await writeFlights(file, COPIES, options);
-    const output = execFileSync(
-      process.execPath,
-      [fileURLToPath(new URL('import-process.js', import.meta.url)), store, file],
-      { encoding: 'utf8' },
-    );
-    const filo: { ms: number; peakBytes: number; answer: number[] } = JSON.parse(output);
-    const peer = await sortWithDuckDB(file, sorted);
-    deepStrictEqual(filo.answer, peer.answer);
-    comparisons.push({ name: format, filoMs: filo.ms, peerMs: peer.ms });
-    peaks.push([format, filo.peakBytes / 1e9]);
-    for (const path of [file, store, sorted]) rmSync(path, { recursive: true });
+export async function benchImports(folder: string, size: Size): Promise<void> {
+  for (const name of ['csv', 'parquet'] as const) {
+    const runs = [];
+    while (runs.length < (size.copies > 1 ? 1 : 5)) runs.push(await importBoth(folder, await flightsFile(size, name)));
+    const ratio = printComparisons(`Importing ${size.label}`, [{ name, ...combined(runs) }]);
+    if (name === 'csv') atMost('ratio', ratio, 1.75);
+    atMost('peak memory in GB', Math.max(...runs.map(({ peakBytes }) => peakBytes)) / 1e9, 1.5);
   }
-  printComparisons('Importing 30,000,000 rows', comparisons);
-  for (const [format, peak] of peaks)
-    printTarget(`peak memory under 1.5 GB, ${format}`, `${peak.toFixed(2)} GB`, peak < 1.5);
 }

@@ -1,41 +1,73 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
 import { version } from '@duckdb/node-api';
+import { benchAppends } from './appends.ts';
 import { benchAws } from './aws/main.ts';
+import { benchBytes } from './bytes.ts';
 import { benchCassandra } from './cassandra.ts';
 import { benchClients } from './clients.ts';
+import { benchCold, benchStart } from './cold.ts';
 import { benchCoverage } from './coverage.ts';
+import { type Size, sizeOf } from './flights.ts';
 import { benchGrowth } from './growth.ts';
 import { benchHour } from './hour.ts';
+import { benchHttp } from './http.ts';
 import { benchImports } from './imports.ts';
 import { benchPipeline } from './pipeline.ts';
+import { benchReplaced } from './replaced.ts';
 import { benchScans } from './scans.ts';
 import { benchShortcuts } from './shortcuts.ts';
+import { benchTpch } from './tpch.ts';
+import { benchUpserts, benchWhileIngesting } from './upserts.ts';
 
-const PARTS = new Map([
-  ['scans', benchScans],
-  ['imports', benchImports],
-  ['aws', benchAws],
-  ['growth', benchGrowth],
-  ['pipeline', benchPipeline],
-  ['coverage', benchCoverage],
-  ['shortcuts', benchShortcuts],
-  ['clients', benchClients],
-  ['cassandra', benchCassandra],
-  ['hour', benchHour],
-]);
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { copies: { type: 'string', default: '1,10' } },
+});
+const sizes = values.copies.split(',').map(Number).map(sizeOf);
 
-const names =
-  process.argv.length > 2
-    ? process.argv.slice(2)
-    : [...PARTS.keys()].filter((name) => !['clients', 'cassandra', 'hour'].includes(name));
+const atEachSize = (part: (folder: string, size: Size) => Promise<void>) => async (folder: string) => {
+  for (const size of sizes) await part(folder, size);
+};
+
+type Parts = Record<string, (folder: string) => Promise<void>>;
+
+const BESIDE_PEERS: Parts = {
+  scans: atEachSize(benchScans),
+  replaced: atEachSize(benchReplaced),
+  appends: atEachSize(benchAppends),
+  http: atEachSize(benchHttp),
+  upserts: atEachSize(benchUpserts),
+  imports: atEachSize(benchImports),
+  bytes: atEachSize(benchBytes),
+  tpch: benchTpch,
+  ingesting: (folder) => benchWhileIngesting(folder, sizeOf(1)),
+  cold: atEachSize(benchCold),
+  start: benchStart,
+};
+
+/** The others run only when named. */
+const PARTS: Parts = {
+  ...BESIDE_PEERS,
+  aws: benchAws,
+  growth: benchGrowth,
+  pipeline: benchPipeline,
+  coverage: benchCoverage,
+  shortcuts: benchShortcuts,
+  clients: benchClients,
+  cassandra: benchCassandra,
+  hour: benchHour,
+};
+
+const names = positionals.length > 0 ? positionals : Object.keys(BESIDE_PEERS);
 const folder = mkdtempSync(join(tmpdir(), 'filobench-'));
 console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}, DuckDB ${version()}`);
 try {
   for (const name of names) {
-    const part = PARTS.get(name);
-    if (!part) throw new Error(`there is no part "${name}"; use ${[...PARTS.keys()].join(' or ')}`);
+    const part = PARTS[name];
+    if (!part) throw new Error(`there is no part "${name}"; use ${Object.keys(PARTS).join(', ')}`);
     await part(folder);
   }
 } finally {

@@ -1,13 +1,16 @@
 import { deepStrictEqual } from 'node:assert';
-import type { Value } from '../packages/filo/src/index.ts';
 
 export type Rows = readonly (readonly unknown[])[];
 
-export const median = (values: readonly number[]): number =>
-  values.toSorted((a, b) => a - b)[values.length >> 1] ?? Number.NaN;
+export const quantile = (values: readonly number[], share: number): number =>
+  values.toSorted((a, b) => a - b)[Math.floor(values.length * share)] ?? Number.NaN;
+
+export const median = (values: readonly number[]): number => quantile(values, 0.5);
+
+export const total = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0);
 
 export const geometricMean = (values: readonly number[]): number =>
-  Math.exp(values.reduce((total, value) => total + Math.log(value), 0) / values.length);
+  Math.exp(total(values.map(Math.log)) / values.length);
 
 export async function timed<T>(work: () => Promise<T>): Promise<{ ms: number; result: T }> {
   const startedMs = performance.now();
@@ -15,30 +18,45 @@ export async function timed<T>(work: () => Promise<T>): Promise<{ ms: number; re
   return { ms: performance.now() - startedMs, result };
 }
 
-/** Sums of doubles depend on their order, so they are compared to nine digits. */
-function comparable(value: unknown): Value {
-  if (value instanceof Date) return value.toISOString();
-  if (typeof value === 'bigint') return Number(value);
-  return typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(9)) : (value as Value);
+/** The peer's value in Filo's form, if the two are equal. Sums of doubles depend on their order, so nine digits do. */
+function asOurs(theirs: unknown, ours: unknown): unknown {
+  if (theirs instanceof Date) return theirs.toISOString().slice(0, String(ours).length === 10 ? 10 : undefined);
+  if (typeof theirs !== 'number' && typeof theirs !== 'bigint') return theirs;
+  const allowed = Number.isInteger(ours) ? 0 : 1e-9 * Math.abs(Number(theirs));
+  return ours !== null && Math.abs(Number(theirs) - Number(ours)) <= allowed ? ours : theirs;
 }
 
-/** Median times of two ways to one answer. They run in turns, so that a noisy machine slows both alike. */
-export async function sideBySide(
-  rounds: number,
-  filo: () => Promise<Rows>,
-  peer: () => Promise<Rows>,
-): Promise<{ filoMs: number; peerMs: number }> {
-  const WARM_UP = 5;
-  const times: [number[], number[]] = [[], []];
-  for (let round = 0; round < WARM_UP + rounds; round++) {
-    const [ours, theirs] = [await timed(filo), await timed(peer)];
+export function checkEqual(ours: Rows, theirs: Rows): void {
+  deepStrictEqual(ours.length, theirs.length);
+  for (const [line, row] of theirs.entries())
     deepStrictEqual(
-      ours.result.map((row) => row.map(comparable)),
-      theirs.result.map((row) => row.map(comparable)),
+      ours[line],
+      row.map((value, column) => asOurs(value, ours[line]?.[column])),
     );
-    if (round < WARM_UP) continue;
-    times[0].push(ours.ms);
-    times[1].push(theirs.ms);
-  }
-  return { filoMs: median(times[0]), peerMs: median(times[1]) };
+}
+
+export interface Times {
+  readonly filoMs: number;
+  readonly peerMs: number;
+}
+
+type Way = () => Promise<Rows>;
+
+/** Times two ways to one answer, once each. */
+export async function inTurn(filo: Way, peer: Way): Promise<Times> {
+  const [ours, theirs] = [await timed(filo), await timed(peer)];
+  checkEqual(ours.result, theirs.result);
+  return { filoMs: ours.ms, peerMs: theirs.ms };
+}
+
+export const combined = (times: readonly Times[], by = median): Times => ({
+  filoMs: by(times.map(({ filoMs }) => filoMs)),
+  peerMs: by(times.map(({ peerMs }) => peerMs)),
+});
+
+/** Median times after a warm-up. They run in turns, so that a noisy machine slows both alike. */
+export async function sideBySide(rounds: number, filo: Way, peer: Way, warmUp = 5): Promise<Times> {
+  const times: Times[] = [];
+  for (let round = 0; round < warmUp + rounds; round++) times.push(await inTurn(filo, peer));
+  return combined(times.slice(warmUp));
 }

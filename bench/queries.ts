@@ -10,15 +10,15 @@ export const FULL_SCANS: Record<string, string> = {
   'top 10 rows': 'SELECT * FROM flights ORDER BY delay DESC, id LIMIT 10',
 };
 
-export const ONE_PARTITION: Record<string, string> = {
-  'largest partition': "SELECT count(*), avg(delay) FROM flights WHERE origin = 'ORD'",
-  'small partition': "SELECT count(*), avg(delay) FROM flights WHERE origin = 'BTV'",
-  'group by':
+export const PARTITION_FILTERS: Record<string, string> = {
+  '= the largest': "SELECT count(*), avg(delay) FROM flights WHERE origin = 'ORD'",
+  '= a small one': "SELECT count(*), avg(delay) FROM flights WHERE origin = 'BTV'",
+  '=, group by':
     "SELECT destination, avg(delay) FROM flights WHERE origin = 'SFO' GROUP BY destination ORDER BY destination",
-  'top 10 rows': "SELECT * FROM flights WHERE origin = 'SEA' ORDER BY delay DESC, id LIMIT 10",
-};
-
-export const SEVERAL_PARTITIONS: Record<string, string> = {
+  '=, top 10 rows': "SELECT * FROM flights WHERE origin = 'SEA' ORDER BY delay DESC, id LIMIT 10",
   IN: "SELECT origin, count(*), avg(delay) FROM flights WHERE origin IN ('SFO', 'ORD', 'BOS') GROUP BY origin ORDER BY origin",
   LIKE: "SELECT count(*), avg(delay) FROM flights WHERE origin LIKE 'S%'",
 };
+
+export const GROUP_BY =
+  'SELECT destination, count(*), avg(delay) FROM flights GROUP BY destination ORDER BY destination';

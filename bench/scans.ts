@@ -1,65 +1,46 @@
-import { join } from 'node:path';
-import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
-import { writeFlights } from '../packages/cli/src/demo/flights-data.ts';
 import { literal } from '../packages/core/src/duckdb/sql-text.ts';
-import { type Database, open } from '../packages/filo/src/index.ts';
-import { geometricMean, sideBySide } from './measure.ts';
-import { FULL_SCANS, ONE_PARTITION, SEVERAL_PARTITIONS } from './queries.ts';
-import { type Comparison, printComparisons, printTarget } from './report.ts';
+import type { Database } from '../packages/filo/src/index.ts';
+import { flightsFile, flightsStore, fresh, type Size, withFilo } from './flights.ts';
+import { type Rows, sideBySide } from './measure.ts';
+import { rowsOf, withDuckDB } from './peers/duckdb.ts';
+import { FULL_SCANS, PARTITION_FILTERS } from './queries.ts';
+import { atMost, type Comparison, printComparisons } from './report.ts';
 
-const ROUNDS = 21;
-
-/** About 3% of the rows, spread over every partition. */
-const CORRECTED = 'hash(id) % 100 < 3';
-
-async function compare(
-  title: string,
-  db: Database,
-  peer: DuckDBConnection,
+export async function compareQueries(
   queries: Record<string, string>,
-): Promise<number[]> {
+  rounds: number,
+  db: Database,
+  peer: (sql: string) => Promise<Rows>,
+  warmUp?: number,
+): Promise<Comparison[]> {
   const comparisons: Comparison[] = [];
-  for (const [name, sql] of Object.entries(queries)) {
-    const filo = async () => (await db.sql(sql, { cache: false })).rows;
-    comparisons.push({ name, ...(await sideBySide(ROUNDS, filo, async () => (await peer.run(sql)).getRowsJS())) });
-  }
-  return printComparisons(title, comparisons);
-}
-
-async function compareAfterCorrections(db: Database, peer: DuckDBConnection, folder: string): Promise<void> {
-  const corrected = literal(join(folder, 'corrected.parquet'));
-  await db.sql(`INSERT INTO flights SELECT * REPLACE (delay + 1 AS delay) FROM flights WHERE ${CORRECTED}`);
-  await peer.run(`COPY (SELECT * REPLACE (delay + (${CORRECTED})::BIGINT AS delay) FROM flights) TO ${corrected} (COMPRESSION zstd);
-    CREATE OR REPLACE VIEW flights AS FROM ${corrected}`);
-  await compare(
-    'Full scans with 3% of the rows replaced, unflushed (DuckDB reads a rewritten file)',
-    db,
-    peer,
-    FULL_SCANS,
-  );
-  await db.flush('flights');
-  await compare('The same, flushed', db, peer, FULL_SCANS);
+  for (const [name, sql] of Object.entries(queries))
+    comparisons.push({
+      name,
+      ...(await sideBySide(
+        rounds,
+        () => fresh(db, sql),
+        () => peer(sql),
+        warmUp,
+      )),
+    });
+  return comparisons;
 }
 
 /** Filo in a folder, beside DuckDB on one zstd Parquet file of the same rows. */
-export async function benchScans(folder: string): Promise<void> {
-  const path = join(folder, 'flights.parquet');
-  await writeFlights(path);
-  const instance = await DuckDBInstance.create(':memory:');
-  const peer = await instance.connect();
-  await peer.run(`SET parquet_metadata_cache = true; CREATE VIEW flights AS FROM ${literal(path)}`);
-  const db = await open(join(folder, 'scans'), { autoMaintenance: false });
-  try {
-    await db.importFiles('flights', [path], { create: true, rowKeys: ['id'], partitionKeys: ['origin'], flush: true });
-    const full = geometricMean(await compare('Warm full scans', db, peer, FULL_SCANS));
-    printTarget('geometric mean at most 1.5', full.toFixed(2), full <= 1.5);
-    const slowest = Math.max(...(await compare('Queries on one partition', db, peer, ONE_PARTITION)));
-    printTarget('each ratio below 1', `at most ${slowest.toFixed(2)}`, slowest < 1);
-    await compare('Queries on several partitions', db, peer, SEVERAL_PARTITIONS);
-    await compareAfterCorrections(db, peer, folder);
-  } finally {
-    await db.close();
-    peer.closeSync();
-    instance.closeSync();
-  }
+export function benchScans(folder: string, size: Size): Promise<void> {
+  return withDuckDB(async (peer) => {
+    await peer.run(`CREATE VIEW flights AS FROM ${literal(await flightsFile(size))}`);
+    const compare = async (db: Database, title: string, queries: Record<string, string>, most: number) => {
+      const comparisons = await compareQueries(queries, size.rounds, db, (sql) => rowsOf(peer, sql));
+      atMost('geometric mean', printComparisons(`${title}, ${size.label}`, comparisons), most);
+    };
+    await withFilo(folder, await flightsStore(folder, size), async (db) => {
+      await compare(db, 'Filters on the partition key', PARTITION_FILTERS, 0.4);
+      await compare(db, 'Warm full scans', FULL_SCANS, 1.1);
+    });
+    await withFilo(folder, await flightsStore(folder, size, 'by hash and day'), async (db) =>
+      compare(db, `Warm full scans of ${(await db.analyze('flights')).partitions} partitions`, FULL_SCANS, 1.25),
+    );
+  });
 }

@@ -28,8 +28,10 @@ async function compare(plain: Database, db: Database, kind: keyof typeof SETUP, 
   const rounded = ({ rows }: Result) =>
     rows.map((row) => row.map((value) => (typeof value === 'number' ? value.toPrecision(12) : value)));
   for (let round = -5; round < 21; round++) {
-    const exact = await timed(() => plain.sql(sql));
-    const short = await timed(() => db.sql(kind === 'sample' ? `${sql} WITH ERROR BEHAVIOR 'do_nothing'` : sql));
+    const exact = await timed(() => plain.sql(sql, { cache: false }));
+    const short = await timed(() =>
+      db.sql(kind === 'sample' ? `${sql} WITH ERROR BEHAVIOR 'do_nothing'` : sql, { cache: false }),
+    );
     deepStrictEqual([short.result.stats[kind], short.result.rows.length > 5], [kind[0], true]);
     if (kind === 'projection') deepStrictEqual(rounded(short.result), rounded(exact.result));
     if (round >= 0) for (const [side, { ms }] of [exact, short].entries()) times[side]?.push(ms);

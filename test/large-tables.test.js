@@ -1,7 +1,7 @@
 // Sizes at which the engine takes other paths than for a few rows.
 import { expect, test } from 'vitest';
 import { memoryStore } from '../dist/packages/filo/src/index.js';
-import { openForTest } from './support/databases.js';
+import { openForTest, rows } from './support/databases.js';
 import { expectSameAnswer, plainDuckDB } from './support/reference.js';
 import { objectKeys } from './support/stores.js';
 
@@ -38,6 +38,17 @@ test.each([4_000_000, 60_000])('repeats, replacements and deletes, in files of %
   await db.compact('t');
   await check(await openForTest(store));
   expect((await db.analyze('t')).skippedRows).toBe(0);
+});
+
+test('a load of many files keeps each partition together, and its rows in the order that they came', async () => {
+  const db = await openForTest('memory:', { fileRows: 1000, autoMaintenance: false });
+  const source = `SELECT [NULL, 'NaN'::DOUBLE, 0, 1, 1, 1, 1, 1, 2, 3][1 + range * 7 % 10] AS p, 'k' || range % 2 AS s, range AS n FROM range(6000)`;
+  await db.sql(`CREATE TABLE t OPTIONS (partition_keys 'p,:hash s 2') AS ${source}`);
+  const perPartition = (from) => `SELECT p, s, count(*), sum(hash(n)) FROM ${from} GROUP BY ALL ORDER BY ALL`;
+  expect(await rows(db, perPartition('t'))).toEqual(await rows(db, perPartition(`(${source})`)));
+  const { rows: found, stats } = await db.sql("SELECT n FROM t WHERE p = 2 AND s = 'k0'");
+  expect(found).toEqual(await rows(db, `SELECT n FROM (${source}) WHERE p = 2 ORDER BY n`));
+  expect([found.length, stats.chunksetsRead]).toEqual([600, 1]);
 });
 
 test('the flush of a bulk load adopts its files', async () => {

@@ -1,18 +1,26 @@
 import { LRUCache } from 'lru-cache';
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { Bitmap } from './chunks/bitmap.ts';
+import { MB } from './limits.ts';
 import type { Duel } from './memtable/replacements.ts';
 import type { Covering } from './projections/cover.ts';
-import type { Usage } from './query/clean-copies.ts';
+import type { Usage } from './reuse/copies.ts';
+import type { Halved } from './reuse/partials.ts';
+import type { KeptResult } from './reuse/results.ts';
 import type { Estimate } from './samples/estimate.ts';
 import type { Select } from './sql/select.ts';
-
-const MB = 1024 * 1024;
+import type { Statement } from './sql/statement.ts';
 
 /** What one engine remembers in memory, within bounds. It all derives from immutable things, so none goes stale. */
 export interface Memos {
+  /** Scripts that only read, by their text. */
+  readonly scripts: LRUCache<string, readonly Statement[]>;
   /** Queries by their text, since parsing one costs as much as running a small one. */
   readonly parsed: LRUCache<string, Select>;
+  /** The queries that have come, by `questionOf`. */
+  readonly asked: LRUCache<string, true>;
+  readonly results: LRUCache<string, KeptResult>;
+  readonly halved: LRUCache<string, Halved>;
   readonly coverings: LRUCache<string, Covering>;
   readonly estimates: LRUCache<string, { readonly found?: Estimate }>;
   readonly sampleReads: LRUCache<string, number>;
@@ -25,7 +33,11 @@ export interface Memos {
 
 export function createMemos(): Memos {
   return {
+    scripts: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, sql) => sql.length + 200 }),
     parsed: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, sql) => sql.length + 200 }),
+    asked: new LRUCache({ maxSize: MB, sizeCalculation: (_, key) => key.length + 100 }),
+    results: new LRUCache({ maxSize: 64 * MB, sizeCalculation: ({ bytes }) => bytes }),
+    halved: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, key) => key.length + 200 }),
     coverings: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, key) => key.length + 200 }),
     estimates: new LRUCache({
       maxSize: MB,
@@ -33,7 +45,7 @@ export function createMemos(): Memos {
     }),
     sampleReads: new LRUCache({ max: 1024 }),
     bitmaps: new LRUCache({ max: 1024, maxSize: 64 * MB, sizeCalculation: ({ bytes }) => bytes.length + 256 }),
-    usage: new LRUCache({ max: 1024 }),
+    usage: new LRUCache({ max: 8192 }),
     duels: new LRUCache({
       max: 8192,
       maxSize: 64 * MB,

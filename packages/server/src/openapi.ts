@@ -34,6 +34,7 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
         approximate: z.boolean().optional(),
         sample: z.string().optional(),
         projection: z.string().optional(),
+        reused: z.enum(['result', 'partials']).optional(),
         margins: z.array(z.array(z.number().nullable())).optional(),
       }),
     }),

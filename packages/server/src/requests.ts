@@ -40,18 +40,26 @@ function checkEncodings({ headers }: Request): string | undefined {
   return /^(utf-?8|(us-)?ascii|iso-8859-1)$/i.test(charset) ? undefined : charset;
 }
 
+const strictText = new TextDecoder('utf-8', { fatal: true });
+
+const oversized = (): Error => tooLarge(`the body is larger than ${JSON_BODY_BYTES} bytes`);
+
+function endedEarly(error: unknown): never {
+  throw invalid(`the request ended early: ${messageOf(error)}`);
+}
+
 async function* bodyOf(request: Request): AsyncIterable<Uint8Array> {
   try {
     yield* request.body ?? [];
   } catch (error) {
-    throw invalid(`the request ended early: ${messageOf(error)}`);
+    endedEarly(error);
   }
 }
 
-export async function readJson(request: Request, ifEmpty?: object): Promise<unknown> {
-  const charset = checkEncodings(request);
-  if (charset) throw new HttpRefusal(415, `the charset ${shown(charset)} is not supported; use UTF-8`);
-  const oversized = (): Error => tooLarge(`the body is larger than ${JSON_BODY_BYTES} bytes`);
+async function wholeBody(request: Request): Promise<Uint8Array> {
+  // Setting up a stream takes as long as a small query.
+  if (Number(request.headers.get('content-length') ?? Infinity) <= JSON_BODY_BYTES)
+    return new Uint8Array(await request.arrayBuffer().catch(endedEarly));
   const chunks: Uint8Array[] = [];
   let bytes = 0;
   for await (const chunk of bodyOf(request)) {
@@ -59,12 +67,16 @@ export async function readJson(request: Request, ifEmpty?: object): Promise<unkn
     if (bytes > JSON_BODY_BYTES) throw oversized();
     chunks.push(chunk);
   }
-  if (bytes === 0 && ifEmpty) return ifEmpty;
+  return Buffer.concat(chunks);
+}
+
+export async function readJson(request: Request, ifEmpty?: object): Promise<unknown> {
+  const charset = checkEncodings(request);
+  if (charset) throw new HttpRefusal(415, `the charset ${shown(charset)} is not supported; use UTF-8`);
+  const body = await wholeBody(request);
+  if (body.length === 0 && ifEmpty) return ifEmpty;
   try {
-    const body = Buffer.concat(chunks);
-    const text = new TextDecoder('utf-8', { fatal: true }).decode(
-      body[0] === 0x1f ? gunzipSync(body, { maxOutputLength: JSON_BODY_BYTES }) : body,
-    );
+    const text = strictText.decode(body[0] === 0x1f ? gunzipSync(body, { maxOutputLength: JSON_BODY_BYTES }) : body);
     return /\d{16}/.test(text) ? JSONParse(text) : JSON.parse(text);
   } catch (error) {
     throw hasCode(error, 'ERR_BUFFER_TOO_LARGE')

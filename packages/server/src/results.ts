@@ -17,6 +17,7 @@ function closeness(range: string, format: OutputFormat): number {
 /** RFC 9110: the closest range gives a format its quality. Ties go to the closer range, then the earlier. */
 export function acceptedFormat(request: Request): OutputFormat {
   const accept = request.headers.get('accept') || '*/*';
+  if (accept === '*/*' || accept === MEDIA_TYPES.json) return 'json';
   const ranges = accept.split(',');
   const [best] = (Object.keys(MEDIA_TYPES) as OutputFormat[])
     .map((format) => {
@@ -45,16 +46,17 @@ export async function resultResponse(
 ): Promise<Response> {
   const parts = (format === 'json' ? encodeEnvelope(result) : encodeResult(result, format))[Symbol.asyncIterator]();
   const headers = { 'content-type': format === 'csv' ? 'text/csv; charset=utf-8' : MEDIA_TYPES[format] };
-  const held: Uint8Array[] = [];
+  const held: (string | Uint8Array)[] = [];
+  const joined = (): Uint8Array => Buffer.concat(held.map(asBytes));
   for (let bytes = 0; bytes < HELD_BYTES; bytes += held.at(-1)?.length ?? 0) {
     const part = await parts.next();
-    if (part.done) return new Response(Buffer.concat(held), { headers });
-    held.push(asBytes(part.value));
+    if (part.done) return new Response(format === 'json' ? held.join('') : joined(), { headers });
+    held.push(part.value);
   }
   if (signal.aborted) result.close();
   signal.addEventListener('abort', () => result.close());
   const body = new ReadableStream<Uint8Array>({
-    start: (controller) => controller.enqueue(Buffer.concat(held)),
+    start: (controller) => controller.enqueue(joined()),
     async pull(controller) {
       try {
         const part = await parts.next();

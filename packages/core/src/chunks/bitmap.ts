@@ -11,9 +11,12 @@ export class Bitmap {
     return ((this.bytes[position >> 3] as number) & (128 >> (position & 7))) !== 0;
   }
 
-  add(positions: Iterable<number>): this {
+  add(positions: ArrayLike<number>): this {
     const { bytes } = this;
-    for (const position of positions) bytes[position >> 3] = (bytes[position >> 3] as number) | (128 >> (position & 7));
+    for (let index = 0; index < positions.length; index++) {
+      const position = positions[index] as number;
+      bytes[position >> 3] = (bytes[position >> 3] as number) | (128 >> (position & 7));
+    }
     return this;
   }
 

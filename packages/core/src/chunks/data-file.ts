@@ -69,7 +69,7 @@ export const liveRows = (file: DataFile): number => file.rows - (file.skip?.rows
 export const sum = <T>(items: readonly T[], size: (item: T) => number): number =>
   items.reduce((total, item) => total + size(item), 0);
 
-export const columnBounds = (file: DataFile, columnId: number): DataFile['bounds'][number] | undefined =>
+export const columnBounds = (file: FileContent, columnId: number): Range | undefined =>
   file.bounds[file.columns.indexOf(columnId)];
 
 export const partitionId = (chunkset: Chunkset): string => JSON.stringify(chunkset.partition);

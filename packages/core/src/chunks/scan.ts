@@ -1,8 +1,8 @@
 import type { Job } from '../context.ts';
-import { readParquet, stored, unionAll } from '../duckdb/sql-text.ts';
+import { identifier, readParquet, stored, unionAll } from '../duckdb/sql-text.ts';
 import { type Column, ROW_ID } from '../model/definition.ts';
 import { sqlType } from '../model/types.ts';
-import type { DataFile, RowRange } from './data-file.ts';
+import { type DataFile, type RowRange, sum } from './data-file.ts';
 import { fetchFile } from './fetch.ts';
 import { bitmapOf, type DeadRows, isLive, skippedRows } from './skip-lists.ts';
 
@@ -21,29 +21,39 @@ export const RANGES_PER_FILE = 8;
 
 export const liveScan = (job: Job, file: DataFile): Scan => ({ file, dead: skippedRows(job, file) });
 
-function selectList(file: DataFile | undefined, columns: readonly Column[]): string[] {
-  return columns.map(({ id, type }) => {
-    if (file?.columns.includes(id)) return stored(id);
-    const value = id === ROW_ID.id && file ? `${file.firstRowId} + file_row_number` : `CAST(NULL AS ${sqlType(type)})`;
-    return `${value} AS ${stored(id)}`;
-  });
+export const scannedRows = ({ file, ranges }: Scan): number =>
+  ranges ? sum(ranges, ({ start, end }) => end - start) : file.rows;
+
+/** What a scan calls its columns. */
+export interface Naming {
+  column(column: Column): string;
+  /** If given, a row also has `scan`, an index into the scans, and `pos`, its position in that file. */
+  readonly locators?: { readonly scan: string; readonly pos: string };
 }
 
-const select = (list: readonly string[]): string => `SELECT ${list.join(', ') || 'NULL AS nothing'}`;
+const AS_STORED: Naming = { column: ({ id }) => stored(id) };
+export const LOCATED: Naming = { ...AS_STORED, locators: { scan: 'scan', pos: 'pos' } };
+export const AS_NAMED: Naming = { column: ({ name }) => identifier(name) };
 
-/**
- * Fetches what the scans need, and returns a SELECT of these columns under their stored names.
- * With `locate`, it also has `scan`, an index into `scans`, and `pos`, the row's position in that file.
- */
+function valueSql(file: DataFile | undefined, { id, type }: Column): string {
+  if (file?.columns.includes(id)) return stored(id);
+  return id === ROW_ID.id && file ? `${file.firstRowId} + file_row_number` : `CAST(NULL AS ${sqlType(type)})`;
+}
+
+/** Fetches what the scans need, and returns a SELECT of these columns. */
 export async function scanSql(
   job: Job,
   scans: readonly Scan[],
   columns: readonly Column[],
-  locate = false,
+  { column: nameOf, locators }: Naming = AS_STORED,
 ): Promise<string> {
   const ids = new Set(columns.map(({ id }) => id));
-  const locators = (scan: number, pos: string): string[] => (locate ? [`${scan} AS scan`, `${pos} AS pos`] : []);
-  if (scans.length === 0) return `${select([...selectList(undefined, columns), ...locators(0, '0')])} WHERE false`;
+  const select = (file: DataFile | undefined, scan: number, pos: string): string => {
+    const list = columns.map((column) => `${valueSql(file, column)} AS ${nameOf(column)}`);
+    if (locators) list.push(`${scan} AS ${locators.scan}`, `${pos} AS ${locators.pos}`);
+    return `SELECT ${list.join(', ') || 'NULL AS "#none"'}`;
+  };
+  if (scans.length === 0) return `${select(undefined, 0, '0')} WHERE false`;
 
   const [paths, bitmaps] = await Promise.all([
     Promise.all(scans.map(({ file, ranges, localPath }) => localPath ?? fetchFile(job, file, ids, ranges))),
@@ -52,9 +62,11 @@ export async function scanSql(
   const selects: string[] = [];
   // One scan of many files is planned and run faster than a union of as many scans.
   const wholeFiles = new Map<string, string[]>();
-  for (const [index, { file, ranges }] of scans.entries()) {
+  for (const [index, scan] of scans.entries()) {
+    const { file } = scan;
+    const ranges = scannedRows(scan) < file.rows ? scan.ranges : undefined;
     const [path, bitmap] = [paths[index] as string, bitmaps[index]];
-    const head = select([...selectList(file, columns), ...locators(index, 'CAST(file_row_number AS INTEGER)')]);
+    const head = select(file, index, 'CAST(file_row_number AS INTEGER)');
     if (!ranges && !bitmap) {
       wholeFiles.get(head)?.push(path) ?? wholeFiles.set(head, [path]);
       continue;

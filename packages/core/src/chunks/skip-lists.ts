@@ -28,10 +28,13 @@ export function isLive({ bytes }: Bitmap, range?: RowRange): string | undefined 
   const slice = bytes.subarray(offset, range && Math.ceil(range.end / 8));
   const [first, last] = [slice.findIndex((byte) => byte !== 0), slice.findLastIndex((byte) => byte !== 0)];
   if (first < 0) return undefined;
-  const bits = `CAST(from_base64('${Buffer.from(slice.subarray(first, last + 1)).toString('base64')}') AS BIT)`;
+  const bitAt = (bits: Uint8Array, place: string): string =>
+    `get_bit(CAST(from_base64('${Buffer.from(bits).toString('base64')}') AS BIT), CAST(${place} AS INTEGER))`;
+  // Bits for every row of the file need no test of the position.
+  if (2 * (last - first) > bytes.length) return `${bitAt(bytes, 'file_row_number')} = 0`;
   const [start, end] = [(offset + first) * 8, (offset + last + 1) * 8];
   return `CASE WHEN file_row_number BETWEEN ${start} AND ${end - 1}
-    THEN get_bit(${bits}, CAST(file_row_number - ${start} AS INTEGER)) = 0 ELSE true END`;
+    THEN ${bitAt(slice.subarray(first, last + 1), `file_row_number - ${start}`)} = 0 ELSE true END`;
 }
 
 export function skippedRows(job: Job, { skip, rows }: DataFile): DeadRows | undefined {

@@ -11,6 +11,7 @@ import type { DataFile, FileContent } from './data-file.ts';
 import { describeFile } from './describe.ts';
 import { keepFile } from './fetch.ts';
 import { isLive } from './skip-lists.ts';
+import { spread } from './spread.ts';
 
 /** Rows in any order, under their stored column names. */
 export interface UnsortedRows {
@@ -70,19 +71,18 @@ function sortedSql(
 async function findRepeats(job: Job, definition: Definition, path: string, rows: number): Promise<Bitmap | undefined> {
   const keys = keyExpressions(definition, identityKeys(definition));
   const repeats = await job.duckdb.positions(`
-    SELECT CAST(file_row_number AS INTEGER) FROM ${readParquet([path])}
+    SELECT file_row_number FROM ${readParquet([path])}
     QUALIFY file_row_number > 0 AND ${keys.map((key) => `${key} IS NOT DISTINCT FROM lag(${key}) OVER ()`).join(' AND ')}`);
   return repeats.length > 0 ? new Bitmap(rows).add(repeats) : undefined;
 }
 
 async function partitionSizes(job: Job, definition: Definition, path: string): Promise<number[]> {
   const keys = keyExpressions(definition, definition.partitionKeys).join(', ') || '()';
-  const sql = `SELECT CAST(count(*) AS INTEGER) FROM ${readParquet([path])} GROUP BY ${keys} ORDER BY min(file_row_number)`;
+  const sql = `SELECT count(*) FROM ${readParquet([path])} GROUP BY ${keys} ORDER BY min(file_row_number)`;
   return [...(await job.duckdb.positions(sql))];
 }
 
-/** Sorts rows by key into local Parquet files. Sorting spills to disk, so memory does not grow with the input. */
-export async function* writeSorted(job: Job, definition: Definition, source: UnsortedRows): AsyncIterable<LocalFile> {
+async function* sortShare(job: Job, definition: Definition, source: UnsortedRows): AsyncIterable<LocalFile> {
   const { duckdb, lease, settings } = job;
   const finish = async (path: string) => ({ path, content: await describeFile(job, definition, source.columns, path) });
   const copy = async (sql: string, path: string, compression: string): Promise<number> =>
@@ -105,6 +105,11 @@ export async function* writeSorted(job: Job, definition: Definition, source: Uns
     if (await copy(filter ? `${slice} AND ${filter}` : slice, path, 'zstd')) yield finish(path);
   }
   rmSync(sorted);
+}
+
+/** Sorts rows by key into local Parquet files. Sorting spills to disk, so memory does not grow with the input. */
+export async function* writeSorted(job: Job, definition: Definition, source: UnsortedRows): AsyncIterable<LocalFile> {
+  for await (const share of spread(job, definition, source)) yield* sortShare(job, definition, share);
 }
 
 /** Stores a local file under a log's prefix. One of up to `inlineBytes` rides in the entry instead. */

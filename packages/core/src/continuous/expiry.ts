@@ -1,6 +1,6 @@
 // A stream table lets go only of events that every continuous query has taken, and of windows that are wholly past.
 import type { DataFile } from '../chunks/data-file.ts';
-import { liveScan, scanSql } from '../chunks/scan.ts';
+import { LOCATED, liveScan, scanSql } from '../chunks/scan.ts';
 import type { Job } from '../context.ts';
 import { literal, readParquet, stored } from '../duckdb/sql-text.ts';
 import { hasCode } from '../errors.ts';
@@ -60,7 +60,7 @@ export async function expiredEvents(job: Job, state: DefinedState, nowMs: number
     job,
     files.map((file) => liveScan(job, file)),
     [time, ROW_ID],
-    true,
+    LOCATED,
   );
   const path = job.lease.scratchPath();
   await job.duckdb.rows(`COPY (SELECT scan, pos, ${timeMsSql(time, stored(time.id))} AS ms FROM (${events})

@@ -1,6 +1,6 @@
 // A continuous query's rows in its target carry two hidden marks, by which the next run of a window finds them.
 import { columnBounds, type DataFile, sum } from '../chunks/data-file.ts';
-import { scanSql } from '../chunks/scan.ts';
+import { LOCATED, scanSql } from '../chunks/scan.ts';
 import { loadSkips, localSkips } from '../chunks/skip-lists.ts';
 import type { Job } from '../context.ts';
 import { literal, stored } from '../duckdb/sql-text.ts';
@@ -59,7 +59,7 @@ async function withoutWindows(
   windows: readonly WindowRun[],
 ): Promise<DataFile> {
   if (!mayHoldWindows(file, query, windows)) return file;
-  const rows = await scanSql(job, [{ file }], [QUERY_MARK, WINDOW_MARK], true);
+  const rows = await scanSql(job, [{ file }], [QUERY_MARK, WINDOW_MARK], LOCATED);
   const test = isOfWindows(query, windows, stored(QUERY_MARK.id), stored(WINDOW_MARK.id));
   const dead = (await loadSkips(job, file)).add(await job.duckdb.positions(`SELECT pos FROM (${rows}) WHERE ${test}`));
   return dead.count() === (file.skip?.rows ?? 0) ? file : { ...file, skip: localSkips(job, dead) };

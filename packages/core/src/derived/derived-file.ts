@@ -5,7 +5,7 @@ import { type DataFile, type Derived, sum } from '../chunks/data-file.ts';
 import { readLayout } from '../chunks/describe.ts';
 import type { LocalFile } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
-import { literal } from '../duckdb/sql-text.ts';
+import { writeScratch } from '../duckdb/sql-text.ts';
 import type { Projection, Sample } from '../model/attachment.ts';
 import type { Column } from '../model/definition.ts';
 
@@ -28,10 +28,7 @@ export function freshShare(file: DataFile, derivation: Derivation, deadId: strin
 /** `sql` selects the columns, in order and under their stored names. */
 export async function writeShare(job: Job, sql: string, columns: readonly Column[]): Promise<LocalFile> {
   const path = job.lease.scratchPath();
-  // It is small and read by every query, so decoding it fast counts for more than its size.
-  await job.duckdb.rows(
-    `COPY (${sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4, WRITE_BLOOM_FILTER false)`,
-  );
+  await job.duckdb.rows(writeScratch(sql, path));
   const layout = await readLayout(path);
   const rows = sum(layout.rowGroups, (group) => group.rows);
   return { path, content: { ...layout, rows, columns: columns.map(({ id }) => id), bounds: [], chunksets: [] } };

@@ -1,6 +1,12 @@
 import { join } from 'node:path';
-import { type DuckDBConnection, DuckDBInstance, type DuckDBValue } from '@duckdb/node-api';
+import {
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBPreparedStatement,
+  type DuckDBValue,
+} from '@duckdb/node-api';
 import { textDecoder } from '@duckdb/node-api/lib/vectors/dataAccessors.js';
+import bindings from '@duckdb/node-bindings';
 import { FiloError, hasCode, messageOf, unavailable } from '../errors.ts';
 import type { Settings } from '../settings.ts';
 import { literal } from './sql-text.ts';
@@ -16,6 +22,7 @@ export class DuckDB {
   private readonly instance: DuckDBInstance;
   private readonly folder: string;
   private readonly idle: DuckDBConnection[] = [];
+  private readonly prepared = new WeakMap<DuckDBConnection, Map<string, DuckDBPreparedStatement>>();
 
   private constructor(instance: DuckDBInstance, folder: string) {
     this.instance = instance;
@@ -70,16 +77,31 @@ export class DuckDB {
     return (await this.rows(sql, values))[0]?.[0];
   }
 
+  /** The one value of a query of one text, which is prepared once for each connection. */
+  async textOf(sql: string, text: string): Promise<string> {
+    const connection = await this.connect();
+    try {
+      const known = this.prepared.get(connection) ?? new Map<string, DuckDBPreparedStatement>();
+      const statement = known.get(sql) ?? (await connection.prepare(sql));
+      this.prepared.set(connection, known.set(sql, statement));
+      statement.bindVarchar(1, text);
+      return String((await statement.run()).getChunk(0).getColumnValues(0)[0]);
+    } finally {
+      this.release(connection, true);
+    }
+  }
+
   /** Runs a query whose one column is a row position. */
   async positions(sql: string): Promise<Int32Array> {
     const connection = await this.connect();
     try {
-      const result = await connection.run(sql);
+      const result = await connection.run(`SELECT CAST(#1 AS INTEGER) FROM (${sql})`);
       const positions = new Int32Array(result.rowCount);
       for (let index = 0, filled = 0; index < result.chunkCount; index++) {
-        const values = result.getChunk(index).getColumnValues(0) as number[];
-        positions.set(values, filled);
-        filled += values.length;
+        const { chunk, rowCount } = result.getChunk(index);
+        const bytes = bindings.vector_get_data(bindings.data_chunk_get_vector(chunk, 0), 4 * rowCount);
+        new Uint8Array(positions.buffer).set(bytes, 4 * filled);
+        filled += rowCount;
       }
       return positions;
     } finally {

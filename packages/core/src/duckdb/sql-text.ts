@@ -22,3 +22,10 @@ export const unionAll = (selects: readonly string[]): string => selects.join(' U
 export function readParquet(paths: readonly string[], options = ''): string {
   return `read_parquet([${paths.map(literal).join(', ')}], hive_partitioning = false${options && `, ${options}`})`;
 }
+
+/** For a file that is read once. DuckDB holds a row group for each file that it is writing. */
+export const FAST_TO_WRITE = 'PARQUET_VERSION v2, ROW_GROUP_SIZE 30720';
+
+/** Writes a Parquet file for which speed counts more than size. */
+export const writeScratch = (sql: string, path: string, options = ''): string =>
+  `COPY (${sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION lz4, WRITE_BLOOM_FILTER false${options && `, ${options}`})`;

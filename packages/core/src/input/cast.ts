@@ -8,6 +8,7 @@ const TIME = String.raw`[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?`;
 const OFFSET = String.raw` ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)`;
 export const INSTANT = `${DAY}${TIME}(?:${OFFSET})?`;
 export const NUMBER = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?`;
+export const BOOLEAN = '(?i)true|false|yes|no';
 export const NOT_FINITE = '(?i)[+-]?(?:nan|inf|infinity)';
 
 export const matches = (text: string, pattern: string): string => `regexp_full_match(${text}, '${pattern}')`;
@@ -18,9 +19,16 @@ const inRange = (value: string): string =>
 // DuckDB's Parquet writer keeps whichever zero it meets first, so -0.0 could not be stored reliably.
 const plainZero = (value: string): string => `(${value} + CAST(0 AS DOUBLE))`;
 
+const asPlainInteger = (text: string, type: string): string =>
+  `WHEN CAST(TRY_CAST(${text} AS ${type}) AS VARCHAR) = ${text} THEN TRY_CAST(${text} AS ${type})`;
+
+const asPlainInstant = (text: string): string =>
+  `WHEN ${matches(text, String.raw`[1-8]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d(?:\.\d+)?Z?)?`)} THEN TRY_CAST(${text} AS TIMESTAMP)`;
+
 function integerFromText(text: string, type: string): string {
   // "3.0" is how floating-point tools write 3, and is exact only while a double is.
-  return `CASE WHEN ${matches(text, String.raw`\s*[+-]?(?:\d+|\d{1,15}\.0*)\s*`)} THEN TRY_CAST(${text} AS ${type}) END`;
+  return `CASE ${asPlainInteger(text, type)}
+    WHEN ${matches(text, String.raw`\s*[+-]?(?:\d+|\d{1,15}\.0*)\s*`)} THEN TRY_CAST(${text} AS ${type}) END`;
 }
 
 function doubleFromText(text: string): string {
@@ -49,7 +57,7 @@ function timestampFromText(text: string, compactDates: boolean | undefined): str
   const dayLike = `WHEN ${matches(text, String.raw`\s*(?:19|20)\d{12}\s*`)} THEN try_strptime(trim(${text}), '%Y%m%d%H%M%S')
     WHEN ${matches(text, String.raw`\s*(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d\s*`)} THEN ${compactDate(text)}`;
   const withOffset = String.raw`\s*${DAY}(?:${TIME}(?: ?(?:Z|UTC|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?))?)?\s*`;
-  return `CASE WHEN ${matches(text, String.raw`[1-8]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d(?:\.\d+)?Z?)?`)} THEN TRY_CAST(${text} AS TIMESTAMP)
+  return `CASE ${asPlainInstant(text)}
     WHEN ${matches(text, withOffset)} THEN ${inRange(`(${shifted})`)}
     ${compactDates === false ? dayLike : ''}
     ELSE ${compactDates ? compactDate(text) : inRange(`(${epochMs})`)} END`;
@@ -81,6 +89,20 @@ function fromText(text: string, type: ColumnType, field: Field): string {
   }
 }
 
+/** Casts only what inference would take for this type as well. It may refuse more, which costs a second reading. */
+function asGuessed(text: string, type: ColumnType, field: Field): string {
+  const ifLike = (pattern: string): string => `WHEN ${matches(text, pattern)} THEN ${fromText(text, type, field)}`;
+  const number = `TRY_CAST(${text} AS DOUBLE)`;
+  const cases: Partial<Record<ColumnType, string>> = {
+    long: asPlainInteger(text, 'BIGINT'),
+    double: `WHEN ${matches(text, String.raw`-?(?:0|[1-9]\d{0,14})(?:\.\d*)?(?:[eE][+-]?\d\d?)?`)} THEN ${plainZero(number)} ${ifLike(NOT_FINITE)}`,
+    timestamp: `${asPlainInstant(text)} ${ifLike(`${INSTANT}|${DAY}`)}`,
+    date: ifLike(DAY),
+    bool: ifLike(BOOLEAN),
+  };
+  return cases[type] ? `CASE ${cases[type]} END` : text;
+}
+
 /** A field's value as text, for messages and for casts between unlike types. */
 export function asText(value: string, { type }: Field): string {
   if (type === 'VARCHAR') return value;
@@ -89,6 +111,7 @@ export function asText(value: string, { type }: Field): string {
 
 /** The value as `type`, or NULL where it is not one. */
 export function tryCast(value: string, field: Field, type: ColumnType): string {
+  if (field.isGuessed) return asGuessed(value, type, field);
   if (field.type === 'BLOB') return fromText(`TRY(decode(${value}))`, type, field);
   const source = field.type === 'VARCHAR' ? undefined : typeForSql(field.type);
   const isInteger = source === 'int' || source === 'long';

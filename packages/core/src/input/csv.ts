@@ -91,7 +91,7 @@ class CsvTable implements SourceTable {
 
   async locate(row: number): Promise<string> {
     if (this.copy) {
-      this.lines ??= await this.job.duckdb.positions(`SELECT CAST(line AS INTEGER) FROM ${this.copy}`);
+      this.lines ??= await this.job.duckdb.positions(`SELECT line FROM ${this.copy}`);
       return `line ${this.lines[row - 1]}`;
     }
     let seen = 0;

@@ -2,8 +2,8 @@ import type { Job } from '../context.ts';
 import { foldCase } from '../model/names.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { type ColumnType, typeForSql } from '../model/types.ts';
-import { compactDate, DAY, INSTANT, matches, NOT_FINITE } from './cast.ts';
-import type { SourceTable } from './input.ts';
+import { BOOLEAN, compactDate, DAY, INSTANT, matches, NOT_FINITE } from './cast.ts';
+import type { Field, SourceTable } from './input.ts';
 import { withTidying } from './read-faults.ts';
 import { respellings } from './spelling.ts';
 
@@ -19,6 +19,9 @@ const TEXT = 64;
 /** "NaN" or "Infinity", which is a number among numbers and a word otherwise. */
 const SPECIAL = 128;
 
+const GUESS_FROM_BYTES = 2 * 1024 * 1024;
+const SAMPLE_CELLS = 100_000;
+
 function shapeSql(value: string, isJson: boolean): string {
   const quote = isJson ? '"' : '';
   const text = isJson ? value : `trim(${value})`;
@@ -29,7 +32,7 @@ function shapeSql(value: string, isJson: boolean): string {
     WHEN ${matches(text, String.raw`-?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?${isJson ? '|-?NaN|-?Infinity' : ''}`)} THEN ${FRACTION}
     WHEN ${matches(text, `${quote}${INSTANT}${quote}`)} THEN ${TIMESTAMP}
     WHEN ${matches(text, `${quote}${DAY}${quote}`)} THEN ${DATE}
-    WHEN ${matches(text, isJson ? 'true|false' : '(?i)true|false|yes|no')} THEN ${BOOL}
+    WHEN ${matches(text, isJson ? 'true|false' : BOOLEAN)} THEN ${BOOL}
     WHEN ${matches(text, `${quote}${NOT_FINITE}${quote}`)} THEN ${SPECIAL}
     ELSE ${TEXT} END)`;
 }
@@ -56,38 +59,71 @@ function widen(a: ColumnType | undefined, b: ColumnType | undefined): ColumnType
   return wider[pair] ?? 'string';
 }
 
-/** Types for the fields that are `wanted`, from every row of every table. A field with only NULLs is a string. */
+/** Eight digits are as likely a number, so the name decides. */
+const isCompactDate = ({ name, compactDates }: Field): boolean => Boolean(compactDates) && /date|day/i.test(name);
+
+function cellSql(table: SourceTable, field: Field): string {
+  const index = table.fields.indexOf(field);
+  if (isCompactDate(field)) return `coalesce(strftime(${compactDate(`f${index}`)}, '%Y-%m-%d'), f${index})`;
+  const kind = field.spelling?.kind;
+  const steps = kind ? respellings(table, index, kind === 'number' ? 'double' : 'date') : [];
+  // What cannot be respelled makes its column text.
+  return steps.reduce((text, respell) => `coalesce(${respell(`trim(${text})`)}, ${text} || '?')`, `f${index}`);
+}
+
+async function shapesOf(
+  job: Job,
+  table: SourceTable,
+  fields: readonly Field[],
+  rows?: number,
+): Promise<Map<Field, number>> {
+  if (fields.length === 0) return new Map();
+  // One expression over all cells: DuckDB's time to plan one for each field grows with the square of their number.
+  const cells = (): string =>
+    `SELECT unnest([${fields.map((field) => cellSql(table, field))}]) AS cell, unnest([${[...fields.keys()]}]) AS place
+    FROM (FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'})`;
+  const found = await withTidying(job, table, () =>
+    job.duckdb.rows(
+      `SELECT ${shapeSql('cell', table.syntax === 'json')} FROM (${cells()}) GROUP BY place ORDER BY place`,
+    ),
+  );
+  return new Map(fields.map((field, place) => [field, Number(found[place]?.[0] ?? 0)]));
+}
+
+/** The shapes of the fields that the first rows speak for. Looking at every row takes longer than the rest of a load. */
+async function guessShapes(job: Job, table: SourceTable, fields: readonly Field[]): Promise<Map<Field, number>> {
+  if (table.bytes < GUESS_FROM_BYTES || table.options?.timezone) return new Map();
+  const plain = fields.filter(
+    (field) => !field.spelling?.kind && !field.spelling?.decimal && !field.spelling?.hasDates && !isCompactDate(field),
+  );
+  const sampled = await shapesOf(job, table, plain, Math.ceil(SAMPLE_CELLS / table.fields.length));
+  const guesses = new Map([...sampled].filter(([, shapes]) => shapes !== 0 && shapes !== SPECIAL));
+  for (const field of guesses.keys()) field.isGuessed = true;
+  return guesses;
+}
+
+/**
+ * The types that hold every row of the fields that are `wanted`. A field with only NULLs is a string.
+ * With `mayGuess`, some fields are marked `isGuessed` instead of being read to the end.
+ */
 export async function inferColumns(
   job: Job,
   tables: readonly SourceTable[],
   wanted: (name: string) => boolean,
+  mayGuess = false,
 ): Promise<ColumnSpec[]> {
   const found = new Map<string, { name: string; shapes: number; declared?: ColumnType }>();
+  const guesses = mayGuess && tables.every(({ syntax }) => syntax === 'csv');
   for (const table of tables) {
-    const fields = [...table.fields.entries()].filter(([, { name }]) => wanted(name));
-    const isText = table.syntax !== 'typed' && fields.length > 0;
-    // One expression over all cells: DuckDB's time to plan one for each field grows with the square of their number.
-    const cells = () => {
-      const values = fields.map(([index, { name, spelling, compactDates }]) => {
-        // Eight digits are as likely a number, so the name decides.
-        if (compactDates && /date|day/i.test(name))
-          return `coalesce(strftime(${compactDate(`f${index}`)}, '%Y-%m-%d'), f${index})`;
-        const steps = spelling?.kind ? respellings(table, index, spelling.kind === 'number' ? 'double' : 'date') : [];
-        // What cannot be respelled makes its column text.
-        return steps.reduce((text, respell) => `coalesce(${respell(`trim(${text})`)}, ${text} || '?')`, `f${index}`);
-      });
-      return `SELECT unnest([${values}]) AS cell, unnest([${[...fields.keys()]}]) AS place FROM (${table.rawSql ?? table.sql})`;
-    };
-    const shapes = () =>
-      job.duckdb.rows(
-        `SELECT ${shapeSql('cell', table.syntax === 'json')} FROM (${cells()}) GROUP BY place ORDER BY place`,
-      );
-    const row = isText ? await withTidying(job, table, shapes) : [];
-    for (const [place, [, { name, type }]] of fields.entries()) {
-      const column = found.get(foldCase(name)) ?? { name, shapes: 0 };
-      if (isText) column.shapes |= Number(row[place]?.[0] ?? 0);
-      else column.declared = widen(column.declared, typeForSql(type) ?? 'string');
-      found.set(foldCase(name), column);
+    const fields = table.fields.filter(({ name }) => wanted(name));
+    const guessed = guesses ? await guessShapes(job, table, fields) : new Map<Field, number>();
+    const rest = table.syntax === 'typed' ? [] : fields.filter((field) => !guessed.has(field));
+    const read = await shapesOf(job, table, rest);
+    for (const field of fields) {
+      const column = found.get(foldCase(field.name)) ?? { name: field.name, shapes: 0 };
+      if (table.syntax === 'typed') column.declared = widen(column.declared, typeForSql(field.type) ?? 'string');
+      else column.shapes |= guessed.get(field) ?? read.get(field) ?? 0;
+      found.set(foldCase(field.name), column);
     }
   }
   return [...found.values()].map(({ name, shapes, declared }) => ({

@@ -33,6 +33,8 @@ export interface Field {
   readonly compactDates?: boolean;
   /** How it writes numbers and dates, once that has been looked into. */
   spelling?: Spelling;
+  /** Its type was inferred from the first rows alone, so the cast must check that the others agree. */
+  isGuessed?: boolean;
 }
 
 /** A row that was left out of a write. */
@@ -81,3 +83,6 @@ export interface SourceTable {
 export function about(name: string | undefined, message: string): string {
   return name === undefined ? message : `${name}${/^(line|row) /.test(message) ? ',' : ':'} ${message}`;
 }
+
+export const hasGuesses = (tables: readonly SourceTable[]): boolean =>
+  tables.some(({ fields }) => fields.some(({ isGuessed }) => isGuessed));

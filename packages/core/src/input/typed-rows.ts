@@ -1,16 +1,15 @@
 import { statSync } from 'node:fs';
 import type { UnsortedRows } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
-import { literal, readParquet, stored, unionAll } from '../duckdb/sql-text.ts';
+import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../duckdb/sql-text.ts';
 import { FiloError, hasCode, invalid, shown } from '../errors.ts';
 import { limits } from '../limits.ts';
 import { checkColumnCount } from '../model/define.ts';
-import type { Column } from '../model/definition.ts';
-import { nearColumn } from '../model/definition.ts';
+import { type Column, nearColumn } from '../model/definition.ts';
 import { foldCase } from '../model/names.ts';
 import { sqlType } from '../model/types.ts';
 import { asText, tryCast, typeHint } from './cast.ts';
-import { about, type SourceTable } from './input.ts';
+import { about, hasGuesses, type SourceTable } from './input.ts';
 import { repeated } from './json.ts';
 import { rowTooLarge } from './lines.ts';
 import { readFault } from './read-faults.ts';
@@ -159,7 +158,7 @@ export async function withInputFaults<T>(
     return await work();
   } catch (error) {
     const explained = job.duckdb.explain(error);
-    if (error instanceof FiloError) throw error;
+    if (error instanceof FiloError || hasGuesses(tables)) throw explained;
     if (explained.message === LARGE_ROW)
       throw rowTooLarge(tables.length === 1 ? tables[0]?.name : undefined, 'one of the rows');
     for (const table of hasCode(explained, 'too_large') ? [] : tables) {
@@ -197,10 +196,7 @@ export async function typedRows(
     }
     const path = job.lease.scratchPath();
     selects.push(`SELECT *, ${rows + 1} + file_row_number AS arrival FROM ${readParquet([path])}`);
-    rows += Number(
-      await job.duckdb.value(`COPY (${castSql(table, columns)}) TO ${literal(path)}
-      (FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false, ROW_GROUP_SIZE 30720)`),
-    );
+    rows += Number(await job.duckdb.value(writeScratch(castSql(table, columns), path, FAST_TO_WRITE)));
     bytes += statSync(path).size;
   }
   return { sql: unionAll(selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };

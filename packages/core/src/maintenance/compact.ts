@@ -1,5 +1,5 @@
 import { type DataFile, liveRows, sum } from '../chunks/data-file.ts';
-import { liveScan, type Scan, scanSql } from '../chunks/scan.ts';
+import { LOCATED, liveScan, type Scan, scanSql } from '../chunks/scan.ts';
 import { loadSkips, storeSkips } from '../chunks/skip-lists.ts';
 import { storeSorted } from '../chunks/write-sorted.ts';
 import { type Context, type Job, withJob } from '../context.ts';
@@ -39,7 +39,7 @@ async function carryOver(
   );
   for (const file of died.length > 0 ? merged : []) {
     const positions = await job.duckdb.positions(`
-      SELECT pos FROM (${await scanSql(job, [{ file }], columns, true)}) m
+      SELECT pos FROM (${await scanSql(job, [{ file }], columns, LOCATED)}) m
       SEMI JOIN (${await scanSql(job, died, columns)}) d ON ${sameRow.join(' AND ')}`);
     if (positions.length > 0)
       skips.push([file.id, await storeSkips(job, log.name, (await loadSkips(job, file)).add(positions))]);

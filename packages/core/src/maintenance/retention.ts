@@ -1,5 +1,5 @@
 import { columnBounds, type DataFile } from '../chunks/data-file.ts';
-import { liveScan, scanSql } from '../chunks/scan.ts';
+import { LOCATED, liveScan, scanSql } from '../chunks/scan.ts';
 import type { Job } from '../context.ts';
 import { expiredEvents, mayExpireEvents } from '../continuous/expiry.ts';
 import { scalarSql } from '../duckdb/key-sql.ts';
@@ -37,7 +37,7 @@ export async function applyRetention(job: Job, log: DatasetLog): Promise<void> {
       job,
       files.map((file) => liveScan(job, file)),
       [column],
-      true,
+      LOCATED,
     );
     const isOld = `${scalarSql(column.type, stored(column.id))} < ${BigInt(before)}`;
     await job.duckdb.rows(`COPY (SELECT scan, pos FROM (${rows}) WHERE ${isOld}) TO ${literal(path)} (FORMAT parquet)`);

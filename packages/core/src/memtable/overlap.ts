@@ -1,6 +1,30 @@
-import { type Chunkset, type FileContent, partitionsOf } from '../chunks/data-file.ts';
-import { clusterKeys, type Definition, keyType } from '../model/definition.ts';
-import { comparator, type Range, rangesOverlap } from '../model/scalar.ts';
+import { type Chunkset, columnBounds, type FileContent, partitionsOf } from '../chunks/data-file.ts';
+import { clusterKeys, type Definition, keyType, primaryKey } from '../model/definition.ts';
+import { comparator, type Range, rangesOverlap, type Scalar } from '../model/scalar.ts';
+
+/** Whether two files may share a key, by their columns' bounds alone. */
+export function boundsMeet(definition: Definition, a: FileContent, b: FileContent): boolean {
+  return primaryKey(definition).every((key) => {
+    if (key.fn !== 'column') return true;
+    const [ours, theirs] = [columnBounds(a, key.column), columnBounds(b, key.column)];
+    return !ours || !theirs || rangesOverlap(comparator(keyType(definition, key)), ours, theirs);
+  });
+}
+
+/** Whether a key column rises from each file to the next, as a time or a counter does. Then no two share a key. */
+export function keysAscend(definition: Definition, files: readonly FileContent[]): boolean {
+  return primaryKey(definition).some((key) => {
+    if (key.fn !== 'column') return false;
+    const compare = comparator(keyType(definition, key));
+    let last: Scalar | undefined;
+    return files.every((file) => {
+      const [min = null, max = null, hasNull] = columnBounds(file, key.column) ?? [];
+      if (min === null || max === null || hasNull || (last !== undefined && compare(min, last) <= 0)) return false;
+      last = max;
+      return true;
+    });
+  });
+}
 
 /** The chunksets of each file that may share a key with the other. */
 export function overlapping(

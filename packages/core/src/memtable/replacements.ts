@@ -7,14 +7,20 @@ import {
   type RowRange,
   startsIn,
 } from '../chunks/data-file.ts';
-import { liveScan, RANGES_PER_FILE, scanSql } from '../chunks/scan.ts';
+import { LOCATED, liveScan, RANGES_PER_FILE, scanSql } from '../chunks/scan.ts';
 import { type DeadRows, loadSkips, skippedRows } from '../chunks/skip-lists.ts';
 import { type Job, withJob } from '../context.ts';
 import { keySql } from '../duckdb/key-sql.ts';
-import { stored } from '../duckdb/sql-text.ts';
-import { columnById, columnsOfKeys, type Definition, identityKeys, replacesRows } from '../model/definition.ts';
-import type { Key } from '../model/key.ts';
-import { overlapping } from './overlap.ts';
+import { stored, typedLiteral } from '../duckdb/sql-text.ts';
+import {
+  clusterKeys,
+  columnById,
+  columnsOfKeys,
+  type Definition,
+  identityKeys,
+  replacesRows,
+} from '../model/definition.ts';
+import { boundsMeet, overlapping } from './overlap.ts';
 
 /** Where two files hold the same key, the position that loses in one or the other. */
 export interface Duel {
@@ -23,10 +29,23 @@ export interface Duel {
   readonly newerLoses: Int32Array;
 }
 
-/** A plain `=` lets DuckDB skip row groups by the other side's keys, but it would not match NULLs. */
-function keysMatch(definition: Definition, key: Key, newer: DataFile): string {
-  const mayBeNull = key.fn === 'string' || (columnBounds(newer, key.column)?.[2] ?? true);
-  return `${keySql(definition, key, 'o')} ${mayBeNull ? 'IS NOT DISTINCT FROM' : '='} ${keySql(definition, key, 'n')}`;
+/** The condition on which rows of `o`, and of `n` from the file `newer`, have one key. */
+function sameKey(definition: Definition, newer: DataFile): string {
+  const keys = identityKeys(definition).filter((key) => key.fn !== 'string');
+  const [olds = [], news = []] = ['o', 'n'].map((table) => keys.map((key) => keySql(definition, key, table)));
+  const equal = olds.map((old, index) => `${old} IS NOT DISTINCT FROM ${news[index]}`).join(' AND ');
+  // They let DuckDB skip row groups.
+  const bounds = columnsOfKeys(
+    definition,
+    clusterKeys(definition).filter(({ fn }) => fn === 'column'),
+  ).flatMap(({ id, type }) => {
+    const [min = null, max = null, hasNull] = columnBounds(newer, id) ?? [];
+    if (min === null || max === null || hasNull || type === 'double') return [];
+    return [`o.${stored(id)} BETWEEN ${typedLiteral(type, min)} AND ${typedLiteral(type, max)}`];
+  });
+  // A join on one integer takes a third less time than one on several keys. `coalesce` keeps the rest out of its table.
+  const join = keys.length > 1 ? `hash(${olds}) = hash(${news}) AND coalesce(${equal}, false)` : equal;
+  return [join, ...bounds].join(' AND ');
 }
 
 /** Positions in the older file, and, as -1 - position, in the newer one. Reads only key columns, where ranges overlap. */
@@ -47,14 +66,14 @@ async function findLosers(
   // A deleted row must not beat a later write, however high its sequence value.
   const dead = sequenceColumn === undefined ? undefined : skippedRows(job, older);
   const [olderSql, newerSql] = await Promise.all([
-    scanSql(job, [{ file: older, ranges: coveringRanges(shared.older, RANGES_PER_FILE), dead }], columns, true),
-    scanSql(job, [{ file: newer, ranges: coveringRanges(shared.newer, 1) }], columns, true),
+    scanSql(job, [{ file: older, ranges: coveringRanges(shared.older, RANGES_PER_FILE), dead }], columns, LOCATED),
+    scanSql(job, [{ file: newer, ranges: coveringRanges(shared.newer, 1) }], columns, LOCATED),
   ]);
   const name = stored(sequenceColumn ?? 0);
   const newerWins = sequenceColumn === undefined ? 'true' : `o.${name} IS NULL OR n.${name} >= o.${name}`;
   return job.duckdb.positions(`
     SELECT CASE WHEN ${newerWins} THEN o.pos ELSE -1 - n.pos END
-    FROM (${olderSql}) o JOIN (${newerSql}) n ON ${keys.map((key) => keysMatch(definition, key, newer)).join(' AND ')}`);
+    FROM (${olderSql}) o JOIN (${newerSql}) n ON ${sameKey(definition, newer)}`);
 }
 
 /** How many keys are live in both of two flushed files, which should be none. */
@@ -68,7 +87,7 @@ export async function keysInBoth(job: Job, definition: Definition, a: DataFile, 
       [{ ...liveScan(job, file), ranges: coveringRanges(chunksets, RANGES_PER_FILE) }],
       columnsOfKeys(definition, keys),
     );
-  const on = keys.map((key) => keysMatch(definition, key, b)).join(' AND ');
+  const on = sameKey(definition, b);
   return Number(
     await job.duckdb.value(
       `SELECT count(*) FROM (${await live(a, shared.older)}) o JOIN (${await live(b, shared.newer)}) n ON ${on}`,
@@ -88,11 +107,9 @@ async function duel(
   const decide = async (own: Job): Promise<Duel> => {
     const losers = await findLosers(own, definition, older, newer, within);
     job.lease.bytesFetched += own.lease.bytesFetched;
-    const outcome = {
-      id,
-      olderLoses: losers.filter((n) => n >= 0),
-      newerLoses: losers.filter((n) => n < 0).map((n) => -1 - n),
-    };
+    const newerLoses =
+      definition.sequenceColumn === undefined ? new Int32Array() : losers.filter((n) => n < 0).map((n) => -1 - n);
+    const outcome = { id, olderLoses: newerLoses.length > 0 ? losers.filter((n) => n >= 0) : losers, newerLoses };
     duels.set(id, outcome);
     return outcome;
   };
@@ -114,7 +131,8 @@ export async function deadRows(
 ): Promise<DeadRows | undefined> {
   if (runs.length === 0 || !replacesRows(definition)) return skippedRows(job, file);
   const index = runs.indexOf(file);
-  const rivals = (files: readonly DataFile[]): DataFile[] => files.filter(({ run }) => run !== file.run);
+  const rivals = (files: readonly DataFile[]): DataFile[] =>
+    files.filter((rival) => rival.run !== file.run && boundsMeet(definition, file, rival));
   // Only a sequence column lets an older row win.
   const older = index >= 0 && definition.sequenceColumn !== undefined ? [...flushed, ...runs.slice(0, index)] : [];
   const losses = await Promise.all([

@@ -1,7 +1,7 @@
 import { renameSync } from 'node:fs';
 import { type DataFile, type FileContent, sum } from '../chunks/data-file.ts';
 import { keepFile } from '../chunks/fetch.ts';
-import { scanSql } from '../chunks/scan.ts';
+import { LOCATED, scanSql } from '../chunks/scan.ts';
 import { type UnsortedRows, writeSorted } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { present } from '../errors.ts';
@@ -9,10 +9,14 @@ import { limits } from '../limits.ts';
 import type { Batch, Contents } from '../log/dataset-state.ts';
 import { type Definition, replacesRows, storedColumns } from '../model/definition.ts';
 import { collect } from '../store/column-store.ts';
+import { keysAscend } from './overlap.ts';
 
 const FAN_IN = 4;
 /** Where no batch is compared with another, merging saves only the opening of files, which is worth little. */
 const APPENDED_GROUP_ROWS = 16_384;
+
+const mayShareKeys = (definition: Definition | undefined, batches: readonly DataFile[]): boolean =>
+  definition !== undefined && replacesRows(definition) && !keysAscend(definition, batches);
 
 /** The rows of consecutive batches, to be sorted into one run. */
 export async function mergedRows(
@@ -21,13 +25,13 @@ export async function mergedRows(
   batches: readonly DataFile[],
 ): Promise<UnsortedRows> {
   const columns = storedColumns(definition);
-  const dedupe = replacesRows(definition) && batches.length > 1;
+  const dedupe = mayShareKeys(definition, batches);
   return {
     sql: await scanSql(
       job,
       batches.map((file) => ({ file })),
       columns,
-      dedupe,
+      dedupe ? LOCATED : undefined,
     ),
     columns,
     rows: sum(batches, (batch) => batch.rows),
@@ -39,19 +43,22 @@ export async function mergedRows(
 
 /**
  * Splits a memtable into groups of 1, 4, 16, … small batches, like the digits of its length. A group stays
- * the same as batches are appended, so its merged copy is reused, and a query reads O(log n) files.
+ * the same as batches are appended, so its merged copy is reused, and a query reads O(log n) files. Four batches that
+ * replace nothing in one another are read faster than they are merged.
  */
 export function groupBatches({ definition, memtable: batches }: Contents): Batch[][] {
-  const mostRows = definition && replacesRows(definition) ? limits.adoptRows : APPENDED_GROUP_ROWS;
   const groups: Batch[][] = [];
   for (let start = 0; start < batches.length; ) {
-    let size = 1;
+    const first = (count: number): Batch[] => batches.slice(start, start + count);
     const fits = (count: number): boolean =>
       start % count === 0 &&
       start + count <= batches.length &&
-      sum(batches.slice(start, start + count), (batch) => batch.rows) <= mostRows;
+      sum(first(count), (batch) => batch.rows) <=
+        (mayShareKeys(definition, first(count)) ? limits.adoptRows : APPENDED_GROUP_ROWS);
+    let size = 1;
     while (fits(size * FAN_IN)) size *= FAN_IN;
-    groups.push(batches.slice(start, start + size));
+    const group = first(size);
+    groups.push(...(size === FAN_IN && !mayShareKeys(definition, group) ? group.map((batch) => [batch]) : [group]));
     start += size;
   }
   return groups;

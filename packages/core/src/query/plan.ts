@@ -21,7 +21,7 @@ import { Session } from './session.ts';
 import { atSplitCommit, withShare } from './splits.ts';
 import { type Pinned, Pins } from './tables.ts';
 
-export interface QueryOptions extends NameDefaults, Pick<SqlOptions, 'columnsOnly' | 'split' | 'margins'> {
+export interface QueryOptions extends NameDefaults, Pick<SqlOptions, 'columnsOnly' | 'split' | 'margins' | 'cache'> {
   params?: readonly Parameter[];
   signal?: AbortSignal;
   /** Datasets whose commit is already chosen, by `pinKey`. */

@@ -1,14 +1,14 @@
-// A query reads each dataset as a CTE in front of it.
+// A query reads each dataset as a CTE in front of it, or as a subquery in its place.
 
-import { type Scan, scanSql } from '../chunks/scan.ts';
-import { identifier, stored } from '../duckdb/sql-text.ts';
+import { AS_NAMED, type Scan, scanSql } from '../chunks/scan.ts';
+import { identifier } from '../duckdb/sql-text.ts';
 import { storedColumns } from '../model/definition.ts';
 import { sqlType } from '../model/types.ts';
 import { coverSql, emptyCover } from '../projections/aggregate.ts';
+import { preferCopy } from '../reuse/copies.ts';
 import { STRATUM_COLUMNS, sampleSql } from '../samples/sample-rows.ts';
 import type { Select } from '../sql/select.ts';
 import type { Edit } from '../sql/tokens.ts';
-import { preferCleanCopy } from './clean-copies.ts';
 import type { Plan, PrunedRelation, Relation } from './plan.ts';
 import { planScans } from './table-scan.ts';
 
@@ -20,7 +20,7 @@ export const LOCATORS = { scan: '"\x01scan"', pos: '"\x01pos"' };
 
 function redirects(select: Select, relations: readonly Relation[]): Edit[] {
   return relations.flatMap(({ name, tables }) =>
-    tables.flatMap((table) => (name.startsWith('#') ? select.redirect(table, name) : [])),
+    tables.flatMap((table) => (name.startsWith('#') ? select.redirect(table, identifier(name)) : [])),
   );
 }
 
@@ -56,25 +56,26 @@ export async function materialize(
   standIns: ReadonlyMap<string, StandIn>,
   fenced: boolean,
 ): Promise<{ sql: string; scans: Scan[][] }> {
-  const fence = fenced ? ' OFFSET 0' : '';
   const built = await Promise.all(
-    relations.map(async ({ name, snapshot, predicate, columns, located, share, sample, cover }) => {
-      const cte = (sql: string): string => `${identifier(name)} AS NOT MATERIALIZED (${sql})`;
+    relations.map(async (relation) => {
+      const { name, snapshot, predicate, columns, located, share, sample, cover } = relation;
+      const fence = (sql: string): string => (fenced ? `FROM (${sql}) OFFSET 0` : sql);
       const standIn = sample ? await sampleSql(job, snapshot.state, sample, columns) : standIns.get(name);
-      if (standIn) return { scans: [], cte: cte(standIn + fence) };
+      if (standIn) return { relation, scans: [], sql: fence(standIn) };
       const planned = await planScans(job, snapshot.state, predicate, fenced, share);
-      if (cover) return { scans: [], cte: cte(await coverSql(job, cover, planned, columns)) };
-      // A copy is made of a whole file, which a worker should not fetch.
-      const scans =
-        located || share ? planned : await Promise.all(planned.map((scan) => preferCleanCopy(job, scan, columns)));
-      const list = [
-        ...columns.map((column) => `${stored(column.id)} AS ${identifier(column.name)}`),
-        ...(located ? [`scan AS ${LOCATORS.scan}`, `pos AS ${LOCATORS.pos}`] : []),
-      ];
-      const from = await scanSql(job, scans, columns, located);
-      return { scans, cte: cte(`SELECT ${list.join(', ') || 'NULL AS "#none"'} FROM (${from}${fence})`) };
+      if (cover) return { relation, scans: [], sql: await coverSql(job, cover, planned, columns) };
+      const scans = located ? planned : await Promise.all(planned.map((scan) => preferCopy(job, scan, columns)));
+      const naming = located ? { ...AS_NAMED, locators: LOCATORS } : AS_NAMED;
+      return { relation, scans, sql: fence(await scanSql(job, scans, columns, naming)) };
     }),
   );
-  const ctes = built.map(({ cte }) => cte);
-  return { sql: select.assemble(ctes, redirects(select, relations)), scans: built.map(({ scans }) => scans) };
+  const ctes: string[] = [];
+  const edits = built.flatMap(({ relation, sql }) => {
+    const [table, other] = relation.tables;
+    // DuckDB copies a CTE's plan to inline it, which is a seventh of a small query's time.
+    if (table && !other && select.isOnlyFrom(table)) return select.redirect(table, `(${sql})`);
+    ctes.push(`${identifier(relation.name)} AS NOT MATERIALIZED (${sql})`);
+    return redirects(select, [relation]);
+  });
+  return { sql: select.assemble(ctes, edits), scans: built.map(({ scans }) => scans) };
 }

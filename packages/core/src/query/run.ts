@@ -1,4 +1,5 @@
-import type { Scan } from '../chunks/scan.ts';
+import { sum } from '../chunks/data-file.ts';
+import { type Scan, scannedRows } from '../chunks/scan.ts';
 import { FiloError, invalid, messageOf } from '../errors.ts';
 import { fanOut } from '../fan-out/dispatch.ts';
 import { sameName } from '../model/names.ts';
@@ -6,6 +7,7 @@ import { didYouMean } from '../nearest.ts';
 import { reportScans } from '../observe/scans.ts';
 import { traced } from '../observe/spans.ts';
 import type { QueryStats } from '../result/result.ts';
+import { overPartials } from '../reuse/partials.ts';
 import { missingColumn } from '../sql/faults.ts';
 import type { Plan } from './plan.ts';
 import { materialize, overEmptyTables } from './relations-sql.ts';
@@ -34,16 +36,39 @@ function withSuggestion(error: unknown, { session, relations, select }: Plan): u
   return invalid(messageOf(session.job.duckdb.explain(error)).replace(/!?(\n\s*Candidate.*)?$/s, () => meant));
 }
 
-/** Runs `use` on the plan's SQL, and explains its failure. */
-export async function runPlan<T>(plan: Plan, use: (sql: string, scans: Scan[][]) => Promise<T>): Promise<T> {
+/** `inputRows` is the most that the tables give. */
+type Use<T> = (sql: string, scans: Scan[][], inputRows?: number) => Promise<T>;
+
+/** Undefined if the query must run as it is. That also finds whether a failure here is really its own. */
+async function runOverPartials<T>(plan: Plan, key: string, use: Use<T>): Promise<{ result: T } | undefined> {
+  const { session } = plan;
+  try {
+    const merging = await traced('query.fetch', {}, () => overPartials(plan, key));
+    if (!merging) return undefined;
+    const { sql, scans } = await materialize(merging.plan, merging.standIns, false);
+    return { result: await traced('query.run', {}, () => use(sql, scans, merging.rows)) };
+  } catch (error) {
+    if (error instanceof FiloError || session.signal?.aborted) throw error;
+    session.reused = undefined;
+    if (UNREADABLE.test(messageOf(error))) session.job.cache.forget(session.job.lease);
+    return undefined;
+  }
+}
+
+/** Runs `use` on the plan's SQL, and explains its failure. With a `repeatKey`, it may reuse the work of earlier runs. */
+export async function runPlan<T>(plan: Plan, use: Use<T>, repeatKey?: string): Promise<T> {
   const { session, select, relations } = plan;
   session.projection = relations.find(({ cover }) => cover)?.cover?.projection.name;
   await reportScans(plan);
   const { plan: rest, standIns } = await fanOut(plan);
+  const reusing =
+    repeatKey && standIns.size === 0 && !pushesDownWrongly(plan) && (await runOverPartials(plan, repeatKey, use));
+  if (reusing) return reusing.result;
   const { sql, scans } = await traced('query.fetch', {}, () => materialize(rest, standIns, pushesDownWrongly(plan)));
   if (scans.flat().some(({ file }) => file.footer[1] > KEPT_FOOTER_BYTES)) await session.keepFooters();
   try {
-    return await traced('query.run', {}, () => use(sql, scans));
+    const isDirect = standIns.size === 0 && !relations.some(({ sample, cover }) => sample ?? cover);
+    return await traced('query.run', {}, () => use(sql, scans, isDirect ? sum(scans.flat(), scannedRows) : undefined));
   } catch (error) {
     if (error instanceof FiloError || session.signal?.aborted) throw error;
     await session.recover();
@@ -72,9 +97,13 @@ export async function runPlan<T>(plan: Plan, use: (sql: string, scans: Scan[][])
 
 export type PruningStats = Omit<QueryStats, 'elapsedMs' | 'bytesFetched'>;
 
-export function pruningStats({ relations, session: { workers, projection } }: Plan): PruningStats {
+export function pruningStats({ relations, session: { workers, projection, reused } }: Plan): PruningStats {
   const sample = relations.find((relation) => relation.sample)?.sample?.name;
-  const shortcuts = { ...(projection && { projection }), ...(sample && { approximate: true, sample }) };
+  const shortcuts = {
+    ...(reused && { reused }),
+    ...(projection && { projection }),
+    ...(sample && { approximate: true, sample }),
+  };
   const stats = { workers, partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0, ...shortcuts };
   for (const { total, read } of relations.map(talliesOf)) {
     stats.partitionsTotal += total.partitions;

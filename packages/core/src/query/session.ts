@@ -17,6 +17,7 @@ export class Session {
   workers = 1;
   /** The name of one that the query read. */
   projection: string | undefined;
+  reused: 'partials' | undefined;
   readonly signal: AbortSignal | undefined;
   inTransaction = false;
 

@@ -1,5 +1,5 @@
-import { type Chunkset, coveringRanges, type DataFile, startsIn, sum } from '../chunks/data-file.ts';
-import { RANGES_PER_FILE, type Scan } from '../chunks/scan.ts';
+import { type Chunkset, coveringRanges, type DataFile, startsIn } from '../chunks/data-file.ts';
+import { RANGES_PER_FILE, type Scan, scannedRows } from '../chunks/scan.ts';
 import type { Job } from '../context.ts';
 import type { Share } from '../fan-out/task.ts';
 import type { DefinedState } from '../log/dataset-log.ts';
@@ -11,8 +11,8 @@ import type { Predicate } from './prune.ts';
 
 function scanOf(file: DataFile, chunksets: readonly Chunkset[]): Scan {
   if (chunksets.length === file.chunksets.length) return { file };
-  const ranges = coveringRanges(chunksets, RANGES_PER_FILE);
-  return sum(ranges, ({ start, end }) => end - start) === file.rows ? { file } : { file, ranges };
+  const scan = { file, ranges: coveringRanges(chunksets, RANGES_PER_FILE) };
+  return scannedRows(scan) === file.rows ? { file } : scan;
 }
 
 /**

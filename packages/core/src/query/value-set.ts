@@ -60,8 +60,16 @@ export function complement(compare: Compare, { intervals }: ValueSet): ValueSet 
 }
 
 export function intersect(compare: Compare, a: ValueSet, b: ValueSet): ValueSet {
-  const outside = [...complement(compare, a).intervals, ...complement(compare, b).intervals];
-  return { ...complement(compare, valueSet(compare, outside)), nulls: a.nulls && b.nulls };
+  const intervals: Interval[] = [];
+  for (let [inA, inB] = [0, 0]; inA < a.intervals.length && inB < b.intervals.length; ) {
+    const [x, y] = [a.intervals[inA] as Interval, b.intervals[inB] as Interval];
+    const endsFirst = compareHighs(compare, x, y) < 0 ? x : y;
+    const shared = span(compareLows(compare, x, y) < 0 ? y : x, endsFirst);
+    if (!isBelow(compare, shared, shared)) intervals.push(shared);
+    if (endsFirst === x) inA++;
+    else inB++;
+  }
+  return { nulls: a.nulls && b.nulls, intervals };
 }
 
 export function meetsRange(compare: Compare, { nulls, intervals }: ValueSet, [min, max, hasNull]: Range): boolean {

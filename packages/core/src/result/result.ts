@@ -28,6 +28,8 @@ export interface QueryStats {
   sample?: string;
   /** If asked for: by row and column, the absolute error of each estimated `count`, `sum` and `avg`, or else null. */
   margins?: (number | null)[][];
+  /** What was taken from earlier runs of the query: its whole result, or the partial aggregates of unchanged files. */
+  reused?: 'result' | 'partials';
   /** The projection that was read instead of the rows. */
   projection?: string;
 }

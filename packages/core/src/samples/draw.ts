@@ -2,7 +2,7 @@
 // stratum of the whole table at least the lowest few. So it depends on the live rows alone, however they got there.
 import { rmSync } from 'node:fs';
 import type { DataFile } from '../chunks/data-file.ts';
-import { type Scan, scanSql } from '../chunks/scan.ts';
+import { LOCATED, type Scan, scanSql } from '../chunks/scan.ts';
 import { bitmapOf, isLive } from '../chunks/skip-lists.ts';
 import type { LocalFile } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
@@ -35,7 +35,7 @@ const stratumSql = (definition: Definition, { strata }: Sample): string =>
 async function drawAfresh(job: Job, definition: Definition, sample: Sample, scan: Scan): Promise<LocalFile> {
   const drawn = `CAST(hash(xor(${hashOf(definition, identityKeys(definition))}, hash(${literal(sample.id)}))) >> 11 AS BIGINT)`;
   const rows = `SELECT *, ${stratumSql(definition, sample)} AS ${stratum}, ${drawn} AS ${draw}, pos AS ${position}
-    FROM (${await scanSql(job, [scan], storedColumns(definition), true)})`;
+    FROM (${await scanSql(job, [scan], storedColumns(definition), LOCATED)})`;
   const strata = `SELECT ${stratum}, count(*) AS ${stratumRows}, list_max(min(${draw}, ${2 * sample.reservoir})) AS last
     FROM (${rows}) GROUP BY ALL`;
   const columns = [...definition.columns, ...HIDDEN];

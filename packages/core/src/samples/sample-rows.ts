@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { renameSync, statSync } from 'node:fs';
 import pLimit from 'p-limit';
 import type { FileContent } from '../chunks/data-file.ts';
-import { type Scan, scanSql } from '../chunks/scan.ts';
+import { LOCATED, type Scan, scanSql } from '../chunks/scan.ts';
 import { type Job, withJob } from '../context.ts';
 import { freshShare } from '../derived/derived-file.ts';
 import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
@@ -49,7 +49,7 @@ async function strataOf(job: Job, sample: Sample, shares: readonly Scan[], id: s
     const [sure, { reservoir }] = [surelyDrawn(sample), sample];
     const perFile = `SELECT ${stratum}, any_value(${stratumRows}) AS total, count(*) FILTER (${draw} <= ${sure}) AS sure,
         min(${draw}, ${reservoir}) FILTER (${draw} > ${sure}) AS next
-      FROM (${await scanSql(job, shares, [STRATUM, DRAW, STRATUM_ROWS], true)}) GROUP BY scan, ${stratum}`;
+      FROM (${await scanSql(job, shares, [STRATUM, DRAW, STRATUM_ROWS], LOCATED)}) GROUP BY scan, ${stratum}`;
     const merged = `SELECT ${stratum}, CAST(sum(total) AS BIGINT) AS ${stratumRows}, CAST(sum(sure) AS BIGINT) AS below,
         CAST(row_number() OVER () AS INTEGER) AS number,
         greatest(below, least(${stratumRows}, ${reservoir})) AS ${stratumKept},

@@ -19,6 +19,9 @@ export class Cursor {
 
   /** Whether these keywords and symbols, separated by blanks, come next. */
   sees(phrase: string, ahead = 0): boolean {
+    const first = this.peek(ahead);
+    // Most phrases that are tried differ at once.
+    if (first?.text.charAt(0).toUpperCase() !== phrase[0]) return false;
     return phrase.split(' ').every((part, index) => {
       const token = this.peek(ahead + index);
       return token?.kind === 'symbol' ? token.text === part : isWord(token, part);

@@ -193,7 +193,9 @@ function unknownStatement(sql: string): SyntaxFault {
 
 function parseStatement(sql: string): Statement {
   const cursor = new Cursor(sql);
-  const read = Object.entries(STATEMENTS).find(([phrase]) => cursor.accept(phrase))?.[1];
+  const read = seesQuery(cursor)
+    ? undefined
+    : Object.entries(STATEMENTS).find(([phrase]) => cursor.accept(phrase))?.[1];
   if (!read && !seesQuery(cursor)) throw unknownStatement(sql);
   const statement = read?.(cursor) ?? { kind: 'select', ...tolerantQuery(cursor) };
   cursor.expectEnd();

@@ -111,13 +111,20 @@ export class Select {
     return first === undefined ? [] : this.located.tokens.slice(first, first + count);
   }
 
-  /** Makes a table read the relation `name` instead, under the name that the query knows it by. */
-  redirect(table: TableRef, name: string): Edit[] {
+  /** Whether a subquery could stand in the table's place, and change the name of no column of the result. */
+  isOnlyFrom(table: TableRef): boolean {
+    if (table !== this.root.from_table) return false;
+    const [first, ...rest] = this.tokensAt(table, 4);
+    return /\bFROM\s*$/i.test(this.sql.slice(0, first?.start).slice(-6)) && !rest.some(({ text }) => text === '*');
+  }
+
+  /** Makes a table read `source` instead, under the name that the query knows it by. */
+  redirect(table: TableRef, source: string): Edit[] {
     const tokens = this.tokensAt(table, Number.POSITIVE_INFINITY);
     const last = tokens[table.schema_name ? 2 : 0];
     if (!tokens[0] || !last) throw invalid(`cannot read the table ${shown(table.table_name ?? '')} where it stands`);
     const alias = table.alias ? '' : ` AS ${identifier(table.table_name ?? '')}`;
-    const edits: Edit[] = [{ start: tokens[0].start, end: last.end, text: identifier(name) + alias }];
+    const edits: Edit[] = [{ start: tokens[0].start, end: last.end, text: source + alias }];
     if (table.at_clause) {
       const from = tokens.findIndex(
         (token, index) => token.start >= last.end && isWord(token, 'AT') && tokens[index + 1]?.text === '(',

@@ -103,7 +103,10 @@ export const sqlFold = (name: string): string => name.replace(/[A-Z]+/g, (letter
 export const isExpression = (node: object): node is Expression => 'class' in node;
 
 export function childrenOf(node: object): object[] {
-  return Object.values(node).filter((child): child is object => typeof child === 'object' && child !== null);
+  const children: object[] = [];
+  for (const child of Array.isArray(node) ? node : Object.values(node))
+    if (typeof child === 'object' && child !== null) children.push(child);
+  return children;
 }
 
 /** Every expression in and under a node, through subqueries too. */
@@ -123,8 +126,9 @@ export function ownExpressions(node: object, found: Expression[] = []): Expressi
 export class NotOneSelect extends Error {}
 
 export async function parseSelect(duckdb: DuckDB, sql: string): Promise<QueryNode> {
-  const json = String(
-    await duckdb.value('SELECT json_serialize_sql($1::VARCHAR, skip_null := true, skip_default := true)', [sql]),
+  const json = await duckdb.textOf(
+    'SELECT json_serialize_sql($1::VARCHAR, skip_null := true, skip_default := true)',
+    sql,
   );
   const exact = json.replace(/("(?:value|upper|lower)":)(-?(?:\d{16,}|Infinity)|NaN)(?=[,}])/g, '$1{"#":"$2"}');
   const tree: { position?: string; error_message?: string; statements?: { node: QueryNode }[] } = JSON.parse(exact);

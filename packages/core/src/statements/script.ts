@@ -68,9 +68,10 @@ async function runStatements(
   onEnd: () => void,
 ): Promise<ResultStream> {
   const startedMs = performance.now();
-  const statements = parseScript(sql);
-  const { params = [], database, version, columnsOnly, margins } = options;
-  const split = validated(splitSchema.optional(), options.split, 'split');
+  const statements = context.scripts.get(sql) ?? parseScript(sql);
+  if (statements.every(onlyReads)) context.scripts.set(sql, statements);
+  const { params = [], database, version, columnsOnly, margins, cache } = options;
+  const split = options.split === undefined ? undefined : validated(splitSchema, options.split, 'split');
   if ((columnsOnly || split) && statements.some(({ kind }) => kind !== 'select'))
     throw invalid('columnsOnly and split are for a SELECT');
   if (options.readOnly && !statements.every(onlyReads)) throw invalid('only statements that read are allowed here');
@@ -80,13 +81,15 @@ async function runStatements(
   try {
     for (const statement of statements) {
       signal.throwIfAborted();
-      job.lease.release();
-      job = startJob(context);
+      if (done > 0) {
+        job.lease.release();
+        job = startJob(context);
+      }
       outcome = await execute(
         job,
         maintainer,
         statement,
-        { params, database, version, signal, columnsOnly, split, margins },
+        { params, database, version, signal, columnsOnly, split, margins, cache },
         streamed && statement === statements.at(-1),
       );
       done++;

@@ -1,14 +1,17 @@
-import { type DuckDBDataChunk, type DuckDBResult, ResultReturnType } from '@duckdb/node-api';
+import { type DuckDBDataChunk, DuckDBMaterializedResult, type DuckDBResult, ResultReturnType } from '@duckdb/node-api';
 import type { Job } from '../context.ts';
 import { counted, tooLarge, unavailable } from '../errors.ts';
 import { explain } from '../query/explain.ts';
-import { planQuery, type QueryOptions } from '../query/plan.ts';
+import { type Plan, planQuery, type QueryOptions } from '../query/plan.ts';
 import { overEmptyTables } from '../query/relations-sql.ts';
+import { givesLittle } from '../query/result-size.ts';
 import { pruningStats, runPlan } from '../query/run.ts';
 import type { Session } from '../query/session.ts';
 import { chunkBytes } from '../result/chunk-bytes.ts';
 import { duckdbBatch, typeName } from '../result/duckdb-batch.ts';
 import type { ResultBatch, ResultColumn } from '../result/result.ts';
+import { isRepeat, questionOf } from '../reuse/repeats.ts';
+import { KEPT_RESULT_BYTES, keepResult, recallResult } from '../reuse/results.ts';
 import { type Outcome, table } from './outcome.ts';
 
 async function nextChunk(session: Session, result: DuckDBResult, sql: string): Promise<DuckDBDataChunk | undefined> {
@@ -24,38 +27,58 @@ async function nextChunk(session: Session, result: DuckDBResult, sql: string): P
 const columnsOf = (result: DuckDBResult): ResultColumn[] =>
   result.columnTypes().map((type, index) => ({ name: result.columnName(index), type: typeName(type) }));
 
-/** Unless `streamed`, the whole result is read before any of it is returned. */
-export async function select(job: Job, query: string, options: QueryOptions, streamed: boolean): Promise<Outcome> {
-  const plan = await planQuery(job, query, options);
+/** Unless `streamed`, the whole result is read before any of it is returned. With a `key`, a small one is kept. */
+async function outcomeOf(plan: Plan, sql: string, isSmall: boolean, streamed: boolean, key?: string): Promise<Outcome> {
   const { session } = plan;
+  const { reusable, job } = session;
   const { resultBytes } = job.settings;
+  const result = await session.run(sql, !isSmall);
+  const [types, columns] = [result.columnTypes(), columnsOf(result)];
+  // Until the end is read, the connection holds an open query.
+  session.reusable = false;
+  const held: ResultBatch[] = [];
+  let taken = 0;
+  const fetch = async (): Promise<DuckDBDataChunk | undefined> =>
+    result instanceof DuckDBMaterializedResult
+      ? taken < result.chunkCount
+        ? result.getChunk(taken++)
+        : undefined
+      : nextChunk(session, result, sql);
+  let [next, bytes] = [await fetch(), 0];
+  for (; next && (!streamed || (key && bytes <= KEPT_RESULT_BYTES)); next = await fetch()) {
+    bytes += chunkBytes(next, types);
+    if (bytes > resultBytes && !streamed)
+      throw tooLarge(`the result is larger than ${resultBytes} bytes, the setting resultBytes; stream it`);
+    held.push(duckdbBatch(next, types));
+  }
+  const pruning = pruningStats(plan);
+  if (key && !next && bytes <= Math.min(resultBytes, KEPT_RESULT_BYTES))
+    keepResult(plan, key, { columns, batches: held, pruning }, bytes);
+  async function* batches(): AsyncIterable<ResultBatch> {
+    yield* held;
+    for (; next; next = await fetch()) yield duckdbBatch(next, types);
+    session.reusable = reusable && !session.signal?.aborted && !session.inTransaction;
+  }
+  return { columns, batches: batches(), pruning };
+}
+
+export async function select(job: Job, query: string, options: QueryOptions, streamed: boolean): Promise<Outcome> {
+  const question = questionOf(query, options);
+  const kept = question && (await recallResult(job, question));
+  if (kept) return kept;
+  const plan = await planQuery(job, query, options);
   if (options.columnsOnly) {
-    session.reusable = false;
-    const empty = await session.run(overEmptyTables(plan.select, plan.relations), true);
+    plan.session.reusable = false;
+    const empty = await plan.session.run(overEmptyTables(plan.select, plan.relations), true);
     return { columns: columnsOf(empty), batches: [] };
   }
-  return runPlan(plan, async (sql) => {
-    const { reusable } = session;
-    // A stream, since DuckDB's memory limit does not cover a result that it holds whole.
-    const result = await session.run(sql, !options.isSmall);
-    const types = result.columnTypes();
-    // Until the end is read, the connection holds an open query.
-    session.reusable = false;
-    const held: DuckDBDataChunk[] = [];
-    let [next, bytes] = [await nextChunk(session, result, sql), 0];
-    for (; next && !streamed; next = await nextChunk(session, result, sql)) {
-      bytes += chunkBytes(next, types);
-      if (bytes > resultBytes)
-        throw tooLarge(`the result is larger than ${resultBytes} bytes, the setting resultBytes; stream it`);
-      held.push(next);
-    }
-    async function* batches(): AsyncIterable<ResultBatch> {
-      for (const chunk of held) yield duckdbBatch(chunk, types);
-      for (; next; next = await nextChunk(session, result, sql)) yield duckdbBatch(next, types);
-      session.reusable = reusable && !options.signal?.aborted && !session.inTransaction;
-    }
-    return { columns: columnsOf(result), batches: batches(), pruning: pruningStats(plan) };
-  });
+  const key = question && (await isRepeat(plan, question)) ? question : undefined;
+  return runPlan(
+    plan,
+    (sql, _, inputRows = Infinity) =>
+      outcomeOf(plan, sql, options.isSmall || givesLittle(plan.select, inputRows), streamed, key),
+    key,
+  );
 }
 
 export async function explainSelect(

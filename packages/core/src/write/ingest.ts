@@ -3,7 +3,7 @@ import { storeFile, writeSorted } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { conflict, FiloError, hasCode, notFound, unavailable } from '../errors.ts';
 import { requireLake } from '../iceberg/publish.ts';
-import type { Reject, SourceTable } from '../input/input.ts';
+import { hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
 import { inColumnOrder } from '../input/open.ts';
 import { Rejects } from '../input/rejects.ts';
 import { typedRows, withInputFaults } from '../input/typed-rows.ts';
@@ -23,7 +23,7 @@ import { keysOf } from '../store/objects.ts';
 import type { ImportOptions, Progress, WriteOptions, WriteResult } from './options.ts';
 import { targetDefinition } from './target.ts';
 
-/** Opens a write's inputs. It is called again if the dataset is redefined before the write commits. */
+/** Opens a write's inputs. It is called again if a guessed type was wrong, or the dataset is redefined before the commit. */
 export type OpenTables = (wideDecimals: boolean, reject?: (row: Reject) => void) => Promise<SourceTable[]>;
 
 export interface Ingested extends WriteResult {
@@ -123,6 +123,7 @@ async function tryIngest(
   name: DatasetName,
   open: OpenTables,
   options: IngestOptions,
+  mayGuess: boolean,
 ): Promise<Ingested | undefined> {
   const found = await job.catalog.find(name);
   const done = found && settled(found.head.state, found.head.commit, name, options);
@@ -143,7 +144,19 @@ async function tryIngest(
   const opened = (await open(hasWideDecimals(columns) || hasWideDecimals(options.columns), rejects?.add)).map((table) =>
     inColumnOrder(table, options.columns ?? (options.resetSchema ? undefined : columns)),
   );
-  const definition = await targetDefinition(job, name.name, { existing, inherited }, opened, options);
+  // Whatever fails under guessed types is tried again under those of all the rows.
+  const unlessGuessed = (error: unknown): undefined => {
+    if (!hasGuesses(opened) || !hasCode(error, 'invalid')) throw error;
+  };
+  const definition = await targetDefinition(
+    job,
+    name.name,
+    { existing, inherited },
+    opened,
+    options,
+    mayGuess && !rejects,
+  ).catch(unlessGuessed);
+  if (!definition) return undefined;
   const tables: SourceTable[] = [];
   for (const table of opened) tables.push((await rejects?.withoutBadValues(job, table, definition.columns)) ?? table);
   const newSource = definition.source?.name === existing?.source?.name ? undefined : definition.source?.name;
@@ -152,9 +165,11 @@ async function tryIngest(
     bound ??= await job.catalog.bind(name, newSource);
     return bound;
   };
-  const { batches, rows } = await traced('write.encode', {}, () =>
-    storeBatches(job, definition, tables, getLog, options.onProgress),
+  const encoded = await traced('write.encode', {}, () =>
+    storeBatches(job, definition, tables, getLog, options.onProgress).catch(unlessGuessed),
   );
+  if (!encoded) return undefined;
+  const { batches, rows } = encoded;
   const log = await getLog();
   const { idempotencyKey, advance } = options;
   const offsets = advance && { [advance.shard]: advance.to };
@@ -190,7 +205,7 @@ export function ingest(job: Job, name: DatasetName, open: OpenTables, options: I
   const stop = job.observer.time('write_seconds');
   return traced('write', { dataset: formatDatasetName(name) }, async (span) => {
     for (let attempt = 0; attempt < limits.rewriteAttempts; attempt++) {
-      const result = await tryIngest(job, name, open, options);
+      const result = await tryIngest(job, name, open, options, attempt === 0);
       if (!result) continue;
       const { log, commit, batches } = result;
       // A repeated write gives the first one's rows, and adds none.

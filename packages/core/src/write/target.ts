@@ -43,6 +43,7 @@ export async function targetDefinition(
   known: { existing?: Definition; inherited?: Definition },
   tables: readonly SourceTable[],
   options: WriteOptions,
+  mayGuess = false,
 ): Promise<Definition> {
   const { existing, inherited } = known;
   const given = givenSpec(options);
@@ -53,7 +54,7 @@ export async function targetDefinition(
 
   let definition: Definition;
   if (!base || options.resetSchema) {
-    const columns = given.columns ?? (await inferColumns(job, tables, () => true));
+    const columns = given.columns ?? (await inferColumns(job, tables, () => true, mayGuess));
     if (columns.length === 0) throw invalid('there are no rows to infer the columns from; give the columns');
     // These say how the dataset is fed and kept, and not what it holds.
     const { history, publish, source, format, avroSchema, avroPrefix } = base ? specOf(base) : ({} as DatasetSpec);

@@ -1,0 +1,72 @@
+import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { FLIGHT_ROWS, writeFlights } from '../packages/cli/src/demo/flights-data.ts';
+import { type Database, type OpenOptions, open } from '../packages/filo/src/index.ts';
+import { cached } from './peers/install.ts';
+
+/** The flights, once or several times over. */
+export interface Size {
+  readonly copies: number;
+  readonly rows: number;
+  readonly label: string;
+  /** How often a query is timed. */
+  readonly rounds: number;
+}
+
+export const sizeOf = (copies: number): Size => ({
+  copies,
+  rows: copies * FLIGHT_ROWS,
+  label: `${(copies * FLIGHT_ROWS) / 1e6}M rows`,
+  rounds: copies > 1 ? 7 : 21,
+});
+
+export const LAYOUTS = {
+  'by origin': ['origin'],
+  'by hash and day': [':hash origin 25', ':timeslice date 1d'],
+};
+
+export type Layout = keyof typeof LAYOUTS;
+
+export const keysOf = (layout: Layout = 'by origin') => ({ rowKeys: ['id'], partitionKeys: LAYOUTS[layout] });
+
+/** One file, as DuckDB writes it, in the source's order. */
+export const flightsFile = ({ copies }: Size, format: 'parquet' | 'csv' = 'parquet'): Promise<string> =>
+  cached(`flights-${copies}.${format}`, (path) =>
+    writeFlights(path, copies, format === 'csv' ? 'FORMAT csv' : undefined),
+  );
+
+/** A folder store that holds the flights. It is loaded once in a run, and must not be written to. */
+export async function flightsStore(folder: string, size: Size, layout: Layout = 'by origin'): Promise<string> {
+  const store = join(folder, `flights ${size.copies} ${layout}`);
+  if (existsSync(store)) return store;
+  const db = await open(store);
+  await db.importFiles('flights', [await flightsFile(size)], {
+    ...keysOf(layout),
+    create: true,
+    history: '0s',
+    flush: true,
+  });
+  await db.close();
+  return store;
+}
+
+/** Opens a copy of a store, or else an empty one. */
+export async function withFilo<T>(
+  folder: string,
+  from: string | undefined,
+  work: (db: Database) => Promise<T>,
+  options?: OpenOptions,
+): Promise<T> {
+  const store = mkdtempSync(join(folder, 'filo-'));
+  if (from) cpSync(from, store, { recursive: true });
+  const db = await open(store, options);
+  try {
+    return await work(db);
+  } finally {
+    await db.close();
+    rmSync(store, { recursive: true });
+  }
+}
+
+/** An answer with no reuse of earlier ones. */
+export const fresh = async (db: Database, sql: string) => (await db.sql(sql, { cache: false })).rows;

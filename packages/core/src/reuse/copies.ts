@@ -1,0 +1,50 @@
+// Two kinds of scan cost several times what their rows should: one that leaves out dead rows, and one of a small
+// partition, whose neighbours in the row group are decoded with it. Rows that are scanned that way again and again get a
+// local copy, once the scans have cost about as much as making it does.
+import { statSync } from 'node:fs';
+import type { RowRange } from '../chunks/data-file.ts';
+import { type Scan, scannedRows, scanSql } from '../chunks/scan.ts';
+import type { Job } from '../context.ts';
+import { writeScratch } from '../duckdb/sql-text.ts';
+import { limits } from '../limits.ts';
+import type { Column } from '../model/definition.ts';
+
+const SCANS_PER_COPY = 3;
+/** A file this small is scanned in no time either way. */
+const LEAST_FILE_ROWS = 50_000;
+/** In a longer range, the neighbours are a small part of the work. */
+const SHORT_RANGE_ROWS = 4 * limits.rowGroupRows;
+
+/** How some rows of one file have been read. */
+export interface Usage {
+  /** Since the last copy was made. */
+  scans: number;
+  readonly wanted: Map<number, Column>;
+  copied: readonly Column[];
+}
+
+const rangesId = (ranges: readonly RowRange[] = []): string => ranges.map(({ start, end }) => `${start}-${end}`).join();
+
+const copyKey = (id: string, columns: readonly Column[]): string => `copy ${id} ${columns.map((column) => column.id)}`;
+
+/** The scan itself, or one that gives the same rows from a copy. Positions in a copy are not the file's. */
+export async function preferCopy(job: Job, scan: Scan, columns: readonly Column[]): Promise<Scan> {
+  const { file, ranges, dead } = scan;
+  const isSlow = dead || (ranges && scannedRows(scan) <= SHORT_RANGE_ROWS * ranges.length);
+  if (!isSlow || file.rows < LEAST_FILE_ROWS) return scan;
+  const id = `${file.id} ${dead?.id} ${rangesId(ranges)}`;
+  const usage: Usage = job.usage.get(id) ?? { scans: 0, wanted: new Map(), copied: [] };
+  job.usage.set(id, usage);
+  const covered = columns.every((column) => usage.copied.some((copied) => copied.id === column.id));
+  if (!covered || !job.cache.has(copyKey(id, usage.copied))) {
+    for (const column of columns) usage.wanted.set(column.id, column);
+    if (++usage.scans < SCANS_PER_COPY) return scan;
+    [usage.copied, usage.scans] = [[...usage.wanted.values()], 0];
+  }
+  const { copied } = usage;
+  const { path } = await job.cache.use(job.lease, copyKey(id, copied), async (target) => {
+    await job.duckdb.rows(writeScratch(await scanSql(job, [scan], copied), target));
+    return { value: undefined, bytes: statSync(target).size };
+  });
+  return { file: { ...file, rows: scannedRows(scan), columns: copied.map((column) => column.id) }, localPath: path };
+}

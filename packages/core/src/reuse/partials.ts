@@ -1,0 +1,84 @@
+// A repeated aggregate is split as it would be for workers, and each file's partial result is kept. Files never change,
+// so after a write the query reads only the new rows, and the files that lost some.
+import { statSync } from 'node:fs';
+import { liveRows, sum } from '../chunks/data-file.ts';
+import { AS_NAMED, type Scan, scannedRows, scanSql } from '../chunks/scan.ts';
+import { readParquet, unionAll, writeScratch } from '../duckdb/sql-text.ts';
+import { type Split, Splitter } from '../fan-out/split.ts';
+import { type Plan, type PrunedRelation, relationsIn } from '../query/plan.ts';
+import type { StandIn } from '../query/relations-sql.ts';
+import { planScans } from '../query/table-scan.ts';
+import type { Select } from '../sql/select.ts';
+
+/** Fewer are aggregated in less time than a partial result takes to open. */
+const LEAST_ROWS = 10_000;
+/** A partial result must be this much smaller than its rows to be worth keeping. */
+const LEAST_SHRINKING = 8;
+
+/** A query in two halves, or nothing if it has none that are worth having. */
+export interface Halved {
+  readonly found?: { readonly merging: Select; readonly split: Split };
+}
+
+async function halve(plan: Plan, { name }: PrunedRelation): Promise<Halved> {
+  const splitter = new Splitter(plan, true);
+  const split = await splitter.add(name);
+  return splitter.plan === plan ? {} : { found: { merging: splitter.plan.select, split } };
+}
+
+async function partialSql(
+  { session }: Plan,
+  { columns }: PrunedRelation,
+  split: Split,
+  scans: readonly Scan[],
+): Promise<string> {
+  return split.sql(`(${await scanSql(session.job, scans, columns, AS_NAMED)})`);
+}
+
+/** The query that merges partial results, and the SELECT of those. Undefined if the query is better run as it is. */
+export async function overPartials(
+  plan: Plan,
+  key: string,
+): Promise<{ plan: Plan; standIns: Map<string, StandIn>; rows: number } | undefined> {
+  const { session } = plan;
+  const { job } = session;
+  const [relation, other] = plan.relations;
+  if (!relation || other || relation.sample || relation.cover) return undefined;
+  const { state } = relation.snapshot;
+  if (sum([...state.files, ...state.memtable], liveRows) < LEAST_ROWS) return undefined;
+  const id = `${relation.log?.name} ${state.revision} ${key}`;
+  const halved = job.halved.get(id) ?? (await halve(plan, relation));
+  job.halved.set(id, halved);
+  if (!halved.found) return undefined;
+
+  const { merging, split } = halved.found;
+  const scans = await planScans(job, state, relation.predicate, false);
+  const [large, small] = [true, false].map((is) => scans.filter((scan) => scannedRows(scan) >= LEAST_ROWS === is)) as [
+    Scan[],
+    Scan[],
+  ];
+  const paths: string[] = [];
+  let inputRows = sum(small, scannedRows);
+  for (const scan of large) {
+    const name = `partial ${scan.file.id} ${scan.dead?.id} ${id}`;
+    if (job.cache.has(name)) session.reused = 'partials';
+    const { path, value: rows } = await job.cache.use(job.lease, name, async (target) => {
+      const sql = await partialSql(plan, relation, split, [scan]);
+      const written = await session.run(writeScratch(sql, target));
+      return { value: written.rowsChanged, bytes: statSync(target).size };
+    });
+    if (rows * LEAST_SHRINKING > scannedRows(scan)) return void job.halved.set(id, {});
+    paths.push(path);
+    inputRows += rows;
+  }
+  if (paths.length === 0) return undefined;
+  const parts = [
+    `FROM ${readParquet(paths)}`,
+    ...(small.length > 0 ? [await partialSql(plan, relation, split, small)] : []),
+  ];
+  return {
+    rows: inputRows,
+    plan: { ...plan, select: merging, relations: relationsIn(merging, plan) },
+    standIns: new Map([[relation.name, split.standIn(`(${unionAll(parts)})`)]]),
+  };
+}
