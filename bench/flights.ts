@@ -20,7 +20,7 @@ export const sizeOf = (copies: number): Size => ({
   rounds: copies > 1 ? 7 : 21,
 });
 
-export const LAYOUTS = {
+const LAYOUTS = {
   'by origin': ['origin'],
   'by hash and day': [':hash origin 25', ':timeslice date 1d'],
 };

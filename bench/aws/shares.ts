@@ -4,7 +4,7 @@ import { awsStore } from '../../packages/aws/src/store.ts';
 import { formatRecords } from '../../packages/cli/src/table.ts';
 import { Engine } from '../../packages/core/src/engine.ts';
 import type { WorkerPool } from '../../packages/core/src/fan-out/task.ts';
-import { runTask } from '../../packages/core/src/fan-out/worker.ts';
+import { runTask } from '../../packages/core/src/query/worker.ts';
 
 const QUERY = 'SELECT destination, count(*), sum(delay) FROM flights GROUP BY destination ORDER BY destination';
 

@@ -1,6 +1,6 @@
 // Everything that reads: the HTTP routes, as coordinator, and their tasks, as worker. Its role cannot change the data.
 import type { APIGatewayProxyEvent } from 'aws-lambda';
-import { withDeadline } from '../../packages/aws/src/lambda/gateway.ts';
+import { withDeadline } from '../../packages/aws/src/lambda/deadline.ts';
 import { lambdaHandler } from '../../packages/aws/src/lambda/handler.ts';
 import { startHttp } from '../../packages/aws/src/lambda/http-function.ts';
 import type { JobEvent } from '../../packages/aws/src/lambda/jobs.ts';

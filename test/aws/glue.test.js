@@ -25,7 +25,10 @@ async function glue(tables) {
 test("a deployed API publishes to S3 and points Glue at it, but takes no one else's table", async () => {
   const tables = { taken: { Name: 'taken' } };
   await glue(tables);
-  const { db, store } = await deploy({ settings: { glueDatabase: 'lake' } });
+  const stack = await deploy({ settings: { glueDatabase: 'lake' } });
+  const { db, store } = stack;
+  const jobs = [];
+  stack.hooks.ingest = (event) => jobs.push(event) && stack.ingest(event);
   for (const n of [1, 2]) {
     await db.write('Lab.T', [{ n }], { create: true });
     const { metadataLocation, glueTable, rows } = await db.publish('lab.t');
@@ -35,6 +38,8 @@ test("a deployed API publishes to S3 and points Glue at it, but takes no one els
     );
     expect(tables.lab__t.Parameters).toMatchObject({ table_type: 'ICEBERG', metadata_location: metadataLocation });
   }
+  // It flushes first, so it may outlast a request.
+  expect(jobs).toHaveLength(2);
   await db.write('taken', [{ n: 1 }], { create: true });
   await refused(db.publish('taken'), 'conflict', 'did not publish');
 });

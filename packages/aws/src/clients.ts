@@ -36,3 +36,6 @@ export const failAs =
   (error: unknown): never => {
     throw awsFault(what, error);
   };
+
+export const awsUnavailable = (what: string, error: unknown): Error =>
+  unavailable(awsFault(what, error).message, error);

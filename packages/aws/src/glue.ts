@@ -6,9 +6,9 @@ import {
   type TableInput,
   UpdateTableCommand,
 } from '@aws-sdk/client-glue';
-import { conflict, messageOf, unavailable } from '../../core/src/errors.ts';
+import { conflict } from '../../core/src/errors.ts';
 import type { Registration } from '../../core/src/store/lake.ts';
-import { awsFault, clientConfig, isNamed } from './clients.ts';
+import { awsUnavailable, clientConfig, isNamed } from './clients.ts';
 
 const HIVE_TYPES: Readonly<Record<string, string>> = { long: 'bigint', bool: 'boolean' };
 const ATTEMPTS = 5;
@@ -55,7 +55,7 @@ export async function registerInGlue(registration: Registration): Promise<void> 
       } catch (error) {
         if (isNamed(error, 'FiloError')) throw error;
         if (attempt === ATTEMPTS || !isNamed(error, 'ConcurrentModificationException', 'AlreadyExistsException'))
-          throw unavailable(messageOf(awsFault(`the Glue database ${registration.database}`, error)), error);
+          throw awsUnavailable(`the Glue database ${registration.database}`, error);
       }
     }
   } finally {

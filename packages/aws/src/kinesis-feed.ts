@@ -6,9 +6,9 @@ import {
   ListShardsCommand,
   type Shard,
 } from '@aws-sdk/client-kinesis';
-import { FiloError, unavailable } from '../../core/src/errors.ts';
+import { FiloError } from '../../core/src/errors.ts';
 import { type Feed, pause, type Reader, type ShardBatch } from '../../core/src/sources/follow.ts';
-import { awsFault, clientConfig, isNamed } from './clients.ts';
+import { awsUnavailable, clientConfig, isNamed } from './clients.ts';
 import { messagesOf } from './kpl.ts';
 
 /** A shard answers five reads a second, for all its readers together. */
@@ -121,7 +121,7 @@ export const kinesisFeed = (stream: string): Feed =>
     try {
       yield* reading.batches();
     } catch (error) {
-      throw error instanceof FiloError ? error : unavailable(awsFault(`the stream ${stream}`, error).message, error);
+      throw error instanceof FiloError ? error : awsUnavailable(`the stream ${stream}`, error);
     } finally {
       reading.close();
     }

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { KinesisClient, PutRecordsCommand, type PutRecordsRequestEntry } from '@aws-sdk/client-kinesis';
-import { FiloError, invalid, messageOf, notFound, unavailable } from '../../core/src/errors.ts';
+import { FiloError, invalid, notFound, unavailable } from '../../core/src/errors.ts';
 import { encodeObjects } from '../../core/src/input/objects.ts';
 import { formatDatasetName, type NameDefaults, parseDatasetName } from '../../core/src/model/names.ts';
 import { backOff, systemRuntime } from '../../core/src/runtime.ts';
-import type { Producer } from '../../filo/src/producer.ts';
-import { awsFault, clientConfig, isNamed } from './clients.ts';
+import type { Producer } from '../../core/src/sources/producer.ts';
+import { awsUnavailable, clientConfig, isNamed } from './clients.ts';
 
 /** Small enough to spread over shards; a shard takes 1,000 records or 1 MiB a second. */
 const TARGET_RECORD_BYTES = 64 * 1024;
@@ -83,7 +83,7 @@ export class KinesisProducer implements Producer {
         .send(new PutRecordsCommand({ ...target, Records: left }))
         .catch((error) => {
           if (isNamed(error, 'ResourceNotFoundException')) throw notFound(`there is no ${what}`);
-          throw unavailable(messageOf(awsFault(what, error)), error);
+          throw awsUnavailable(what, error);
         });
       const failed = left.filter((_, index) => !results[index]?.SequenceNumber);
       if (failed.length === 0) return;

@@ -4,7 +4,6 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import type { Command } from 'commander';
-import { glob, isDynamicPattern } from 'tinyglobby';
 import type { Database } from '../../core/src/database.ts';
 import { notFound } from '../../core/src/errors.ts';
 import type { Input, InputFormat } from '../../core/src/input/input.ts';
@@ -38,7 +37,9 @@ export const withReadingFlags = (command: Command): Command =>
     .option('--rejects <file>', 'load the good rows, and write the others there with reasons');
 
 async function expanded(path: string): Promise<string[]> {
-  if (existsSync(path) || !isDynamicPattern(path)) return [path];
+  if (existsSync(path)) return [path];
+  const { glob, isDynamicPattern } = await import('tinyglobby');
+  if (!isDynamicPattern(path)) return [path];
   const found = await glob(path, { absolute: path.startsWith('/'), expandDirectories: false });
   if (found.length === 0) throw notFound(`no file matches ${path}`);
   // Later rows win, so part-10 must follow part-9.

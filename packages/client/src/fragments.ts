@@ -1,5 +1,5 @@
 /** API Gateway hands Lambda a body as base64, and Lambda takes 6 MB. */
-export const FRAGMENT_BYTES = 4 * 1024 * 1024;
+const FRAGMENT_BYTES = 4 * 1024 * 1024;
 
 export interface Fragment {
   readonly bytes: Uint8Array;

@@ -1,9 +1,8 @@
 import { statSync } from 'node:fs';
-import { hasCode } from '../../core/src/errors.ts';
 import type { Input } from '../../core/src/input/input.ts';
-import { backOff, systemRuntime } from '../../core/src/runtime.ts';
 import type { ImportOptions, WriteResult } from '../../core/src/write/options.ts';
 import { fragmentsOf } from './fragments.ts';
+import { repeated } from './repeated.ts';
 import type { Call } from './transport.ts';
 import { inputCall, writeCall } from './write-call.ts';
 
@@ -15,23 +14,10 @@ export type DatasetCall = <T>(method: Call['method'], suffix: string, request: R
 const PARTS_AT_ONCE = 4;
 /** A larger file might not fit one request to any server. */
 const WHOLE_FILE_BYTES = 512 * 1024 * 1024;
-const ATTEMPTS = 5;
-
-async function repeated<T>(call: () => Promise<T>): Promise<T> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await call();
-    } catch (error) {
-      if (!hasCode(error, 'unavailable', 'busy') || attempt === ATTEMPTS) throw error;
-      await backOff(systemRuntime, attempt, 100, 3000);
-    }
-  }
-}
-
 /** Each file as a request, or, where bodies are limited, as several. */
 async function* partsOf(inputs: readonly Input[], cut: boolean): AsyncGenerator<Request> {
   for (const input of inputs) {
-    const { body, ...request } = await inputCall(input, {});
+    const { body, ...request } = await inputCall(input);
     const isHuge = typeof input.source === 'string' && statSync(input.source).size > WHOLE_FILE_BYTES;
     if (!(cut || isHuge) || body === undefined || typeof body === 'string') {
       yield { ...request, body };

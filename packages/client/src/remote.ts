@@ -17,7 +17,8 @@ import type { DatasetInfo } from '../../core/src/inspect/dataset-info.ts';
 import type { Commit } from '../../core/src/inspect/history.ts';
 import { type NameDefaults, parseDatasetName } from '../../core/src/model/names.ts';
 import { type DatasetSpec, specSchema } from '../../core/src/model/spec.ts';
-import { type Result, type ResultStream, readResult } from '../../core/src/result/result.ts';
+import { readResult } from '../../core/src/result/read.ts';
+import type { Result, ResultStream } from '../../core/src/result/result.ts';
 import type { DeadLetter, Settled } from '../../core/src/sources/dead-letters.ts';
 import { parameterToJson } from '../../core/src/sql/parameter-json.ts';
 import { parseScript } from '../../core/src/sql/parse.ts';
@@ -70,7 +71,7 @@ export class RemoteDatabase implements Database {
     const base = new URL(url);
     const region =
       signingRegion ?? /\.execute-api\.([a-z0-9-]+)\.(vpce\.)?amazonaws\.com(\.cn)?$/.exec(base.hostname)?.[1];
-    const sign = region ? (await import('../../aws/src/signer.ts')).sigV4(region) : bearer(token);
+    const sign = region ? (await import('./signer.ts')).sigV4(region) : bearer(token);
     return new RemoteDatabase(new Transport(base, sign), Boolean(region));
   }
 
@@ -127,7 +128,7 @@ export class RemoteDatabase implements Database {
   }
 
   async uploadPart(name: string, id: string, part: number, input: Input, options?: PartOptions): Promise<void> {
-    const request = await inputCall(input, { query: { ...naming(options).query, fragment: options?.fragment } });
+    const request = await inputCall(input, { ...naming(options).query, fragment: options?.fragment });
     // A signature covers the whole body.
     const isStream = typeof request.body === 'object' && !(request.body instanceof Uint8Array);
     const body = this.isDeployed && isStream ? await buffer(request.body) : request.body;

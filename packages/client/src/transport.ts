@@ -4,8 +4,8 @@ import { Readable } from 'node:stream';
 import { json, text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
-import { type ErrorCode, FiloError, hasCode, messageOf, type Position, unavailable } from '../../core/src/errors.ts';
-import { backOff, systemRuntime } from '../../core/src/runtime.ts';
+import { type ErrorCode, FiloError, messageOf, type Position, unavailable } from '../../core/src/errors.ts';
+import { repeated } from './repeated.ts';
 
 export interface Call {
   readonly method: 'GET' | 'PUT' | 'POST' | 'DELETE';
@@ -64,8 +64,6 @@ export const bearer =
   async (_method, _url, headers) =>
     token ? { ...headers, authorization: `Bearer ${token}` } : headers;
 
-const FAILED_POLLS = 5;
-
 /** HTTP to one server. It uses `node:http`, since `fetch` gives up on an answer that takes five minutes. */
 export class Transport {
   private readonly base: URL;
@@ -109,18 +107,13 @@ export class Transport {
     headers: () => Promise<Record<string, string>>,
     signal?: AbortSignal,
   ): Promise<IncomingMessage> {
-    for (let attempt = 1; ; attempt++) {
-      try {
-        const response = await this.exchange(url, { headers: await headers(), signal });
-        const { statusCode: status = 0, headers: given } = response;
-        const isHiccup = (status >= 500 || status === 429) && given['content-type'] !== 'application/problem+json';
-        if (!isHiccup) return response;
-        throw await refusal(response);
-      } catch (error) {
-        if (!hasCode(error, 'unavailable', 'busy') || attempt === FAILED_POLLS) throw error;
-        await backOff(systemRuntime, attempt, 200, 3000);
-      }
-    }
+    return repeated(async () => {
+      const response = await this.exchange(url, { headers: await headers(), signal });
+      const { statusCode: status = 0, headers: given } = response;
+      const isHiccup = (status >= 500 || status === 429) && given['content-type'] !== 'application/problem+json';
+      if (isHiccup) throw await refusal(response);
+      return response;
+    }, 200);
   }
 
   private exchange(url: URL, options: RequestOptions, body?: Call['body']): Promise<IncomingMessage> {

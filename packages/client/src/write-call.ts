@@ -47,10 +47,7 @@ export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> 
   return { query, headers: { 'idempotency-key': options.idempotencyKey && keyToHeader(options.idempotencyKey) } };
 }
 
-export async function inputCall(
-  input: Input,
-  { query, headers }: Pick<Call, 'query' | 'headers'>,
-): Promise<Omit<Call, 'method' | 'path'>> {
+export async function inputCall(input: Input, query?: Call['query']): Promise<Omit<Call, 'method' | 'path'>> {
   const { delimiter, encoding, header, skipLines, keepEmptyRows, nulls, dateFormat, timezone, decimal } = validated(
     readOptionsSchema,
     input,
@@ -76,7 +73,7 @@ export async function inputCall(
       timezone,
       decimal,
     },
-    headers: { ...headers, 'content-type': format ? MEDIA_TYPES[format] : ANY_FILE },
+    headers: { 'content-type': format ? MEDIA_TYPES[format] : ANY_FILE },
     body: typeof source === 'string' ? createReadStream(source, { highWaterMark: 1024 * 1024 }) : source,
   };
 }

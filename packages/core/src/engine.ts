@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Context, type Host, type Job, startContext, stopContext, withJob } from './context.ts';
+import { type Context, type Host, type Job, withJob } from './context.ts';
 import { windowResults } from './continuous/results.ts';
 import {
   type ResultsOptions,
@@ -24,12 +24,14 @@ import { Maintainer } from './maintenance/maintainer.ts';
 import { formatDatasetName, type NameDefaults, nameToDrop, parseDatasetName, sameName } from './model/names.ts';
 import { type DatasetSpec, specSchema } from './model/spec.ts';
 import { Observer, type Observers } from './observe/observer.ts';
-import { type Result, type ResultStream, readResult } from './result/result.ts';
+import { readResult } from './result/read.ts';
+import type { Result, ResultStream } from './result/result.ts';
 import { type Runtime, systemRuntime } from './runtime.ts';
 import { type Settings, settingsSchema } from './settings.ts';
 import { type Consumed, consume } from './sources/consume.ts';
 import { type DeadLetter, listDeadLetters, type Settled, settleDeadLetters } from './sources/dead-letters.ts';
 import type { Message } from './sources/message.ts';
+import { startContext, stopContext } from './start.ts';
 import { runScript } from './statements/script.ts';
 import type { ColumnStore } from './store/column-store.ts';
 import { validated } from './validate.ts';

@@ -61,3 +61,7 @@ export function present<T>(value: T | null | undefined, what = 'value'): T {
   if (value === undefined || value === null) throw new Error(`internal error: missing ${what}`);
   return value;
 }
+
+export function need(condition: unknown, fault: string): asserts condition {
+  if (!condition) throw invalid(fault);
+}

@@ -1,7 +1,7 @@
 import { availableParallelism, tmpdir } from 'node:os';
 import { z } from 'zod';
 import { KB, MB } from './limits.ts';
-import { sourceSchema } from './sources/declaration.ts';
+import { sourceSchema } from './model/source.ts';
 
 const count = (byDefault: number, least = 1) => z.number().int().min(least).default(byDefault);
 

@@ -1,4 +1,5 @@
 import type { DatasetInfo } from '../../core/src/inspect/dataset-info.ts';
+import { versionedName } from '../../core/src/model/names.ts';
 import { sqlName, sqlTable } from './names.ts';
 
 export interface Suggestion {
@@ -56,7 +57,7 @@ export function complete(
 
   const words = (masked.slice(start).split(';')[0]?.match(new RegExp(NAME, 'gu')) ?? []).map(bare);
   const namedBy = (names: readonly (string | undefined)[]) =>
-    datasets.filter(({ name, version }) => names.includes(bare(version === 0 ? name : `${name}@${version}`)));
+    datasets.filter((info) => names.includes(bare(versionedName(info))));
   const named = namedBy(words);
   if (qualifier) {
     // An alias follows its table.

@@ -1,5 +1,5 @@
 import type { DatasetInfo } from '../../core/src/inspect/dataset-info.ts';
-import { DEFAULT_DATABASE, sameName } from '../../core/src/model/names.ts';
+import { DEFAULT_DATABASE, sameName, versionedName } from '../../core/src/model/names.ts';
 
 /** The words that DuckDB does not take for a name. */
 const RESERVED = new Set(
@@ -16,7 +16,7 @@ const RESERVED = new Set(
 export const sqlName = (name: string): string =>
   /^[\p{L}_][\p{L}\d_]*$/u.test(name) && !RESERVED.has(name.toLowerCase()) ? name : `"${name.replaceAll('"', '""')}"`;
 
-export function sqlTable({ database, name, version }: DatasetInfo, current = DEFAULT_DATABASE): string {
-  const table = sqlName(version === 0 ? name : `${name}@${version}`);
-  return sameName(database, current) ? table : `${sqlName(database)}.${table}`;
+export function sqlTable(info: DatasetInfo, current = DEFAULT_DATABASE): string {
+  const table = sqlName(versionedName(info));
+  return sameName(info.database, current) ? table : `${sqlName(info.database)}.${table}`;
 }

@@ -29,6 +29,7 @@ export type {
   Value,
 } from '../../core/src/result/result.ts';
 export type { DeadLetter, Settled } from '../../core/src/sources/dead-letters.ts';
+export type { Producer } from '../../core/src/sources/producer.ts';
 export type { Parameter } from '../../core/src/sql/parameters.ts';
 export type {
   ByteRange,
@@ -43,4 +44,4 @@ export { memoryStore } from '../../core/src/store/memory.ts';
 export type { ImportOptions, Progress, SaveMode, WriteOptions, WriteResult } from '../../core/src/write/options.ts';
 export type { CommitOptions, PartOptions } from '../../core/src/write/uploads.ts';
 export { type OpenOptions, open } from './open.ts';
-export { openProducer, type Producer } from './producer.ts';
+export { openProducer } from './producer.ts';

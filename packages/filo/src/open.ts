@@ -17,7 +17,7 @@ export interface OpenOptions extends EngineOptions {
   cassandra?: CassandraOptions;
 }
 
-export async function openStore(location: string, cassandra?: CassandraOptions): Promise<ColumnStore> {
+async function openStore(location: string, cassandra?: CassandraOptions): Promise<ColumnStore> {
   if (location === 'memory:') return memoryStore();
   if (/^aws:\/\//i.test(location)) return (await import('../../aws/src/store.ts')).awsStore(location);
   if (/^cassandra:\/\//i.test(location))

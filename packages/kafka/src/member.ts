@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { type ClusterMetadata, Consumer, ListOffsetTimestamps } from '@platformatic/kafka';
 import { messageOf, present } from '../../core/src/errors.ts';
-import type { KafkaSource } from '../../core/src/sources/declaration.ts';
+import type { KafkaSource } from '../../core/src/model/source.ts';
 import { brokersOf, connectionOptions } from './connection.ts';
 
 export interface Partition {

@@ -105,8 +105,9 @@ export function bind(sql: string, given: readonly Argument[], before = 0): Bound
       const text = value.length > 0 ? ` IN (${value.map((item) => add(item))})` : ' IN (SELECT NULL WHERE false)';
       return [{ start: equals.start, end: close.end, text }];
     }
-    texts.set(numberOf(token), texts.get(numberOf(token)) ?? add(value, cast));
-    return [{ ...token, text: String(texts.get(numberOf(token))) }];
+    const text = texts.get(numberOf(token)) ?? add(value, cast);
+    texts.set(numberOf(token), text);
+    return [{ ...token, text }];
   });
   return { sql: applyEdits(sql, edits), params };
 }

@@ -102,9 +102,14 @@ export function localStatement(sql: string, state: SessionState): Local | undefi
     case 'SHOW':
       return show(cursor, state);
     case 'DISCARD':
-      return cursor.sees('ALL')
-        ? { tag: 'DISCARD ALL', run: () => void [settings.reset(), state.deallocate()] }
-        : { tag };
+      if (!cursor.sees('ALL')) return { tag };
+      return {
+        tag: 'DISCARD ALL',
+        run() {
+          settings.reset();
+          state.deallocate();
+        },
+      };
     case 'DEALLOCATE': {
       cursor.accept('PREPARE');
       const name = nameOrAll();

@@ -79,7 +79,10 @@ export class Session implements SessionState {
       return {
         columns: result.columns,
         [Symbol.asyncIterator]: () => result[Symbol.asyncIterator](),
-        close: () => void [end(), result.close()],
+        close() {
+          end();
+          result.close();
+        },
       };
     } catch (error) {
       end();
@@ -135,7 +138,10 @@ export class Session implements SessionState {
     return {
       signal: controller.signal,
       stopClock: () => clearTimeout(timer),
-      end: () => void [clearTimeout(timer), this.running.delete(controller)],
+      end: () => {
+        clearTimeout(timer);
+        this.running.delete(controller);
+      },
     };
   }
 }

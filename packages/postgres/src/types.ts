@@ -156,8 +156,11 @@ function arrayOf(element: PgType): PgType {
   const items = (value: Value): Value[] => (Array.isArray(value) ? value : []);
   const quoted = (text: string): string =>
     /^(null)?$|[\s",\\{}]/i.test(text) ? `"${text.replace(/["\\]/g, '\\$&')}"` : text;
-  const item = (value: Value): Buffer[] =>
-    (value === null ? [] : [element.binary(value)]).flatMap((bytes) => [int32(bytes.length), bytes]);
+  const item = (value: Value): Buffer[] => {
+    if (value === null) return [int32(-1)];
+    const bytes = element.binary(value);
+    return [int32(bytes.length), bytes];
+  };
   return type(element.arrayOid, 0, `_${element.name}`, `${element.title}[]`, -1, 'A', {
     text: (value) => `{${items(value).map((each) => (each === null ? 'NULL' : quoted(element.text(each))))}}`,
     binary(value) {
@@ -168,10 +171,7 @@ function arrayOf(element: PgType): PgType {
         element.oid,
         ...(list.length > 0 ? [list.length, 1] : []),
       ];
-      return Buffer.concat([
-        ...header.map(int32),
-        ...list.flatMap((each) => (each === null ? [int32(-1)] : item(each))),
-      ]);
+      return Buffer.concat([...header.map(int32), ...list.flatMap(item)]);
     },
   });
 }

@@ -4,7 +4,8 @@ import { invalid, notFound, shown } from '../../core/src/errors.ts';
 import { inTrace } from '../../core/src/observe/spans.ts';
 import { openApiDocument } from './openapi.ts';
 import { HttpRefusal, problem } from './problem.ts';
-import { type Call, ROUTES, type Route } from './routes.ts';
+import { ROUTES } from './routes/all.ts';
+import type { Call, Route } from './routes/route.ts';
 
 export interface AppOptions {
   /** Throws to refuse a request. */

@@ -3,7 +3,8 @@ import { specSchema } from '../../core/src/model/spec.ts';
 import { SAVE_MODES } from '../../core/src/write/options.ts';
 import { MEDIA_TYPES } from './media-types.ts';
 import { includeSchema, letterIdsSchema, sqlRequestSchema } from './requests.ts';
-import { ROUTES, type Route } from './routes.ts';
+import { ROUTES } from './routes/all.ts';
+import type { Route } from './routes/route.ts';
 
 const counts = <Name extends string>(...names: Name[]) => Object.fromEntries(names.map((name) => [name, z.int()]));
 const histogram = z.object({

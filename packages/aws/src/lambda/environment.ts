@@ -15,8 +15,6 @@ const environmentSchema = z.object({
   FILO_FLUSH_QUEUE_URL: z.string().optional(),
   /** The query function. It is its own worker, and knows its name without this. */
   FILO_WORKER_FUNCTION: z.string().optional(),
-  /** The dimension of this deployment's metrics. */
-  FILO_DEPLOYMENT: z.string().default('filo'),
   /** How long a request may take before it answers 202. API Gateway gives up at 29 seconds. */
   FILO_REQUEST_MS: z.coerce.number().default(24_000),
   AWS_LAMBDA_FUNCTION_NAME: z.string(),

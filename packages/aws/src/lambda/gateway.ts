@@ -2,13 +2,13 @@ import { GetObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import type { APIGatewayProxyEvent, APIGatewayProxyResult } from 'aws-lambda';
 import type { Database } from '../../../core/src/database.ts';
-import { FiloError } from '../../../core/src/errors.ts';
 import { systemRuntime } from '../../../core/src/runtime.ts';
 import type { LogStore } from '../../../core/src/store/column-store.ts';
 import { createApp } from '../../../server/src/app.ts';
 import { problem } from '../../../server/src/problem.ts';
-import { JOB_ROUTE } from '../../../server/src/routes.ts';
+import { JOB_ROUTE } from '../../../server/src/routes/all.ts';
 import type { S3Chunks } from '../s3-chunks.ts';
+import { OutOfTime, withDeadline } from './deadline.ts';
 import type { JobEvent, Jobs } from './jobs.ts';
 import { paceOf } from './pace.ts';
 import { type Answer, answerOf, type Call, callOf, gatewayBody, requestOf } from './payload.ts';
@@ -16,25 +16,6 @@ import { type Answer, answerOf, type Call, callOf, gatewayBody, requestOf } from
 const LINK_SECONDS = 300;
 /** A poll holds a function while it waits, so it is kept short. */
 const POLL_MS = 5000;
-
-export class OutOfTime extends FiloError {
-  constructor(ms: number) {
-    super(
-      'too_large',
-      `this did not finish within its deadline of ${Math.round(ms / 1000)} seconds, so there is no answer; ask for less`,
-    );
-  }
-}
-
-export async function withDeadline<T>(ms: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  const deadline = new AbortController();
-  const timer = setTimeout(() => deadline.abort(new OutOfTime(ms)), ms);
-  try {
-    return await work(deadline.signal);
-  } finally {
-    clearTimeout(timer);
-  }
-}
 
 export interface GatewayParts {
   readonly db: Database;

@@ -74,18 +74,15 @@ export function lambdaHandler<Event>(
     };
   };
   return middy<Event, unknown, Error, Context>({ timeoutEarlyInMillis: 0 })
-    .before(async () => {
-      started ??= begin();
-      await started.catch((error) => {
-        started = undefined;
-        throw error;
-      });
-    })
     .onError(({ error }) => {
       // Middy would take a returned value for the answer.
       reporter.fault(error);
     })
-    .handler(async (event, context) =>
-      (await (started ?? begin()))(event, () => context.getRemainingTimeInMillis() - ANSWER_MS),
-    );
+    .handler(async (event, context) => {
+      started ??= begin().catch((error) => {
+        started = undefined;
+        throw error;
+      });
+      return (await started)(event, () => context.getRemainingTimeInMillis() - ANSWER_MS);
+    });
 }

@@ -9,7 +9,7 @@ import { type Call, requestOf } from './payload.ts';
  */
 export type Pace = 'reads' | 'quick' | 'slow';
 
-const SLOW_ROUTES = /^(POST .*\/(flush|compact|vacuum|commit|replay|discard)|DELETE \/v1\/datasets\/\{name\})$/;
+const SLOW_ROUTES = /^(POST .*\/(flush|compact|vacuum|publish|commit|replay|discard)|DELETE \/v1\/datasets\/\{name\})$/;
 
 /** How gzip and Parquet start, in base64. Past this size, they may hold more rows than a request has time for. */
 const isDense = ({ body = '' }: Call): boolean => body.length > 100_000 && /^(H4sI|UEFSM)/.test(body);

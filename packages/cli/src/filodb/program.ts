@@ -5,6 +5,7 @@ import { messageOf } from '../../../core/src/errors.ts';
 import { splitKeyList } from '../../../core/src/model/key.ts';
 import { parseDatasetName } from '../../../core/src/model/names.ts';
 import { columnsFromText } from '../../../core/src/model/spec.ts';
+import { tableSql } from '../../../core/src/plan/tables.ts';
 import { encodeResult } from '../../../core/src/result/formats.ts';
 import { backgroundTimer } from '../../../core/src/runtime.ts';
 import { counted } from '../../../explore/src/figures.ts';
@@ -96,10 +97,8 @@ async function select({ db, flags, defaults }: Call): Promise<void> {
   const columns = needed(flags, 'select')
     .split(',')
     .map((name) => identifier(name.trim()));
-  const { database, name, version } = parseDatasetName(needed(flags, 'dataset'), defaults);
-  const result = await db.stream(
-    `SELECT ${columns} FROM ${identifier(database)}.${identifier(`${name}@${version}`)} LIMIT ${flags.limit}`,
-  );
+  const table = tableSql(parseDatasetName(needed(flags, 'dataset'), defaults));
+  const result = await db.stream(`SELECT ${columns} FROM ${table} LIMIT ${flags.limit}`);
   const parts = encodeResult(result, 'csv');
   await (flags.outfile ? save(flags.outfile, (emit) => emit(parts)) : print(parts));
 }

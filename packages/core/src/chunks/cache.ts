@@ -1,4 +1,5 @@
 import { rmSync, statSync } from 'node:fs';
+import type { Lease } from './lease.ts';
 import type { WorkFolder } from './work-folder.ts';
 
 export interface CacheEntry<T> {
@@ -16,35 +17,6 @@ interface Slot {
   readonly users: Lease[];
   /** Of the file as this cache last left it. */
   stamp?: string;
-}
-
-/** The local files of one operation: cache entries stay, and scratch files last, until it is released. */
-export class Lease {
-  bytesFetched = 0;
-  private readonly folder: WorkFolder;
-  private cleanups: (() => void)[] | undefined = [];
-
-  constructor(folder: WorkFolder) {
-    this.folder = folder;
-  }
-
-  scratchPath(): string {
-    const path = this.folder.newPath();
-    this.onRelease(() => rmSync(path, { force: true }));
-    return path;
-  }
-
-  /** Parallel work can outlive the operation that failed around it, so a late cleanup runs at once. */
-  onRelease(cleanup: () => void): void {
-    if (this.cleanups) this.cleanups.push(cleanup);
-    else cleanup();
-  }
-
-  release(): void {
-    const cleanups = this.cleanups ?? [];
-    this.cleanups = undefined;
-    for (const cleanup of cleanups) cleanup();
-  }
 }
 
 /** Batches and their merged copies are soon flushed and never read again, and are too small to fill the cache. */

@@ -1,3 +1,4 @@
+import { addTo } from '../add-to.ts';
 import type { Range, Scalar } from '../model/scalar.ts';
 import type { Blob, Extent } from '../store/objects.ts';
 
@@ -83,7 +84,7 @@ export function partitionsOf({ chunksets }: FileContent): ReadonlyMap<string, re
     partitions = new Map();
     for (const chunkset of chunksets) {
       const id = partitionId(chunkset);
-      partitions.get(id)?.push(chunkset) ?? partitions.set(id, [chunkset]);
+      addTo(partitions, id, chunkset);
     }
     byPartition.set(chunksets, partitions);
   }

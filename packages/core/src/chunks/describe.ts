@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
-import { parquetMetadata } from 'hyparquet';
+import { parquetMetadata } from 'hyparquet/src/metadata.js';
 import type { Job } from '../context.ts';
 import { keySql, scalarFromText, scalarSql } from '../duckdb/key-sql.ts';
 import { readParquet, stored } from '../duckdb/sql-text.ts';

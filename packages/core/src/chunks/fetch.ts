@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import type { Job } from '../context.ts';
 import { present } from '../errors.ts';
 import { limits } from '../limits.ts';
-import { type Extent, readBlob, verify } from '../store/objects.ts';
+import { type Extent, readBlob, readVerified, verify } from '../store/objects.ts';
 import type { CacheEntry } from './cache.ts';
 import type { DataFile, RowRange } from './data-file.ts';
 
@@ -15,7 +15,7 @@ const reads = pLimit(16);
 /** The extents of a sparse local copy that are there or on their way, by offset; or all of them. */
 type Filled = Map<number, Promise<void>> | 'all';
 
-export function neededExtents(
+function neededExtents(
   file: DataFile,
   columns: ReadonlySet<number>,
   ranges: readonly RowRange[] | undefined,
@@ -30,6 +30,8 @@ export function neededExtents(
   }
   return [...extents, file.footer];
 }
+
+export const allExtents = (file: DataFile): Extent[] => neededExtents(file, new Set(file.columns), undefined);
 
 export function inReads(extents: readonly Extent[]): Extent[][] {
   const groups: Extent[][] = [];
@@ -51,16 +53,11 @@ async function readExtents(
   entry: CacheEntry<Filled>,
   extents: readonly Extent[],
 ): Promise<void> {
-  const parts = await readBlob(
-    job.store.chunks,
-    file.blob,
-    extents.map(([offset, length]) => ({ offset, length })),
-  );
+  const parts = await readVerified(job.store.chunks, file.blob, extents);
   const descriptor = openSync(entry.path, 'r+');
   try {
     for (const [index, extent] of extents.entries()) {
       const bytes = present(parts[index]);
-      verify(file.blob, extent, bytes);
       for (let done = 0; done < bytes.length; )
         done += writeSync(descriptor, bytes, done, bytes.length - done, extent[0] + done);
       job.lease.bytesFetched += bytes.length;
@@ -77,7 +74,7 @@ async function startCopy(job: Job, file: DataFile, path: string): Promise<{ valu
     return { value: new Map(), bytes: 0 };
   }
   const bytes = present((await reads(() => readBlob(job.store.chunks, file.blob)))[0]);
-  for (const extent of neededExtents(file, new Set(file.columns), undefined)) {
+  for (const extent of allExtents(file)) {
     verify(file.blob, extent, bytes.subarray(extent[0], extent[0] + extent[1]));
   }
   writeFileSync(path, bytes);

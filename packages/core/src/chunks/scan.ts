@@ -1,3 +1,4 @@
+import { addTo } from '../add-to.ts';
 import type { Job } from '../context.ts';
 import { identifier, readParquet, stored, unionAll } from '../duckdb/sql-text.ts';
 import { type Column, ROW_ID } from '../model/definition.ts';
@@ -68,7 +69,7 @@ export async function scanSql(
     const [path, bitmap] = [paths[index] as string, bitmaps[index]];
     const head = select(file, index, 'CAST(file_row_number AS INTEGER)');
     if (!ranges && !bitmap) {
-      wholeFiles.get(head)?.push(path) ?? wholeFiles.set(head, [path]);
+      addTo(wholeFiles, head, path);
       continue;
     }
     for (const range of ranges ?? [undefined]) {

@@ -6,9 +6,9 @@ import type { ContinuousQuery } from '../model/attachment.ts';
 import { type Column, columnById, type Definition, findColumn } from '../model/definition.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults } from '../model/names.ts';
 import { typeForSql } from '../model/types.ts';
-import { planQuery } from '../query/plan.ts';
-import { overEmptyTables } from '../query/relations-sql.ts';
-import { nameOf, pinKey, tableSql } from '../query/tables.ts';
+import { overEmptyTables } from '../plan/relations-sql.ts';
+import { nameOf, pinKey, tableSql } from '../plan/tables.ts';
+import { planQuery } from '../query/prepare.ts';
 import { parseWindowed, type WindowedSelect } from './window-clause.ts';
 import { BOUNDS, type Stream, windowByWindow, windowsTogether } from './window-sql.ts';
 

@@ -1,15 +1,16 @@
+import { addTo } from '../add-to.ts';
+import { columnSql } from '../aggregates/portable.ts';
 import type { Job } from '../context.ts';
 import { conflict } from '../errors.ts';
-import { columnSql } from '../fan-out/portable.ts';
 import { noSuchAttachment } from '../log/attachments.ts';
 import type { OpenDataset } from '../log/catalog.ts';
 import type { WindowRun } from '../log/dataset-state.ts';
 import type { ContinuousQuery } from '../model/attachment.ts';
 import { QUERY_MARK, WINDOW_MARK } from '../model/definition.ts';
 import type { DatasetName } from '../model/names.ts';
-import { pinKey, pinnedAt, tableSql } from '../query/tables.ts';
+import { pinKey, pinnedAt, tableSql } from '../plan/tables.ts';
+import { select } from '../query/select.ts';
 import { rowsOf, type Value } from '../result/result.ts';
-import { select } from '../statements/select.ts';
 import type { WindowResults } from './subscription.ts';
 import { isOfWindows, mayHoldWindows, openTarget, targetColumns } from './target.ts';
 import { mergeRuns, windowGroups } from './windows.ts';
@@ -41,8 +42,7 @@ async function rowsByStart(
   const list = [WINDOW_MARK, ...targetColumns(head.state, query)].map(columnSql);
   const sql = `SELECT ${list} FROM ${tableSql(log.dataset)} WHERE ${isOfWindows(query, windows, columnSql(QUERY_MARK), columnSql(WINDOW_MARK))}`;
   for await (const batch of (await select(job, sql, { pinned, locate: true }, false)).batches)
-    for (const [start = null, ...row] of rowsOf(batch, list.length))
-      found.get(start)?.push(row) ?? found.set(start, [row]);
+    for (const [start = null, ...row] of rowsOf(batch, list.length)) addTo(found, start, row);
   return found;
 }
 

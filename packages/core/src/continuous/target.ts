@@ -11,7 +11,8 @@ import type { DatasetState, QueryProgress, WindowRun } from '../log/dataset-stat
 import type { ContinuousQuery } from '../model/attachment.ts';
 import { type Column, QUERY_MARK, WINDOW_MARK } from '../model/definition.ts';
 import { formatDatasetName } from '../model/names.ts';
-import { commitRewrite, discardFiles, stillHas, untilCommitted } from '../write/rewrite.ts';
+import { discardFiles } from '../write/discard.ts';
+import { commitRewrite, stillHas, untilCommitted } from '../write/rewrite.ts';
 import { newSkipLists, rivalsChanged } from '../write/upserts.ts';
 
 export async function openTarget({ catalog }: Job, { target }: ContinuousQuery): Promise<OpenDataset> {

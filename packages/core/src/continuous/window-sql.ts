@@ -1,10 +1,11 @@
 // The SQL that computes some windows of a continuous query. Its last column is the start of each row's window.
+
+import { columnSql } from '../aggregates/portable.ts';
 import { sum } from '../chunks/data-file.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { functionKinds } from '../duckdb/functions.ts';
 import { identifier, unionAll } from '../duckdb/sql-text.ts';
 import { present } from '../errors.ts';
-import { columnSql } from '../fan-out/portable.ts';
 import type { Column } from '../model/definition.ts';
 import { aliasOf } from '../sql/scopes.ts';
 import { addedItem, columnRef, splice } from '../sql/splice.ts';

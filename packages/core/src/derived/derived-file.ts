@@ -6,6 +6,7 @@ import { readLayout } from '../chunks/describe.ts';
 import type { LocalFile } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { writeScratch } from '../duckdb/sql-text.ts';
+import type { DatasetState } from '../log/dataset-state.ts';
 import type { Projection, Sample } from '../model/attachment.ts';
 import type { Column } from '../model/definition.ts';
 
@@ -33,3 +34,6 @@ export async function writeShare(job: Job, sql: string, columns: readonly Column
   const rows = sum(layout.rowGroups, (group) => group.rows);
   return { path, content: { ...layout, rows, columns: columns.map(({ id }) => id), bounds: [], chunksets: [] } };
 }
+
+export const staleFiles = ({ files }: DatasetState, derivation: Derivation): DataFile[] =>
+  files.filter((file) => !freshShare(file, derivation, file.skip?.id));

@@ -4,10 +4,10 @@ import pLimit from 'p-limit';
 import type { Job } from '../context.ts';
 import { readParquet } from '../duckdb/sql-text.ts';
 import { FiloError, hasCode, present } from '../errors.ts';
-import { matching } from '../query/partition-search.ts';
-import type { Plan } from '../query/plan.ts';
-import type { StandIn } from '../query/relations-sql.ts';
-import { tableSql } from '../query/tables.ts';
+import { matching } from '../plan/partition-search.ts';
+import type { Plan } from '../plan/plan.ts';
+import type { StandIn } from '../plan/relations-sql.ts';
+import { tableSql } from '../plan/tables.ts';
 import { backOff } from '../runtime.ts';
 import { parameterToJson } from '../sql/parameter-json.ts';
 import { planShares } from './shares.ts';
@@ -58,11 +58,11 @@ async function runAll(job: Job, pool: WorkerPool, tasks: readonly Task[], signal
 export async function fanOut(plan: Plan, aggregates = true): Promise<{ plan: Plan; standIns: Map<string, StandIn> }> {
   const { session } = plan;
   const { job } = session;
+  const standIns = new Map<string, StandIn>();
+  if (!job.workers) return { plan, standIns };
   const splitter = new Splitter(plan, aggregates);
   const tasks = new Map<string, Task[]>();
-  for (const { name, log, snapshot, predicate, columns, located, isGiven, sample, cover } of job.workers
-    ? plan.relations
-    : []) {
+  for (const { name, log, snapshot, predicate, columns, located, isGiven, sample, cover } of plan.relations) {
     const { state, commit, entryId } = snapshot;
     if (!log || located || isGiven || sample || cover) continue;
     const keeps = matching(state.definition, predicate);
@@ -76,8 +76,7 @@ export async function fanOut(plan: Plan, aggregates = true): Promise<{ plan: Pla
       shares.map((share) => ({ dataset, commit, entryId, sql, params, share })),
     );
   }
-  const standIns = new Map<string, StandIn>();
-  if (!job.workers || tasks.size === 0) return { plan, standIns };
+  if (tasks.size === 0) return { plan, standIns };
   const paths = await runAll(job, job.workers, [...tasks.values()].flat(), session.signal).catch((error) => {
     // Workers aggregate every group, also those that a HAVING would have dropped before their values failed a cast.
     if (hasCode(error, 'invalid') && splitter.plan !== plan) return undefined;

@@ -1,12 +1,22 @@
 // What workers do for a SELECT that reads one table. Each function gives undefined for a shape it cannot split exactly.
+
+import {
+  groupingOf,
+  groupRow,
+  hasStar,
+  operandsOf,
+  ordersOf,
+  outputsOf,
+  plainColumns,
+  resolve,
+} from '../aggregates/grouping.ts';
+import { halvesOf, partialsSql } from '../aggregates/halves.ts';
+import type { Portable } from '../aggregates/portable.ts';
 import type { Column } from '../model/definition.ts';
 import type { Condition } from '../sql/conditions.ts';
 import { isPlainStar } from '../sql/needed-columns.ts';
 import type { Parameter } from '../sql/parameters.ts';
 import { constantText, type Expression, type QueryNode } from '../sql/tree.ts';
-import { halvesOf, partialsSql } from './aggregates.ts';
-import { groupingOf, groupRow, hasStar, operandsOf, ordersOf, outputsOf, plainColumns, resolve } from './grouping.ts';
-import type { Portable } from './portable.ts';
 
 /** A worker's query. Its result stands in for the table. */
 export interface Pushdown {

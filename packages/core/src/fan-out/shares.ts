@@ -1,9 +1,11 @@
 // Pure: splits the rows that a query must read among workers.
+
+import { addTo } from '../add-to.ts';
 import { type Chunkset, coveringRanges, type DataFile, sum } from '../chunks/data-file.ts';
 import { RANGES_PER_FILE } from '../chunks/scan.ts';
 import type { Contents } from '../log/dataset-state.ts';
 import { groupBatches } from '../memtable/runs.ts';
-import type { Matching } from '../query/partition-search.ts';
+import type { Matching } from '../plan/partition-search.ts';
 import type { Settings } from '../settings.ts';
 import type { Share } from './task.ts';
 
@@ -59,7 +61,7 @@ function byChunkset(piece: Piece): Piece[] {
 
 function shareOf(pieces: readonly Piece[]): Share {
   const byFile = new Map<string, Piece[]>();
-  for (const piece of pieces) byFile.get(piece.id)?.push(piece) ?? byFile.set(piece.id, [piece]);
+  for (const piece of pieces) addTo(byFile, piece.id, piece);
   return Object.fromEntries(
     [...byFile].map(([id, own]) => {
       const chunksets = own.flatMap((piece) => piece.chunksets ?? []);
@@ -84,7 +86,7 @@ export function planShares(
   let before = 0;
   for (const piece of pieces) {
     const index = Math.floor(((before + piece.bytes / 2) / total) * count);
-    shares.get(index)?.push(piece) ?? shares.set(index, [piece]);
+    addTo(shares, index, piece);
     before += piece.bytes;
   }
   return [...shares.values()].map(shareOf);

@@ -1,18 +1,18 @@
 // Turns a query into what the workers run for each large table, and what the coordinator then runs.
 
 import { isDeepStrictEqual } from 'node:util';
+import { columnNames, plainColumns, soleReader } from '../aggregates/grouping.ts';
+import { TRAVELS } from '../aggregates/halves.ts';
+import { columnSql, Portable } from '../aggregates/portable.ts';
 import { functionKinds } from '../duckdb/functions.ts';
 import { present } from '../errors.ts';
 import { sqlType } from '../model/types.ts';
-import { type Plan, type PrunedRelation, relationsIn } from '../query/plan.ts';
-import { emptyTable, overEmptyTables, type StandIn } from '../query/relations-sql.ts';
+import { type Plan, type PrunedRelation, relationsIn } from '../plan/plan.ts';
+import { emptyTable, overEmptyTables, type StandIn } from '../plan/relations-sql.ts';
 import { conditionFor } from '../sql/conditions.ts';
 import { Select } from '../sql/select.ts';
 import { splice } from '../sql/splice.ts';
 import type { QueryNode } from '../sql/tree.ts';
-import { TRAVELS } from './aggregates.ts';
-import { columnNames, plainColumns, soleReader } from './grouping.ts';
-import { columnSql, Portable } from './portable.ts';
 import { conditionSql, type Pushdown, partialAggregates, topRows, whereSql } from './pushdown.ts';
 
 /** The workers' query, and how to read its results in the table's place. */

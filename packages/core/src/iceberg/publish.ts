@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import { type Context, withJob } from '../context.ts';
-import { invalid, present, unavailable } from '../errors.ts';
+import { present, unavailable } from '../errors.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import { formatDatasetName } from '../model/names.ts';
 import type { Lake } from '../store/lake.ts';
+import { requireLake } from '../store/lake.ts';
 import { fileVersion } from '../write/rewrite.ts';
 
 export interface Published {
@@ -24,15 +25,6 @@ const digestOf = (lake: Lake, { definition, files }: DefinedState): string =>
 
 export const publishingIsDue = ({ lake }: Context, state: DefinedState): boolean =>
   Boolean(lake && state.definition.publish && state.published?.digest !== digestOf(lake, state));
-
-export function requireLake({ lake, settings }: Context): Lake {
-  if (!lake)
-    throw invalid('only a store in a folder or on S3 can be published, since other engines must read its files');
-  if (settings.glueDatabase && !lake.register) throw invalid('the setting glueDatabase needs a store on S3');
-  if (/[#?]/.test(lake.uriOf('')))
-    throw invalid('a store whose path holds # or ? cannot be published, since readers would cut it there');
-  return lake;
-}
 
 /** Athena takes only lower case, and neither "." nor "@". */
 const glueName = ({ dataset }: DatasetLog): string =>

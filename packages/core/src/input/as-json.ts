@@ -4,10 +4,11 @@ import { invalid, shown } from '../errors.ts';
 import { define } from '../model/define.ts';
 import { findColumn } from '../model/definition.ts';
 import type { ColumnSpec } from '../model/spec.ts';
+import { checkFieldNames } from './field-names.ts';
 import { about, type Input } from './input.ts';
 import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
-import { castSql, checkFieldNames, withInputFaults } from './typed-rows.ts';
+import { castSql, withInputFaults } from './typed-rows.ts';
 
 const ROWS_AT_ONCE = 20_480;
 

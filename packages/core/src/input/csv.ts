@@ -9,6 +9,7 @@ import { records } from './csv-records.ts';
 import { isRow, writeTidyCopy } from './csv-tidy.ts';
 import { about, type Field, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { findBadText, refuseLongLines } from './lines.ts';
+import type { ReadOptions } from './read-options.ts';
 import { looksLocal, surveySpellings, withoutNullMarks } from './spelling.ts';
 
 const COMPACT_DATE = /^[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/;
@@ -37,6 +38,7 @@ class CsvTable implements SourceTable {
   readonly bytes: number;
   readonly isPositional: boolean;
   readonly notes: string[];
+  readonly options: ReadOptions;
   sql = '';
   private readonly job: Job;
   private readonly input: LocalInput;
@@ -47,13 +49,14 @@ class CsvTable implements SourceTable {
   private lines: Int32Array | undefined;
 
   constructor(job: Job, input: LocalInput, layout: Layout) {
-    [this.job, this.input, this.layout] = [job, input, layout];
-    [this.name, this.bytes, this.isPositional, this.notes] = [
-      input.name,
-      input.bytes,
-      !layout.header,
-      [...layout.notes],
-    ];
+    this.job = job;
+    this.input = input;
+    this.layout = layout;
+    this.name = input.name;
+    this.bytes = input.bytes;
+    this.isPositional = !layout.header;
+    this.notes = [...layout.notes];
+    this.options = { ...input, delimiter: layout.delimiter };
     this.columns = layout.names.map((_, index) => `f${index}`);
     this.fields = layout.names.map((name, index) => {
       const values = layout.sample
@@ -119,8 +122,6 @@ export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject
   checkColumnCount(layout.names.length);
   const table = new CsvTable(job, input, layout);
   await (layout.isTidy && !reject ? table.readAsItIs() : table.tidy(reject));
-  const options = { ...input, delimiter: layout.delimiter };
-  Object.assign(table, { options });
   const isLocal = layout.sample.some(({ cells }) => cells.some((cell) => looksLocal(cell)));
   // Files with semicolons come from where 1.234 is over a thousand, which no cast would notice.
   if (isLocal || layout.delimiter === ';' || input.decimal || input.dateFormat) await surveySpellings(job, table);

@@ -5,7 +5,7 @@ import { type ColumnType, typeForSql } from '../model/types.ts';
 import { BOOLEAN, compactDate, DAY, INSTANT, matches, NOT_FINITE } from './cast.ts';
 import type { Field, SourceTable } from './input.ts';
 import { withTidying } from './read-faults.ts';
-import { respellings } from './spelling.ts';
+import { respellings } from './respell.ts';
 
 // What a field's values look like, one bit each.
 const INTEGER = 1;

@@ -70,11 +70,8 @@ export interface SourceTable {
   locate(row: number): Promise<string>;
   /** The first row that has this field, where not all do. */
   firstRowWith?(field: string): Promise<{ row: number; value: string }>;
-  /**
-   * Changes `sql` to read a tidy copy, for a file that DuckDB cannot take as it is. With `reject`, rows that cannot be
-   * read go there. Returns whether anything changed.
-   */
-  tidy?(reject?: (row: Reject) => void): Promise<boolean>;
+  /** Changes `sql` to read a tidy copy, for a file that DuckDB cannot take as it is. Returns whether it did. */
+  tidy?(): Promise<boolean>;
   /** Why DuckDB could not read it, in the user's terms. */
   diagnose(error: unknown): Promise<string>;
 }

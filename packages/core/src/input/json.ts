@@ -1,12 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { DuckDBListValue } from '@duckdb/node-api';
+import { addTo } from '../add-to.ts';
 import type { Job } from '../context.ts';
 import { literal } from '../duckdb/sql-text.ts';
 import { hasCode, invalid, messageOf, shown } from '../errors.ts';
 import { limits } from '../limits.ts';
 import { checkColumnCount } from '../model/define.ts';
-import { foldCase } from '../model/names.ts';
+import { foldCase, repeated } from '../model/names.ts';
 import { about, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { findBadText, findLine, refuseLongLines, rowTooLarge } from './lines.ts';
 import { readHead, spool } from './localize.ts';
@@ -60,7 +61,11 @@ class JsonFile {
     if (!this.blanks) {
       const blanks: number[] = [];
       let rows = 0;
-      await findLine(this.input.path, (text) => (text.trim() === '' ? blanks.push(rows) : ++rows) < 0);
+      await findLine(this.input.path, (text) => {
+        if (text.trim() === '') blanks.push(rows);
+        else rows++;
+        return false;
+      });
       this.blanks = blanks;
     }
     const after = this.blanks.findIndex((rows) => rows >= row);
@@ -119,11 +124,6 @@ class JsonFile {
   }
 }
 
-export function repeated(names: readonly string[]): string | undefined {
-  const seen = new Set<string>();
-  return names.find((name) => seen.size === seen.add(foldCase(name)).size);
-}
-
 /** A copy in which each line that is no JSON object is blank, so that the others keep their numbers. */
 export async function withoutBrokenLines(
   { lease }: Job,
@@ -170,8 +170,7 @@ export async function openJson(
 
   // Rows may spell one column in different cases.
   const spellings = new Map<string, number[]>();
-  for (const [index, key] of keys.entries())
-    spellings.set(foldCase(key), [...(spellings.get(foldCase(key)) ?? []), index]);
+  for (const [index, key] of keys.entries()) addTo(spellings, foldCase(key), index);
   const groups = [...spellings.values()];
   const select = (extract: string, json: string): string => {
     const fields = groups.map(

@@ -1,4 +1,4 @@
-// Finding a fault's line reads the file again, which only a refused write pays for.
+// Passes over a text file by lines: to find where a fault is, and to refuse an overlong line beforehand.
 import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';

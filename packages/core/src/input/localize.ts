@@ -2,7 +2,7 @@ import { constants, createReadStream, createWriteStream, writeFileSync } from 'n
 import { access, copyFile, link, open, realpath, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
-import type { Lease } from '../chunks/cache.ts';
+import type { Lease } from '../chunks/lease.ts';
 import { hasCode, invalid, messageOf, notFound, shown, tooLarge } from '../errors.ts';
 import { validated } from '../validate.ts';
 import { asUtf8, encodingOf } from './encodings.ts';

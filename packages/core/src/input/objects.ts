@@ -1,8 +1,8 @@
 import { invalid, messageOf, shown } from '../errors.ts';
 import { limits } from '../limits.ts';
 import { checkColumnCount } from '../model/define.ts';
-import { foldCase } from '../model/names.ts';
-import { type KnownRows, repeated } from './json.ts';
+import { foldCase, repeated } from '../model/names.ts';
+import type { KnownRows } from './json.ts';
 import { rowTooLarge } from './lines.ts';
 
 const CHUNK_CHARACTERS = 512 * 1024;

@@ -2,16 +2,15 @@
 // is meant. A file in plain form is never surveyed.
 import type { Job } from '../context.ts';
 import { literal } from '../duckdb/sql-text.ts';
-import { invalid, shown } from '../errors.ts';
-import { type ColumnType, kindOf } from '../model/types.ts';
-import { compactDate, DAY, INSTANT, matches, NUMBER } from './cast.ts';
-import { about, type SourceTable } from './input.ts';
+import { present, shown } from '../errors.ts';
+import { DAY, INSTANT, matches, NUMBER } from './cast.ts';
+import type { SourceTable } from './input.ts';
 import { withTidying } from './read-faults.ts';
 import type { ReadOptions } from './read-options.ts';
 
 export interface Spelling {
   /** What every value is, once respelled, if the column has any that need it. */
-  readonly kind?: 'number' | 'date' | 'timestamp';
+  readonly kind?: 'number' | 'date';
   /** The decimal mark, where numbers need respelling. */
   readonly decimal?: string;
   readonly order?: 'dmy' | 'mdy';
@@ -20,18 +19,18 @@ export interface Spelling {
   readonly doubts: { readonly number?: string; readonly date?: string };
 }
 
-const SPACE = "[ ''\u00a0\u202f\u2019]";
-const grouped = (mark: string): string => String.raw`[1-9]\d{0,2}(?:${mark}\d{3})+`;
+export const SPACE = "[ ''\u00a0\u202f\u2019]";
+export const grouped = (mark: string): string => String.raw`[1-9]\d{0,2}(?:${mark}\d{3})+`;
 const MONTH =
   '(?i:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)';
-const GAP = '[-/., ]+';
-const NAMED = String.raw`\d\d?(?:st|nd|rd|th)?${GAP}${MONTH}${GAP}\d{4}|${MONTH}${GAP}\d\d?(?:st|nd|rd|th)?${GAP}\d{4}|\d{4}${GAP}${MONTH}${GAP}\d\d?`;
-const YEAR_FIRST = String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`;
-const YEAR_LAST = String.raw`\d\d?[-/.]\d\d?[-/.]\d{4}`;
-const SHORT_YEAR = String.raw`\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d|\d\d?[- ]${MONTH}[- ]\d\d`;
+export const GAP = '[-/., ]+';
+export const NAMED = String.raw`\d\d?(?:st|nd|rd|th)?${GAP}${MONTH}${GAP}\d{4}|${MONTH}${GAP}\d\d?(?:st|nd|rd|th)?${GAP}\d{4}|\d{4}${GAP}${MONTH}${GAP}\d\d?`;
+export const YEAR_FIRST = String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`;
+export const YEAR_LAST = String.raw`\d\d?[-/.]\d\d?[-/.]\d{4}`;
+export const SHORT_YEAR = String.raw`\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d|\d\d?[- ]${MONTH}[- ]\d\d`;
 const WEEKDAY = '(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?';
 const CLOCK = String.raw`(?:(?:T|,? +)(\d\d?):(\d\d(?::\d\d(?:\.\d+)?)?) ?((?i:[ap]m))? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?`;
-const dated = (day: string): string => `${WEEKDAY}(${day})${CLOCK}`;
+export const dated = (day: string): string => `${WEEKDAY}(${day})${CLOCK}`;
 
 /** What a value can be. The first that matches counts. */
 const SHAPES = {
@@ -55,7 +54,7 @@ const SHAPES = {
 type Shape = keyof typeof SHAPES;
 
 /** An example of each shape that a field has. */
-type Seen = Partial<Record<Shape | 'time', string>>;
+type Seen = Partial<Record<Shape, string>>;
 
 const NUMBERS: readonly Shape[] = ['whole', 'dotOrGroup', 'commaOrGroup', 'plain', 'spaced', 'dot', 'comma'];
 const DATES: readonly Shape[] = ['clear', 'dayFirst', 'monthFirst', 'eitherFirst', 'shortYear'];
@@ -77,7 +76,7 @@ function markOf(fields: readonly Seen[]): string | undefined {
 }
 
 const isOnly = (seen: Seen, shapes: readonly Shape[]): boolean =>
-  Object.keys(seen).every((shape) => shape === 'time' || shapes.includes(shape as Shape));
+  Object.keys(seen).every((shape) => shapes.includes(shape as Shape));
 
 function numbersOf(
   seen: Seen,
@@ -120,13 +119,7 @@ function spellingOf(seen: Seen, all: readonly Seen[], options: ReadOptions): Spe
   const [numbers, dates] = [numbersOf(seen, all, options), datesOf(seen, options)];
   const hasDates = DATES.some((shape) => seen[shape]);
   const isNumber = (numbers.decimal ?? numbers.doubt) && isOnly(seen, NUMBERS);
-  const kind = isNumber
-    ? 'number'
-    : hasDates && isOnly(seen, ['iso', ...DATES])
-      ? seen.time
-        ? 'timestamp'
-        : 'date'
-      : undefined;
+  const kind = isNumber ? 'number' : hasDates && isOnly(seen, ['iso', ...DATES]) ? 'date' : undefined;
   return {
     kind,
     decimal: numbers.decimal,
@@ -137,7 +130,7 @@ function spellingOf(seen: Seen, all: readonly Seen[], options: ReadOptions): Spe
 }
 
 /** A value as the user's own pattern reads it, in plain form, or NULL. */
-function byPattern(text: string, { dateFormat = '' }: ReadOptions): string {
+export function byPattern(text: string, { dateFormat = '' }: ReadOptions): string {
   const tokens = dateFormat
     .replace(/[ T][hms:.]+$/i, '')
     .replace(/yyyy/i, '%Y')
@@ -158,70 +151,11 @@ export async function surveySpellings(job: Job, table: SourceTable): Promise<boo
   const cells = () =>
     `SELECT trim(unnest([${fields.map((_, index) => `f${index}`)}])) AS cell, unnest([${[...fields.keys()]}]) AS place FROM (${table.sql})`;
   const found = await withTidying(job, table, () =>
-    job.duckdb.rows(`SELECT place, CASE WHEN ${byPattern('cell', options ?? {})} IS NOT NULL THEN 'clear' ${cases.join(' ')} END AS shape, left(min(cell), 60), bool_or(contains(cell, ':'))
+    job.duckdb.rows(`SELECT place, CASE WHEN ${byPattern('cell', options ?? {})} IS NOT NULL THEN 'clear' ${cases.join(' ')} END AS shape, left(min(cell), 60)
       FROM (${cells()}) WHERE cell <> '' GROUP BY ALL`),
   );
   const all = fields.map((): Seen => ({}));
-  for (const [place, shape, example, hasTime] of found)
-    Object.assign(all[Number(place)] ?? {}, { [String(shape)]: example }, hasTime && { time: example });
+  for (const [place, shape, example] of found) present(all[Number(place)])[shape as Shape] = String(example);
   for (const [index, field] of fields.entries()) field.spelling = spellingOf(all[index] ?? {}, all, options ?? {});
   return true;
-}
-
-/** What does not fit the mark is made no number at all, or `1.5` would pass among decimal commas. */
-function plainNumber(text: string, decimal: string): string {
-  const [mark, other] = decimal === ',' ? [',', String.raw`\.`] : [String.raw`\.`, ','];
-  const pattern = String.raw`[+-]?(?:\d*|${grouped(other)}|${grouped(SPACE)})(?:${mark}\d*)?(?:[eE][+-]?\d+)?`;
-  return `CASE WHEN ${matches(text, pattern)} THEN replace(regexp_replace(${text}, '${other}|${SPACE}', '', 'g'), ',', '.')
-    WHEN NOT regexp_matches(${text}, '[.,]') THEN ${text} END`;
-}
-
-function isoDate(text: string, { order }: Spelling, options: ReadOptions): string {
-  const { dateFormat = '' } = options;
-  const pattern = `^${dated(`${YEAR_FIRST}|${NAMED}|${YEAR_LAST}${dateFormat && `|${SHORT_YEAR}`}`)}$`;
-  const part = (group: number): string => `regexp_extract(${text}, '${pattern}', ${group})`;
-  const words = String.raw`regexp_replace(regexp_replace(regexp_replace(${part(1)}, '(\d)(st|nd|rd|th)', '\1'), '([A-Za-z]{3})[A-Za-z]*', '\1'), '${GAP}', ' ', 'g')`;
-  const dayAndMonth = order === 'dmy' ? '%d %m' : '%m %d';
-  const short = /^%?y/i.test(dateFormat) ? '%y %m %d' : `${dayAndMonth} %y`;
-  const day = String.raw`strftime(CASE WHEN regexp_matches(${words}, '^\d{4}') THEN try_strptime(${words}, ['%Y ${/^%?y[^m]*d/i.test(dateFormat) ? '%d %m' : '%m %d'}', '%Y %b %d'])
-    WHEN regexp_matches(${words}, '\d{4}$') THEN try_strptime(${words}, ['${dayAndMonth} %Y', '%d %b %Y', '%b %d %Y'])
-    ELSE try_strptime(${words}, ['${short}', '%d %b %y']) END, '%Y-%m-%d')`;
-  const hours = `TRY_CAST(${part(2)} AS INTEGER)`;
-  const hour = `CASE WHEN ${part(4)} = '' THEN ${hours} WHEN ${hours} <= 12 THEN ${hours} % 12 + 12 * (lower(${part(4)}) = 'pm')::INTEGER END`;
-  const time = `CASE WHEN ${part(2)} = '' THEN '' ELSE printf(' %02d:', ${hour}) || ${part(3)} || replace(${part(5)}, 'GMT', 'Z') END`;
-  return `coalesce(${byPattern(text, options)}, ${day} || ${time}, ${text})`;
-}
-
-/** A time that the clocks skipped gives NULL. */
-function inUtc(text: string, timezone: string): string {
-  const [zone, local] = [literal(timezone), `TRY_CAST(${text} AS TIMESTAMP)`];
-  const instant = `timezone(${zone}, ${local})`;
-  return `CASE WHEN ${matches(text, String.raw`${DAY}(?:[T ][\d:.]+)?`)}
-    THEN CASE WHEN timezone(${zone}, ${instant}) = ${local} THEN CAST(${instant} AS VARCHAR) END ELSE ${text} END`;
-}
-
-/** The steps that turn a field's text into the plain form of a type: none, for nearly every field. */
-export function respellings(
-  { fields, name, options = {} }: SourceTable,
-  index: number,
-  type: ColumnType,
-): ((text: string) => string)[] {
-  const { spelling, compactDates, name: field = '' } = fields[index] ?? {};
-  const kind = /^(int|long|double|decimal)$/.test(kindOf(type))
-    ? 'number'
-    : /^(date|timestamp)$/.test(type)
-      ? 'date'
-      : undefined;
-  const doubt = kind && spelling?.doubts[kind];
-  if (doubt) throw invalid(about(name, `column ${shown(field)}: ${doubt}`));
-  const { decimal, hasDates } = spelling ?? {};
-  const { timezone } = options;
-  return [
-    ...(kind === 'number' && decimal ? [(text: string) => plainNumber(text, decimal)] : []),
-    ...(kind === 'date' && spelling && hasDates ? [(text: string) => isoDate(text, spelling, options)] : []),
-    ...(type === 'timestamp' && timezone && compactDates
-      ? [(text: string) => `CAST(${compactDate(text)} AS VARCHAR)`]
-      : []),
-    ...(type === 'timestamp' && timezone ? [(text: string) => inUtc(text, timezone)] : []),
-  ];
 }

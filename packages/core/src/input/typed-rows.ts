@@ -4,16 +4,15 @@ import type { Job } from '../context.ts';
 import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../duckdb/sql-text.ts';
 import { FiloError, hasCode, invalid, shown } from '../errors.ts';
 import { limits } from '../limits.ts';
-import { checkColumnCount } from '../model/define.ts';
-import { type Column, nearColumn } from '../model/definition.ts';
+import type { Column } from '../model/definition.ts';
 import { foldCase } from '../model/names.ts';
 import { sqlType } from '../model/types.ts';
 import { asText, tryCast, typeHint } from './cast.ts';
 import { about, hasGuesses, type SourceTable } from './input.ts';
-import { repeated } from './json.ts';
 import { rowTooLarge } from './lines.ts';
 import { readFault } from './read-faults.ts';
-import { respellings, surveySpellings } from './spelling.ts';
+import { respellings } from './respell.ts';
+import { surveySpellings } from './spelling.ts';
 
 const BAD_VALUE = 'filo: bad value';
 const LARGE_ROW = 'filo: large row';
@@ -32,38 +31,6 @@ interface Match {
   readonly given: string;
   /** Each turns the text before it into the next, under the name that `cast` reads. */
   readonly steps: readonly string[];
-}
-
-export function checkFieldNames({ name, fields, syntax }: SourceTable): void {
-  checkColumnCount(fields.length);
-  const [where, fix] =
-    syntax === 'csv'
-      ? ['line 1: ', '; to name the columns yourself, give --columns with --no-header and --skip-lines']
-      : ['', ''];
-  const unnamed = fields.findIndex((field) => field.name === '');
-  if (unnamed >= 0) throw invalid(about(name, `${where}column ${unnamed + 1} has no name${fix}`));
-  const twice = repeated(fields.map((field) => field.name));
-  if (twice !== undefined) throw invalid(about(name, `${where}column ${shown(twice)} is given twice${fix}`));
-}
-
-export async function refuseUnknownFields(table: SourceTable, columns: readonly Column[]): Promise<void> {
-  const known = new Set(columns.map(({ name }) => foldCase(name)));
-  const unknown = table.fields.find(({ name }) => !known.has(foldCase(name)));
-  if (!unknown) return;
-  const first = await table.firstRowWith?.(unknown.name);
-  const where = first ? `${await table.locate(first.row)}: ` : table.syntax === 'csv' ? 'line 1: ' : '';
-  const fault = unknownColumn(unknown.name, columns, first?.value);
-  throw invalid(
-    about(
-      table.name,
-      `${where}${fault}${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it${table.syntax === 'csv' ? ', or --no-header if no line names the columns' : ''}`,
-    ),
-  );
-}
-
-export function unknownColumn(name: string, columns: readonly Column[], value?: string): string {
-  const names = shown(columns.map((column) => column.name).join(', '));
-  return `unknown column ${shown(name)}${value === undefined ? '' : ` (value ${shown(value)})`}; the columns are ${names}${nearColumn(columns, name)}`;
 }
 
 function matchFields(table: SourceTable, columns: readonly Column[]): Match[] {

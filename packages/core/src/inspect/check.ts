@@ -1,16 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { DataFile } from '../chunks/data-file.ts';
-import { inReads, neededExtents } from '../chunks/fetch.ts';
+import { allExtents, inReads } from '../chunks/fetch.ts';
 import { skippedRows } from '../chunks/skip-lists.ts';
 import { type Job, withJob } from '../context.ts';
-import { corrupt, hasCode, messageOf, present } from '../errors.ts';
+import { corrupt, hasCode, messageOf } from '../errors.ts';
 import type { Snapshot } from '../log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { DatasetState } from '../log/dataset-state.ts';
 import { explainMissing } from '../log/retained.ts';
 import { keysInBoth } from '../memtable/replacements.ts';
 import { replacesRows } from '../model/definition.ts';
-import { blobName, readBlob, verify } from '../store/objects.ts';
+import { blobName, readVerified } from '../store/objects.ts';
 
 /** What a check of one dataset version read, and what it found wrong. */
 export interface Check {
@@ -23,14 +23,7 @@ export interface Check {
 }
 
 async function checkBytes({ store }: Job, file: DataFile): Promise<void> {
-  for (const extents of inReads(neededExtents(file, new Set(file.columns), undefined))) {
-    const parts = await readBlob(
-      store.chunks,
-      file.blob,
-      extents.map(([offset, length]) => ({ offset, length })),
-    );
-    for (const [index, extent] of extents.entries()) verify(file.blob, extent, present(parts[index]));
-  }
+  for (const extents of inReads(allExtents(file))) await readVerified(store.chunks, file.blob, extents);
 }
 
 async function checkSkips(job: Job, file: DataFile): Promise<void> {

@@ -6,20 +6,15 @@ import type { Runtime } from '../runtime.ts';
 import type { ColumnStore } from '../store/column-store.ts';
 import { bornMs } from '../store/objects.ts';
 import type { Position, Snapshot } from './checkpoints.ts';
-import {
-  type DatasetChange,
-  type DatasetState,
-  datasetFold,
-  objectsOfChange,
-  objectsOfContents,
-} from './dataset-state.ts';
+import { type DatasetChange, type DatasetState, datasetFold } from './dataset-state.ts';
 import { Log, type Proposal } from './log.ts';
+import { objectsOfChange, objectsOfContents } from './named-objects.ts';
 import { checkChange } from './rules.ts';
 
 /** A state in which the dataset version exists. */
 export type DefinedState = DatasetState & { readonly definition: Definition };
 
-export type AsOf = { readonly commit: number; readonly pastHistory?: boolean } | { readonly timeMs: number };
+export type AsOf = { readonly commit: number; readonly pastHistory?: true } | { readonly timeMs: number };
 
 const HISTORY_ATTEMPTS = 8;
 
@@ -30,13 +25,11 @@ export const isDefined = (snapshot: Snapshot<DatasetState>): snapshot is Snapsho
 export class DatasetLog extends Log<DatasetState, DatasetChange> {
   readonly id: string;
   readonly dataset: DatasetName;
-  private readonly clock: Runtime;
 
   constructor(store: ColumnStore, runtime: Runtime, id: string, dataset: DatasetName) {
     super(store, runtime, `datasets/${id}/${dataset.version}`, datasetFold);
     this.id = id;
     this.dataset = dataset;
-    this.clock = runtime;
   }
 
   get label(): string {
@@ -122,7 +115,7 @@ export class DatasetLog extends Log<DatasetState, DatasetChange> {
     if (found.commit < head.state.floor) throw expired;
     for await (const { snapshot } of this.replay(found)) {
       if (reached(snapshot)) found = snapshot;
-      else if (!('pastHistory' in asOf) && isDefined(found) && snapshot.timeMs <= this.clock.nowMs() - historyMs)
+      else if (!('pastHistory' in asOf) && isDefined(found) && snapshot.timeMs <= this.runtime.nowMs() - historyMs)
         throw expired;
       else break;
     }

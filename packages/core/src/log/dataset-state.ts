@@ -3,7 +3,6 @@ import { limits } from '../limits.ts';
 import type { Attachment, Failure } from '../model/attachment.ts';
 import { type Definition, ROW_ID } from '../model/definition.ts';
 import type { Offset } from '../sources/message.ts';
-import { keysOf } from '../store/objects.ts';
 import type { Position } from './checkpoints.ts';
 import type { Fold } from './log.ts';
 
@@ -250,33 +249,3 @@ export const datasetFold: Fold<DatasetState, DatasetChange> = {
   },
   isFinal: (change) => change.kind === 'drop',
 };
-
-const objectsOfDerived = (derived: DataFile['derived'] = {}): string[] =>
-  Object.values(derived).flatMap(({ file }) => keysOf(file?.blob));
-
-const objectsOfFile = (file: DataFile): string[] => [
-  ...keysOf(file.blob),
-  ...keysOf(file.skip?.blob),
-  ...objectsOfDerived(file.derived),
-];
-
-export function objectsOfContents({ files, memtable, published }: Contents): string[] {
-  return [...[...files, ...memtable].flatMap(objectsOfFile), ...(published?.objects ?? [])];
-}
-
-export function objectsOfChange(change: DatasetChange): string[] {
-  switch (change.kind) {
-    case 'write':
-      return change.batches.flatMap(objectsOfFile);
-    case 'rewrite':
-      return [...change.add.flatMap(objectsOfFile), ...change.skips.flatMap(([, skip]) => keysOf(skip.blob))];
-    case 'publish':
-      return [...change.publication.objects];
-    case 'derive':
-      return objectsOfDerived(change.files);
-    case 'restore':
-      return objectsOfContents(change.contents);
-    default:
-      return [];
-  }
-}

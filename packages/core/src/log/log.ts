@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { FiloError, unavailable } from '../errors.ts';
+import { FiloError, hasCode, unavailable } from '../errors.ts';
 import { backOff, type Runtime } from '../runtime.ts';
 import type { ColumnStore } from '../store/column-store.ts';
 import { Checkpoints, type Position, type Snapshot } from './checkpoints.ts';
@@ -35,7 +35,7 @@ class BrokenChain extends FiloError {}
 export class Log<State, Change> {
   readonly name: string;
   private readonly store: ColumnStore;
-  private readonly runtime: Runtime;
+  protected readonly runtime: Runtime;
   private readonly fold: Fold<State, Change>;
   private readonly entries: Entries<Change>;
   private readonly checkpoints: Checkpoints<State>;
@@ -67,7 +67,7 @@ export class Log<State, Change> {
         return await this.catchUp(start ?? (await this.newest(() => true)));
       } catch (error) {
         // A trim that overtook this reader looks like damage, until it starts again from a checkpoint.
-        if (!(error instanceof FiloError && error.code === 'corrupt') || attempt === 3) throw error;
+        if (!hasCode(error, 'corrupt') || attempt === 3) throw error;
         start = undefined;
       }
     }

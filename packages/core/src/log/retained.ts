@@ -2,7 +2,7 @@ import type { Context } from '../context.ts';
 import { type FiloError, hasCode, unavailable } from '../errors.ts';
 import { MissingObject } from '../store/objects.ts';
 import type { DatasetLog } from './dataset-log.ts';
-import { objectsOfChange, objectsOfContents } from './dataset-state.ts';
+import { objectsOfChange, objectsOfContents } from './named-objects.ts';
 
 function isRetained(log: DatasetLog, key: string): Promise<boolean> {
   return log.readHistory(async ({ state }) => {

@@ -8,7 +8,8 @@ import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { Rewrite } from '../log/dataset-state.ts';
 import { columnsOfKeys, type Definition, identityKeys, storedColumns } from '../model/definition.ts';
 import { traced } from '../observe/spans.ts';
-import { commitRewrite, discardFiles, stillHas, untilCommitted } from '../write/rewrite.ts';
+import { discardFiles } from '../write/discard.ts';
+import { commitRewrite, stillHas, untilCommitted } from '../write/rewrite.ts';
 import { planFullMerges, planTieredMerge } from './compaction-plan.ts';
 
 /** The rows of these files that have died since they were read. */

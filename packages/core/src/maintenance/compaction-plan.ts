@@ -1,3 +1,4 @@
+import { addTo } from '../add-to.ts';
 import { type DataFile, liveRows, sum } from '../chunks/data-file.ts';
 import { type Definition, storedColumns } from '../model/definition.ts';
 import type { Settings } from '../settings.ts';
@@ -34,7 +35,7 @@ function bounded(files: readonly DataFile[], sizes: FileSizes): DataFile[][] {
 export function planTieredMerge(files: readonly DataFile[], sizes: FileSizes): DataFile[] | undefined {
   const tiers = new Map<number, DataFile[]>();
   for (const file of files) {
-    if (fullness(file, sizes) < 0.5) tiers.set(tierOf(file), [...(tiers.get(tierOf(file)) ?? []), file]);
+    if (fullness(file, sizes) < 0.5) addTo(tiers, tierOf(file), file);
   }
   // Files of one run were cut apart on purpose, and would only be cut the same way again.
   const crowded = [...tiers]

@@ -1,13 +1,13 @@
 // The maintenance that runs unasked, in steps that each commit, so that it can stop and go on elsewhere.
 
 import { type Context, withJob } from '../context.ts';
-import { hasStaleShares, refreshDerived } from '../derived/refresh.ts';
 import { publish, publishingIsDue } from '../iceberg/publish.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import { sweepUploads } from '../write/uploads.ts';
 import { compactTiers } from './compact.ts';
 import { planTieredMerge } from './compaction-plan.ts';
 import { flush, flushDueInMs } from './flush.ts';
+import { hasStaleShares, refreshDerived } from './refresh-derived.ts';
 import { applyRetention, mayExpire } from './retention.ts';
 import { vacuum, vacuumIsDue } from './vacuum.ts';
 

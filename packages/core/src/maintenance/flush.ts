@@ -4,11 +4,12 @@ import { type Context, type Job, withJob } from '../context.ts';
 import { limits } from '../limits.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { Batch, DatasetState } from '../log/dataset-state.ts';
+import { recordMemtable } from '../memtable/gauges.ts';
 import { mergedRows } from '../memtable/runs.ts';
-import { recordMemtable } from '../observe/memtables.ts';
 import { traced } from '../observe/spans.ts';
 import type { Settings } from '../settings.ts';
-import { commitRewrite, discardFiles, untilCommitted } from '../write/rewrite.ts';
+import { discardFiles } from '../write/discard.ts';
+import { commitRewrite, untilCommitted } from '../write/rewrite.ts';
 import { newSkipLists, rivalsChanged } from '../write/upserts.ts';
 
 export const isFull = (batches: readonly Batch[], settings: Settings): boolean =>

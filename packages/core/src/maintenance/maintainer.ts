@@ -1,11 +1,12 @@
 import { type Context, withJob } from '../context.ts';
 import { QueryRunner } from '../continuous/runner.ts';
 import { hasCode } from '../errors.ts';
-import { type Published, publish, requireLake } from '../iceberg/publish.ts';
+import { type Published, publish } from '../iceberg/publish.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { explainMissing } from '../log/retained.ts';
 import { detached } from '../observe/spans.ts';
 import { backgroundTimer } from '../runtime.ts';
+import { requireLake } from '../store/lake.ts';
 import { sweepUploads } from '../write/uploads.ts';
 import { compactFully } from './compact.ts';
 import { keepUp, runDue, sweepLeftovers, tidy } from './due.ts';

@@ -2,7 +2,8 @@ import type { Context } from '../context.ts';
 import { limits } from '../limits.ts';
 import type { Snapshot } from '../log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
-import { type DatasetState, objectsOfChange, objectsOfContents } from '../log/dataset-state.ts';
+import type { DatasetState } from '../log/dataset-state.ts';
+import { objectsOfChange, objectsOfContents } from '../log/named-objects.ts';
 import { collect } from '../store/column-store.ts';
 import { bornMs } from '../store/objects.ts';
 

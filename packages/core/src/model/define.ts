@@ -1,7 +1,7 @@
-import { FiloError, invalid, shown, tooLarge } from '../errors.ts';
+import { FiloError, invalid, need, shown, tooLarge } from '../errors.ts';
 import { limits } from '../limits.ts';
-import { compileAvro } from '../sources/avro-schema.ts';
-import { type Column, columnById, type Definition, findColumn, nearColumn } from './definition.ts';
+import { compileAvro } from './avro-schema.ts';
+import { type Column, columnById, type Definition, namedColumn } from './definition.ts';
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { formatKey, type Key, parseKey } from './key.ts';
 import { foldCase } from './names.ts';
@@ -27,13 +27,9 @@ class Faults {
   }
 }
 
-function require(condition: unknown, fault: string): asserts condition {
-  if (!condition) throw invalid(fault);
-}
-
 export function checkColumnName(name: string): void {
-  require(/^[^\0\p{Cs}]+$/u.test(name), 'a column name must be text that is not empty');
-  require(!name.startsWith('\x01'), 'names that start with U+0001 are kept for hidden columns');
+  need(/^[^\0\p{Cs}]+$/u.test(name), 'a column name must be text that is not empty');
+  need(!name.startsWith('\x01'), 'names that start with U+0001 are kept for hidden columns');
 }
 
 export function checkColumnCount(count: number): void {
@@ -53,8 +49,8 @@ function numberColumns(
     const parsed = parseType(type);
     faults.check(`column ${shown(name)}`, () => {
       checkColumnName(name);
-      require(!names.has(foldCase(name)), 'another column has that name');
-      require(parsed, `there is no type ${shown(type)}; use ${TYPE_NAMES}`);
+      need(!names.has(foldCase(name)), 'another column has that name');
+      need(parsed, `there is no type ${shown(type)}; use ${TYPE_NAMES}`);
     });
     names.add(foldCase(name));
     return { id: firstId + index, name, type: parsed ?? 'string' };
@@ -67,8 +63,8 @@ function readKeys(faults: Faults, role: string, texts: readonly string[], column
     (text) =>
       faults.check(`${role} ${shown(text)}`, () => {
         const key = parseKey(text, columns);
-        require(role !== 'row key' || key.fn === 'column' || key.fn === 'getOrElse', 'use a column or :getOrElse');
-        require(!seen.has(JSON.stringify(key)), 'it is given twice');
+        need(role !== 'row key' || key.fn === 'column' || key.fn === 'getOrElse', 'use a column or :getOrElse');
+        need(!seen.has(JSON.stringify(key)), 'it is given twice');
         seen.add(JSON.stringify(key));
         return [key];
       }) ?? [],
@@ -77,14 +73,8 @@ function readKeys(faults: Faults, role: string, texts: readonly string[], column
 
 function duration(text: string): number {
   const ms = parseDurationMs(text);
-  require(ms !== undefined, `${shown(text)} is not a duration; write ${DURATION_HINT}`);
+  need(ms !== undefined, `${shown(text)} is not a duration; write ${DURATION_HINT}`);
   return ms;
-}
-
-function namedColumn(columns: readonly Column[], name: string): Column {
-  const column = findColumn(columns, name);
-  require(column, `there is no column ${shown(name)}${nearColumn(columns, name)}`);
-  return column;
 }
 
 function readRetention(faults: Faults, spec: DatasetOptions, columns: readonly Column[]): Partial<Definition> {
@@ -94,13 +84,13 @@ function readRetention(faults: Faults, spec: DatasetOptions, columns: readonly C
       spec.timeColumn === undefined
         ? columns.find(({ type }) => type === 'timestamp')
         : namedColumn(columns, spec.timeColumn);
-    require(column, `${spec.stream ? 'a stream table' : 'retention'} needs one, and there is no timestamp column`);
-    require(['timestamp', 'date', 'long'].includes(column.type), 'it must be a timestamp, a date or a long (epoch ms)');
+    need(column, `${spec.stream ? 'a stream table' : 'retention'} needs one, and there is no timestamp column`);
+    need(['timestamp', 'date', 'long'].includes(column.type), 'it must be a timestamp, a date or a long (epoch ms)');
     return column.id;
   });
   const retentionMs = faults.check('retention', () => {
     const ms = spec.retention === undefined ? undefined : duration(spec.retention);
-    require(ms !== 0, 'it must be above zero; leave it out to keep all rows');
+    need(ms !== 0, 'it must be above zero; leave it out to keep all rows');
     return ms;
   });
   return { timeColumn, retentionMs };
@@ -109,33 +99,31 @@ function readRetention(faults: Faults, spec: DatasetOptions, columns: readonly C
 function readSource(faults: Faults, spec: DatasetOptions): Definition['source'] {
   const { source: name, avroSchema } = spec;
   const [format = 'json', avroPrefix] = [spec.format?.toLowerCase(), spec.avroPrefix?.toLowerCase()];
-  require(name !== undefined || spec.format === undefined, 'it describes the messages of a source, and there is none');
+  need(name !== undefined || spec.format === undefined, 'it describes the messages of a source, and there is none');
   if (format !== 'avro') {
-    require(format === 'json' || format === 'csv', `there is no format ${shown(format)}; use json, csv or avro`);
-    require(avroSchema === undefined && avroPrefix === undefined, 'avro_schema and avro_prefix need the format avro');
+    need(format === 'json' || format === 'csv', `there is no format ${shown(format)}; use json, csv or avro`);
+    need(avroSchema === undefined && avroPrefix === undefined, 'avro_schema and avro_prefix need the format avro');
     return name === undefined ? undefined : { name, format };
   }
-  require(name !== undefined && avroSchema !== undefined, 'avro needs an avro_schema');
+  need(name !== undefined && avroSchema !== undefined, 'avro needs an avro_schema');
   faults.check('avro_schema', () => compileAvro(avroSchema));
   const isPrefix = avroPrefix === undefined || avroPrefix === 'confluent' || avroPrefix === 'none';
-  require(isPrefix, 'avro_prefix must be confluent or none');
+  need(isPrefix, 'avro_prefix must be confluent or none');
   return { name, format, avroSchema, avroPrefix };
 }
 
 /** Checks a caller's definition and numbers its columns from `firstColumnId`. */
 export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Definition {
   const faults = new Faults();
-  faults.check('columns', () => require(spec.columns.length > 0, 'a dataset needs at least one'));
+  faults.check('columns', () => need(spec.columns.length > 0, 'a dataset needs at least one'));
   const columns = numberColumns(faults, spec.columns, firstColumnId, []);
   const partitionTexts = spec.partitionKeys?.length ? spec.partitionKeys : [':string /0'];
   const chunkSize = spec.chunkSize ?? limits.rowGroupRows;
   faults.check('chunk_size', () =>
-    require(Number.isInteger(chunkSize) &&
-      chunkSize > 0 &&
-      chunkSize < 2 ** 31, 'it must be a whole number above zero'),
+    need(Number.isInteger(chunkSize) && chunkSize > 0 && chunkSize < 2 ** 31, 'it must be a whole number above zero'),
   );
   faults.check('row_keys', () =>
-    require(!spec.stream || !spec.rowKeys?.length, 'a stream table is append-only, and has none'),
+    need(!spec.stream || !spec.rowKeys?.length, 'a stream table is append-only, and has none'),
   );
   const definition: Definition = {
     name,
@@ -146,8 +134,8 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
     rowKeys: readKeys(faults, 'row key', spec.rowKeys ?? [], columns),
     sequenceColumn: faults.check('sequence_column', () => {
       if (spec.sequenceColumn === undefined) return undefined;
-      require(spec.rowKeys?.length, 'it needs row keys');
-      require(!spec.bulkWriteMode, 'bulk_write_mode replaces no rows, so it would have no effect');
+      need(spec.rowKeys?.length, 'it needs row keys');
+      need(!spec.bulkWriteMode, 'bulk_write_mode replaces no rows, so it would have no effect');
       return namedColumn(columns, spec.sequenceColumn).id;
     }),
     chunkSize,

@@ -1,4 +1,4 @@
-import { present } from '../errors.ts';
+import { need, present, shown } from '../errors.ts';
 import { didYouMean } from '../nearest.ts';
 import type { Key } from './key.ts';
 import { sameName } from './names.ts';
@@ -112,4 +112,10 @@ export function keyType(definition: Definition, key: Key): ColumnType {
   const { type } = columnById(definition, key.column);
   // Rounding down can leave the range of an int.
   return key.fn === 'round' && type === 'int' ? 'long' : type;
+}
+
+export function namedColumn(columns: readonly Column[], name: string): Column {
+  const column = findColumn(columns, name);
+  need(column, `there is no column ${shown(name)}${nearColumn(columns, name)}`);
+  return column;
 }

@@ -1,6 +1,6 @@
 import { invalid, present, shown } from '../errors.ts';
-import { didYouMean } from '../nearest.ts';
 import type { Column } from './definition.ts';
+import { namedColumn } from './definition.ts';
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { sameName } from './names.ts';
 import { formatScalar, parseScalar, type Scalar } from './scalar.ts';
@@ -26,24 +26,13 @@ const FUNCTIONS = {
 
 type FunctionName = keyof typeof FUNCTIONS;
 
-const unquoted = (word: string): string => (/^".*"$/s.test(word) ? word.slice(1, -1).replaceAll('""', '"') : word);
+export const unquoted = (word: string): string =>
+  /^".*"$/s.test(word) ? word.slice(1, -1).replaceAll('""', '"') : word;
 const quoted = (word: string): string => (/^[^\s",:][^\s",]*$/.test(word) ? word : `"${word.replaceAll('"', '""')}"`);
 
 /** Splits `a,:hash b 8` at its commas. Double quotes protect a name or default that holds one. */
 export function splitKeyList(text: string): string[] {
   return (text.match(/(?:"[^"]*"|[^,])+/g) ?? []).map((key) => key.trim()).filter(Boolean);
-}
-
-function columnNamed(columns: readonly Column[], name: string): Column {
-  const column = columns.find((each) => sameName(each.name, name));
-  if (!column)
-    throw invalid(
-      `there is no column ${shown(name)}${didYouMean(
-        name,
-        columns.map((each) => each.name),
-      )}`,
-    );
-  return column;
 }
 
 function positive(type: ColumnType, text: string, what: string): Scalar {
@@ -82,7 +71,7 @@ function computedKey(fn: Exclude<FunctionName, 'string'>, { id, type }: Column, 
 export function parseKey(text: string, columns: readonly Column[]): Key {
   const exact = columns.find((column) => sameName(column.name, text));
   if (exact || !text.trim().startsWith(':')) {
-    return { fn: 'column', column: (exact ?? columnNamed(columns, unquoted(text.trim()))).id };
+    return { fn: 'column', column: (exact ?? namedColumn(columns, unquoted(text.trim()))).id };
   }
   const [word = '', ...args] = (text.match(/(?:"[^"]*")+|\S+/g) ?? []).map(unquoted);
   const fn = (Object.keys(FUNCTIONS) as FunctionName[]).find((name) => sameName(`:${name}`, word));
@@ -91,7 +80,7 @@ export function parseKey(text: string, columns: readonly Column[]): Key {
   if (args.length !== usage.split(' ').length - 1) throw invalid(`wrong number of arguments; write ${usage}`);
   const [first = '', second = ''] = args;
   if (fn === 'string') return { fn, text: first };
-  const column = columnNamed(columns, first);
+  const column = namedColumn(columns, first);
   if (types && !(types as ColumnType[]).includes(column.type)) {
     throw invalid(`:${fn} takes ${types.join(' or ')}, and ${shown(column.name)} is ${column.type}`);
   }

@@ -52,3 +52,12 @@ export function nameToDrop(text: string, defaults: NameDefaults = {}): DatasetNa
 export function formatDatasetName({ database, name, version }: DatasetName): string {
   return `${sameName(database, DEFAULT_DATABASE) ? '' : `${database}.`}${name}${version === 0 ? '' : `@${version}`}`;
 }
+
+export const versionedName = ({ name, version }: Pick<DatasetName, 'name' | 'version'>): string =>
+  version === 0 ? name : `${name}@${version}`;
+
+/** The first name that comes twice, in any case. */
+export function repeated(names: readonly string[]): string | undefined {
+  const seen = new Set<string>();
+  return names.find((name) => seen.size === seen.add(foldCase(name)).size);
+}

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { invalid, shown } from '../errors.ts';
-import { splitKeyList } from './key.ts';
+import { splitKeyList, unquoted } from './key.ts';
 
 export interface ColumnSpec {
   name: string;
@@ -104,6 +104,6 @@ export function columnsFromText(text: string): ColumnSpec[] {
   return (text.match(/(?:"[^"]*"|\([^()]*\)|[^,])+/g) ?? []).map((item) => {
     const [, name, type] = /^\s*(.+?)\s*:([^:]+)$/s.exec(item) ?? [];
     if (name === undefined || type === undefined) throw invalid(`bad column ${shown(item)}: write name:type`);
-    return { name: /^".*"$/s.test(name) ? name.slice(1, -1).replaceAll('""', '"') : name, type: type.trim() };
+    return { name: unquoted(name), type: type.trim() };
   });
 }

@@ -6,13 +6,8 @@ import { freshShare, writeShare } from '../derived/derived-file.ts';
 import { identifier, stored, unionAll } from '../duckdb/sql-text.ts';
 import { present } from '../errors.ts';
 import type { Projection } from '../model/attachment.ts';
-import { type Column, hiddenColumn } from '../model/definition.ts';
-import { sqlType } from '../model/types.ts';
-
-/** Its real type is in the projection. */
-const partialColumn = (index: number): Column => hiddenColumn(1000 + index, `partial${index}`, 'string');
-
-export const partialName = (index: number): string => identifier(partialColumn(index).name);
+import type { Column } from '../model/definition.ts';
+import { type Cover, coverList, partialColumn } from '../plan/cover.ts';
 
 const carriedColumns = ({ carried, uses }: Projection): Column[] =>
   carried.map(([id]) => present(uses.find((column) => column.id === id)));
@@ -35,26 +30,6 @@ export async function aggregateFile(job: Job, projection: Projection, scan: Scan
   const columns = [...carriedColumns(projection), ...projection.partials.map((_, index) => partialColumn(index))];
   return writeShare(job, await groupSql(job, projection, [scan]), columns);
 }
-
-/** What a query reads of a projection. */
-export interface Cover {
-  readonly projection: Projection;
-  /** Indexes into the projection's own. */
-  readonly partials: readonly number[];
-}
-
-/** The table's `columns`, NULL unless `given`, so that names bind as they did, and then the partial aggregates. */
-function coverList({ projection, partials }: Cover, columns: readonly Column[], given: readonly Column[]): string[] {
-  const value = (column: Column, type: string): string =>
-    `CAST(${given.some(({ id }) => id === column.id) ? stored(column.id) : 'NULL'} AS ${type}) AS ${identifier(column.name)}`;
-  return [
-    ...columns.map((column) => value(column, sqlType(column.type))),
-    ...partials.map((index) => value(partialColumn(index), present(projection.partials[index])[1])),
-  ];
-}
-
-export const emptyCover = (cover: Cover, columns: readonly Column[]): string =>
-  `SELECT ${coverList(cover, columns, [])} WHERE false`;
 
 /** The stored shares of the scanned files, and the same groups made on the spot for the rest. */
 export async function coverSql(

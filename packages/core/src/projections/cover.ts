@@ -1,18 +1,19 @@
 // Finds a projection that gives a query's very answer, and turns the query into one that merges its partial aggregates.
 import { isDeepStrictEqual } from 'node:util';
+import { columnNames, type Grouping, groupingOf, operandsOf, soleReader } from '../aggregates/grouping.ts';
+import { halvesOf, partialsSql } from '../aggregates/halves.ts';
+import { type Portable, portableOf } from '../aggregates/portable.ts';
 import { sum } from '../chunks/data-file.ts';
 import { freshShare } from '../derived/derived-file.ts';
-import { halvesOf, partialsSql } from '../fan-out/aggregates.ts';
-import { columnNames, type Grouping, groupingOf, operandsOf, soleReader } from '../fan-out/grouping.ts';
-import { type Portable, portableOf } from '../fan-out/portable.ts';
 import { planShares } from '../fan-out/shares.ts';
 import type { DefinedState } from '../log/dataset-log.ts';
 import { overlapping } from '../memtable/overlap.ts';
 import { attached, type Projection } from '../model/attachment.ts';
 import { replacesRows } from '../model/definition.ts';
-import { matching } from '../query/partition-search.ts';
-import { type Plan, type PrunedRelation, relationsIn } from '../query/plan.ts';
-import { overEmptyTables } from '../query/relations-sql.ts';
+import { type Cover, partialName } from '../plan/cover.ts';
+import { matching } from '../plan/partition-search.ts';
+import { type Plan, type PrunedRelation, relationsIn } from '../plan/plan.ts';
+import { overEmptyTables } from '../plan/relations-sql.ts';
 import { Select } from '../sql/select.ts';
 import { splice } from '../sql/splice.ts';
 import {
@@ -24,7 +25,6 @@ import {
   type QueryNode,
   sqlFold,
 } from '../sql/tree.ts';
-import { type Cover, partialName } from './aggregate.ts';
 
 /** The query over a projection, or nothing if that does not cover it. */
 export interface Covering {

@@ -4,10 +4,10 @@ import type { DuckDB } from '../duckdb/duckdb.ts';
 import { counted } from '../errors.ts';
 import { KIND_NAMES } from '../model/attachment.ts';
 import { formatKey } from '../model/key.ts';
+import type { Plan, PrunedRelation } from '../plan/plan.ts';
+import { EVIDENCE, type Predicate } from '../plan/prune.ts';
+import { type Tally, talliesOf, tallyAll, tallyMatching } from '../plan/tally.ts';
 import { renderExpressions } from '../sql/tree.ts';
-import type { Plan, PrunedRelation } from './plan.ts';
-import { EVIDENCE, type Predicate } from './prune.ts';
-import { type Tally, talliesOf, tallyAll, tallyMatching } from './tally.ts';
 
 const LONGEST_PREDICATE = 200;
 

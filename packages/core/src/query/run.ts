@@ -4,14 +4,15 @@ import { FiloError, invalid, messageOf } from '../errors.ts';
 import { fanOut } from '../fan-out/dispatch.ts';
 import { sameName } from '../model/names.ts';
 import { didYouMean } from '../nearest.ts';
-import { reportScans } from '../observe/scans.ts';
 import { traced } from '../observe/spans.ts';
+import type { Plan } from '../plan/plan.ts';
+import { overEmptyTables } from '../plan/relations-sql.ts';
+import { talliesOf } from '../plan/tally.ts';
 import type { QueryStats } from '../result/result.ts';
 import { overPartials } from '../reuse/partials.ts';
 import { missingColumn } from '../sql/faults.ts';
-import type { Plan } from './plan.ts';
-import { materialize, overEmptyTables } from './relations-sql.ts';
-import { talliesOf } from './tally.ts';
+import { materialize } from './materialize.ts';
+import { reportScans } from './report-scans.ts';
 
 /** How DuckDB fails on a cache file that has rotted since its checksums were checked. */
 const UNREADABLE =

@@ -3,8 +3,8 @@ import { z } from 'zod';
 import type { Split } from '../database.ts';
 import { invalid } from '../errors.ts';
 import { planShares } from '../fan-out/shares.ts';
-import { matching } from './partition-search.ts';
-import type { PrunedRelation, Relation } from './plan.ts';
+import { matching } from '../plan/partition-search.ts';
+import type { PrunedRelation, Relation } from '../plan/plan.ts';
 
 export const splitSchema = z
   .strictObject({ commit: z.int().min(0), index: z.int().min(0), count: z.int().min(1).max(10_000) })

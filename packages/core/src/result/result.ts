@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import type { Table } from 'apache-arrow';
 
 /**
@@ -64,27 +63,6 @@ export function batchOfRows(rows: readonly Value[][]): ResultBatch {
 export function rowsOf(batch: ResultBatch, width: number): Value[][] {
   const columns = Array.from({ length: width }, (_, column) => batch.values(column));
   return Array.from({ length: batch.length }, (_, row) => columns.map((values) => values[row] as Value));
-}
-
-/** Rows are made only when asked for, so a result that goes to Arrow never passes through them. */
-export async function readResult(stream: ResultStream): Promise<Result> {
-  const batches: ResultBatch[] = [];
-  for await (const batch of stream) batches.push(batch);
-  const { columns, stats } = stream;
-  let rows: Value[][] | undefined;
-  return {
-    columns,
-    get rows() {
-      rows ??= batches.flatMap((batch) => rowsOf(batch, columns.length));
-      return rows;
-    },
-    stats,
-    toArrow() {
-      // Arrow takes longer to load than most queries take to run, and this method cannot wait for an import.
-      const { arrowTable }: typeof import('./arrow.ts') = createRequire(import.meta.url)('./arrow.js');
-      return arrowTable(columns, batches);
-    },
-  };
 }
 
 /** For formats that find a column by its name: a second `a` becomes `a_1`. */

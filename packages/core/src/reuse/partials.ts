@@ -5,9 +5,9 @@ import { liveRows, sum } from '../chunks/data-file.ts';
 import { AS_NAMED, type Scan, scannedRows, scanSql } from '../chunks/scan.ts';
 import { readParquet, unionAll, writeScratch } from '../duckdb/sql-text.ts';
 import { type Split, Splitter } from '../fan-out/split.ts';
-import { type Plan, type PrunedRelation, relationsIn } from '../query/plan.ts';
-import type { StandIn } from '../query/relations-sql.ts';
-import { planScans } from '../query/table-scan.ts';
+import { type Plan, type PrunedRelation, relationsIn } from '../plan/plan.ts';
+import type { StandIn } from '../plan/relations-sql.ts';
+import { planScans } from '../plan/table-scan.ts';
 import type { Select } from '../sql/select.ts';
 
 /** Fewer are aggregated in less time than a partial result takes to open. */

@@ -1,6 +1,7 @@
 // Only a query that comes again is worth keeping anything for, so one-off queries pay nothing and push nothing out.
 import { functionKinds } from '../duckdb/functions.ts';
-import type { Plan, QueryOptions } from '../query/plan.ts';
+import type { Plan } from '../plan/plan.ts';
+import type { QueryOptions } from '../query/prepare.ts';
 import { parameterToJson } from '../sql/parameter-json.ts';
 import type { Select } from '../sql/select.ts';
 import { sqlFold } from '../sql/tree.ts';

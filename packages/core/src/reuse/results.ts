@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Job } from '../context.ts';
 import type { DatasetName } from '../model/names.ts';
-import type { Plan } from '../query/plan.ts';
+import type { Plan } from '../plan/plan.ts';
 import type { PruningStats } from '../query/run.ts';
 import type { ResultBatch, ResultColumn, Value } from '../result/result.ts';
 

@@ -10,14 +10,9 @@ import { lastShare, writeShare } from '../derived/derived-file.ts';
 import { keySql } from '../duckdb/key-sql.ts';
 import { literal, readParquet, stored } from '../duckdb/sql-text.ts';
 import type { Sample } from '../model/attachment.ts';
-import { type Definition, hiddenColumn, identityKeys, storedColumns } from '../model/definition.ts';
+import { type Definition, identityKeys, storedColumns } from '../model/definition.ts';
 import type { Key } from '../model/key.ts';
-
-export const STRATUM = hiddenColumn(3, 'stratum', 'long');
-export const DRAW = hiddenColumn(4, 'draw', 'long');
-const POSITION = hiddenColumn(5, 'position', 'int');
-/** The live rows of the stratum: in a share, those of its file. */
-export const STRATUM_ROWS = hiddenColumn(6, 'rows', 'long');
+import { DRAW, POSITION, STRATUM, STRATUM_ROWS } from '../model/sample-columns.ts';
 
 const HIDDEN = [STRATUM, DRAW, POSITION, STRATUM_ROWS];
 const [stratum, draw, position, stratumRows] = HIDDEN.map(({ id }) => stored(id));

@@ -1,20 +1,20 @@
 // Turns an aggregating SELECT into one that reads the estimator's rows, one for each group, in its table's place.
+
+import { groupingOf, groupRow, soleReader } from '../aggregates/grouping.ts';
+import { columnSql, type Portable, portableOf } from '../aggregates/portable.ts';
 import { literal } from '../duckdb/sql-text.ts';
 import { invalid, present } from '../errors.ts';
-import { groupingOf, groupRow, soleReader } from '../fan-out/grouping.ts';
-import { columnSql, type Portable, portableOf } from '../fan-out/portable.ts';
 import { attached, type Sample } from '../model/attachment.ts';
 import type { Column } from '../model/definition.ts';
+import { STRATUM_KEPT, STRATUM_ROWS } from '../model/sample-columns.ts';
 import { sqlType } from '../model/types.ts';
-import type { Plan, PrunedRelation } from '../query/plan.ts';
-import { tableSql } from '../query/tables.ts';
+import type { Plan, PrunedRelation } from '../plan/plan.ts';
+import { tableSql } from '../plan/tables.ts';
 import { addedItem, splice } from '../sql/splice.ts';
 import type { Tolerance } from '../sql/statement.ts';
 import { constant, type Expression, type QueryNode, renderExpressions, type TableRef } from '../sql/tree.ts';
-import { STRATUM_ROWS } from './draw.ts';
 import { errorCalls, errorSql, relativeError, withAliasesResolved } from './error-functions.ts';
 import { estimateOf, estimatorSql, marginOf } from './estimator.ts';
-import { STRATUM_KEPT } from './sample-rows.ts';
 import { aboutTheSample, type Estimable, estimable } from './weigh.ts';
 
 const TRUE: Expression = { class: 'CAST', type: 'OPERATOR_CAST', child: constant('t'), cast_type: { id: 'BOOLEAN' } };

@@ -1,8 +1,7 @@
 // The stratified estimator. A group is a domain: within a stratum of N rows with n sampled, m sampled rows belong to
 // it and the others count as zero. An average is a ratio of two totals, whose variance is that of its residuals' total.
 import { identifier } from '../duckdb/sql-text.ts';
-import { STRATUM, STRATUM_ROWS } from './draw.ts';
-import { STRATUM_KEPT } from './sample-rows.ts';
+import { STRATUM, STRATUM_KEPT, STRATUM_ROWS } from '../model/sample-columns.ts';
 import { type Estimable, totalSql } from './weigh.ts';
 
 export interface EstimateQuery {

@@ -9,16 +9,11 @@ import { freshShare } from '../derived/derived-file.ts';
 import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
 import type { DefinedState } from '../log/dataset-log.ts';
 import type { Sample } from '../model/attachment.ts';
-import { type Column, type Definition, hiddenColumn } from '../model/definition.ts';
-import { MATCH_ALL } from '../query/prune.ts';
-import { planScans } from '../query/table-scan.ts';
-import { DRAW, drawFrom, STRATUM, STRATUM_ROWS, surelyDrawn } from './draw.ts';
-
-/** How many rows of the stratum the sample holds. */
-export const STRATUM_KEPT = hiddenColumn(7, 'kept', 'long');
-
-/** What a query may see of a sample's row, beside its values. */
-export const STRATUM_COLUMNS = [STRATUM, STRATUM_ROWS, STRATUM_KEPT];
+import type { Column, Definition } from '../model/definition.ts';
+import { DRAW, STRATUM, STRATUM_COLUMNS, STRATUM_KEPT, STRATUM_ROWS } from '../model/sample-columns.ts';
+import { MATCH_ALL } from '../plan/prune.ts';
+import { planScans } from '../plan/table-scan.ts';
+import { drawFrom, surelyDrawn } from './draw.ts';
 
 const [stratum, draw, stratumRows, stratumKept] = [STRATUM, DRAW, STRATUM_ROWS, STRATUM_KEPT].map(({ id }) =>
   stored(id),

@@ -1,9 +1,11 @@
 // Aggregates over a sample table count each row as often as it stands for rows of the base table.
+
+import { hasStar } from '../aggregates/grouping.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { functionKinds } from '../duckdb/functions.ts';
 import { identifier } from '../duckdb/sql-text.ts';
 import { invalid, present } from '../errors.ts';
-import { hasStar } from '../fan-out/grouping.ts';
+import { STRATUM_KEPT, STRATUM_ROWS } from '../model/sample-columns.ts';
 import { aliasOf } from '../sql/scopes.ts';
 import type { Select } from '../sql/select.ts';
 import { splice } from '../sql/splice.ts';
@@ -16,8 +18,6 @@ import {
   sqlFold,
   type TableRef,
 } from '../sql/tree.ts';
-import { STRATUM_ROWS } from './draw.ts';
-import { STRATUM_KEPT } from './sample-rows.ts';
 
 /** An aggregate that can be estimated. `count(*)` has no value. */
 export interface Estimable {

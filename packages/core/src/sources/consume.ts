@@ -1,3 +1,4 @@
+import { addTo } from '../add-to.ts';
 import type { Job } from '../context.ts';
 import { counted, hasCode, messageOf } from '../errors.ts';
 import { limits } from '../limits.ts';
@@ -29,7 +30,7 @@ async function sortOut(job: Job, queue: Message[], isBuried: (message: Message, 
       const { logs, parcel, weight } = await router.route(message);
       characters += weight;
       for (const log of logs.filter(({ label }) => !isBuried(message, label))) {
-        parcels.get(log)?.push(parcel) ?? parcels.set(log, [parcel]);
+        addTo(parcels, log, parcel);
       }
     } catch (error) {
       if (!hasCode(error, 'invalid', 'not_found') && !(error instanceof RangeError)) throw error;

@@ -1,8 +1,9 @@
 import type { Job } from '../context.ts';
 import { hasCode, messageOf, unavailable } from '../errors.ts';
+import { unknownColumn } from '../input/field-names.ts';
 import { type EncodedRows, encodeObjects } from '../input/objects.ts';
 import { openEncoded } from '../input/open.ts';
-import { badRows, unknownColumn } from '../input/typed-rows.ts';
+import { badRows } from '../input/typed-rows.ts';
 import { limits } from '../limits.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { type Definition, findColumn } from '../model/definition.ts';

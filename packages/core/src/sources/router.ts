@@ -1,9 +1,9 @@
 import type { Job } from '../context.ts';
 import { conflict, invalid, notFound } from '../errors.ts';
+import { avroRows } from '../input/avro.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { Definition } from '../model/definition.ts';
 import { formatDatasetName, parseDatasetName, sameName } from '../model/names.ts';
-import { avroRows } from './avro.ts';
 import { readEnvelope, rowsOfText, textOf } from './decode.ts';
 import type { Parcel } from './deliver.ts';
 import type { Message } from './message.ts';

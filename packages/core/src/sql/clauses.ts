@@ -13,7 +13,7 @@ export const DEFAULT_TOLERANCE: Tolerance = { error: 0.2, confidence: 0.95, beha
 export const seesQuery = (cursor: Cursor, ahead = 0): boolean => QUERY_STARTS.some((word) => cursor.sees(word, ahead));
 
 /** The text of a query, up to any WITH ERROR. */
-export function queryText(cursor: Cursor): string {
+function queryText(cursor: Cursor): string {
   if (!seesQuery(cursor)) throw cursor.fault('a SELECT');
   // A CTE may have the name `error`.
   const start = cursor.accept('WITH ERROR') ? 'WITH error ' : '';

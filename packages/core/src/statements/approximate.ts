@@ -1,15 +1,16 @@
 // A SELECT that ends WITH ERROR, or that asks a sample table for its errors.
 import type { Job } from '../context.ts';
 import { hasCode, invalid } from '../errors.ts';
-import { type Plan, planQuery, type QueryOptions, type Relation } from '../query/plan.ts';
-import { nameOf, type Pinned, pinKey } from '../query/tables.ts';
+import type { Plan, Relation } from '../plan/plan.ts';
+import { nameOf, type Pinned, pinKey } from '../plan/tables.ts';
+import type { Outcome } from '../query/outcome.ts';
+import { planQuery, type QueryOptions } from '../query/prepare.ts';
+import { explainSelect, select } from '../query/select.ts';
 import type { ResultBatch, Value } from '../result/result.ts';
 import { errorCalls, mayCallErrorFunction, withAliasesResolved, withoutErrors } from '../samples/error-functions.ts';
 import { type Estimate, planEstimate } from '../samples/estimate.ts';
 import { DEFAULT_TOLERANCE } from '../sql/clauses.ts';
 import type { Query, Tolerance } from '../sql/statement.ts';
-import type { Outcome } from './outcome.ts';
-import { explainSelect, select } from './select.ts';
 
 interface Run {
   readonly sql: string;

@@ -4,19 +4,20 @@ import { sum } from '../chunks/data-file.ts';
 import type { Job } from '../context.ts';
 import { defineQuery } from '../continuous/define.ts';
 import { statusOf } from '../continuous/status.ts';
-import { refreshDerived, staleFiles } from '../derived/refresh.ts';
+import { staleFiles } from '../derived/derived-file.ts';
 import { hasCode, invalid } from '../errors.ts';
 import { noSuchAttachment, type OpenAttachment } from '../log/attachments.ts';
 import type { Maintainer } from '../maintenance/maintainer.ts';
+import { refreshDerived } from '../maintenance/refresh-derived.ts';
 import { type AttachmentKind, KIND_NAMES } from '../model/attachment.ts';
 import { formatDuration } from '../model/duration.ts';
 import { formatKey } from '../model/key.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults, parseDatasetName } from '../model/names.ts';
-import { defineProjection } from '../projections/define.ts';
+import { DONE, type Outcome, table } from '../query/outcome.ts';
 import type { Value } from '../result/result.ts';
-import { defineSample } from '../samples/define.ts';
 import type { Attach } from '../sql/statement.ts';
-import { DONE, type Outcome, table } from './outcome.ts';
+import { defineProjection } from './create-projection.ts';
+import { defineSample } from './create-sample.ts';
 
 function attachmentName(what: AttachmentKind, text: string, { database }: NameDefaults): DatasetName {
   if (/@\d+$/.test(text)) throw invalid(`a ${KIND_NAMES[what]} has no versions; its table has`);

@@ -4,9 +4,10 @@ import type { Maintainer } from '../maintenance/maintainer.ts';
 import { columnsOfKeys, type Definition } from '../model/definition.ts';
 import type { Key } from '../model/key.ts';
 import { type DatasetName, DEFAULT_DATABASE, nameToDrop, parseDatasetName, sameName } from '../model/names.ts';
-import { planQuery, type QueryOptions } from '../query/plan.ts';
+import { evaluateAsOf } from '../plan/tables.ts';
+import { DONE, type Outcome, table, written } from '../query/outcome.ts';
+import { planQuery, type QueryOptions } from '../query/prepare.ts';
 import { runPlan } from '../query/run.ts';
-import { evaluateAsOf } from '../query/tables.ts';
 import type { Statement } from '../sql/statement.ts';
 import type { Ingested } from '../write/ingest.ts';
 import { alterDataset, createDataset, restore, truncate } from '../write/schema.ts';
@@ -14,7 +15,6 @@ import { answer, explainAnswer } from './approximate.ts';
 import { attach, detach, showAttached } from './attached.ts';
 import { createTableAs, insert, specOfTable } from './insert.ts';
 import { mutate } from './mutation.ts';
-import { DONE, type Outcome, table, written } from './outcome.ts';
 
 async function existingDatabase({ catalog }: Job, database = DEFAULT_DATABASE): Promise<string> {
   if ((await catalog.databases()).some((name) => sameName(name, database))) return database;

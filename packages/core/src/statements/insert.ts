@@ -5,10 +5,10 @@ import { define } from '../model/define.ts';
 import { columnsOfKeys, primaryKey } from '../model/definition.ts';
 import { type DatasetName, formatDatasetName, sameName } from '../model/names.ts';
 import type { DatasetSpec } from '../model/spec.ts';
-import type { QueryOptions } from '../query/plan.ts';
+import { capture, withFieldNames } from '../query/capture.ts';
+import type { QueryOptions } from '../query/prepare.ts';
 import type { CreateTable, Insert } from '../sql/statement.ts';
 import { type Ingested, ingest } from '../write/ingest.ts';
-import { capture, withFieldNames } from './capture.ts';
 
 /** Each value goes as text to its own column's cast. DuckDB would first force a column's values into one type. */
 function valuesQuery(rows: readonly (readonly string[])[], width: number): string {

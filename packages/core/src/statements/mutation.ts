@@ -10,15 +10,15 @@ import { refuseIfStream } from '../log/rules.ts';
 import { flush } from '../maintenance/flush.ts';
 import { keyRole, requireColumn } from '../model/alter.ts';
 import { type Column, type Definition, storedColumns } from '../model/definition.ts';
-import type { QueryOptions } from '../query/plan.ts';
-import { LOCATORS } from '../query/relations-sql.ts';
-import { pinKey, pinnedAt, tableSql } from '../query/tables.ts';
+import { LOCATORS } from '../plan/relations-sql.ts';
+import { pinKey, pinnedAt, tableSql } from '../plan/tables.ts';
+import { capture, withFieldNames } from '../query/capture.ts';
+import type { QueryOptions } from '../query/prepare.ts';
 import { Select } from '../sql/select.ts';
 import type { Mutation } from '../sql/statement.ts';
 import { type Expression, expressionsIn, sqlFold } from '../sql/tree.ts';
 import { removeRows } from '../write/mutate.ts';
 import type { WriteResult } from '../write/options.ts';
-import { capture, withFieldNames } from './capture.ts';
 
 function newValues(definition: Definition, { assignments }: Mutation): Map<Column, string> {
   const values = new Map<Column, string>();

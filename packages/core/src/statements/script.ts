@@ -3,6 +3,7 @@ import type { SqlOptions } from '../database.ts';
 import { conflict, hasCode, invalid, messageOf } from '../errors.ts';
 import type { Maintainer } from '../maintenance/maintainer.ts';
 import { traced } from '../observe/spans.ts';
+import { DONE, type Outcome } from '../query/outcome.ts';
 import { splitSchema } from '../query/splits.ts';
 import type { QueryStats, ResultStream } from '../result/result.ts';
 import { located } from '../sql/faults.ts';
@@ -13,7 +14,6 @@ import { splitStatements } from '../sql/tokens.ts';
 import { validated } from '../validate.ts';
 import { admit } from './admission.ts';
 import { execute } from './execute.ts';
-import { DONE, type Outcome } from './outcome.ts';
 
 const NOTHING_READ = { partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0, workers: 1 };
 

@@ -1,3 +1,5 @@
+import type { Context } from '../context.ts';
+import { invalid } from '../errors.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import type { ColumnStore } from './column-store.ts';
 
@@ -23,4 +25,13 @@ export const lakes = new WeakMap<ColumnStore, Lake>();
 export function withLake(lake: Lake, store: ColumnStore): ColumnStore {
   lakes.set(store, lake);
   return store;
+}
+
+export function requireLake({ lake, settings }: Context): Lake {
+  if (!lake)
+    throw invalid('only a store in a folder or on S3 can be published, since other engines must read its files');
+  if (settings.glueDatabase && !lake.register) throw invalid('the setting glueDatabase needs a store on S3');
+  if (/[#?]/.test(lake.uriOf('')))
+    throw invalid('a store whose path holds # or ? cannot be published, since readers would cut it there');
+  return lake;
 }

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { corrupt, FiloError } from '../errors.ts';
+import { corrupt, FiloError, present } from '../errors.ts';
 import type { Runtime } from '../runtime.ts';
 import type { ByteRange, ChunkStore } from './column-store.ts';
 
@@ -57,4 +57,12 @@ export async function extentsOfFile(path: string): Promise<Extent[]> {
     offset += bytes.length;
   }
   return extents;
+}
+
+/** The bytes of each extent, checked against its checksum. */
+export async function readVerified(chunks: ChunkStore, blob: Blob, extents: readonly Extent[]): Promise<Uint8Array[]> {
+  const ranges = extents.map(([offset, length]) => ({ offset, length }));
+  const parts = await readBlob(chunks, blob, ranges);
+  for (const [index, extent] of extents.entries()) verify(blob, extent, present(parts[index]));
+  return parts;
 }

@@ -1,26 +1,25 @@
-import { type DataFile, sum } from '../chunks/data-file.ts';
-import { storeFile, writeSorted } from '../chunks/write-sorted.ts';
+import { sum } from '../chunks/data-file.ts';
 import type { Job } from '../context.ts';
 import { conflict, FiloError, hasCode, notFound, unavailable } from '../errors.ts';
-import { requireLake } from '../iceberg/publish.ts';
 import { hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
 import { inColumnOrder } from '../input/open.ts';
 import { Rejects } from '../input/rejects.ts';
-import { typedRows, withInputFaults } from '../input/typed-rows.ts';
 import { limits } from '../limits.ts';
 import type { OpenDataset } from '../log/catalog.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { DatasetState } from '../log/dataset-state.ts';
 import { refuseIfStream } from '../log/rules.ts';
-import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../model/definition.ts';
-import { type DatasetName, foldCase, formatDatasetName } from '../model/names.ts';
+import { recordMemtable } from '../memtable/gauges.ts';
+import { type DatasetName, formatDatasetName } from '../model/names.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { decimalParts } from '../model/types.ts';
-import { recordMemtable } from '../observe/memtables.ts';
 import { traced } from '../observe/spans.ts';
 import type { Offset } from '../sources/message.ts';
+import { requireLake } from '../store/lake.ts';
 import { keysOf } from '../store/objects.ts';
-import type { ImportOptions, Progress, WriteOptions, WriteResult } from './options.ts';
+import { storeBatches } from './batches.ts';
+import { discard } from './discard.ts';
+import type { ImportOptions, WriteOptions, WriteResult } from './options.ts';
 import { targetDefinition } from './target.ts';
 
 /** Opens a write's inputs. It is called again if a guessed type was wrong, or the dataset is redefined before the commit. */
@@ -39,11 +38,6 @@ export interface IngestOptions extends ImportOptions {
 
 export const hasWideDecimals = (columns: readonly ColumnSpec[] = []): boolean =>
   columns.some(({ type }) => /^(decimal|numeric)/i.test(type) && !(decimalParts(type).precision <= 15));
-
-/** Removes objects that no commit names. If this fails, vacuum does it later. */
-export async function discard(job: Job, keys: readonly string[]): Promise<void> {
-  if (keys.length > 0) await job.store.chunks.delete(keys).catch(() => undefined);
-}
 
 export class MemtableFull extends FiloError {
   readonly log: DatasetLog;
@@ -73,49 +67,6 @@ function settled(
   if (receipt) return { rows: receipt.rows, commit: receipt.commit };
   if (state.definition && options.mode === 'error') throw conflict(`dataset ${formatDatasetName(name)} already exists`);
   return state.definition && options.mode === 'ignore' ? { rows: 0, commit } : undefined;
-}
-
-/** A column that a file lacks is NULL, so a narrow write to a wide dataset need not pay for the rest. */
-function columnsToStore(definition: Definition, tables: readonly SourceTable[]): Column[] {
-  const given = new Set(tables.flatMap(({ fields }) => fields.map(({ name }) => foldCase(name))));
-  const keys = new Set([
-    ...columnsOfKeys(definition, primaryKey(definition)).map(({ id }) => id),
-    definition.sequenceColumn,
-  ]);
-  return definition.columns.filter(({ id, name }, index) => index === 0 || keys.has(id) || given.has(foldCase(name)));
-}
-
-/** Checks, sorts and stores the rows. The log is asked for only once they have passed. */
-async function storeBatches(
-  job: Job,
-  definition: Definition,
-  tables: readonly SourceTable[],
-  log: () => Promise<DatasetLog>,
-  report: (progress: Progress) => void = () => undefined,
-) {
-  const batches: DataFile[] = [];
-  try {
-    return await withInputFaults(job, tables, definition.columns, async () => {
-      report({ stage: 'checking' });
-      const source = {
-        ...(await typedRows(job, tables, columnsToStore(definition, tables))),
-        dedupe: replacesRows(definition),
-      };
-      report({ stage: 'sorting', rows: source.rows });
-      const run = job.runtime.newId();
-      for await (const local of source.rows > 0 ? writeSorted(job, definition, source) : []) {
-        batches.push(await storeFile(job, (await log()).name, local, run, job.settings.inlineBatchBytes));
-        report({ stage: 'storing', rows: source.rows, storedRows: sum(batches, (batch) => batch.rows) });
-      }
-      return { batches, rows: source.rows };
-    });
-  } catch (error) {
-    await discard(
-      job,
-      batches.flatMap(({ blob }) => keysOf(blob)),
-    );
-    throw error;
-  }
 }
 
 async function tryIngest(

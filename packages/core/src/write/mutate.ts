@@ -5,8 +5,9 @@ import { present } from '../errors.ts';
 import type { Snapshot } from '../log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { Rewrite } from '../log/dataset-state.ts';
+import { discardFiles } from './discard.ts';
 import type { WriteResult } from './options.ts';
-import { commitRewrite, discardFiles, stillHas, untilCommitted } from './rewrite.ts';
+import { commitRewrite, stillHas, untilCommitted } from './rewrite.ts';
 
 export interface Victims {
   /** Selects a row for each: `scan`, an index into `files`, and `pos`. It is run once for each file. */

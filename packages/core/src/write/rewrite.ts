@@ -7,7 +7,7 @@ import type { DatasetLog } from '../log/dataset-log.ts';
 import type { DatasetState, Rewrite } from '../log/dataset-state.ts';
 import { backOff } from '../runtime.ts';
 import { keysOf } from '../store/objects.ts';
-import { discard } from './ingest.ts';
+import { discard, discardFiles } from './discard.ts';
 
 /** A file with its skip list: equal versions hold the same live rows. */
 export const fileVersion = (file: DataFile): string => `${file.id} ${file.skip?.id}`;
@@ -16,12 +16,6 @@ export function stillHas(state: DatasetState, files: readonly DataFile[]): boole
   const current = new Set(state.files.map(fileVersion));
   return files.every((file) => current.has(fileVersion(file)));
 }
-
-export const discardFiles = (job: Job, files: readonly DataFile[]): Promise<void> =>
-  discard(
-    job,
-    files.flatMap(({ blob }) => keysOf(blob)),
-  );
 
 /**
  * Commits work that was done on the state `base`, if what it read is unchanged. Otherwise it returns undefined,

@@ -2,14 +2,14 @@
 
 import type { Context } from '../context.ts';
 import { conflict, present } from '../errors.ts';
-import { requireLake } from '../iceberg/publish.ts';
+import { checkAvroFields } from '../input/avro.ts';
 import type { AsOf, DatasetLog } from '../log/dataset-log.ts';
 import { refuseIfStream } from '../log/rules.ts';
 import { type Alteration, alter } from '../model/alter.ts';
 import { define } from '../model/define.ts';
 import { type DatasetName, formatDatasetName } from '../model/names.ts';
 import type { DatasetSpec } from '../model/spec.ts';
-import { checkAvroFields } from '../sources/avro.ts';
+import { requireLake } from '../store/lake.ts';
 import { givenSpec } from './options.ts';
 import { inherit } from './target.ts';
 

@@ -1,10 +1,11 @@
 import type { Job } from '../context.ts';
 import { conflict, invalid, shown } from '../errors.ts';
+import { checkFieldNames, refuseUnknownFields } from '../input/field-names.ts';
 import { inferColumns } from '../input/infer.ts';
 import type { SourceTable } from '../input/input.ts';
-import { checkFieldNames, refuseUnknownFields } from '../input/typed-rows.ts';
 import { addColumns, define, specOf } from '../model/define.ts';
 import { type Definition, findColumn } from '../model/definition.ts';
+import { sameName } from '../model/names.ts';
 import type { DatasetSpec } from '../model/spec.ts';
 import { parseType } from '../model/types.ts';
 import { givenSpec, type WriteOptions } from './options.ts';
@@ -43,7 +44,7 @@ export async function targetDefinition(
   known: { existing?: Definition; inherited?: Definition },
   tables: readonly SourceTable[],
   options: WriteOptions,
-  mayGuess = false,
+  mayGuess: boolean,
 ): Promise<Definition> {
   const { existing, inherited } = known;
   const given = givenSpec(options);
@@ -74,8 +75,8 @@ export async function targetDefinition(
   if (options.mergeSchema) {
     const { columns } = definition;
     const declared = (given.columns ?? []).filter((column) => !findColumn(columns, column.name));
-    const taken = [...columns, ...declared].map((column) => column.name.toLowerCase());
-    const added = [...declared, ...(await inferColumns(job, tables, (field) => !taken.includes(field.toLowerCase())))];
+    const isNew = (field: string): boolean => ![...columns, ...declared].some((column) => sameName(column.name, field));
+    const added = [...declared, ...(await inferColumns(job, tables, isNew))];
     if (added.length > 0) definition = addColumns(definition, added);
   }
   for (const table of tables) await refuseUnknownFields(table, definition.columns);

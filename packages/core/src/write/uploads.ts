@@ -2,18 +2,20 @@ import pLimit from 'p-limit';
 import { sum } from '../chunks/data-file.ts';
 import type { Context, Job } from '../context.ts';
 import { conflict, invalid, notFound, present, shown } from '../errors.ts';
+import { checkFieldNames, refuseUnknownFields } from '../input/field-names.ts';
 import type { Input, LocalInput } from '../input/input.ts';
 import { localize, spool } from '../input/localize.ts';
 import { inColumnOrder, openInput } from '../input/open.ts';
 import { readOptionsSchema } from '../input/read-options.ts';
-import { castSql, checkFieldNames, refuseUnknownFields, withInputFaults } from '../input/typed-rows.ts';
+import { castSql, withInputFaults } from '../input/typed-rows.ts';
 import { limits } from '../limits.ts';
 import { type Fold, Log } from '../log/log.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults, sameName } from '../model/names.ts';
 import { collect } from '../store/column-store.ts';
-import { bornMs, datedId, type Extent, extentsOfFile, readBlob, verify } from '../store/objects.ts';
+import { bornMs, datedId, type Extent, extentsOfFile, readVerified } from '../store/objects.ts';
 import { validated } from '../validate.ts';
-import { discard, hasWideDecimals, type Ingested, ingest, type OpenTables } from './ingest.ts';
+import { discard } from './discard.ts';
+import { hasWideDecimals, type Ingested, ingest, type OpenTables } from './ingest.ts';
 import type { WriteOptions, WriteResult } from './options.ts';
 
 export interface PartOptions extends NameDefaults {
@@ -58,18 +60,10 @@ const isExpired = (context: Context, id: string): boolean => !(bornMs(id) > cont
 async function openUpload(context: Context, name: DatasetName, id: string) {
   const log = /^\d{14}-[a-z0-9]{1,64}$/.test(id) && !isExpired(context, id) ? logOf(context, id) : undefined;
   const upload = (await log?.head())?.state;
-  const dataset = upload?.target?.dataset;
-  if (
-    !log ||
-    !upload?.target ||
-    upload.status === 'aborted' ||
-    !dataset ||
-    !sameName(dataset.name, name.name) ||
-    !sameName(dataset.database, name.database)
-  ) {
+  const target = upload?.status === 'aborted' ? undefined : upload?.target;
+  if (!log || !target || !sameName(target.dataset.name, name.name) || !sameName(target.dataset.database, name.database))
     throw notFound(`${formatDatasetName(name)} has no upload ${shown(id)}; it may have been aborted, or expired`);
-  }
-  return { log, upload, ...upload.target };
+  return { log, ...target };
 }
 
 async function removeParts(job: Job, id: string): Promise<void> {
@@ -160,13 +154,8 @@ function filesOf(parts: readonly Part[]): Part[][] {
 }
 
 async function* bytesOf(job: Job, parts: readonly Part[]): AsyncIterable<Uint8Array> {
-  for (const part of parts) {
-    for (const extent of part.extents) {
-      const bytes = present((await readBlob(job.store.chunks, part, [{ offset: extent[0], length: extent[1] }]))[0]);
-      verify(part, extent, bytes);
-      yield bytes;
-    }
-  }
+  for (const part of parts)
+    for (const extent of part.extents) yield* await readVerified(job.store.chunks, part, [extent]);
 }
 
 async function sealedFiles(job: Job, name: DatasetName, id: string): Promise<Part[][]> {

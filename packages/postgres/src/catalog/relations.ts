@@ -1,7 +1,8 @@
 // Filo's tables as Postgres's catalog has them. A database is both a schema and a database there.
 import { crc32 } from 'node:zlib';
 import type { Database } from '../../../core/src/database.ts';
-import { foldCase, parseDatasetName, sameName } from '../../../core/src/model/names.ts';
+import { unquoted } from '../../../core/src/model/key.ts';
+import { foldCase, parseDatasetName, sameName, versionedName } from '../../../core/src/model/names.ts';
 import type { DatasetSpec } from '../../../core/src/model/spec.ts';
 
 export interface Relation {
@@ -25,8 +26,7 @@ function keyOf({ columns, rowKeys = [], partitionKeys = [], segmentKey, bulkWrit
   if (rowKeys.length === 0 || bulkWriteMode) return [];
   const numberOf = (key: string): number => {
     const text = key.startsWith(':') ? (/^:\w+\s+("(?:[^"]|"")*"|\S+)/.exec(key)?.[1] ?? '') : key;
-    const names = [text, text.slice(1, -1).replaceAll('""', '"')];
-    return columns.findIndex(({ name }) => sameName(name, names[Number(text.startsWith('"'))] ?? '')) + 1;
+    return columns.findIndex(({ name }) => sameName(name, unquoted(text))) + 1;
   };
   const keys = [...rowKeys, ...partitionKeys, ...(segmentKey ? [segmentKey] : [])].filter(
     (key) => !key.startsWith(':string '),
@@ -44,9 +44,7 @@ export async function relationsOf(db: Database): Promise<Relations> {
     columns: spec.columns,
     key: keyOf(spec),
   });
-  const tables = datasets.map((info) =>
-    relation(info.database, info.version === 0 ? info.name : `${info.name}@${info.version}`, info),
-  );
+  const tables = datasets.map((info) => relation(info.database, versionedName(info), info));
   for (const database of schemas) {
     for (const [name, label] of (await db.sql('SHOW SAMPLE TABLES', { database })).rows) {
       const base = parseDatasetName(String(label));

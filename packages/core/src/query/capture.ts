@@ -6,8 +6,8 @@ import { asText } from '../input/cast.ts';
 import type { SourceTable } from '../input/input.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { typeForSql } from '../model/types.ts';
-import { planQuery, type QueryOptions } from '../query/plan.ts';
-import { runPlan } from '../query/run.ts';
+import { planQuery, type QueryOptions } from './prepare.ts';
+import { runPlan } from './run.ts';
 
 export interface Captured {
   /** Its Parquet file has the columns f0, f1, …. */

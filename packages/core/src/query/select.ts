@@ -1,18 +1,19 @@
 import { type DuckDBDataChunk, DuckDBMaterializedResult, type DuckDBResult, ResultReturnType } from '@duckdb/node-api';
 import type { Job } from '../context.ts';
 import { counted, tooLarge, unavailable } from '../errors.ts';
-import { explain } from '../query/explain.ts';
-import { type Plan, planQuery, type QueryOptions } from '../query/plan.ts';
-import { overEmptyTables } from '../query/relations-sql.ts';
-import { givesLittle } from '../query/result-size.ts';
-import { pruningStats, runPlan } from '../query/run.ts';
-import type { Session } from '../query/session.ts';
+import type { Plan } from '../plan/plan.ts';
+import { overEmptyTables } from '../plan/relations-sql.ts';
+import type { Session } from '../plan/session.ts';
 import { chunkBytes } from '../result/chunk-bytes.ts';
 import { duckdbBatch, typeName } from '../result/duckdb-batch.ts';
 import type { ResultBatch, ResultColumn } from '../result/result.ts';
 import { isRepeat, questionOf } from '../reuse/repeats.ts';
 import { KEPT_RESULT_BYTES, keepResult, recallResult } from '../reuse/results.ts';
+import { explain } from './explain.ts';
 import { type Outcome, table } from './outcome.ts';
+import { planQuery, type QueryOptions } from './prepare.ts';
+import { givesLittle } from './result-size.ts';
+import { pruningStats, runPlan } from './run.ts';
 
 async function nextChunk(session: Session, result: DuckDBResult, sql: string): Promise<DuckDBDataChunk | undefined> {
   const chunk = await session.inTurn(() => result.fetchChunk());

@@ -1,13 +1,13 @@
+import { groupingOf, groupRow, operandsOf, outputsOf, soleReader } from '../aggregates/grouping.ts';
+import { HALVES, halvesOf, partialsSql, TRAVELS } from '../aggregates/halves.ts';
+import { type Portable, portableOf } from '../aggregates/portable.ts';
 import type { Job } from '../context.ts';
 import { invalid, present } from '../errors.ts';
-import { HALVES, halvesOf, partialsSql, TRAVELS } from '../fan-out/aggregates.ts';
-import { groupingOf, groupRow, operandsOf, outputsOf, soleReader } from '../fan-out/grouping.ts';
-import { type Portable, portableOf } from '../fan-out/portable.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { Projection } from '../model/attachment.ts';
 import type { NameDefaults } from '../model/names.ts';
-import { planQuery } from '../query/plan.ts';
-import { emptyTable, overEmptyTables } from '../query/relations-sql.ts';
+import { emptyTable, overEmptyTables } from '../plan/relations-sql.ts';
+import { planQuery } from '../query/prepare.ts';
 import type { Select } from '../sql/select.ts';
 import type { Expression } from '../sql/tree.ts';
 

@@ -2,14 +2,14 @@ import { JSONParse } from 'json-with-bigint';
 import type { Job } from '../context.ts';
 import { literal } from '../duckdb/sql-text.ts';
 import { conflict } from '../errors.ts';
+import type { Task } from '../fan-out/task.ts';
 import { isDefined } from '../log/dataset-log.ts';
 import { formatDatasetName } from '../model/names.ts';
-import { planQuery } from '../query/plan.ts';
-import { runPlan } from '../query/run.ts';
-import { type Pinned, pinKey, pinnedAt } from '../query/tables.ts';
+import { type Pinned, pinKey, pinnedAt } from '../plan/tables.ts';
 import { parameterFromJson } from '../sql/parameter-json.ts';
 import type { Parameter } from '../sql/parameters.ts';
-import type { Task } from './task.ts';
+import { planQuery } from './prepare.ts';
+import { runPlan } from './run.ts';
 
 async function pin({ catalog }: Job, task: Task): Promise<Pinned> {
   // A warm worker that has seen the commit asks the store nothing.

@@ -1,8 +1,8 @@
 // An Avro schema becomes a function that reads one value. The libraries compile a schema, which here comes from SQL, to
 // code, and trust the lengths in a message, so that five bad bytes can stall a consumer.
-import { invalid, messageOf, shown } from '../errors.ts';
-import { DAY_MS, floorDivide, formatInstant } from '../model/scalar.ts';
+import { invalid, messageOf, need, shown } from '../errors.ts';
 import type { AvroBytes } from './avro-bytes.ts';
+import { DAY_MS, floorDivide, formatInstant, formatScalar } from './scalar.ts';
 
 export type AvroReader = (bytes: AvroBytes) => unknown;
 
@@ -19,18 +19,13 @@ const PRIMITIVES = new Map<unknown, AvroReader>([
   ['bytes', (bytes) => bytes.text(bytes.int())],
 ]);
 
-function need(condition: unknown, fault: string): asserts condition {
-  if (!condition) throw invalid(fault);
-}
-
 const isCount = (value: unknown, most: number): value is number =>
   Number.isInteger(value) && Number(value) >= 0 && Number(value) <= most;
 
 function decimalText(bytes: Buffer, scale: number): string {
   need(bytes.length <= 64, 'a decimal is too long');
   const value = BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString('hex')}`));
-  const digits = String(value < 0n ? -value : value).padStart(scale + 1, '0');
-  return `${value < 0n ? '-' : ''}${scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits}`;
+  return formatScalar(`decimal(38,${scale})`, String(value));
 }
 
 /** The specification has a reader ignore a logical type that it does not know. */

@@ -1,25 +1,24 @@
 import type { Job } from '../context.ts';
 import type { SqlOptions } from '../database.ts';
-import { present } from '../errors.ts';
 import { type Column, storedColumns } from '../model/definition.ts';
 import type { NameDefaults } from '../model/names.ts';
+import { STRATUM_COLUMNS, STRATUM_KEPT } from '../model/sample-columns.ts';
 import { traced } from '../observe/spans.ts';
-import type { Cover } from '../projections/aggregate.ts';
+import { Constants } from '../plan/constants.ts';
+import { applyOffsets } from '../plan/offsets.ts';
+import type { Plan, Relation } from '../plan/plan.ts';
+import { PredicateBuilder } from '../plan/predicate.ts';
+import { MATCH_ALL, type Predicate } from '../plan/prune.ts';
+import { overEmptyTables } from '../plan/relations-sql.ts';
+import { Session } from '../plan/session.ts';
+import { type Pinned, Pins } from '../plan/tables.ts';
 import { useProjections } from '../projections/cover.ts';
-import { STRATUM_COLUMNS, STRATUM_KEPT } from '../samples/sample-rows.ts';
 import { weighAggregates } from '../samples/weigh.ts';
 import { CLOCK_NAMES, conditionFor, type IsColumn } from '../sql/conditions.ts';
 import type { Parameter } from '../sql/parameters.ts';
 import { Select } from '../sql/select.ts';
 import { ownExpressions, sqlFold, type TableRef } from '../sql/tree.ts';
-import { Constants } from './constants.ts';
-import { applyOffsets } from './offsets.ts';
-import { PredicateBuilder } from './predicate.ts';
-import { MATCH_ALL, type Predicate } from './prune.ts';
-import { overEmptyTables } from './relations-sql.ts';
-import { Session } from './session.ts';
 import { atSplitCommit, withShare } from './splits.ts';
-import { type Pinned, Pins } from './tables.ts';
 
 export interface QueryOptions extends NameDefaults, Pick<SqlOptions, 'columnsOnly' | 'split' | 'margins' | 'cache'> {
   params?: readonly Parameter[];
@@ -32,29 +31,6 @@ export interface QueryOptions extends NameDefaults, Pick<SqlOptions, 'columnsOnl
   asWritten?: boolean;
   /** DuckDB may hold the result whole. It plans a query twice to stream it. */
   isSmall?: boolean;
-}
-
-/** One CTE that stands for a dataset, wherever the query reads it at one commit. */
-export interface Relation extends Pinned {
-  readonly name: string;
-  readonly tables: readonly TableRef[];
-  readonly located: boolean;
-  /** The query reads this projection instead of the rows. */
-  readonly cover?: Cover;
-}
-
-export interface PrunedRelation extends Relation {
-  readonly columns: readonly Column[];
-  readonly predicate: Predicate;
-}
-
-export interface Plan {
-  readonly session: Session;
-  readonly select: Select;
-  readonly relations: readonly PrunedRelation[];
-  readonly isColumn: IsColumn;
-  /** The same query with no projection. */
-  readonly uncovered?: Plan;
 }
 
 async function parse(job: Job, sql: string): Promise<Select> {
@@ -82,12 +58,6 @@ async function relationsOf(select: Select, pins: Pins, locate: boolean): Promise
       relations.push({ ...pin, name, located, tables: [table] });
   }
   return relations;
-}
-
-/** The same relations in a rewritten query, which names its tables in the same order. */
-export function relationsIn(rewritten: Select, { select, relations }: Plan): PrunedRelation[] {
-  const same = (table: TableRef): TableRef => present(rewritten.scopes.datasets[select.scopes.datasets.indexOf(table)]);
-  return relations.map((relation) => ({ ...relation, tables: relation.tables.map(same) }));
 }
 
 /** Only a SELECT that names them sees a sample's hidden columns, or a star would show them. */

@@ -1,8 +1,8 @@
 import { trace } from '@opentelemetry/api';
-import { predicateText } from '../query/explain.ts';
-import type { Plan } from '../query/plan.ts';
-import { matchesAll } from '../query/prune.ts';
-import { talliesOf } from '../query/tally.ts';
+import type { Plan } from '../plan/plan.ts';
+import { matchesAll } from '../plan/prune.ts';
+import { talliesOf } from '../plan/tally.ts';
+import { predicateText } from './explain.ts';
 
 /** Tells what a query pushed down to each dataset, and what that ruled out. A worker leaves it to its coordinator. */
 export async function reportScans({ session: { job }, relations }: Plan): Promise<void> {

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { counted, invalid, messageOf, shown } from '../errors.ts';
+import { AvroBytes } from '../model/avro-bytes.ts';
+import { type AvroReader, compileAvro } from '../model/avro-schema.ts';
 import { type AvroFormat, type Column, type Definition, findColumn } from '../model/definition.ts';
 import { floorDivide, parseInstant } from '../model/scalar.ts';
-import { AvroBytes } from './avro-bytes.ts';
-import { type AvroReader, compileAvro } from './avro-schema.ts';
 
 /** A zero, and the schema's id in a registry. */
 const CONFLUENT_BYTES = 5;

@@ -2,23 +2,20 @@ import type { DataFile, Derived } from '../chunks/data-file.ts';
 import { liveScan } from '../chunks/scan.ts';
 import { storeFile } from '../chunks/write-sorted.ts';
 import { type Context, withJob } from '../context.ts';
+import { type Derivation, engineOf, staleFiles } from '../derived/derived-file.ts';
 import { hasCode, messageOf } from '../errors.ts';
 import { limits } from '../limits.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { DatasetState } from '../log/dataset-state.ts';
 import { aggregateFile } from '../projections/aggregate.ts';
 import { drawFrom } from '../samples/draw.ts';
-import { discardFiles } from '../write/rewrite.ts';
-import { type Derivation, engineOf, freshShare } from './derived-file.ts';
+import { discardFiles } from '../write/discard.ts';
 
 /** Bounds the work that a cut-off refresh loses. */
 const FILES_PER_COMMIT = 16;
 
 const derivations = ({ attachments = [] }: DatasetState): Derivation[] =>
   attachments.filter((each) => each.kind !== 'query');
-
-export const staleFiles = ({ files }: DatasetState, derivation: Derivation): DataFile[] =>
-  files.filter((file) => !freshShare(file, derivation, file.skip?.id));
 
 export const hasStaleShares = (state: DatasetState): boolean =>
   derivations(state).some((derivation) => staleFiles(state, derivation).length > 0);

@@ -2,8 +2,8 @@
 // one row of each group, so that the query's own expressions, rollups, HAVING and aliases need no rewriting.
 import { present } from '../errors.ts';
 import type { Column } from '../model/definition.ts';
-import type { Plan, PrunedRelation } from '../query/plan.ts';
-import { emptyTable } from '../query/relations-sql.ts';
+import type { Plan, PrunedRelation } from '../plan/plan.ts';
+import { emptyTable } from '../plan/relations-sql.ts';
 import { aliasOf } from '../sql/scopes.ts';
 import type { Select } from '../sql/select.ts';
 import { constantText, type Expression, expressionsIn, type QueryNode, renderQuery, sqlFold } from '../sql/tree.ts';

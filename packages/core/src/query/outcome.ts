@@ -1,6 +1,6 @@
-import type { PruningStats } from '../query/run.ts';
 import { batchOfRows, type ResultBatch, type ResultColumn, type Value } from '../result/result.ts';
 import type { WriteResult } from '../write/options.ts';
+import type { PruningStats } from './run.ts';
 
 /** What a statement gives. Its batches may be read only while its job lasts. */
 export interface Outcome {

@@ -1,0 +1,37 @@
+import { invalid, shown } from '../errors.ts';
+import { checkColumnCount } from '../model/define.ts';
+import { type Column, nearColumn } from '../model/definition.ts';
+import { foldCase, repeated } from '../model/names.ts';
+import { about, type SourceTable } from './input.ts';
+
+export function checkFieldNames({ name, fields, syntax }: SourceTable): void {
+  checkColumnCount(fields.length);
+  const [where, fix] =
+    syntax === 'csv'
+      ? ['line 1: ', '; to name the columns yourself, give --columns with --no-header and --skip-lines']
+      : ['', ''];
+  const unnamed = fields.findIndex((field) => field.name === '');
+  if (unnamed >= 0) throw invalid(about(name, `${where}column ${unnamed + 1} has no name${fix}`));
+  const twice = repeated(fields.map((field) => field.name));
+  if (twice !== undefined) throw invalid(about(name, `${where}column ${shown(twice)} is given twice${fix}`));
+}
+
+export async function refuseUnknownFields(table: SourceTable, columns: readonly Column[]): Promise<void> {
+  const known = new Set(columns.map(({ name }) => foldCase(name)));
+  const unknown = table.fields.find(({ name }) => !known.has(foldCase(name)));
+  if (!unknown) return;
+  const first = await table.firstRowWith?.(unknown.name);
+  const where = first ? `${await table.locate(first.row)}: ` : table.syntax === 'csv' ? 'line 1: ' : '';
+  const fault = unknownColumn(unknown.name, columns, first?.value);
+  throw invalid(
+    about(
+      table.name,
+      `${where}${fault}${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it${table.syntax === 'csv' ? ', or --no-header if no line names the columns' : ''}`,
+    ),
+  );
+}
+
+export function unknownColumn(name: string, columns: readonly Column[], value?: string): string {
+  const names = shown(columns.map((column) => column.name).join(', '));
+  return `unknown column ${shown(name)}${value === undefined ? '' : ` (value ${shown(value)})`}; the columns are ${names}${nearColumn(columns, name)}`;
+}

@@ -1,0 +1,50 @@
+import { type DataFile, sum } from '../chunks/data-file.ts';
+import { storeFile, writeSorted } from '../chunks/write-sorted.ts';
+import type { Job } from '../context.ts';
+import type { SourceTable } from '../input/input.ts';
+import { typedRows, withInputFaults } from '../input/typed-rows.ts';
+import type { DatasetLog } from '../log/dataset-log.ts';
+import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../model/definition.ts';
+import { foldCase } from '../model/names.ts';
+import { discardFiles } from './discard.ts';
+import type { Progress } from './options.ts';
+
+/** A column that a file lacks is NULL, so a narrow write to a wide dataset need not pay for the rest. */
+function columnsToStore(definition: Definition, tables: readonly SourceTable[]): Column[] {
+  const given = new Set(tables.flatMap(({ fields }) => fields.map(({ name }) => foldCase(name))));
+  const keys = new Set([
+    ...columnsOfKeys(definition, primaryKey(definition)).map(({ id }) => id),
+    definition.sequenceColumn,
+  ]);
+  return definition.columns.filter(({ id, name }, index) => index === 0 || keys.has(id) || given.has(foldCase(name)));
+}
+
+/** Checks, sorts and stores the rows. The log is asked for only once they have passed. */
+export async function storeBatches(
+  job: Job,
+  definition: Definition,
+  tables: readonly SourceTable[],
+  log: () => Promise<DatasetLog>,
+  report: (progress: Progress) => void = () => undefined,
+) {
+  const batches: DataFile[] = [];
+  try {
+    return await withInputFaults(job, tables, definition.columns, async () => {
+      report({ stage: 'checking' });
+      const source = {
+        ...(await typedRows(job, tables, columnsToStore(definition, tables))),
+        dedupe: replacesRows(definition),
+      };
+      report({ stage: 'sorting', rows: source.rows });
+      const run = job.runtime.newId();
+      for await (const local of source.rows > 0 ? writeSorted(job, definition, source) : []) {
+        batches.push(await storeFile(job, (await log()).name, local, run, job.settings.inlineBatchBytes));
+        report({ stage: 'storing', rows: source.rows, storedRows: sum(batches, (batch) => batch.rows) });
+      }
+      return { batches, rows: source.rows };
+    });
+  } catch (error) {
+    await discardFiles(job, batches);
+    throw error;
+  }
+}

@@ -1,0 +1,14 @@
+import type { DataFile } from '../chunks/data-file.ts';
+import type { Job } from '../context.ts';
+import { keysOf } from '../store/objects.ts';
+
+/** Removes objects that no commit names. If this fails, vacuum does it later. */
+export async function discard(job: Job, keys: readonly string[]): Promise<void> {
+  if (keys.length > 0) await job.store.chunks.delete(keys).catch(() => undefined);
+}
+
+export const discardFiles = (job: Job, files: readonly DataFile[]): Promise<void> =>
+  discard(
+    job,
+    files.flatMap(({ blob }) => keysOf(blob)),
+  );

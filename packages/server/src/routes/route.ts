@@ -1,0 +1,41 @@
+import type { Database } from '../../../core/src/database.ts';
+
+export interface Call {
+  readonly db: Database;
+  readonly request: Request;
+  readonly query: URLSearchParams;
+  readonly path: Readonly<Record<'name' | 'id' | 'part', string>>;
+  readonly requestBytes: number;
+  /** Fails an answer whose status has been sent. */
+  failMidway(error: unknown): void;
+}
+
+/** One table drives the router and the OpenAPI document, so that they cannot differ. */
+export interface Route {
+  readonly method: 'get' | 'put' | 'post' | 'delete';
+  readonly path: string;
+  readonly id: string;
+  readonly summary: string;
+  /** Any other query parameter is refused, so that a mistyped one is not ignored. */
+  readonly query?: readonly string[];
+  readonly body?: 'SqlRequest' | 'Definition' | 'LetterIds' | 'Include' | 'rows';
+  readonly answer:
+    | 'Result'
+    | 'Dataset'
+    | 'Datasets'
+    | 'Written'
+    | 'Upload'
+    | 'Analysis'
+    | 'Check'
+    | 'History'
+    | 'Published'
+    | 'Windows'
+    | 'DeadLetters'
+    | 'Settled'
+    | 'Done';
+  /** Returns a response, or a value to answer as JSON; nothing means "done". */
+  handle(call: Call): Promise<unknown>;
+}
+
+export const NAMING = ['database', 'version'];
+export const DATASET = '/v1/datasets/{name}';

@@ -1,0 +1,36 @@
+import { invalid } from '../../../core/src/errors.ts';
+import { withoutFormulas } from '../../../core/src/result/formats.ts';
+import { parameterFromJson } from '../../../core/src/sql/parameter-json.ts';
+import { parseScript } from '../../../core/src/sql/parse.ts';
+import { onlyReads } from '../../../core/src/sql/statement.ts';
+import { validated } from '../../../core/src/validate.ts';
+import { keyOf, refuseKey } from '../idempotency-key.ts';
+import { readJson, sqlRequestSchema } from '../requests.ts';
+import { acceptedFormat, resultResponse } from '../results.ts';
+import type { Route } from './route.ts';
+
+export function sqlRoute(id: 'sql' | 'query', summary: string): Route {
+  return {
+    method: 'post',
+    path: `/v1/${id}`,
+    id,
+    summary,
+    body: 'SqlRequest',
+    answer: 'Result',
+    async handle({ db, request, failMidway }) {
+      const format = acceptedFormat(request);
+      const {
+        sql,
+        params: json = [],
+        escapeFormulas,
+        ...options
+      } = validated(sqlRequestSchema, await readJson(request), 'request');
+      const { signal } = request;
+      const params = json.map((value, index) => parameterFromJson(value, `parameter $${index + 1}`));
+      if (id === 'sql' && keyOf(request) !== undefined && !parseScript(sql).every(onlyReads)) refuseKey(request);
+      if (escapeFormulas && format !== 'csv') throw invalid('escapeFormulas needs "Accept: text/csv"');
+      const result = await db.stream(sql, { ...options, params, readOnly: id === 'query', signal });
+      return resultResponse(escapeFormulas ? withoutFormulas(result) : result, format, signal, failMidway);
+    },
+  };
+}

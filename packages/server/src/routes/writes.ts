@@ -1,0 +1,98 @@
+import { OPTION_NAMES } from '../../../core/src/model/spec.ts';
+import { validated } from '../../../core/src/validate.ts';
+import type { PartOptions } from '../../../core/src/write/uploads.ts';
+import { includeSchema, inputOf, nameDefaults, readJson, wholeNumber, writeOptions } from '../requests.ts';
+import { DATASET, NAMING, type Route } from './route.ts';
+
+const FILE = [
+  'delimiter',
+  'filename',
+  'encoding',
+  'header',
+  'skip_lines',
+  'keep_empty_rows',
+  'null',
+  'date_format',
+  'timezone',
+  'decimal',
+];
+const WRITING = [
+  ...NAMING,
+  'mode',
+  'create',
+  'merge_schema',
+  'reset_schema',
+  'flush',
+  'stream',
+  'skip_bad_rows',
+  'columns',
+  ...OPTION_NAMES,
+];
+
+export const writeRoutes: Route[] = [
+  {
+    method: 'post',
+    path: `${DATASET}/rows`,
+    id: 'write',
+    summary: 'Write rows, all or none',
+    query: [...WRITING, ...FILE],
+    body: 'rows',
+    answer: 'Written',
+    handle: ({ db, path, query, request, requestBytes }) =>
+      db.importFiles(path.name, [inputOf(request, query, requestBytes)], writeOptions(request, query)),
+  },
+  {
+    method: 'post',
+    path: `${DATASET}/uploads`,
+    id: 'createUpload',
+    summary: 'Start one write in many parts',
+    query: WRITING,
+    answer: 'Upload',
+    handle: async ({ db, path, query, request }) => ({
+      id: await db.createUpload(path.name, writeOptions(request, query)),
+    }),
+  },
+  {
+    method: 'put',
+    path: `${DATASET}/uploads/{id}/parts/{part}`,
+    id: 'uploadPart',
+    summary: 'Send a part; one sent again replaces itself',
+    query: [...NAMING, ...FILE, 'fragment'],
+    body: 'rows',
+    answer: 'Done',
+    handle: ({ db, path, query, request, requestBytes }) =>
+      db.uploadPart(
+        path.name,
+        path.id,
+        wholeNumber('the part', path.part) ?? -1,
+        inputOf(request, query, requestBytes),
+        {
+          ...nameDefaults(query),
+          fragment: (query.get('fragment') ?? undefined) as PartOptions['fragment'],
+        },
+      ),
+  },
+  {
+    method: 'post',
+    path: `${DATASET}/uploads/{id}/commit`,
+    id: 'commitUpload',
+    summary: 'Write the parts, in the order of their numbers',
+    query: NAMING,
+    body: 'Include',
+    answer: 'Written',
+    handle: async ({ db, path, query, request }) =>
+      db.commitUpload(path.name, path.id, {
+        ...nameDefaults(query),
+        ...validated(includeSchema, await readJson(request, {}), 'request'),
+      }),
+  },
+  {
+    method: 'delete',
+    path: `${DATASET}/uploads/{id}`,
+    id: 'abortUpload',
+    summary: 'Abort an upload',
+    query: NAMING,
+    answer: 'Done',
+    handle: ({ db, path, query }) => db.abortUpload(path.name, path.id, nameDefaults(query)),
+  },
+];
