@@ -7,8 +7,8 @@ import { literal } from '../packages/core/src/duckdb/sql-text.ts';
 import { flightsFile, flightsStore, type Size } from './flights.ts';
 import { checkEqual, median, quantile, type Rows, timed } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';
-import { atLeast } from './report.ts';
-import { FILO, withServer } from './servers.ts';
+import { atLeast, atMost } from './report.ts';
+import { FILO, peakBytes, withServer } from './servers.ts';
 
 const [ROUNDS, QUERIES] = [7, 1000];
 const DAY_MS = 86_400_000;
@@ -97,7 +97,7 @@ export async function benchHttp(folder: string, size: Size): Promise<void> {
     fromMs: Date.UTC(2001, 0, 1) + ((asked * 7919) % 250_000) * 60_000,
   });
   const serve = [FILO, 'serve', '--port', '0', '--store', await flightsStore(folder, size)];
-  await withServer(serve, ({ urls: [ours] }) =>
+  await withServer(serve, ({ child, urls: [ours] }) =>
     withServer(['dist/bench/peers/duckdb-server.js'], async ({ urls: [theirs = ''] }) => {
       const ways = (cache: boolean): Record<'Filo' | 'DuckDB', Ask> => ({
         Filo: (question) => post(`${ours}/v1/query`, { sql: sqlOf('flights', question), cache }),
@@ -117,6 +117,7 @@ export async function benchHttp(folder: string, size: Size): Promise<void> {
         await race(`Ten repeated queries, 8 clients, ${size.label}`, 8, oneOfTen, ways(true)),
         3,
       );
+      atMost('peak memory in GB of the server', peakBytes(child) / 1e9, 1.5);
     }),
   );
 }

@@ -83,10 +83,17 @@ test.each([
   expect(stderr).not.toContain('hidden');
 });
 
-test('a Cassandra that accepts a connection and never answers is named', async () => {
-  const silent = createServer((socket) => socket.on('error', () => {}).resume()).listen(0, '127.0.0.1');
-  await once(silent, 'listening');
-  const { code, stderr } = await workspace().run(`list --store cassandra://127.0.0.1:${silent.address().port}/filo`);
-  silent.close();
-  expect([code, stderr]).toEqual([1, expect.stringMatching(/Cassandra at .*(did not answer|timeout)/)]);
-});
+test.for([
+  ['never answers', 'resume'],
+  ['hangs up', 'destroy'],
+])(
+  'a Cassandra that accepts a connection and %s is named, and the command does not hang',
+  { timeout: 45_000 },
+  async ([, then]) => {
+    const silent = createServer((socket) => socket.on('error', () => {})[then]()).listen(0, '127.0.0.1');
+    await once(silent, 'listening');
+    const { code, stderr } = await workspace().run(`list --store cassandra://127.0.0.1:${silent.address().port}/filo`);
+    silent.close();
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/Cassandra at .*(did not answer|timeout)/)]);
+  },
+);

@@ -65,6 +65,20 @@ describe.for(['embedded', 'remote'])('%s', (way) => {
       'b.ndjson line 4 ["1.5"]',
     ]);
   });
+
+  test('setting bad rows aside stores the good ones once, whether there are none or only the last is bad', async () => {
+    const db = await connect();
+    await db.sql('CREATE TABLE t (k INT)');
+    for (const [last, places] of [
+      ['', []],
+      ['x\n', ['line 152']],
+    ]) {
+      const source = Buffer.from(`k\n${many('1')}${last}`);
+      const { rows: count, rejected } = await db.importFiles('t', [{ source, name: 'a.csv' }], { skipBadRows: true });
+      expect([count, rejected.map(({ place }) => place)]).toEqual([150, places]);
+    }
+    expect(await rows(db, 'SELECT count(*) FROM t')).toEqual([[300]]);
+  });
 });
 
 test('what only the end of a file shows is read too, and an error still names its line', async () => {

@@ -90,7 +90,7 @@ test('a wrong data centre is named and the command ends, and a keyword can name 
 });
 
 test('filo-cli makes its keyspace, and filo reads what it wrote', async () => {
-  const { filo } = workspace({ 'a.csv': 'id\n1\n1\n' }, 'filo-cli');
+  const { filo, run } = workspace({ 'a.csv': 'id\n1\n1\n' }, 'filo-cli');
   const settings = Object.entries({ hosts: '127.0.0.1', port: server.port, keyspace: 'own', ...server.login });
   const prefix = settings.map(([name, value]) => `-Dfilodb.cassandra.${name}=${value}`).join(' ');
   for (const command of [
@@ -105,6 +105,9 @@ test('filo-cli makes its keyspace, and filo reads what it wrote', async () => {
     FILO_CASSANDRA_PASSWORD: 'cassandra',
   };
   expect(await workspace().filo('sql --format csv', 'FROM a', { env })).toBe('id\n1\n');
+  const replication = "-Dfilodb.cassandra.keyspace-replication-options={'class':'NoSuchStrategy'}";
+  const { code, stderr } = await run(`${prefix.replace('=own', '=other')} ${replication} --command init`);
+  expect([code, stderr]).toEqual([1, expect.stringContaining('NoSuchStrategy')]);
 });
 
 test('the functions keep their data in Cassandra, with the login and certificate from a secret', async () => {

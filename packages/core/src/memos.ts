@@ -9,6 +9,7 @@ import type { Halved } from './reuse/partials.ts';
 import type { KeptResult } from './reuse/results.ts';
 import type { Estimate } from './samples/estimate.ts';
 import type { Select } from './sql/select.ts';
+import type { ParsedShape } from './sql/shapes.ts';
 import type { Statement } from './sql/statement.ts';
 
 /** What one engine remembers in memory, within bounds. It all derives from immutable things, so none goes stale. */
@@ -17,6 +18,7 @@ export interface Memos {
   readonly scripts: LRUCache<string, readonly Statement[]>;
   /** Queries by their text, since parsing one costs as much as running a small one. */
   readonly parsed: LRUCache<string, Select>;
+  readonly shapes: LRUCache<string, ParsedShape>;
   /** The queries that have come, by `questionOf`. */
   readonly asked: LRUCache<string, true>;
   readonly results: LRUCache<string, KeptResult>;
@@ -35,6 +37,7 @@ export function createMemos(): Memos {
   return {
     scripts: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, sql) => sql.length + 200 }),
     parsed: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, sql) => sql.length + 200 }),
+    shapes: new LRUCache({ max: 256 }),
     asked: new LRUCache({ maxSize: MB, sizeCalculation: (_, key) => key.length + 100 }),
     results: new LRUCache({ maxSize: 64 * MB, sizeCalculation: ({ bytes }) => bytes }),
     halved: new LRUCache({ maxSize: MB / 2, sizeCalculation: (_, key) => key.length + 200 }),

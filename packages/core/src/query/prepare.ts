@@ -34,7 +34,7 @@ export interface QueryOptions extends NameDefaults, Pick<SqlOptions, 'columnsOnl
 }
 
 async function parse(job: Job, sql: string): Promise<Select> {
-  const select = job.parsed.get(sql) ?? (await Select.parse(job.duckdb, sql));
+  const select = job.parsed.get(sql) ?? (await Select.parse(job.duckdb, sql, job.shapes));
   job.parsed.set(sql, select);
   return select;
 }

@@ -66,7 +66,8 @@ export async function runPlan<T>(plan: Plan, use: Use<T>, repeatKey?: string): P
     repeatKey && standIns.size === 0 && !pushesDownWrongly(plan) && (await runOverPartials(plan, repeatKey, use));
   if (reusing) return reusing.result;
   const { sql, scans } = await traced('query.fetch', {}, () => materialize(rest, standIns, pushesDownWrongly(plan)));
-  if (scans.flat().some(({ file }) => file.footer[1] > KEPT_FOOTER_BYTES)) await session.keepFooters();
+  if (scans.flat().some(({ file, localPath }) => !localPath && file.footer[1] > KEPT_FOOTER_BYTES))
+    await session.keepFooters();
   try {
     const isDirect = standIns.size === 0 && !relations.some(({ sample, cover }) => sample ?? cover);
     return await traced('query.run', {}, () => use(sql, scans, isDirect ? sum(scans.flat(), scannedRows) : undefined));

@@ -1,5 +1,6 @@
 import { type DuckDBDataChunk, DuckDBMaterializedResult, type DuckDBResult, ResultReturnType } from '@duckdb/node-api';
 import type { Job } from '../context.ts';
+import { weigh } from '../duckdb/ballast.ts';
 import { counted, tooLarge, unavailable } from '../errors.ts';
 import type { Plan } from '../plan/plan.ts';
 import { overEmptyTables } from '../plan/relations-sql.ts';
@@ -35,6 +36,7 @@ async function outcomeOf(plan: Plan, sql: string, isSmall: boolean, streamed: bo
   const { resultBytes } = job.settings;
   const result = await session.run(sql, !isSmall);
   const [types, columns] = [result.columnTypes(), columnsOf(result)];
+  weigh(result, types.length);
   // Until the end is read, the connection holds an open query.
   session.reusable = false;
   const held: ResultBatch[] = [];

@@ -16,6 +16,7 @@ import {
   type DuckDBValue,
 } from '@duckdb/node-api';
 import bindings from '@duckdb/node-bindings';
+import { weigh } from '../duckdb/ballast.ts';
 import { floorDivide, formatInstant, formatScalar, integerScalar } from '../model/scalar.ts';
 import { typeForSql } from '../model/types.ts';
 import type { ResultBatch, Value } from './result.ts';
@@ -68,6 +69,7 @@ function toValue(value: DuckDBValue): Value {
 
 export function duckdbBatch(chunk: DuckDBDataChunk, types: readonly DuckDBType[]): ResultBatch {
   const length = chunk.rowCount;
+  weigh(chunk.chunk, types.length);
   return {
     length,
     values: (column) => chunk.getColumnValues(column).map(toValue),

@@ -1,5 +1,5 @@
-// Two kinds of scan cost several times what their rows should: one that leaves out dead rows, and one of a small
-// partition, whose neighbours in the row group are decoded with it. Rows that are scanned that way again and again get a
+// Two kinds of scan cost several times what their rows should: one that leaves out dead rows, and one of a part of a
+// file, whose neighbours in the row group are decoded with it. Rows that are scanned that way again and again get a
 // local copy, once the scans have cost about as much as making it does.
 import { statSync } from 'node:fs';
 import type { RowRange } from '../chunks/data-file.ts';
@@ -12,8 +12,9 @@ import type { Column } from '../model/definition.ts';
 const SCANS_PER_COPY = 3;
 /** A file this small is scanned in no time either way. */
 const LEAST_FILE_ROWS = 50_000;
-/** In a longer range, the neighbours are a small part of the work. */
-const SHORT_RANGE_ROWS = 4 * limits.rowGroupRows;
+
+/** Small groups let a filter pass over most of a partition, but each adds to the footer that every query parses. */
+const groupRows = (rows: number): number => Math.min(limits.rowGroupRows, Math.max(8192, Math.ceil(rows / 64)));
 
 /** How some rows of one file have been read. */
 export interface Usage {
@@ -30,7 +31,8 @@ const copyKey = (id: string, columns: readonly Column[]): string => `copy ${id} 
 /** The scan itself, or one that gives the same rows from a copy. Positions in a copy are not the file's. */
 export async function preferCopy(job: Job, scan: Scan, columns: readonly Column[]): Promise<Scan> {
   const { file, ranges, dead } = scan;
-  const isSlow = dead || (ranges && scannedRows(scan) <= SHORT_RANGE_ROWS * ranges.length);
+  const rows = scannedRows(scan);
+  const isSlow = dead || rows <= file.rows / 2;
   if (!isSlow || file.rows < LEAST_FILE_ROWS) return scan;
   const id = `${file.id} ${dead?.id} ${rangesId(ranges)}`;
   const usage: Usage = job.usage.get(id) ?? { scans: 0, wanted: new Map(), copied: [] };
@@ -43,8 +45,10 @@ export async function preferCopy(job: Job, scan: Scan, columns: readonly Column[
   }
   const { copied } = usage;
   const { path } = await job.cache.use(job.lease, copyKey(id, copied), async (target) => {
-    await job.duckdb.rows(writeScratch(await scanSql(job, [scan], copied), target));
+    await job.duckdb.rows(
+      writeScratch(await scanSql(job, [scan], copied), target, `ROW_GROUP_SIZE ${groupRows(rows)}`),
+    );
     return { value: undefined, bytes: statSync(target).size };
   });
-  return { file: { ...file, rows: scannedRows(scan), columns: copied.map((column) => column.id) }, localPath: path };
+  return { file: { ...file, rows, columns: copied.map((column) => column.id) }, localPath: path };
 }

@@ -1,6 +1,7 @@
 // The answer to a repeated query is kept with the commits that it was read from, and given again while they are the latest.
 import { setImmediate } from 'node:timers/promises';
 import type { Job } from '../context.ts';
+import { VECTOR_BYTES } from '../duckdb/ballast.ts';
 import type { DatasetName } from '../model/names.ts';
 import type { Plan } from '../plan/plan.ts';
 import type { PruningStats } from '../query/run.ts';
@@ -8,8 +9,6 @@ import type { ResultBatch, ResultColumn, Value } from '../result/result.ts';
 
 /** A larger result takes longer to send than to work out again. */
 export const KEPT_RESULT_BYTES = 1024 * 1024;
-/** DuckDB gives each column of a batch room for 2,048 values, however few it has. */
-const VECTOR_BYTES = 2048 * 16;
 
 interface Answer {
   readonly columns: ResultColumn[];

@@ -1,8 +1,10 @@
+import type { LRUCache } from 'lru-cache';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { identifier } from '../duckdb/sql-text.ts';
 import { invalid, present, shown } from '../errors.ts';
 import { NeededColumns } from './needed-columns.ts';
 import { resolveScopes, type Scopes } from './scopes.ts';
+import { type ParsedShape, shapeOf, treeLike } from './shapes.ts';
 import { applyEdits, depthChange, type Edit, isWord, type Token, tokenize } from './tokens.ts';
 import {
   type Expression,
@@ -75,12 +77,18 @@ export class Select {
     this.expressions = expressionsIn(root);
   }
 
-  static async parse(duckdb: DuckDB, text: string): Promise<Select> {
+  static async parse(duckdb: DuckDB, text: string, shapes?: LRUCache<string, ParsedShape>): Promise<Select> {
     const sql = /\bAT\s*\(/i.test(text) ? commitsAsVersions(text, tokenize(text)) : text;
+    const shape = shapes && shapeOf(sql);
+    const known = shape && shapes.get(shape.id);
+    const alike = known && treeLike(known, shape);
+    if (alike) return new Select(sql, alike, false);
     for (const pivots of [false, true]) {
       const candidate = pivots ? withPivotValues(sql) : sql;
       try {
-        return new Select(candidate, await parseSelect(duckdb, candidate), pivots);
+        const select = new Select(candidate, await parseSelect(duckdb, candidate), pivots);
+        if (shape && !pivots) shapes.set(shape.id, { ...shape, root: select.root });
+        return select;
       } catch (error) {
         if (error instanceof RangeError) throw invalid('the query is nested too deeply');
         if (!(error instanceof NotOneSelect)) throw error;

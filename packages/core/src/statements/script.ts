@@ -114,7 +114,9 @@ async function runStatements(
   const stream = streamOf(job, outcome, startedMs, signal);
   // A reader that has stalled must not hold the query's place and files for ever.
   if (signal.aborted) stream.close();
-  else signal.addEventListener('abort', () => stream.close());
+  signal.addEventListener('abort', stream.close);
+  // Node keeps a signal until a full garbage collection, and its listener would keep the result with it.
+  job.lease.onRelease(() => signal.removeEventListener('abort', stream.close));
   return stream;
 }
 

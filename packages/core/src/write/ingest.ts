@@ -99,14 +99,9 @@ async function tryIngest(
   const unlessGuessed = (error: unknown): undefined => {
     if (!hasGuesses(opened) || !hasCode(error, 'invalid')) throw error;
   };
-  const definition = await targetDefinition(
-    job,
-    name.name,
-    { existing, inherited },
-    opened,
-    options,
-    mayGuess && !rejects,
-  ).catch(unlessGuessed);
+  const definition = await targetDefinition(job, name.name, { existing, inherited }, opened, options, mayGuess).catch(
+    unlessGuessed,
+  );
   if (!definition) return undefined;
   const tables: SourceTable[] = [];
   for (const table of opened) tables.push((await rejects?.withoutBadValues(job, table, definition.columns)) ?? table);
@@ -151,12 +146,30 @@ async function tryIngest(
   return outcome === 'redefined' ? undefined : { ...outcome, log };
 }
 
+/** Sifting out bad rows takes ten times as long as a plain load, and most files have none. */
+async function tryAsClean(
+  job: Job,
+  name: DatasetName,
+  open: OpenTables,
+  options: IngestOptions,
+): Promise<Ingested | undefined> {
+  try {
+    const result = await tryIngest(job, name, open, { ...options, skipBadRows: false }, true);
+    return result?.batches ? { ...result, rejected: [] } : result;
+  } catch (error) {
+    if (hasCode(error, 'invalid', 'too_large')) return undefined;
+    throw error;
+  }
+}
+
 /** Writes rows in one commit, or not at all. */
 export function ingest(job: Job, name: DatasetName, open: OpenTables, options: IngestOptions): Promise<Ingested> {
   const stop = job.observer.time('write_seconds');
   return traced('write', { dataset: formatDatasetName(name) }, async (span) => {
     for (let attempt = 0; attempt < limits.rewriteAttempts; attempt++) {
-      const result = await tryIngest(job, name, open, options, attempt === 0);
+      const result = await (attempt === 0 && options.skipBadRows
+        ? tryAsClean(job, name, open, options)
+        : tryIngest(job, name, open, options, attempt === 0));
       if (!result) continue;
       const { log, commit, batches } = result;
       // A repeated write gives the first one's rows, and adds none.
