@@ -158,3 +158,19 @@ test('a timestamp fills a long with milliseconds, and a field with no column is 
   expect(await rows(db, 'FROM t')).toEqual([[1_700_000_000_123]]);
   await refused(bound('other LONG', schema), 'invalid', 'no column for "at"');
 });
+
+test('no change of columns may leave a field without one', async () => {
+  const schema = record({ n: 'int' });
+  const { db } = await bound('n INT, spare INT', schema);
+  const source = { source: 's', format: 'avro', avroSchema: JSON.stringify(schema) };
+  for (const change of [
+    () => db.sql('ALTER TABLE t DROP COLUMN n'),
+    () => db.sql('ALTER TABLE t RENAME COLUMN n TO m'),
+    () => db.write('t', [{ m: 1 }], { mode: 'overwrite', resetSchema: true }),
+    () => db.write('u', [{ m: 1 }], { create: true, ...source }),
+  ])
+    await refused(change(), 'invalid', 'no column for "n"');
+  await db.sql('ALTER TABLE t DROP COLUMN spare');
+  expect(await db.listDatasets()).toMatchObject([{ name: 't' }]);
+  expect((await db.describe('t')).columns).toMatchObject([{ name: 'n' }]);
+});

@@ -1,5 +1,6 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { limits } from '../dist/packages/core/src/limits.js';
 import { FiloError, memoryStore } from '../dist/packages/filo/src/index.js';
 import { openForTest, openWithClock, refused, rows, testClock, value } from './support/databases.js';
 import { intercepted, objectKeys, overtaken } from './support/stores.js';
@@ -105,6 +106,15 @@ describe('an idempotency key', () => {
     await write('b');
     await write('a');
     expect(await count(db)).toBe(2);
+  });
+
+  test('is forgotten once it is not among the newest', async () => {
+    const usual = limits.idempotencyKeys;
+    onTestFinished(() => Object.assign(limits, { idempotencyKeys: usual }));
+    limits.idempotencyKeys = 3;
+    const db = await openForTest('memory:');
+    for (const key of 'abcdba') await db.write('t', [{ key }], { create: true, idempotencyKey: key });
+    expect((await rows(db, 'SELECT key FROM t ORDER BY key')).join('')).toBe('aabcd');
   });
 });
 

@@ -17,7 +17,8 @@ import {
   Tooltip,
 } from 'chart.js';
 import { utcTicks } from 'd3-time';
-import type { ChartKind, ChartPlan, Point } from './choose.ts';
+import type { ChartKind } from './choose.ts';
+import type { ChartPlan, Point } from './plan.ts';
 
 Chart.register(BarController, LineController, ScatterController, BarElement, LineElement, PointElement);
 Chart.register(CategoryScale, LinearScale, Decimation, Legend, Tooltip);

@@ -1,8 +1,9 @@
 import type { JSX } from 'preact';
 import { useEffect, useMemo, useRef } from 'preact/hooks';
 import type { Answer } from '../api.ts';
-import { type ChartKind, planChart } from './choose.ts';
+import type { ChartKind } from './choose.ts';
 import { draw } from './draw.ts';
+import { planChart } from './plan.ts';
 
 export function ChartView({ answer, kind, theme }: { answer: Answer; kind: ChartKind; theme: string }): JSX.Element {
   const canvas = useRef<HTMLCanvasElement>(null);

@@ -1,6 +1,7 @@
 import { sum } from '../chunks/data-file.ts';
 import type { Job } from '../context.ts';
 import { conflict, FiloError, hasCode, notFound, unavailable } from '../errors.ts';
+import { checkAvroFields } from '../input/avro.ts';
 import { hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
 import { inColumnOrder } from '../input/open.ts';
 import { Rejects } from '../input/rejects.ts';
@@ -103,6 +104,7 @@ async function tryIngest(
     unlessGuessed,
   );
   if (!definition) return undefined;
+  if (definition !== existing) checkAvroFields(definition);
   const tables: SourceTable[] = [];
   for (const table of opened) tables.push((await rejects?.withoutBadValues(job, table, definition.columns)) ?? table);
   const newSource = definition.source?.name === existing?.source?.name ? undefined : definition.source?.name;

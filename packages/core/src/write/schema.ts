@@ -40,6 +40,7 @@ export async function alterDataset({ catalog }: Context, name: DatasetName, chan
   const { log } = await catalog.open(name);
   await log.commit((state) => {
     const definition = alter(present(state.definition), change, state.files.length + state.memtable.length > 0);
+    checkAvroFields(definition);
     return definition === state.definition ? undefined : { kind: 'define', definition };
   });
 }
