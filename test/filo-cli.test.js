@@ -84,16 +84,17 @@ test.each([
 });
 
 test.for([
-  ['never answers', 'resume'],
-  ['hangs up', 'destroy'],
+  ['never answers', (socket) => socket.resume(), /Cassandra at .*(did not answer|timeout)/],
+  ['hangs up', (socket) => socket.resume().end(), /Cassandra at .*(did not answer|timeout)/],
+  ['resets it', (socket) => socket.once('data', () => socket.resetAndDestroy()), /Cassandra at .*ECONNRESET/],
 ])(
   'a Cassandra that accepts a connection and %s is named, and the command does not hang',
   { timeout: 45_000 },
-  async ([, then]) => {
-    const silent = createServer((socket) => socket.on('error', () => {})[then]()).listen(0, '127.0.0.1');
+  async ([, treat, reason]) => {
+    const silent = createServer((socket) => treat(socket.on('error', () => {}))).listen(0, '127.0.0.1');
     await once(silent, 'listening');
     const { code, stderr } = await workspace().run(`list --store cassandra://127.0.0.1:${silent.address().port}/filo`);
     silent.close();
-    expect([code, stderr]).toEqual([1, expect.stringMatching(/Cassandra at .*(did not answer|timeout)/)]);
+    expect([code, stderr]).toEqual([1, expect.stringMatching(reason)]);
   },
 );
