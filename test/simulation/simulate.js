@@ -10,7 +10,7 @@ export async function simulator(root, tempDir) {
   const load = (path) => import(new URL(`packages/core/src/${path}.js`, root));
   const [{ Engine }, { DuckDB }, { unavailable }, { memoryStore }, { collect }, { objectsOfContents }, { limits }] =
     await Promise.all(
-      ['engine', 'duckdb/duckdb', 'errors', 'store/memory', 'store/column-store', 'log/dataset-state', 'settings'].map(
+      ['engine', 'duckdb/duckdb', 'errors', 'store/memory', 'store/column-store', 'log/named-objects', 'limits'].map(
         load,
       ),
     );
