@@ -1,5 +1,5 @@
 import type { ReadOptions } from './read-options.ts';
-import type { Spelling } from './spelling.ts';
+import type { Spelling } from './values/spelling.ts';
 
 export const INPUT_FORMATS = ['csv', 'ndjson', 'json', 'parquet', 'arrow'] as const;
 

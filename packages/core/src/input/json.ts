@@ -11,7 +11,7 @@ import { foldCase, repeated } from '../model/names.ts';
 import { about, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { findBadText, findLine, refuseLongLines, rowTooLarge } from './lines.ts';
 import { readHead, spool } from './localize.ts';
-import { withoutNullMarks } from './spelling.ts';
+import { withoutNullMarks } from './values/spelling.ts';
 
 /** Keys as the caller already knows them, which saves a pass over the file. */
 export interface KnownRows {

@@ -3,7 +3,7 @@ import type { Table } from 'apache-arrow';
 import type { Job } from '../context.ts';
 import { counted, invalid } from '../errors.ts';
 import type { ColumnSpec } from '../model/spec.ts';
-import { openCsv } from './csv.ts';
+import { openCsv } from './csv/table.ts';
 import { about, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { openJson, withoutBrokenLines } from './json.ts';
 import { type EncodedRows, encodeObjects } from './objects.ts';

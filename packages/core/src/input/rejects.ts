@@ -2,11 +2,11 @@ import type { Job } from '../context.ts';
 import { tooLarge } from '../errors.ts';
 import { limits } from '../limits.ts';
 import type { Column } from '../model/definition.ts';
-import { asText } from './cast.ts';
 import type { Reject, SourceTable } from './input.ts';
 import { withTidying } from './read-faults.ts';
-import { surveySpellings } from './spelling.ts';
 import { badRows } from './typed-rows.ts';
+import { asText } from './values/cast.ts';
+import { surveySpellings } from './values/spelling.ts';
 
 /** The rows that one write leaves out. They are held in memory, so there is a limit. */
 export class Rejects {

@@ -7,12 +7,12 @@ import { limits } from '../limits.ts';
 import type { Column } from '../model/definition.ts';
 import { foldCase } from '../model/names.ts';
 import { sqlType } from '../model/types.ts';
-import { asText, tryCast, typeHint } from './cast.ts';
 import { about, hasGuesses, type SourceTable } from './input.ts';
 import { rowTooLarge } from './lines.ts';
 import { readFault } from './read-faults.ts';
-import { respellings } from './respell.ts';
-import { surveySpellings } from './spelling.ts';
+import { asText, tryCast, typeHint } from './values/cast.ts';
+import { respellings } from './values/normalize.ts';
+import { surveySpellings } from './values/spelling.ts';
 
 const BAD_VALUE = 'filo: bad value';
 const LARGE_ROW = 'filo: large row';

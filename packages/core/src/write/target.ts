@@ -1,8 +1,8 @@
 import type { Job } from '../context.ts';
 import { conflict, invalid, shown } from '../errors.ts';
 import { checkFieldNames, refuseUnknownFields } from '../input/field-names.ts';
-import { inferColumns } from '../input/infer.ts';
 import type { SourceTable } from '../input/input.ts';
+import { inferColumns } from '../input/values/infer.ts';
 import { addColumns, define, specOf } from '../model/define.ts';
 import { type Definition, findColumn } from '../model/definition.ts';
 import { sameName } from '../model/names.ts';

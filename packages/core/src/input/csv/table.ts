@@ -1,16 +1,16 @@
 import { createReadStream, statSync } from 'node:fs';
-import type { Job } from '../context.ts';
-import { literal } from '../duckdb/sql-text.ts';
-import { counted } from '../errors.ts';
-import { limits } from '../limits.ts';
-import { checkColumnCount } from '../model/define.ts';
-import { type Layout, layoutOf } from './csv-layout.ts';
-import { records } from './csv-records.ts';
-import { isRow, writeTidyCopy } from './csv-tidy.ts';
-import { about, type Field, type LocalInput, type Reject, type SourceTable } from './input.ts';
-import { findBadText, refuseLongLines } from './lines.ts';
-import type { ReadOptions } from './read-options.ts';
-import { looksLocal, surveySpellings, withoutNullMarks } from './spelling.ts';
+import type { Job } from '../../context.ts';
+import { literal } from '../../duckdb/sql-text.ts';
+import { counted } from '../../errors.ts';
+import { limits } from '../../limits.ts';
+import { checkColumnCount } from '../../model/define.ts';
+import { about, type Field, type LocalInput, type Reject, type SourceTable } from '../input.ts';
+import { findBadText, refuseLongLines } from '../lines.ts';
+import type { ReadOptions } from '../read-options.ts';
+import { looksLocal, surveySpellings, withoutNullMarks } from '../values/spelling.ts';
+import { type Layout, layoutOf } from './layout.ts';
+import { records } from './records.ts';
+import { isRow, writeTidyCopy } from './tidy.ts';
 
 const COMPACT_DATE = /^[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/;
 

@@ -1,12 +1,12 @@
 // Numbers and dates as people write them. A whole column is surveyed first, since one value seldom tells which way it
 // is meant. A file in plain form is never surveyed.
-import type { Job } from '../context.ts';
-import { literal } from '../duckdb/sql-text.ts';
-import { present, shown } from '../errors.ts';
+import type { Job } from '../../context.ts';
+import { literal } from '../../duckdb/sql-text.ts';
+import { present, shown } from '../../errors.ts';
+import type { SourceTable } from '../input.ts';
+import { withTidying } from '../read-faults.ts';
+import type { ReadOptions } from '../read-options.ts';
 import { DAY, INSTANT, matches, NUMBER } from './cast.ts';
-import type { SourceTable } from './input.ts';
-import { withTidying } from './read-faults.ts';
-import type { ReadOptions } from './read-options.ts';
 
 export interface Spelling {
   /** What every value is, once respelled, if the column has any that need it. */

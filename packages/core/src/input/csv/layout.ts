@@ -1,9 +1,9 @@
 // Works out from a file's first records how it is separated, and where its header is.
-import { invalid, shown } from '../errors.ts';
-import { type CsvRecord, isBlank, isEmpty, quotedCells, records, type Syntax } from './csv-records.ts';
-import { about, type LocalInput } from './input.ts';
-import { findBadText } from './lines.ts';
-import { readHead } from './localize.ts';
+import { invalid, shown } from '../../errors.ts';
+import { about, type LocalInput } from '../input.ts';
+import { findBadText } from '../lines.ts';
+import { readHead } from '../localize.ts';
+import { type CsvRecord, isBlank, isEmpty, quotedCells, records, type Syntax } from './records.ts';
 
 export interface Layout extends Syntax {
   readonly names: readonly string[];

@@ -1,10 +1,10 @@
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { counted, invalid, shown } from '../errors.ts';
-import type { Layout } from './csv-layout.ts';
-import { type CsvRecord, isBlank, isEmpty, quotedCells, records } from './csv-records.ts';
-import { about, type LocalInput, type Reject } from './input.ts';
-import { findBadText } from './lines.ts';
+import { counted, invalid, shown } from '../../errors.ts';
+import { about, type LocalInput, type Reject } from '../input.ts';
+import { findBadText } from '../lines.ts';
+import type { Layout } from './layout.ts';
+import { type CsvRecord, isBlank, isEmpty, quotedCells, records } from './records.ts';
 
 /** With one column, a blank line is a NULL. */
 export function isRow(record: CsvRecord, { names, lastHeaderLine }: Layout, { keepEmptyRows }: LocalInput): boolean {

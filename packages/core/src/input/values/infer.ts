@@ -1,11 +1,11 @@
-import type { Job } from '../context.ts';
-import { foldCase } from '../model/names.ts';
-import type { ColumnSpec } from '../model/spec.ts';
-import { type ColumnType, typeForSql } from '../model/types.ts';
+import type { Job } from '../../context.ts';
+import { foldCase } from '../../model/names.ts';
+import type { ColumnSpec } from '../../model/spec.ts';
+import { type ColumnType, typeForSql } from '../../model/types.ts';
+import type { Field, SourceTable } from '../input.ts';
+import { withTidying } from '../read-faults.ts';
 import { BOOLEAN, compactDate, DAY, INSTANT, matches, NOT_FINITE } from './cast.ts';
-import type { Field, SourceTable } from './input.ts';
-import { withTidying } from './read-faults.ts';
-import { respellings } from './respell.ts';
+import { respellings } from './normalize.ts';
 
 // What a field's values look like, one bit each.
 const INTEGER = 1;

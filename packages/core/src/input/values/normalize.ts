@@ -1,10 +1,10 @@
 // Turns the text of a surveyed column into the plain form that the casts read.
-import { literal } from '../duckdb/sql-text.ts';
-import { invalid, shown } from '../errors.ts';
-import { type ColumnType, kindOf } from '../model/types.ts';
+import { literal } from '../../duckdb/sql-text.ts';
+import { invalid, shown } from '../../errors.ts';
+import { type ColumnType, kindOf } from '../../model/types.ts';
+import { about, type SourceTable } from '../input.ts';
+import type { ReadOptions } from '../read-options.ts';
 import { compactDate, DAY, matches } from './cast.ts';
-import { about, type SourceTable } from './input.ts';
-import type { ReadOptions } from './read-options.ts';
 import {
   byPattern,
   dated,

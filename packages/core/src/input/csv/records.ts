@@ -1,10 +1,10 @@
 // Reads CSV record by record, for its start, for messages and for untidy files. DuckDB reads the rows of tidy ones.
 import { createReadStream } from 'node:fs';
 import { CsvError, type Options, parse } from 'csv-parse';
-import { invalid } from '../errors.ts';
-import { limits } from '../limits.ts';
-import { about, type LocalInput } from './input.ts';
-import { rowTooLarge } from './lines.ts';
+import { invalid } from '../../errors.ts';
+import { limits } from '../../limits.ts';
+import { about, type LocalInput } from '../input.ts';
+import { rowTooLarge } from '../lines.ts';
 
 export interface CsvRecord {
   readonly cells: readonly string[];

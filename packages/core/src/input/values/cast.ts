@@ -1,7 +1,7 @@
 // DuckDB's own casts are lenient: 1.5 becomes 2, and a timestamp loses its offset. These give NULL for
 // whatever would not be stored exactly.
-import { type ColumnType, decimalParts, kindOf, sqlType, typeForSql } from '../model/types.ts';
-import type { Field } from './input.ts';
+import { type ColumnType, decimalParts, kindOf, sqlType, typeForSql } from '../../model/types.ts';
+import type { Field } from '../input.ts';
 
 export const DAY = String.raw`\d{4}-\d\d-\d\d`;
 const TIME = String.raw`[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?`;
