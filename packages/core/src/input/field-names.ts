@@ -18,7 +18,7 @@ export function checkFieldNames({ name, fields, syntax }: SourceTable): void {
 
 export async function refuseUnknownFields(table: SourceTable, columns: readonly Column[]): Promise<void> {
   const known = new Set(columns.map(({ name }) => foldCase(name)));
-  const unknown = table.fields.find(({ name }) => !known.has(foldCase(name)));
+  const unknown = table.fields.find(({ name, optionalFrom }) => !optionalFrom && !known.has(foldCase(name)));
   if (!unknown) return;
   const first = await table.firstRowWith?.(unknown.name);
   const where = first ? `${await table.locate(first.row)}: ` : table.syntax === 'csv' ? 'line 1: ' : '';
@@ -29,6 +29,21 @@ export async function refuseUnknownFields(table: SourceTable, columns: readonly 
       `${where}${fault}${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it${table.syntax === 'csv' ? ', or --no-header if no line names the columns' : ''}`,
     ),
   );
+}
+
+/** One note for each optional field that no column takes, however many files have it. */
+export function leftOutFields(tables: readonly SourceTable[], columns: readonly Column[]): string[] {
+  const seen = new Set(columns.map(({ name }) => foldCase(name)));
+  const notes: string[] = [];
+  for (const table of tables) {
+    for (const { name, optionalFrom } of table.fields) {
+      if (!optionalFrom || seen.has(foldCase(name))) continue;
+      seen.add(foldCase(name));
+      const note = `left out ${shown(name)}, which comes from ${optionalFrom}; to keep it, add a column of that name`;
+      notes.push(about(table.name, note));
+    }
+  }
+  return notes;
 }
 
 export function unknownColumn(name: string, columns: readonly Column[], value?: string): string {

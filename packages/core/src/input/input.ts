@@ -35,6 +35,13 @@ export interface Field {
   spelling?: Spelling;
   /** Its type was inferred from the first rows alone, so the cast must check that the others agree. */
   isGuessed?: boolean;
+  /**
+   * Marks a field that goes into a new dataset, or one that has its column. Any other leaves it out, with a note.
+   * It says where the field is from, as in "pandas' index".
+   */
+  readonly optionalFrom?: string;
+  /** No column of the file holds it, so `merge_schema` does not add it. */
+  readonly isImplied?: boolean;
 }
 
 /** A row that was left out of a write. */

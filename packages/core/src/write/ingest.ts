@@ -2,6 +2,7 @@ import { sum } from '../chunks/data-file.ts';
 import type { Job } from '../context.ts';
 import { conflict, FiloError, hasCode, notFound, unavailable } from '../errors.ts';
 import { checkAvroFields } from '../input/avro.ts';
+import { leftOutFields } from '../input/field-names.ts';
 import { hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
 import { inColumnOrder } from '../input/open.ts';
 import { Rejects } from '../input/rejects.ts';
@@ -141,7 +142,7 @@ async function tryIngest(
       if (hasCode(error, 'conflict', 'not_found')) await discard(job, objects);
       throw error;
     });
-  const notes = opened.flatMap((table) => table.notes ?? []);
+  const notes = [...opened.flatMap((table) => table.notes ?? []), ...leftOutFields(opened, definition.columns)];
   const remarks = { ...(rejects && { rejected: rejects.rows }), ...(notes.length > 0 && { notes }) };
   if (outcome === 'written') return { rows, commit, ...remarks, log, batches: batches.map(({ id }) => id) };
   await discard(job, objects);

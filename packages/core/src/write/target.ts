@@ -5,7 +5,7 @@ import type { SourceTable } from '../input/input.ts';
 import { inferColumns } from '../input/values/infer.ts';
 import { addColumns, define, specOf } from '../model/define.ts';
 import { type Definition, findColumn } from '../model/definition.ts';
-import { sameName } from '../model/names.ts';
+import { foldCase, sameName } from '../model/names.ts';
 import type { DatasetSpec } from '../model/spec.ts';
 import { parseType } from '../model/types.ts';
 import { givenSpec, type WriteOptions } from './options.ts';
@@ -75,7 +75,10 @@ export async function targetDefinition(
   if (options.mergeSchema) {
     const { columns } = definition;
     const declared = (given.columns ?? []).filter((column) => !findColumn(columns, column.name));
-    const isNew = (field: string): boolean => ![...columns, ...declared].some((column) => sameName(column.name, field));
+    const held = tables.flatMap(({ fields }) => fields.filter(({ isImplied }) => !isImplied));
+    const heldNames = new Set(held.map((field) => foldCase(field.name)));
+    const isNew = (field: string): boolean =>
+      heldNames.has(foldCase(field)) && ![...columns, ...declared].some((column) => sameName(column.name, field));
     const added = [...declared, ...(await inferColumns(job, tables, isNew))];
     if (added.length > 0) definition = addColumns(definition, added);
   }
