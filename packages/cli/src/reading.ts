@@ -3,11 +3,11 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { Database } from '../../core/src/database.ts';
 import { notFound } from '../../core/src/errors.ts';
 import type { Input, InputFormat } from '../../core/src/input/input.ts';
-import { readOptionsSchema } from '../../core/src/input/read-options.ts';
+import { READ_OPTIONS, readOptionsSchema } from '../../core/src/input/read-options.ts';
 import { validated } from '../../core/src/validate.ts';
 import type { ImportOptions, WriteResult } from '../../core/src/write/options.ts';
 import { counted } from '../../explore/src/figures.ts';
@@ -17,24 +17,21 @@ import { withProgress } from './progress.ts';
 import { printable } from './table.ts';
 import { fromFlags, UsageError } from './usage.ts';
 
-export const READING_FLAGS = [...Object.keys(readOptionsSchema.shape), 'null'];
+const flagOf = (name: string): string => `--${name.replaceAll('_', '-')}`;
+const attributeOf = (name: string): string => new Option(flagOf(name)).attributeName();
 
-export const withReadingFlags = (command: Command): Command =>
-  command
-    .option('--delimiter <character>', 'for CSV; \\t is a tab (default: by content)')
-    .option('--encoding <name>', 'such as windows-1252 (default: UTF-8 or UTF-16)')
-    .option('--header', 'the first line names the columns, even if it looks like values')
-    .option('--no-header', 'the columns go by position')
-    .option('--skip-lines <count>', 'the lines before the header (default: titles)', Number)
-    .option('--keep-empty-rows', 'take a row of nothing but separators for a row of NULLs')
-    .option('--null <markers>', 'texts that stand for NULL, as in NA,n/a', (text, before: string[] = []) => [
-      ...before,
-      ...text.split(','),
-    ])
-    .option('--date-format <format>', 'dmy, mdy, or a pattern such as DD/MM/YY')
-    .option('--timezone <name>', 'of times with no offset, such as Europe/Paris (default: UTC)')
-    .option('--decimal <mark>', '. or , (default: by content)')
-    .option('--rejects <file>', 'load the good rows, and write the others there with reasons');
+export const READING_FLAGS = READ_OPTIONS.map(({ name }) => attributeOf(name));
+
+export function withReadingFlags(command: Command): Command {
+  for (const { name, kind, argument, help, negated } of READ_OPTIONS) {
+    const option = new Option(argument ? `${flagOf(name)} <${argument}>` : flagOf(name), help);
+    if (kind === 'integer') option.argParser(Number);
+    if (kind === 'list') option.argParser((text, before: string[] = []) => [...before, ...text.split(',')]);
+    command.addOption(option);
+    if (negated) command.option(flagOf(`no_${name}`), negated);
+  }
+  return command.option('--rejects <file>', 'load the good rows, and write the others there with reasons');
+}
 
 async function expanded(path: string): Promise<string[]> {
   if (existsSync(path)) return [path];
@@ -52,7 +49,8 @@ export async function inputsOf(
   format?: InputFormat,
 ): Promise<Input[]> {
   if (paths.filter((path) => path === '-').length > 1) throw new UsageError('standard input can be read only once');
-  const options = fromFlags(() => validated(readOptionsSchema, { ...flags, nulls: flags.null }, 'flags'));
+  const given = Object.fromEntries(READ_OPTIONS.map(({ key, name }) => [key, flags[attributeOf(name)]]));
+  const options = fromFlags(() => validated(readOptionsSchema, given, 'flags'));
   const files = (await Promise.all(paths.map(expanded))).flat();
   if (files.some((path) => typeof flags.rejects === 'string' && resolve(path) === resolve(flags.rejects)))
     throw new UsageError('--rejects names a file that is to be read');

@@ -5,7 +5,7 @@ import { INPUT_FORMATS, type Input } from '../../core/src/input/input.ts';
 import { checkFile } from '../../core/src/input/localize.ts';
 import { encodeObjects } from '../../core/src/input/objects.ts';
 import { isArrowTable, type Rows } from '../../core/src/input/open.ts';
-import { readOptionsSchema } from '../../core/src/input/read-options.ts';
+import { READ_OPTIONS, type ReadOptions, readOptionsSchema } from '../../core/src/input/read-options.ts';
 import { validated } from '../../core/src/validate.ts';
 import { type WriteOptions, writeOptionsSchema } from '../../core/src/write/options.ts';
 import { keyToHeader } from '../../server/src/idempotency-key.ts';
@@ -14,6 +14,18 @@ import type { Call } from './transport.ts';
 
 const keyList = (keys: readonly string[] | undefined): string | undefined =>
   keys?.map((key) => (key.startsWith(':') ? key : identifier(key))).join(',');
+
+function readingQuery(options: ReadOptions): Call['query'] {
+  return Object.fromEntries(
+    READ_OPTIONS.flatMap(({ key, name }) => {
+      const value = options[key];
+      if (typeof value !== 'object') return value === undefined ? [] : [[name, value]];
+      if (value.some((mark) => mark.includes(',')))
+        throw invalid('a marker for NULL that holds a comma cannot be sent to a server');
+      return value.length > 0 ? [[name, value.join()]] : [];
+    }),
+  );
+}
 
 /** Options as the routes take them. */
 export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> {
@@ -43,36 +55,19 @@ export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> 
     format: options.format,
     avro_schema: options.avroSchema,
     avro_prefix: options.avroPrefix,
+    ...readingQuery(options),
   };
   return { query, headers: { 'idempotency-key': options.idempotencyKey && keyToHeader(options.idempotencyKey) } };
 }
 
 export async function inputCall(input: Input, query?: Call['query']): Promise<Omit<Call, 'method' | 'path'>> {
-  const { delimiter, encoding, header, skipLines, keepEmptyRows, nulls, dateFormat, timezone, decimal } = validated(
-    readOptionsSchema,
-    input,
-    'options',
-  );
-  if (nulls?.some((mark) => mark.includes(',')))
-    throw invalid('a marker for NULL that holds a comma cannot be sent to a server');
+  const reading = readingQuery(validated(readOptionsSchema, input, 'options'));
   const { source, format, name = typeof source === 'string' ? source : undefined } = input;
   if (format !== undefined && !INPUT_FORMATS.includes(format))
     throw invalid(`there is no input format ${shown(format)}; use ${INPUT_FORMATS.join(', ')}`);
   if (typeof source === 'string') await checkFile(source);
   return {
-    query: {
-      ...query,
-      delimiter,
-      filename: name,
-      encoding,
-      header,
-      skip_lines: skipLines,
-      keep_empty_rows: keepEmptyRows,
-      null: nulls?.length ? nulls.join() : undefined,
-      date_format: dateFormat,
-      timezone,
-      decimal,
-    },
+    query: { ...query, ...reading, filename: name },
     headers: { 'content-type': format ? MEDIA_TYPES[format] : ANY_FILE },
     body: typeof source === 'string' ? createReadStream(source, { highWaterMark: 1024 * 1024 }) : source,
   };

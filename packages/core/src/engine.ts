@@ -14,6 +14,7 @@ import type { Published } from './iceberg/publish.ts';
 import type { Input } from './input/input.ts';
 import { localize } from './input/localize.ts';
 import { captureRows, openInput, type Rows } from './input/open.ts';
+import { withWriteOptions } from './input/read-options.ts';
 import { type Analysis, analyze } from './inspect/analyze.ts';
 import { type Check, check } from './inspect/check.ts';
 import { type DatasetInfo, datasetInfo } from './inspect/dataset-info.ts';
@@ -135,7 +136,7 @@ export class Engine implements Database {
   write(name: string, rows: Rows, options: WriteOptions = {}): Promise<WriteResult> {
     return this.ingest(name, options, async (job) => {
       const open = captureRows(job, rows);
-      return async (wideDecimals) => [await open(wideDecimals)];
+      return async (into) => [await open(into)];
     });
   }
 
@@ -145,10 +146,15 @@ export class Engine implements Database {
       options.onProgress?.({ stage: 'reading' });
       const inputs: Awaited<ReturnType<typeof localize>>[] = [];
       for (const file of files)
-        inputs.push(await localize(job.lease, typeof file === 'string' ? { source: file } : file));
-      return async (wideDecimals, reject) => {
+        inputs.push(
+          await localize(
+            job.lease,
+            withWriteOptions<Input>(typeof file === 'string' ? { source: file } : file, options),
+          ),
+        );
+      return async (into, reject) => {
         const tables = [];
-        for (const input of inputs) tables.push(await openInput(job, input, wideDecimals, reject));
+        for (const input of inputs) tables.push(await openInput(job, input, into, reject));
         return tables;
       };
     });

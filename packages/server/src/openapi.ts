@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { READ_OPTIONS } from '../../core/src/input/read-options.ts';
 import { specSchema } from '../../core/src/model/spec.ts';
 import { SAVE_MODES } from '../../core/src/write/options.ts';
 import { MEDIA_TYPES } from './media-types.ts';
@@ -90,10 +91,16 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
   };
 
 function parameterSchema(name: string): object {
+  const reading = READ_OPTIONS.find((option) => option.name === name);
+  if (reading) {
+    const { $schema: _, ...schema } = z.toJSONSchema(reading.kind === 'list' ? z.string() : reading.schema);
+    // A pattern would lose its flags.
+    return { ...schema, pattern: undefined, description: reading.help };
+  }
   if (name === 'mode') return { type: 'string', enum: SAVE_MODES };
-  if (/^(version|after|limit|part|chunk_size|skip_lines)$/.test(name)) return { type: 'integer', minimum: 0 };
+  if (/^(version|after|limit|part|chunk_size)$/.test(name)) return { type: 'integer', minimum: 0 };
   return {
-    type: /^(create|flush|if_not_exists|bulk_write_mode|publish|stream|header|\w+_rows|\w+_schema)$/.test(name)
+    type: /^(create|flush|if_not_exists|bulk_write_mode|publish|stream|\w+_rows|\w+_schema)$/.test(name)
       ? 'boolean'
       : 'string',
   };

@@ -3,6 +3,7 @@ import { JSONParse } from 'json-with-bigint';
 import { z } from 'zod';
 import { hasCode, invalid, messageOf, shown, tooLarge } from '../../core/src/errors.ts';
 import type { Input } from '../../core/src/input/input.ts';
+import { READ_OPTIONS, type ReadOptions, withWriteOptions } from '../../core/src/input/read-options.ts';
 import type { NameDefaults } from '../../core/src/model/names.ts';
 import { columnsFromText, OPTION_NAMES, optionsFromText, parseBoolean } from '../../core/src/model/spec.ts';
 import { splitSchema } from '../../core/src/query/splits.ts';
@@ -98,23 +99,28 @@ export function inputOf(request: Request, query: URLSearchParams, maxBytes: numb
       `set Content-Type to one of ${Object.values(MEDIA_TYPES).join(', ')}; it is ${shown(type)}`,
     );
   }
-  const delimiter = query.get('delimiter') ?? (type === TAB_SEPARATED ? '\t' : undefined);
-  const text = (name: string): string | undefined => query.get(name) ?? undefined;
+  const options = readOptions(query);
   return {
+    ...options,
     source: bodyOf(request),
     format,
-    delimiter,
     maxBytes,
-    name: text('filename'),
-    encoding: text('encoding') ?? charset,
-    header: query.has('header') ? flag(query, 'header') : undefined,
-    skipLines: wholeNumber('skip_lines', text('skip_lines')),
-    keepEmptyRows: flag(query, 'keep_empty_rows'),
-    nulls: text('null')?.split(','),
-    dateFormat: text('date_format'),
-    timezone: text('timezone'),
-    decimal: text('decimal') as Input['decimal'],
+    name: query.get('filename') ?? undefined,
+    delimiter: options.delimiter ?? (type === TAB_SEPARATED ? '\t' : undefined),
+    encoding: options.encoding ?? charset,
   };
+}
+
+/** The engine checks the values. */
+function readOptions(query: URLSearchParams): ReadOptions {
+  return Object.fromEntries(
+    READ_OPTIONS.flatMap(({ key, name, kind }): [string, unknown][] => {
+      const text = query.get(name);
+      if (text === null) return [];
+      if (kind === 'boolean') return [[key, flag(query, name)]];
+      return [[key, kind === 'integer' ? wholeNumber(name, text) : kind === 'list' ? text.split(',') : text]];
+    }),
+  );
 }
 
 export function wholeNumber(name: string, text: string | null | undefined): number | undefined {
@@ -136,6 +142,7 @@ export function writeOptions(request: Request, query: URLSearchParams): WriteOpt
   const columns = query.get('columns');
   return {
     ...nameDefaults(query),
+    ...withWriteOptions({}, readOptions(query)),
     ...optionsFromText([...query].filter(([name]) => OPTION_NAMES.includes(name))),
     columns: columns === null ? undefined : columnsFromText(columns),
     mode: (query.get('mode') ?? undefined) as SaveMode | undefined,

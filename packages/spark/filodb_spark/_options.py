@@ -19,6 +19,7 @@ KNOWN = (
         "save_mode",
         "reset_schema",
         "flush_after_write",
+        "epoch_unit",
     ),
     *DEFINING,
 )

@@ -56,7 +56,7 @@ class Uploads:
         self.options, self.schema = options, schema
         self.query = {
             **options.naming,
-            **options.picked(*DEFINING),
+            **options.picked(*DEFINING, "epoch_unit"),
             "mode": mode.replace("errorifexists", "error"),
             "create": "true",
             "merge_schema": "true",

@@ -15,7 +15,9 @@ const ROWS_AT_ONCE = 20_480;
 /** Checks a file, and writes it as JSON objects of text. Columns that are `given` are checked as their types. */
 async function convert(job: Job, input: Input, given: readonly ColumnSpec[]): Promise<{ path: string; rows: number }> {
   const table = inColumnOrder(
-    await openInput(job, await localize(job.lease, input), true),
+    await openInput(job, await localize(job.lease, input), {
+      columns: [...given, { name: '', type: 'decimal(38,0)' }],
+    }),
     given.length > 0 ? given : undefined,
   );
   checkFieldNames(table);

@@ -1,3 +1,5 @@
+import type { ReadDefaults } from '../model/reading.ts';
+import type { ColumnSpec } from '../model/spec.ts';
 import type { ReadOptions } from './read-options.ts';
 import type { Spelling } from './values/spelling.ts';
 
@@ -23,6 +25,14 @@ export interface LocalInput extends Readonly<ReadOptions> {
   readonly bytes: number;
   readonly format: InputFormat;
   readonly name: string | undefined;
+}
+
+/** What is known of the table that an input's rows go into. */
+export interface Destination {
+  readonly columns?: readonly ColumnSpec[];
+  /** A field that is none of the columns is a fault. */
+  readonly isClosed?: boolean;
+  readonly defaults?: ReadDefaults;
 }
 
 export interface Field {

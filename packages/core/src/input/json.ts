@@ -8,7 +8,8 @@ import { hasCode, invalid, messageOf, shown } from '../errors.ts';
 import { limits } from '../limits.ts';
 import { checkColumnCount } from '../model/define.ts';
 import { foldCase, repeated } from '../model/names.ts';
-import { about, type LocalInput, type Reject, type SourceTable } from './input.ts';
+import { decimalParts } from '../model/types.ts';
+import { about, type Destination, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { findBadText, findLine, refuseLongLines, rowTooLarge } from './lines.ts';
 import { readHead, spool } from './localize.ts';
 import { withoutNullMarks } from './values/spelling.ts';
@@ -148,9 +149,12 @@ export async function withoutBrokenLines(
 export async function openJson(
   job: Job,
   input: LocalInput,
-  wideDecimals: boolean,
+  into: Destination,
   known?: KnownRows,
 ): Promise<SourceTable> {
+  const wideDecimals = into.columns?.some(
+    ({ type }) => /^(decimal|numeric)/i.test(type) && !(decimalParts(type).precision <= 15),
+  );
   const head = known ? '' : (await readHead(input.path, 64 * 1024)).toString().trimStart();
   if (!known && input.format === 'json' && head === '' && input.bytes < 64 * 1024) {
     throw invalid(about(input.name, 'this is not valid JSON: it is empty; write [] for no rows'));

@@ -4,10 +4,11 @@ import type { Job } from '../context.ts';
 import { counted, invalid } from '../errors.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { openCsv } from './csv/table.ts';
-import { about, type LocalInput, type Reject, type SourceTable } from './input.ts';
+import { about, type Destination, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { openJson, withoutBrokenLines } from './json.ts';
 import { type EncodedRows, encodeObjects } from './objects.ts';
 import { openParquet } from './parquet.ts';
+import type { ReadOptions } from './read-options.ts';
 
 /** Objects with one property for each column, or an Arrow table. */
 export type Rows = readonly object[] | Table;
@@ -23,11 +24,17 @@ export function isArrowTable(rows: Rows): rows is Table {
 export async function openInput(
   job: Job,
   input: LocalInput,
-  wideDecimals: boolean,
+  into: Destination,
   reject?: (row: Reject) => void,
 ): Promise<SourceTable> {
-  const table = await openFormat(job, input, wideDecimals, reject);
+  const table = await openFormat(job, input, into, reject);
   return table.options ? table : { ...table, options: input };
+}
+
+/** Gives a table that names no unit for epoch numbers that of its write, or else of its dataset. */
+export function withEpochUnit(table: SourceTable, write: ReadOptions, { defaults }: Destination): SourceTable {
+  const epochUnit = table.options?.epochUnit ?? write.epochUnit ?? defaults?.epochUnit;
+  return epochUnit ? Object.assign(table, { options: { ...table.options, epochUnit } }) : table;
 }
 
 /** Gives the fields of a file with no header the names of the columns that they fill. */
@@ -48,7 +55,7 @@ export function inColumnOrder(table: SourceTable, columns: readonly ColumnSpec[]
 async function openFormat(
   job: Job,
   input: LocalInput,
-  wideDecimals: boolean,
+  into: Destination,
   reject?: (row: Reject) => void,
 ): Promise<SourceTable> {
   switch (input.format) {
@@ -59,7 +66,7 @@ async function openFormat(
       return openJson(
         job,
         reject && input.format === 'ndjson' ? await withoutBrokenLines(job, input, reject) : input,
-        wideDecimals,
+        into,
       );
     case 'parquet':
       return openParquet(job, [input.path], input.name);
@@ -69,17 +76,14 @@ async function openFormat(
 }
 
 /** Takes the rows as they are now, and returns how to open them. */
-export function captureRows(job: Job, rows: Rows): (wideDecimals: boolean) => Promise<SourceTable> {
+export function captureRows(job: Job, rows: Rows): (into: Destination) => Promise<SourceTable> {
   if (isArrowTable(rows)) return async () => (await import('./arrow.ts')).openArrowTable(job, rows);
   return openEncoded(job, encodeObjects(rows));
 }
 
-export function openEncoded(
-  job: Job,
-  { chunks, ...known }: EncodedRows,
-): (wideDecimals: boolean) => Promise<SourceTable> {
+export function openEncoded(job: Job, { chunks, ...known }: EncodedRows): (into: Destination) => Promise<SourceTable> {
   const path = job.lease.scratchPath();
   for (const chunk of chunks) appendFileSync(path, chunk);
   const bytes = chunks.reduce((total, chunk) => total + chunk.length, 0);
-  return (wideDecimals) => openJson(job, { path, bytes, format: 'ndjson', name: undefined }, wideDecimals, known);
+  return (into) => openJson(job, { path, bytes, format: 'ndjson', name: undefined }, into, known);
 }

@@ -7,7 +7,7 @@ import { badRows } from '../input/typed-rows.ts';
 import { limits } from '../limits.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { type Definition, findColumn } from '../model/definition.ts';
-import { hasWideDecimals, type Ingested, ingest } from '../write/ingest.ts';
+import { type Ingested, ingest } from '../write/ingest.ts';
 import { compareOffsets, type Message, type Offset, type Refusal } from './message.ts';
 
 /** A message for one dataset. `rows` throws if it cannot be read. */
@@ -53,7 +53,7 @@ async function badValues(
   { columns }: Definition,
   parcels: readonly Encoded[],
 ): Promise<Map<Message, string>> {
-  const table = await openEncoded(job, together(parcels))(hasWideDecimals(columns));
+  const table = await openEncoded(job, together(parcels))({ columns });
   const reasons = new Map<Message, string>();
   let [index, before] = [0, 0];
   for (const { row, fault } of await badRows(job, table, columns)) {
@@ -91,7 +91,7 @@ export async function deliver(delivery: Delivery, log: DatasetLog, given: readon
     try {
       const open = openEncoded(job, together(good));
       const advance = { shard, from, to: good.at(-1)?.message.offset as Offset };
-      return await delivery.wrote(await ingest(job, log.dataset, async (wide) => [await open(wide)], { advance }));
+      return await delivery.wrote(await ingest(job, log.dataset, async (into) => [await open(into)], { advance }));
     } catch (thrown) {
       const error = job.duckdb.explain(thrown);
       // Another consumer of the shard got there first.

@@ -3,8 +3,8 @@ import type { Job } from '../context.ts';
 import { conflict, FiloError, hasCode, notFound, unavailable } from '../errors.ts';
 import { checkAvroFields } from '../input/avro.ts';
 import { leftOutFields } from '../input/field-names.ts';
-import { hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
-import { inColumnOrder } from '../input/open.ts';
+import { type Destination, hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
+import { inColumnOrder, withEpochUnit } from '../input/open.ts';
 import { Rejects } from '../input/rejects.ts';
 import { limits } from '../limits.ts';
 import type { OpenDataset } from '../log/catalog.ts';
@@ -13,19 +13,17 @@ import type { DatasetState } from '../log/dataset-state.ts';
 import { refuseIfStream } from '../log/rules.ts';
 import { recordMemtable } from '../memtable/gauges.ts';
 import { type DatasetName, formatDatasetName } from '../model/names.ts';
-import type { ColumnSpec } from '../model/spec.ts';
-import { decimalParts } from '../model/types.ts';
 import { traced } from '../observe/spans.ts';
 import type { Offset } from '../sources/message.ts';
 import { requireLake } from '../store/lake.ts';
 import { keysOf } from '../store/objects.ts';
 import { storeBatches } from './batches.ts';
 import { discard } from './discard.ts';
-import type { ImportOptions, WriteOptions, WriteResult } from './options.ts';
+import { destinationOf, type ImportOptions, type WriteOptions, type WriteResult } from './options.ts';
 import { targetDefinition } from './target.ts';
 
 /** Opens a write's inputs. It is called again if a guessed type was wrong, or the dataset is redefined before the commit. */
-export type OpenTables = (wideDecimals: boolean, reject?: (row: Reject) => void) => Promise<SourceTable[]>;
+export type OpenTables = (into: Destination, reject?: (row: Reject) => void) => Promise<SourceTable[]>;
 
 export interface Ingested extends WriteResult {
   readonly log: DatasetLog;
@@ -37,9 +35,6 @@ export interface IngestOptions extends ImportOptions {
   /** Moves a shard's offset with the rows. The write is refused as a conflict unless that is still `from`. */
   readonly advance?: { readonly shard: string; readonly from: Offset | undefined; readonly to: Offset };
 }
-
-export const hasWideDecimals = (columns: readonly ColumnSpec[] = []): boolean =>
-  columns.some(({ type }) => /^(decimal|numeric)/i.test(type) && !(decimalParts(type).precision <= 15));
 
 export class MemtableFull extends FiloError {
   readonly log: DatasetLog;
@@ -94,8 +89,9 @@ async function tryIngest(
   if (options.publish) requireLake(job);
   const rejects = options.skipBadRows ? new Rejects() : undefined;
   const { columns } = existing ?? inherited ?? {};
-  const opened = (await open(hasWideDecimals(columns) || hasWideDecimals(options.columns), rejects?.add)).map((table) =>
-    inColumnOrder(table, options.columns ?? (options.resetSchema ? undefined : columns)),
+  const into = destinationOf(existing ?? inherited, options);
+  const opened = (await open(into, rejects?.add)).map((table) =>
+    inColumnOrder(withEpochUnit(table, options, into), options.columns ?? (options.resetSchema ? undefined : columns)),
   );
   // Whatever fails under guessed types is tried again under those of all the rows.
   const unlessGuessed = (error: unknown): undefined => {

@@ -1,6 +1,9 @@
 import { z } from 'zod';
-import type { Reject } from '../input/input.ts';
+import type { Destination, Reject } from '../input/input.ts';
+import type { WriteWideOptions } from '../input/read-options.ts';
+import type { Definition } from '../model/definition.ts';
 import type { NameDefaults } from '../model/names.ts';
+import { epochUnitSchema, jsonRootSchema } from '../model/reading.ts';
 import { type DatasetSpec, specSchema } from '../model/spec.ts';
 
 export const SAVE_MODES = ['append', 'overwrite', 'error', 'ignore'] as const;
@@ -8,7 +11,7 @@ export const SAVE_MODES = ['append', 'overwrite', 'error', 'ignore'] as const;
 export type SaveMode = (typeof SAVE_MODES)[number];
 
 /** Columns, keys and options define a dataset that the write creates or resets; otherwise they must match it. */
-export interface WriteOptions extends NameDefaults, Partial<DatasetSpec> {
+export interface WriteOptions extends NameDefaults, Partial<DatasetSpec>, WriteWideOptions {
   /** `append` (the default) upserts; `overwrite` replaces all rows; `error` and `ignore` apply if the dataset exists. */
   mode?: SaveMode;
   /** Creates the dataset if it is missing, with the columns given or inferred from the rows. */
@@ -56,6 +59,9 @@ export const writeOptionsSchema = specSchema.partial().extend({
   idempotencyKey: z.string().min(1).max(256).optional(),
   skipBadRows: z.boolean().optional(),
   flush: z.boolean().optional(),
+  epochUnit: epochUnitSchema.optional(),
+  jsonRoot: jsonRootSchema.optional(),
+  sheet: z.string().optional(),
 }) satisfies z.ZodType<WriteOptions>;
 
 /** The parts of a definition that the options give. */
@@ -63,4 +69,11 @@ export function givenSpec(options: Partial<DatasetSpec>): Partial<DatasetSpec> {
   return Object.fromEntries(
     Object.entries(options).filter(([key, value]) => key in specSchema.shape && value !== undefined),
   );
+}
+
+/** Where a write's rows go, given the definition that the dataset has or inherits. */
+export function destinationOf(base: Definition | undefined, options: WriteOptions = {}): Destination {
+  const kept = options.resetSchema ? undefined : base?.columns;
+  const columns = kept && options.columns ? [...kept, ...options.columns] : (kept ?? options.columns);
+  return { columns, isClosed: columns !== undefined && !options.mergeSchema };
 }

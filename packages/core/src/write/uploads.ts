@@ -5,8 +5,8 @@ import { conflict, invalid, notFound, present, shown } from '../errors.ts';
 import { checkFieldNames, refuseUnknownFields } from '../input/field-names.ts';
 import type { Input, LocalInput } from '../input/input.ts';
 import { localize, spool } from '../input/localize.ts';
-import { inColumnOrder, openInput } from '../input/open.ts';
-import { readOptionsSchema } from '../input/read-options.ts';
+import { inColumnOrder, openInput, withEpochUnit } from '../input/open.ts';
+import { readOptionsSchema, withWriteOptions } from '../input/read-options.ts';
 import { castSql, withInputFaults } from '../input/typed-rows.ts';
 import { limits } from '../limits.ts';
 import { type Fold, Log } from '../log/log.ts';
@@ -15,8 +15,8 @@ import { collect } from '../store/column-store.ts';
 import { bornMs, datedId, type Extent, extentsOfFile, readVerified } from '../store/objects.ts';
 import { validated } from '../validate.ts';
 import { discard } from './discard.ts';
-import { hasWideDecimals, type Ingested, ingest, type OpenTables } from './ingest.ts';
-import type { WriteOptions, WriteResult } from './options.ts';
+import { type Ingested, ingest, type OpenTables } from './ingest.ts';
+import { destinationOf, type WriteOptions, type WriteResult } from './options.ts';
 
 export interface PartOptions extends NameDefaults {
   /** For a file that was cut anywhere: `more` if the part with the next number goes on with it, `last` on its end. */
@@ -92,9 +92,11 @@ export async function createUpload(job: Job, dataset: DatasetName, options: Writ
 
 /** Refuses a bad part at once, while its sender can still replace it. */
 async function checkPart(job: Job, dataset: DatasetName, options: WriteOptions, input: LocalInput): Promise<void> {
-  const definition = options.resetSchema ? undefined : (await job.catalog.find(dataset))?.head.state.definition;
+  const existing = (await job.catalog.find(dataset))?.head.state.definition;
+  const definition = options.resetSchema ? undefined : existing;
+  const into = destinationOf(existing ?? (await job.catalog.inherited(dataset)), options);
   const table = inColumnOrder(
-    await openInput(job, input, hasWideDecimals(definition?.columns)),
+    withEpochUnit(await openInput(job, input, into), options, into),
     options.columns ?? definition?.columns,
   );
   checkFieldNames(table);
@@ -120,7 +122,7 @@ export async function uploadPart(
   const { log, dataset, options } = await openUpload(job, name, id);
   const { source, format, maxBytes } = input;
   const about = {
-    ...validated(readOptionsSchema, input, 'options'),
+    ...withWriteOptions(validated(readOptionsSchema, input, 'options'), options),
     format,
     maxBytes,
     name: input.name ?? (typeof source === 'string' ? source : fragment ? undefined : `part ${number}`),
@@ -180,7 +182,7 @@ export async function commitUpload(
   );
   if (typeof state.status === 'object') return state.status;
   if (state.status === 'aborted') throw conflict(`upload ${id} was aborted`);
-  const open: OpenTables = async (wideDecimals, reject) => {
+  const open: OpenTables = async (into, reject) => {
     const tables = [];
     const included = await pLimit(8).map(state.include ?? [], (other) => sealedFiles(job, name, other));
     for (const parts of [...filesOf(state.parts), ...included.flat()]) {
@@ -197,7 +199,7 @@ export async function commitUpload(
             ),
         );
       const input = await localize(job.lease, { ...about, maxBytes, source: bytesOf(job, parts) });
-      tables.push(await openInput(job, input, wideDecimals, reject));
+      tables.push(await openInput(job, input, into, reject));
     }
     return tables;
   };

@@ -1,21 +1,12 @@
+import { READ_OPTIONS, WRITE_WIDE_KEYS } from '../../../core/src/input/read-options.ts';
 import { OPTION_NAMES } from '../../../core/src/model/spec.ts';
 import { validated } from '../../../core/src/validate.ts';
 import type { PartOptions } from '../../../core/src/write/uploads.ts';
 import { includeSchema, inputOf, nameDefaults, readJson, wholeNumber, writeOptions } from '../requests.ts';
 import { DATASET, NAMING, type Route } from './route.ts';
 
-const FILE = [
-  'delimiter',
-  'filename',
-  'encoding',
-  'header',
-  'skip_lines',
-  'keep_empty_rows',
-  'null',
-  'date_format',
-  'timezone',
-  'decimal',
-];
+const FILE = ['filename', ...READ_OPTIONS.map(({ name }) => name)];
+const WRITE_WIDE = READ_OPTIONS.filter(({ key }) => WRITE_WIDE_KEYS.some((each) => each === key));
 const WRITING = [
   ...NAMING,
   'mode',
@@ -26,7 +17,7 @@ const WRITING = [
   'stream',
   'skip_bad_rows',
   'columns',
-  ...OPTION_NAMES,
+  ...new Set([...OPTION_NAMES, ...WRITE_WIDE.map(({ name }) => name)]),
 ];
 
 export const writeRoutes: Route[] = [
@@ -35,7 +26,7 @@ export const writeRoutes: Route[] = [
     path: `${DATASET}/rows`,
     id: 'write',
     summary: 'Write rows, all or none',
-    query: [...WRITING, ...FILE],
+    query: [...new Set([...WRITING, ...FILE])],
     body: 'rows',
     answer: 'Written',
     handle: ({ db, path, query, request, requestBytes }) =>
