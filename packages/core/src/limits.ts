@@ -33,6 +33,7 @@ export const limits = {
   /** How many sliding windows one event may fall in. */
   windowsPerEvent: 10_000,
   rejectedRows: 100_000,
+  rejectedBytes: 64 * MB,
   reservoirRows: 100_000,
   /** How often a change is redone when others keep committing under it. */
   rewriteAttempts: 20,

@@ -41,6 +41,8 @@ export interface Field {
   readonly type: string;
   /** The field's integers are dates such as 19790101, not epoch milliseconds. */
   readonly compactDates?: boolean;
+  /** For CSV: its first values, trimmed. */
+  readonly sample?: readonly string[];
   /** How it writes numbers and dates, once that has been looked into. */
   spelling?: Spelling;
   /** Its type was inferred from the first rows alone, so the cast must check that the others agree. */
@@ -81,13 +83,13 @@ export interface SourceTable {
   /** For JSON: the same with strings still in their quotes, which tells 5 from "5". */
   readonly rawSql?: string;
   readonly bytes: number;
-  /** Where known without reading it all. */
+  /** Where known beforehand. A write is refused if `sql` gives another number. */
   readonly rows?: number;
   /** Where a row, counted from 1, stands: "line 55" or "row 54". */
   locate(row: number): Promise<string>;
   /** The first row that has this field, where not all do. */
   firstRowWith?(field: string): Promise<{ row: number; value: string }>;
-  /** Changes `sql` to read a tidy copy, for a file that DuckDB cannot take as it is. Returns whether it did. */
+  /** Changes `sql` to a slower and surer way of reading, after DuckDB has failed. Returns whether it did. */
   tidy?(): Promise<boolean>;
   /** Why DuckDB could not read it, in the user's terms. */
   diagnose(error: unknown): Promise<string>;

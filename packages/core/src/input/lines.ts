@@ -21,15 +21,16 @@ export async function findLine(path: string, matches: (line: string) => boolean)
   }
 }
 
+export const NOT_TEXT = 'the text is not UTF-8; give its --encoding, such as windows-1252';
+export const ROW_TOO_LARGE = `a row may take at most ${limits.rowBytes} bytes`;
+
 export async function findBadText(path: string): Promise<string | undefined> {
   const line = await findLine(path, (text) => /[\x80-\xff]/.test(text) && !isUtf8(Buffer.from(text, 'latin1')));
-  return line === undefined
-    ? undefined
-    : `line ${line}: the text is not UTF-8; give its --encoding, such as windows-1252`;
+  return line === undefined ? undefined : `line ${line}: ${NOT_TEXT}`;
 }
 
 export const rowTooLarge = (name: string | undefined, where: string): FiloError =>
-  tooLarge(about(name, `${where}: a row may take at most ${limits.rowBytes} bytes`));
+  tooLarge(about(name, `${where}: ${ROW_TOO_LARGE}`));
 
 /** Refuses a file with an overlong line, which whatever reads it by lines would have to hold. */
 export async function refuseLongLines({ path, name, bytes }: LocalInput): Promise<void> {

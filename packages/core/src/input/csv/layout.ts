@@ -1,28 +1,26 @@
 // Works out from a file's first records how it is separated, and where its header is.
 import { invalid, shown } from '../../errors.ts';
+import { KB, MB } from '../../limits.ts';
 import { about, type LocalInput } from '../input.ts';
-import { findBadText } from '../lines.ts';
 import { readHead } from '../localize.ts';
-import { type CsvRecord, isBlank, isEmpty, quotedCells, records, type Syntax } from './records.ts';
+import { blocks, type Place } from './blocks.ts';
+import { checkHeader, type Heading, hasRowNames, headingsOf, namesValues } from './header.ts';
+import { type CsvRecord, DELIMITERS, filled, isEmpty, isValue, type Syntax, usedWidth } from './records.ts';
 
 export interface Layout extends Syntax {
-  readonly names: readonly string[];
-  /** Where the first record after any skipped lines is: its byte, and its line. */
-  readonly start: readonly [byte: number, line: number];
-  /** The lines up to this one hold no rows. */
-  readonly lastHeaderLine: number;
+  readonly headings: readonly Heading[];
+  /** Where the lines below the header start. */
+  readonly start: Place;
   readonly header?: CsvRecord;
+  readonly lineEnd: string;
+  /** The first rows that have no fault. */
   readonly sample: readonly CsvRecord[];
   readonly notes: readonly string[];
-  /** Whether its start is as DuckDB wants it. */
-  readonly isTidy: boolean;
 }
 
-const DELIMITERS = [',', '\t', ';', '|'];
 const SAMPLE_ROWS = 100;
-const HEAD_BYTES = 64 * 1024;
+const HEAD_BYTES = 64 * KB;
 const MOST_TITLE_ROWS = 20;
-const VALUE = /^[+-]?\d[\d.,:/TZ +-]*$/;
 
 /** The sample as one delimiter reads it. */
 interface Reading extends Syntax {
@@ -34,15 +32,14 @@ interface Reading extends Syntax {
   readonly fit: number;
 }
 
-const filled = ({ cells }: CsvRecord): number => cells.filter((cell) => cell.trim() !== '').length;
-const usedWidth = ({ cells }: CsvRecord): number => cells.findLastIndex((cell) => cell.trim() !== '') + 1;
-
-async function sampleOf(input: LocalInput, syntax: Syntax, start: Layout['start']): Promise<CsvRecord[]> {
+async function sampleOf({ path }: LocalInput, syntax: Syntax, start: Place): Promise<CsvRecord[]> {
   const sample: CsvRecord[] = [];
-  let characters = 0;
-  for await (const record of records(input, syntax, ...start)) {
-    characters += record.raw.length;
-    if (sample.push(record) > SAMPLE_ROWS || characters > 1024 * 1024) break;
+  let bytes = 0;
+  for await (const { pieces } of blocks(path, syntax, start, undefined, 16 * KB)) {
+    for (const record of pieces as CsvRecord[]) {
+      bytes += record.raw.length;
+      if (sample.push(record) > SAMPLE_ROWS || bytes > MB) return sample;
+    }
   }
   return sample;
 }
@@ -50,15 +47,9 @@ async function sampleOf(input: LocalInput, syntax: Syntax, start: Layout['start'
 const rowsBelow = (found: readonly CsvRecord[], first: number): CsvRecord[] =>
   found.slice(first + 1).filter((record) => !isEmpty(record));
 
-/** Whether some column has a word on top and values below. */
-const namesValues = (header: CsvRecord, rows: readonly CsvRecord[]): boolean =>
-  header.cells.some(
-    (cell, index) =>
-      !VALUE.test(cell.trim()) && rows.length > 0 && rows.every(({ cells }) => VALUE.test(cells[index]?.trim() ?? '')),
-  );
-
 function fitAt(found: readonly CsvRecord[], first: number): number {
   const [header, rows] = [found[first], rowsBelow(found, first)];
+  if (header && hasRowNames(header, rows)) return 1;
   const fits = (row: CsvRecord): boolean =>
     header !== undefined && row.cells.length >= usedWidth(header) && usedWidth(row) <= header.cells.length;
   return rows.length > 0 ? rows.filter(fits).length / rows.length : 1;
@@ -78,13 +69,13 @@ function headerIndex(found: readonly CsvRecord[]): number {
     const standsApart = isEmpty(above.at(-1) as CsvRecord);
     const isTitle = (record: CsvRecord): boolean =>
       (filled(record) <= 1 && usedWidth(record) <= 1) || (standsApart && usedWidth(record) < usedWidth(header));
+    const rows = rowsBelow(found, at);
     const isHeader =
       filled(header) > 1 &&
-      filled(header) === usedWidth(header) &&
-      !header.cells.every((cell) => VALUE.test(cell.trim()));
+      filled(header) + Number(header.cells[0] === '' && namesValues(header, rows)) === usedWidth(header) &&
+      !header.cells.every(isValue);
     // Lines above that are neither padded nor set apart may be a table of one column, so the header must prove itself.
     const isPadded = above.every((record) => record.cells.length > 1);
-    const rows = rowsBelow(found, at);
     const isSure = rows.length > 0 && (standsApart || isPadded || namesValues(header, rows));
     if (isHeader && isSure && above.every(isTitle) && fitAt(found, at) >= 0.8) return at;
   }
@@ -97,29 +88,28 @@ function hasSpaces(found: readonly CsvRecord[], delimiter: string): boolean {
   const rows = wide.slice(wide.length > 2 ? 1 : 0);
   if (!rows.some(({ raw }) => raw.includes(`${delimiter} `))) return false;
   const bare = rows.flatMap((record) => {
-    // What follows such a quote was cut at the wrong places.
     if (record.raw.includes(`${delimiter} "`)) return [' '];
-    const isQuoted = quotedCells(record, { delimiter });
-    return record.cells.filter((cell, index) => index > 0 && cell !== '' && !isQuoted[index]);
+    return record.cells.filter((cell, index) => index > 0 && cell !== '' && !record.isQuoted[index]);
   });
   return bare.length > 0 && bare.every((cell) => cell[0] === ' ');
 }
 
-async function readingBy(input: LocalInput, delimiter: string, start: Layout['start']): Promise<Reading> {
-  const plain = await sampleOf(input, { delimiter }, start);
-  const isSpaced = !/\s/.test(delimiter) && hasSpaces(plain, delimiter);
-  const found = isSpaced ? await sampleOf(input, { delimiter, isSpaced }, start) : plain;
+async function readingBy(input: LocalInput, syntax: Syntax, start: Place): Promise<Reading> {
+  const plain = await sampleOf(input, syntax, start);
+  const isSpaced = !/\s/.test(syntax.delimiter) && hasSpaces(plain, syntax.delimiter);
+  const found = isSpaced ? await sampleOf(input, { ...syntax, isSpaced }, start) : plain;
   const first = input.skipLines === undefined && input.header === undefined ? headerIndex(found) : firstFilled(found);
-  return { delimiter, isSpaced, found, first, width: found[first]?.cells.length ?? 0, fit: fitAt(found, first) };
+  return { ...syntax, isSpaced, found, first, width: found[first]?.cells.length ?? 0, fit: fitAt(found, first) };
 }
 
-async function bestReading(input: LocalInput, head: string, start: Layout['start']): Promise<Reading> {
+async function bestReading(input: LocalInput, head: string, by: (delimiter: string) => Promise<Reading>) {
+  // R's write.table separates by blanks.
+  if (/^"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]/.test(head)) return by(' ');
   const unquoted = head.replace(/"[^"]*"/g, '');
   const seen = DELIMITERS.filter((delimiter) => unquoted.includes(delimiter));
-  if (seen.every((delimiter) => delimiter === ',')) return readingBy(input, ',', start);
-  const outcomes = await Promise.allSettled(seen.map((delimiter) => readingBy(input, delimiter, start)));
-  const readings = outcomes.flatMap((outcome) =>
-    outcome.status === 'fulfilled' && outcome.value.width > 1 ? [outcome.value] : [],
+  if (seen.every((delimiter) => delimiter === ',')) return by(',');
+  const readings = (await Promise.all(seen.map(by))).filter(
+    ({ width, found, first }) => width > 1 && !found[first]?.fault?.endsWith('quote'),
   );
   const isGood = ({ fit }: Reading): number => Number(fit >= 0.8);
   const [best, next] = readings.sort(
@@ -140,77 +130,47 @@ async function bestReading(input: LocalInput, head: string, start: Layout['start
         `the columns could be separated by ${shown(best.delimiter)} or ${shown(next.delimiter)}; give --delimiter`,
       ),
     );
-  return best ?? readingBy(input, ',', start);
+  return best ?? by(',');
 }
 
-async function checkHeader(input: LocalInput, { found, first, delimiter }: Reading, header: CsvRecord): Promise<void> {
-  const refuse = (message: string): Error => invalid(about(input.name, `line ${header.line}: ${message}`));
-  if (header.raw.includes('\uFFFD'))
-    throw invalid(about(input.name, (await findBadText(input.path)) ?? 'line 1: the text is damaged'));
-  const other = header.cells.length === 1 && !header.raw.startsWith('"') && /[;\t|,]/.exec(header.raw)?.[0];
-  if (other && other !== delimiter)
-    throw refuse(`the columns seem to be separated by ${shown(other)}; give that as the delimiter`);
-  const rows = rowsBelow(found, first);
-  const isWide = (mark: string): boolean =>
-    rows.filter(({ raw }) => raw.replace(/"[^"]*"/g, '').includes(mark)).length > Math.max(1, 0.8 * rows.length);
-  const below =
-    header.cells.length === 1 && input.header === undefined && input.skipLines === undefined && DELIMITERS.find(isWide);
-  if (below)
-    throw refuse(
-      `it has one value, and the lines below are separated by ${shown(below)}; give --skip-lines if it is a title, or else --header`,
-    );
-  // Quotes mark a name, unless everything has them.
-  const isQuoted = quotedCells(header, { delimiter });
-  const quotesAll =
-    rows[0] !== undefined &&
-    isQuoted.length > 1 &&
-    [...isQuoted, ...quotedCells(rows[0], { delimiter })].every(Boolean);
-  const values = header.cells.flatMap((cell, index) =>
-    VALUE.test(cell.trim()) && (quotesAll || !isQuoted[index]) ? [index] : [],
-  );
-  const areYears =
-    values.length > 1 && values.every((index) => /^(19|20)\d\d$/.test(header.cells[index]?.trim() ?? ''));
-  if (
-    input.header === undefined &&
-    values.length > 0 &&
-    !areYears &&
-    !namesValues({ ...header, cells: header.cells.map((cell) => (input.nulls?.includes(cell) ? '0' : cell)) }, rows)
-  )
-    throw refuse(
-      `${shown(header.raw.trim())} looks like values, and not the names of columns; give --no-header, --header or --skip-lines`,
-    );
-}
-
-export async function layoutOf(input: LocalInput): Promise<Layout> {
+export async function layoutOf(input: LocalInput, escapedBy: Syntax['escapedBy']): Promise<Layout> {
   const head = (await readHead(input.path, HEAD_BYTES)).toString('latin1');
   const declared = /^"?sep=(.)"?[,;\t]*[\r\n]/i.exec(head)?.[1];
   const skipped = input.skipLines ?? Number(declared !== undefined);
   const lines = head.split(/(?<=\n|\r(?!\n))/, skipped);
   if (lines.length < skipped || (skipped > 0 && !/[\r\n]$/.test(lines.at(-1) ?? '')))
     throw invalid(about(input.name, `its first ${HEAD_BYTES} bytes have no ${skipped} lines to skip`));
-  const start = [lines.join('').length, skipped + 1] as const;
+  const start = { byte: lines.join('').length, line: skipped + 1 };
+  const by = (delimiter: string) => readingBy(input, { delimiter, escapedBy }, start);
   const given = input.delimiter ?? declared;
-  const reading = await (given === undefined
-    ? bestReading(input, head.slice(start[0]), start)
-    : readingBy(input, given, start));
-  const { delimiter, isSpaced, found, first } = reading;
+  const { delimiter, isSpaced, found, first } = await (given === undefined
+    ? bestReading(input, head.slice(start.byte), by)
+    : by(given));
   const top = found[first];
   if (!top || isEmpty(top)) throw invalid(about(input.name, 'line 1 must name the columns, and it is empty'));
   const header = input.header === false ? undefined : top;
-  if (header) await checkHeader(input, reading, header);
-  const sample = found.slice(header ? first + 1 : 0);
-  const isQuoted = quotedCells(top, reading);
-  const names = header
-    ? header.cells.slice(0, usedWidth(header) || 1).map((cell, index) => (isQuoted[index] ? cell : cell.trim()))
-    : top.cells.map((_, index) => `column${index + 1}`);
-  const titles = found.slice(0, first).filter((record) => !isEmpty(record));
-  const notes = titles.map(({ line, raw }) =>
-    about(input.name, `line ${line}: left out as a title: ${shown(raw.trim())}`),
-  );
-  const isTidy =
-    top.line === 1 &&
-    !isSpaced &&
-    names.length === top.cells.length &&
-    !sample.some((record) => !isBlank(record) && isEmpty(record));
-  return { delimiter, isSpaced, names, start, lastHeaderLine: header?.line ?? skipped, header, sample, notes, isTidy };
+  const rows = rowsBelow(found, header ? first : -1).filter(({ fault }) => !fault);
+  if (header) checkHeader(input, delimiter, header, rows);
+  const headings = headingsOf(header, header ? rows : [rows[0] ?? top]);
+  const above = found.slice(0, header ? first : 0);
+  const notes = above
+    .filter((record) => !isEmpty(record))
+    .map(({ line, raw }) => about(input.name, `line ${line}: left out as a title: ${shown(raw.trim())}`));
+  if (header && hasRowNames(header, rows))
+    notes.push(about(input.name, `line ${header.line} is one name short, so the first column is taken for row names`));
+  const below = header && {
+    byte: above.reduce((byte, { bytes }) => byte + bytes, start.byte + header.bytes),
+    line: header.line + header.lines,
+  };
+  return {
+    delimiter,
+    escapedBy,
+    isSpaced,
+    headings,
+    start: below ?? start,
+    header,
+    lineEnd: /\r\n$|\r$/.exec(top.raw)?.[0] ?? '\n',
+    sample: rows.filter(({ cells }) => cells.length >= headings.length),
+    notes,
+  };
 }

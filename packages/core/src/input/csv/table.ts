@@ -1,34 +1,33 @@
-import { createReadStream, statSync } from 'node:fs';
+// Opens a CSV file: its layout is worked out from its start, every line is scanned, and DuckDB reads the rows.
+import { statSync } from 'node:fs';
 import type { Job } from '../../context.ts';
 import { literal } from '../../duckdb/sql-text.ts';
-import { counted } from '../../errors.ts';
+import { counted, hasCode } from '../../errors.ts';
 import { limits } from '../../limits.ts';
 import { checkColumnCount } from '../../model/define.ts';
 import { about, type Field, type LocalInput, type Reject, type SourceTable } from '../input.ts';
-import { findBadText, refuseLongLines } from '../lines.ts';
+import { withTidying } from '../read-faults.ts';
 import type { ReadOptions } from '../read-options.ts';
 import { looksLocal, surveySpellings, withoutNullMarks } from '../values/spelling.ts';
-import { type Layout, layoutOf } from './layout.ts';
-import { records } from './records.ts';
-import { isRow, writeTidyCopy } from './tidy.ts';
+import { refusal } from './faults.ts';
+import { layoutOf } from './layout.ts';
+import type { Syntax } from './records.ts';
+import { type Finding, Scan } from './scan.ts';
+import { totalsRows, unitsRow } from './suspects.ts';
 
 const COMPACT_DATE = /^[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/;
+const MOST_WARNINGS = 5;
 
-/** DuckDB would take a line break inside a quoted header for the file's line end. */
-async function lineEnd({ path }: LocalInput, { header, sample }: Layout): Promise<string> {
-  const { raw = '' } = header ?? sample[0] ?? {};
-  if (!raw.endsWith('\r')) return raw.endsWith('\r\n') ? '\\r\\n' : '\\n';
-  const start = Buffer.byteLength(raw);
-  const [next] = await createReadStream(path, { start, end: start, encoding: 'latin1' }).toArray();
-  return next === '\n' ? '\\r\\n' : '\\r';
-}
-
-function readCsv(path: string, names: readonly string[], options: string): string {
+function selectRows(scan: Scan, { nulls }: LocalInput, isParallel: boolean): string {
+  const { delimiter, lineEnd, headings } = scan.layout;
+  const columns = headings.map((_, index) => `f${index}`);
   // DuckDB allocates by these, so a small file should not pay for the largest row.
-  const longest = Math.min(limits.rowBytes, statSync(path).size + 1024);
-  return `read_csv(${literal(path)}, ${options}, auto_detect = false, hive_partitioning = false, compression = 'none',
+  const longest = Math.min(Math.max(limits.rowBytes, scan.longestBytes), statSync(scan.path).size + 1024);
+  return `SELECT ${columns.map((column) => withoutNullMarks(column, nulls))} FROM read_csv(${literal(scan.path)},
+    header = ${scan.hasHeader}, delim = ${literal(delimiter)}, new_line = '${JSON.stringify(lineEnd).slice(1, -1)}',
+    auto_detect = false, hive_partitioning = false, compression = 'none', parallel = ${isParallel},
     quote = '"', escape = '"', max_line_size = ${longest}, buffer_size = ${2 * longest},
-    allow_quoted_nulls = false, columns = {${names.map((name) => `${name}: 'VARCHAR'`).join(', ')}})`;
+    allow_quoted_nulls = false, columns = {${columns.map((name) => `${name}: 'VARCHAR'`).join(', ')}})`;
 }
 
 class CsvTable implements SourceTable {
@@ -36,93 +35,107 @@ class CsvTable implements SourceTable {
   readonly name: string | undefined;
   readonly fields: readonly Field[];
   readonly bytes: number;
+  readonly rows: number;
   readonly isPositional: boolean;
   readonly notes: string[];
   readonly options: ReadOptions;
-  sql = '';
+  sql: string;
   private readonly job: Job;
   private readonly input: LocalInput;
-  private readonly layout: Layout;
-  private readonly columns: readonly string[];
-  /** Reads the tidy copy, once there is one. */
-  private copy: string | undefined;
-  private lines: Int32Array | undefined;
+  private readonly scan: Scan;
 
-  constructor(job: Job, input: LocalInput, layout: Layout) {
+  constructor(job: Job, input: LocalInput, scan: Scan) {
+    const { layout, emptyRows } = scan;
     this.job = job;
     this.input = input;
-    this.layout = layout;
+    this.scan = scan;
     this.name = input.name;
     this.bytes = input.bytes;
+    this.rows = scan.rows;
     this.isPositional = !layout.header;
-    this.notes = [...layout.notes];
     this.options = { ...input, delimiter: layout.delimiter };
-    this.columns = layout.names.map((_, index) => `f${index}`);
-    this.fields = layout.names.map((name, index) => {
-      const values = layout.sample
+    this.sql = selectRows(scan, input, true);
+    this.notes = [...layout.notes];
+    if (layout.escapedBy === '\\') this.note('a backslash before a quote or a backslash is taken for an escape');
+    if (emptyRows > 0)
+      this.note(`left out ${counted(emptyRows, 'row')} with no values; --keep-empty-rows stores such rows`);
+    const leftOut = new Set(scan.faults.map(({ line }) => line));
+    const rows = layout.sample.filter(({ line }) => !leftOut.has(line));
+    this.fields = layout.headings.map((heading, index) => {
+      const sample = rows
         .map(({ cells }) => cells[index]?.trim() ?? '')
         .filter((value) => value && !input.nulls?.includes(value));
-      return {
-        name,
-        type: 'VARCHAR',
-        compactDates: values.filter((value) => COMPACT_DATE.test(value)).length > values.length / 2,
-      };
+      const compactDates = sample.filter((value) => COMPACT_DATE.test(value)).length > sample.length / 2;
+      return { ...heading, type: 'VARCHAR', sample, compactDates };
     });
   }
 
-  async readAsItIs(): Promise<void> {
-    const { input, layout, columns } = this;
-    const options = `header = ${Boolean(layout.header)}, delim = ${literal(layout.delimiter)}, new_line = '${await lineEnd(input, layout)}'`;
-    // The first test is enough for nearly every row.
-    const isSomething = `CASE WHEN f0 > ' ~' OR f0 = '' THEN true ELSE len(list_filter([${columns}], lambda v: v = '' OR trim(v, ' \t') <> '')) > 0 END`;
-    const where = columns.length > 1 && !input.keepEmptyRows ? ` WHERE ${isSomething}` : '';
-    this.read(`${readCsv(input.path, columns, options)}${where}`);
+  note(text: string): void {
+    this.notes.push(about(this.name, text));
   }
 
-  async tidy(reject?: (row: Reject) => void): Promise<boolean> {
-    if (this.copy) return false;
-    const path = this.job.lease.scratchPath();
-    const emptyRows = await writeTidyCopy(this.input, this.layout, path, reject);
-    if (emptyRows > 0)
-      this.notes.push(
-        about(this.name, `left out ${counted(emptyRows, 'row')} with no values; --keep-empty-rows stores such rows`),
-      );
-    this.copy = readCsv(path, ['line', ...this.columns], `header = false, delim = ',', new_line = '\\n'`);
-    this.read(this.copy);
-    return true;
+  /** DuckDB's threads guess where a row starts, and quoted line ends can mislead them. */
+  async tidy(): Promise<boolean> {
+    const before = this.sql;
+    this.sql = selectRows(this.scan, this.input, false);
+    return this.sql !== before;
   }
 
   async locate(row: number): Promise<string> {
-    if (this.copy) {
-      this.lines ??= await this.job.duckdb.positions(`SELECT line FROM ${this.copy}`);
-      return `line ${this.lines[row - 1]}`;
-    }
-    let seen = 0;
-    for await (const record of records(this.input, this.layout, ...this.layout.start))
-      if (isRow(record, this.layout, this.input) && ++seen === row) return `line ${record.line}`;
-    return `row ${row}`;
+    return `line ${await this.scan.lineOf(row)}`;
   }
 
   async diagnose(error: unknown): Promise<string> {
-    return (
-      (await findBadText(this.input.path)) ??
-      `this is not readable CSV: ${this.job.duckdb.explain(error).message.split('\n')[0]}`
-    );
-  }
-
-  private read(from: string): void {
-    this.sql = `SELECT ${this.columns.map((column) => withoutNullMarks(column, this.input.nulls))} FROM ${from}`;
+    return `this is not readable CSV: ${this.job.duckdb.explain(error).message.split('\n')[0]}`;
   }
 }
 
+/** Quotes are doubled, unless that leaves faults at a backslash and taking it for the escape leaves fewer. */
+async function bestScan(by: (escapedBy: Syntax['escapedBy']) => Promise<Scan>): Promise<Scan> {
+  const byBackslash = () => by('\\').catch((error) => (hasCode(error, 'invalid') ? undefined : Promise.reject(error)));
+  const doubled = await by('"').catch(async (error) => {
+    const other = hasCode(error, 'invalid') && /after a backslash/.test(error.message) && (await byBackslash());
+    return other || Promise.reject(error);
+  });
+  if (doubled.layout.escapedBy === '\\' || !doubled.faults.some(({ text }) => text.includes('\\"'))) return doubled;
+  const other = await byBackslash();
+  // A scan that stopped at its first fault is better the further it got.
+  return other && (other.faults.length - doubled.faults.length || doubled.rows - other.rows) < 0 ? other : doubled;
+}
+
 export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject) => void): Promise<SourceTable> {
-  // DuckDB drops a line that is longer than its buffer, and says nothing.
-  await refuseLongLines(input);
-  const layout = await layoutOf(input);
-  checkColumnCount(layout.names.length);
-  const table = new CsvTable(job, input, layout);
-  await (layout.isTidy && !reject ? table.readAsItIs() : table.tidy(reject));
-  const isLocal = layout.sample.some(({ cells }) => cells.some((cell) => looksLocal(cell)));
+  const skipsBadRows = reject !== undefined;
+  const scratchPath = () => job.lease.scratchPath();
+  let scan = await bestScan(async (escapedBy) => {
+    const layout = await layoutOf(input, escapedBy);
+    checkColumnCount(layout.headings.length);
+    const suspects = skipsBadRows ? unitsRow(layout, input.nulls) : new Map();
+    return Scan.of(input, layout, { skipsBadRows, suspects }, scratchPath);
+  });
+  const { layout } = scan;
+  const passFaults = (): void => {
+    for (const { line, reason, text } of scan.faults) {
+      if (!reject) throw refusal(input, line, reason, text);
+      reject({ file: input.name, place: `line ${line}`, reason, text });
+    }
+  };
+  if (!scan.isComplete) passFaults();
+
+  let table = new CsvTable(job, input, scan);
+  const totals = await withTidying(job, table, () => totalsRows(job, scan, table.sql));
+  const suspects = new Map([...unitsRow(layout, input.nulls), ...totals]);
+  if (skipsBadRows && totals.size > 0) {
+    scan = await Scan.of(input, layout, { skipsBadRows, suspects }, scratchPath);
+    table = new CsvTable(job, input, scan);
+  }
+  passFaults();
+  const kept: Pick<Finding, 'line' | 'reason'>[] = skipsBadRows
+    ? []
+    : [...scan.suspects, ...[...suspects].map(([line, reason]) => ({ line, reason }))];
+  for (const { line, reason } of kept.sort((a, b) => a.line - b.line).slice(-MOST_WARNINGS))
+    table.note(`line ${line}: ${reason}, and was stored as data; --rejects (skip_bad_rows) leaves out such rows`);
+
+  const isLocal = table.fields.some(({ sample }) => sample?.some((cell) => looksLocal(cell)));
   // Files with semicolons come from where 1.234 is over a thousand, which no cast would notice.
   if (isLocal || layout.delimiter === ';' || input.decimal || input.dateFormat) await surveySpellings(job, table);
   return table;
