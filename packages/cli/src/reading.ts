@@ -1,11 +1,10 @@
 // The flags for reading files, which `filo import` and `filo-cli` share.
 
-import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
 import type { Database } from '../../core/src/database.ts';
-import { notFound } from '../../core/src/errors.ts';
+import { expandInputs } from '../../core/src/input/folders/expand.ts';
 import type { Input, InputFormat } from '../../core/src/input/input.ts';
 import { READ_OPTIONS, readOptionsSchema } from '../../core/src/input/read-options.ts';
 import { validated } from '../../core/src/validate.ts';
@@ -33,16 +32,6 @@ export function withReadingFlags(command: Command): Command {
   return command.option('--rejects <file>', 'load the good rows, and write the others there with reasons');
 }
 
-async function expanded(path: string): Promise<string[]> {
-  if (existsSync(path)) return [path];
-  const { glob, isDynamicPattern } = await import('tinyglobby');
-  if (!isDynamicPattern(path)) return [path];
-  const found = await glob(path, { absolute: path.startsWith('/'), expandDirectories: false });
-  if (found.length === 0) throw notFound(`no file matches ${path}`);
-  // Later rows win, so part-10 must follow part-9.
-  return found.sort(new Intl.Collator('en', { numeric: true }).compare);
-}
-
 export async function inputsOf(
   paths: readonly string[],
   flags: Record<string, unknown>,
@@ -51,10 +40,14 @@ export async function inputsOf(
   if (paths.filter((path) => path === '-').length > 1) throw new UsageError('standard input can be read only once');
   const given = Object.fromEntries(READ_OPTIONS.map(({ key, name }) => [key, flags[attributeOf(name)]]));
   const options = fromFlags(() => validated(readOptionsSchema, given, 'flags'));
-  const files = (await Promise.all(paths.map(expanded))).flat();
-  if (files.some((path) => typeof flags.rejects === 'string' && resolve(path) === resolve(flags.rejects)))
+  const { inputs, notes } = await expandInputs(
+    paths.map((path) => ({ ...options, format, source: path === '-' ? process.stdin : path })),
+  );
+  const rejects = typeof flags.rejects === 'string' ? resolve(flags.rejects) : undefined;
+  if (inputs.some(({ source }) => typeof source === 'string' && resolve(source) === rejects))
     throw new UsageError('--rejects names a file that is to be read');
-  return files.map((path) => ({ ...options, format, source: path === '-' ? process.stdin : path }));
+  for (const text of notes) note(printable(text));
+  return inputs;
 }
 
 const quoted = (text = ''): string => `"${text.replaceAll('"', '""')}"`;

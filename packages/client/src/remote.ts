@@ -9,6 +9,7 @@ import {
 import type { Database, SqlOptions } from '../../core/src/database.ts';
 import { FiloError, invalid } from '../../core/src/errors.ts';
 import type { Published } from '../../core/src/iceberg/publish.ts';
+import { expandInputs, withNotes } from '../../core/src/input/folders/expand.ts';
 import type { Input } from '../../core/src/input/input.ts';
 import type { Rows } from '../../core/src/input/open.ts';
 import type { Analysis } from '../../core/src/inspect/analyze.ts';
@@ -113,14 +114,14 @@ export class RemoteDatabase implements Database {
     files: readonly (string | Input)[],
     options: ImportOptions = {},
   ): Promise<WriteResult> {
-    if (!Array.isArray(files) || files.length === 0) throw invalid('give an array of at least one file');
-    const inputs: Input[] = files.map((file) => (typeof file === 'string' ? { source: file } : file));
-    return importRemotely(
+    const { inputs, notes } = await expandInputs(files);
+    const result = await importRemotely(
       (method, suffix, rest) => this.call(method, name, suffix, rest),
       inputs,
       options,
       this.isDeployed,
     );
+    return withNotes(result, notes);
   }
 
   async createUpload(name: string, options: WriteOptions = {}): Promise<string> {

@@ -9,7 +9,7 @@ import { READ_OPTIONS, type ReadOptions, readOptionsSchema } from '../../core/sr
 import { validated } from '../../core/src/validate.ts';
 import { type WriteOptions, writeOptionsSchema } from '../../core/src/write/options.ts';
 import { keyToHeader } from '../../server/src/idempotency-key.ts';
-import { ANY_FILE, MEDIA_TYPES } from '../../server/src/media-types.ts';
+import { ANY_FILE, INPUT_TYPES } from '../../server/src/media-types.ts';
 import type { Call } from './transport.ts';
 
 const keyList = (keys: readonly string[] | undefined): string | undefined =>
@@ -68,7 +68,7 @@ export async function inputCall(input: Input, query?: Call['query']): Promise<Om
   if (typeof source === 'string') await checkFile(source);
   return {
     query: { ...query, ...reading, filename: name },
-    headers: { 'content-type': format ? MEDIA_TYPES[format] : ANY_FILE },
+    headers: { 'content-type': format ? INPUT_TYPES[format] : ANY_FILE },
     body: typeof source === 'string' ? createReadStream(source, { highWaterMark: 1024 * 1024 }) : source,
   };
 }

@@ -11,7 +11,8 @@ import {
 import type { Database, SqlOptions } from './database.ts';
 import { invalid, messageOf, notFound } from './errors.ts';
 import type { Published } from './iceberg/publish.ts';
-import type { Input } from './input/input.ts';
+import { expandInputs, withNotes } from './input/folders/expand.ts';
+import type { Input, LocalInput } from './input/input.ts';
 import { localize } from './input/localize.ts';
 import { captureRows, openInput, type Rows } from './input/open.ts';
 import { withWriteOptions } from './input/read-options.ts';
@@ -140,24 +141,25 @@ export class Engine implements Database {
     });
   }
 
-  importFiles(name: string, files: readonly (string | Input)[], options: ImportOptions = {}): Promise<WriteResult> {
-    return this.ingest(name, options, async (job) => {
-      if (!Array.isArray(files) || files.length === 0) throw invalid('give an array of at least one file');
+  async importFiles(
+    name: string,
+    files: readonly (string | Input)[],
+    options: ImportOptions = {},
+  ): Promise<WriteResult> {
+    const leftOut: string[] = [];
+    const result = await this.ingest(name, options, async (job) => {
+      const { inputs, notes } = await expandInputs(files);
+      leftOut.push(...notes);
       options.onProgress?.({ stage: 'reading' });
-      const inputs: Awaited<ReturnType<typeof localize>>[] = [];
-      for (const file of files)
-        inputs.push(
-          await localize(
-            job.lease,
-            withWriteOptions<Input>(typeof file === 'string' ? { source: file } : file, options),
-          ),
-        );
+      const local: LocalInput[] = [];
+      for (const input of inputs) local.push(...(await localize(job.lease, withWriteOptions(input, options))));
       return async (into, reject) => {
         const tables = [];
-        for (const input of inputs) tables.push(await openInput(job, input, into, reject));
+        for (const input of local) tables.push(await openInput(job, input, into, reject));
         return tables;
       };
     });
+    return withNotes(result, leftOut);
   }
 
   createUpload(name: string, options: WriteOptions = {}): Promise<string> {

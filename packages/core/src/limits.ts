@@ -32,6 +32,10 @@ export const limits = {
   messageRows: 250_000,
   /** How many sliding windows one event may fall in. */
   windowsPerEvent: 10_000,
+  /** In one zip file, with those in any zip inside it. */
+  archiveFiles: 10_000,
+  /** A workbook in a zip that is sent gzipped has three layers. A zip can be made to hold itself. */
+  containerDepth: 5,
   rejectedRows: 100_000,
   rejectedBytes: 64 * MB,
   reservoirRows: 100_000,

@@ -1,6 +1,5 @@
 // What the client cannot decompress by itself.
 import { compressionsAlgorithms } from '@platformatic/kafka';
-import { decompress } from 'fzstd';
 
 /** Java's producer wraps Snappy in blocks, each after its length, behind this and two version numbers. */
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
@@ -22,4 +21,7 @@ function anySnappy(data: Buffer): Buffer {
 
 Object.assign(snappy, { decompressSync: anySnappy });
 // Node has zstd from 22.15 on.
-if (!zstd.available) Object.assign(zstd, { decompressSync: (data: Buffer) => Buffer.from(decompress(data)) });
+if (!zstd.available) {
+  const { unzstd } = await import('../../core/src/input/containers/zstd.ts');
+  Object.assign(zstd, { decompressSync: (data: Buffer) => unzstd(data) });
+}

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { READ_OPTIONS } from '../../core/src/input/read-options.ts';
 import { specSchema } from '../../core/src/model/spec.ts';
 import { SAVE_MODES } from '../../core/src/write/options.ts';
-import { MEDIA_TYPES } from './media-types.ts';
+import { INPUT_TYPES, MEDIA_TYPES, UNTOLD_TYPES } from './media-types.ts';
 import { includeSchema, letterIdsSchema, sqlRequestSchema } from './requests.ts';
 import { ROUTES } from './routes/all.ts';
 import type { Route } from './routes/route.ts';
@@ -111,6 +111,7 @@ const content = (name: keyof typeof SCHEMAS, type: string = MEDIA_TYPES.json) =>
 });
 
 const EVERY_FORMAT = Object.fromEntries(Object.values(MEDIA_TYPES).map((type) => [type, {}]));
+const EVERY_INPUT = Object.fromEntries([...Object.values(INPUT_TYPES), ...UNTOLD_TYPES].map((type) => [type, {}]));
 
 function operation({ id, summary, path, query = [], body, answer }: Route): object {
   const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name = '']) => ({ name, in: 'path', required: true }));
@@ -120,7 +121,7 @@ function operation({ id, summary, path, query = [], body, answer }: Route): obje
     operationId: id,
     summary,
     parameters: parameters.map((parameter) => ({ ...parameter, schema: parameterSchema(parameter.name) })),
-    requestBody: body && { required: true, content: body === 'rows' ? EVERY_FORMAT : content(body) },
+    requestBody: body && { required: true, content: body === 'rows' ? EVERY_INPUT : content(body) },
     responses: {
       200: { description: 'Done', content: { ...(answer === 'Result' && EVERY_FORMAT), ...content(answer) } },
       202: { description: 'Deployed only: still running. GET the Location until it answers as this route would' },

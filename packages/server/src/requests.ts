@@ -9,7 +9,7 @@ import { columnsFromText, OPTION_NAMES, optionsFromText, parseBoolean } from '..
 import { splitSchema } from '../../core/src/query/splits.ts';
 import type { SaveMode, WriteOptions } from '../../core/src/write/options.ts';
 import { keyOf } from './idempotency-key.ts';
-import { ANY_FILE, bareType, formatOfType, MEDIA_TYPES, TAB_SEPARATED } from './media-types.ts';
+import { ANY_FILE, bareType, formatOfType, INPUT_TYPES, TAB_SEPARATED, UNTOLD_TYPES } from './media-types.ts';
 import { HttpRefusal } from './problem.ts';
 
 /** Of a statement or a definition. Rows stream to disk instead. */
@@ -32,10 +32,10 @@ export const letterIdsSchema = z.strictObject({ ids: z.array(z.string()).optiona
 export const includeSchema = z.strictObject({ include: z.array(z.string()).optional() });
 
 /** Returns the charset, unless it is UTF-8. */
-function checkEncodings({ headers }: Request): string | undefined {
+function checkEncodings({ headers }: Request, codings = ['gzip']): string | undefined {
   const encoding = headers.get('content-encoding') ?? 'identity';
-  if (!/^(identity|gzip)$/i.test(encoding))
-    throw new HttpRefusal(415, `the encoding ${shown(encoding)} is not supported; use gzip`);
+  if (!['identity', ...codings].includes(encoding.toLowerCase()))
+    throw new HttpRefusal(415, `the encoding ${shown(encoding)} is not supported; use ${codings.join(' or ')}`);
   const charset = /;\s*charset="?([^";\s]+)/i.exec(headers.get('content-type') ?? '')?.[1] ?? 'utf-8';
   // Some clients label all text ISO-8859-1. Its bytes are checked as UTF-8 like any others.
   return /^(utf-?8|(us-)?ascii|iso-8859-1)$/i.test(charset) ? undefined : charset;
@@ -87,16 +87,16 @@ export async function readJson(request: Request, ifEmpty?: object): Promise<unkn
 }
 
 export function inputOf(request: Request, query: URLSearchParams, maxBytes: number): Input {
-  const charset = checkEncodings(request);
+  const charset = checkEncodings(request, ['gzip', 'zstd']);
   if (Number(request.headers.get('content-length')) > maxBytes) {
     throw tooLarge(`the rows take more than ${maxBytes} bytes, the setting requestBytes; send them in parts`);
   }
   const type = bareType(request.headers.get('content-type') ?? '');
   const format = formatOfType(type);
-  if (!format && type !== ANY_FILE) {
+  if (!format && !UNTOLD_TYPES.includes(type)) {
     throw new HttpRefusal(
       415,
-      `set Content-Type to one of ${Object.values(MEDIA_TYPES).join(', ')}; it is ${shown(type)}`,
+      `set Content-Type to one of ${[...Object.values(INPUT_TYPES), ANY_FILE].join(', ')}; it is ${shown(type)}`,
     );
   }
   const options = readOptions(query);

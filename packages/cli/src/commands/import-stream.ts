@@ -7,8 +7,10 @@ import type { ColumnSpec } from '../../../core/src/model/spec.ts';
 import { memoryStore } from '../../../core/src/store/memory.ts';
 import { counted } from '../../../explore/src/figures.ts';
 import { loadConfig } from '../config.ts';
+import { note } from '../note.ts';
 import { withProgress } from '../progress.ts';
 import { READING_FLAGS } from '../reading.ts';
+import { printable } from '../table.ts';
 import { UsageError } from '../usage.ts';
 
 const ALLOWED = ['stream', 'format', 'columns', ...READING_FLAGS.filter((flag) => flag !== 'timezone')];
@@ -35,7 +37,7 @@ export async function importToStream(
     await withProgress((onProgress) =>
       engine.job(async (job) => {
         onProgress({ stage: 'reading' });
-        for await (const lines of jsonLines(job, inputs, columns)) {
+        for await (const lines of jsonLines(job, inputs, columns, (text) => note(printable(text)))) {
           await producer.sendJson(dataset, lines, { database, version });
           sent += lines.length;
           onProgress({ stage: 'storing', rows: sent });

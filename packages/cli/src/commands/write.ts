@@ -105,7 +105,10 @@ export function addWrites(program: Command): void {
     .command('import')
     .description('write files in one commit, creating the dataset if it is missing')
     .argument('<dataset>')
-    .argument('<file...>', 'CSV, NDJSON, JSON, Parquet or Arrow, gzipped or not; - is standard input')
+    .argument(
+      '<file...>',
+      'CSV, JSON, Parquet, Arrow or .xlsx; gzip, zstd or zip; a folder or glob; - is standard input',
+    )
     .addOption(new Option('--mode <mode>', 'what to do if the dataset exists').choices(SAVE_MODES).default('append'))
     .addOption(new Option('--format <format>', 'default: by content and name').choices(INPUT_FORMATS))
     .option('--merge-schema', 'add unknown columns')

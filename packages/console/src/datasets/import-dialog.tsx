@@ -9,7 +9,7 @@ import { datasetPath, json } from '../api.ts';
 
 const nameFor = (file: File): string =>
   file.name
-    .replace(/(\.[^.]*)?(\.gz)?$/i, '')
+    .replace(/(\.[^.]*)?(\.gz|\.zst)?$/i, '')
     .replace(/[^\p{L}\d]+/gu, '_')
     .replace(/^_|_$/g, '')
     .slice(0, 128) || 'data';
@@ -103,7 +103,8 @@ function Form({ file, names, onClose, onImported, onPreview }: Omit<Props, 'file
       )}
       {/* A message that names a flag of the command means the field of that name. */}
       <details open={(stage.is === 'asking' && / --\w/.test(messageOf(stage.error))) || undefined}>
-        <summary>How to read a text file</summary>
+        <summary>How to read the file</summary>
+        <Field label="Sheet" name="sheet" hint="of an .xlsx file in which several hold rows" />
         <Field label="Encoding" name="encoding" hint="UTF-8 or UTF-16; or say windows-1252" />
         <Field label="Date format" name="date_format" hint="by the content; or say dmy or mdy" />
         <Field label="Decimal mark" name="decimal" hint="by the content; or say . or ," />

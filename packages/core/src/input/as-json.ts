@@ -4,8 +4,8 @@ import { invalid, shown } from '../errors.ts';
 import { define } from '../model/define.ts';
 import { findColumn } from '../model/definition.ts';
 import type { ColumnSpec } from '../model/spec.ts';
-import { checkFieldNames } from './field-names.ts';
-import { about, type Input } from './input.ts';
+import { checkFieldNames, leftOutFields } from './field-names.ts';
+import { about, type Input, type LocalInput } from './input.ts';
 import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
 import { castSql, withInputFaults } from './typed-rows.ts';
@@ -13,26 +13,30 @@ import { castSql, withInputFaults } from './typed-rows.ts';
 const ROWS_AT_ONCE = 20_480;
 
 /** Checks a file, and writes it as JSON objects of text. Columns that are `given` are checked as their types. */
-async function convert(job: Job, input: Input, given: readonly ColumnSpec[]): Promise<{ path: string; rows: number }> {
+async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]) {
   const table = inColumnOrder(
-    await openInput(job, await localize(job.lease, input), {
+    await openInput(job, input, {
       columns: [...given, { name: '', type: 'decimal(38,0)' }],
     }),
     given.length > 0 ? given : undefined,
   );
   checkFieldNames(table);
   const typed = given.length > 0 ? define('rows', { columns: given }).columns : [];
-  const unclear = table.fields.find(
+  // The dataset is not known here, and would refuse a field that it lacks.
+  const sent = table.fields.filter(({ name, isImplied }) => !isImplied || findColumn(typed, name));
+  const unclear = sent.find(
     ({ name, compactDates, spelling }) => (compactDates || spelling?.kind) && !findColumn(typed, name),
   );
   if (unclear) throw invalid(about(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`));
-  const columns = table.fields.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
+  const columns = sent.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
   const fields = columns.map(({ id, name }) => `${identifier(name)} := CAST(${stored(id)} AS VARCHAR)`);
   const path = job.lease.scratchPath();
   const copy = () => `COPY (SELECT to_json(struct_pack(${fields}))::VARCHAR AS line FROM (${castSql(table, columns)}))
     TO ${literal(path)} (FORMAT parquet, ROW_GROUP_SIZE ${ROWS_AT_ONCE})`;
   return {
     path,
+    table,
+    columns,
     rows: fields.length > 0 ? Number(await withInputFaults(job, [table], columns, () => job.duckdb.value(copy()))) : 0,
   };
 }
@@ -42,9 +46,18 @@ export async function* jsonLines(
   job: Job,
   inputs: readonly Input[],
   given: readonly ColumnSpec[],
+  onNote: (note: string) => void,
 ): AsyncIterable<string[]> {
   const files = [];
-  for (const input of inputs) files.push(await convert(job, input, given));
+  for (const input of inputs)
+    for (const local of await localize(job.lease, input)) files.push(await convert(job, local, given));
+  const tables = files.map(({ table }) => table);
+  const columns = files.flatMap((file) => file.columns);
+  for (const note of [
+    ...tables.flatMap(({ notes = [] }) => notes),
+    ...leftOutFields(tables, columns, 'give it in --columns'),
+  ])
+    onNote(note);
   for (const { path, rows } of files) {
     for (let start = 0; start < rows; start += ROWS_AT_ONCE) {
       const sql = `FROM ${readParquet([path])} WHERE file_row_number BETWEEN ${start} AND ${start + ROWS_AT_ONCE - 1}`;

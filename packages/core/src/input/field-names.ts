@@ -32,14 +32,18 @@ export async function refuseUnknownFields(table: SourceTable, columns: readonly 
 }
 
 /** One note for each optional field that no column takes, however many files have it. */
-export function leftOutFields(tables: readonly SourceTable[], columns: readonly Column[]): string[] {
+export function leftOutFields(
+  tables: readonly SourceTable[],
+  columns: readonly Column[],
+  remedy = 'add a column of that name',
+): string[] {
   const seen = new Set(columns.map(({ name }) => foldCase(name)));
   const notes: string[] = [];
   for (const table of tables) {
     for (const { name, optionalFrom } of table.fields) {
       if (!optionalFrom || seen.has(foldCase(name))) continue;
       seen.add(foldCase(name));
-      const note = `left out ${shown(name)}, which comes from ${optionalFrom}; to keep it, add a column of that name`;
+      const note = `left out ${shown(name)}, which comes from ${optionalFrom}; to keep it, ${remedy}`;
       notes.push(about(table.name, note));
     }
   }

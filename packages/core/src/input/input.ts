@@ -1,19 +1,21 @@
 import type { ReadDefaults } from '../model/reading.ts';
 import type { ColumnSpec } from '../model/spec.ts';
+import type { ColumnType } from '../model/types.ts';
+import type { Allowance } from './containers/allowance.ts';
 import type { ReadOptions } from './read-options.ts';
 import type { Spelling } from './values/spelling.ts';
 
-export const INPUT_FORMATS = ['csv', 'ndjson', 'json', 'parquet', 'arrow'] as const;
+export const INPUT_FORMATS = ['csv', 'ndjson', 'json', 'parquet', 'arrow', 'xlsx'] as const;
 
 export type InputFormat = (typeof INPUT_FORMATS)[number];
 
-/** A file of rows. It may be gzipped. */
+/** A file of rows. It may be compressed with gzip or zstd, or be a zip of such files. */
 export interface Input extends ReadOptions {
-  /** A path, the bytes, or a stream of them. */
+  /** A path, the bytes, or a stream of them. For `importFiles`, the path may be a folder or a glob. */
   source: string | Uint8Array | AsyncIterable<Uint8Array>;
   /** Default: told by the content and the name. */
   format?: InputFormat;
-  /** What messages call it. Default: the path. */
+  /** What messages call it. Folders in it that are named `name=value` give columns. Default: the path. */
   name?: string;
   /** Refuses bytes or a stream that is larger, or unzips to more. */
   maxBytes?: number;
@@ -25,6 +27,12 @@ export interface LocalInput extends Readonly<ReadOptions> {
   readonly bytes: number;
   readonly format: InputFormat;
   readonly name: string | undefined;
+  /** What is left of the limit on its expanded size. */
+  readonly allowance?: Allowance;
+  /** What was left out or assumed in unpacking it. */
+  readonly notes?: readonly string[];
+  /** For a sheet: the columns, counted from 0, that hold nothing but text. */
+  readonly textColumns?: readonly number[];
 }
 
 /** What is known of the table that an input's rows go into. */
@@ -54,6 +62,8 @@ export interface Field {
   readonly optionalFrom?: string;
   /** No column of the file holds it, so `merge_schema` does not add it. */
   readonly isImplied?: boolean;
+  /** The type to infer, without a look at its values. With null it holds only NULLs, so other files decide. */
+  readonly knownType?: ColumnType | null;
 }
 
 /** A row that was left out of a write. */

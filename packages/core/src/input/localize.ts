@@ -1,13 +1,19 @@
+// The one way in for every file. It is brought into the work folder, and its containers are opened layer by layer.
 import { constants, createReadStream, createWriteStream, writeFileSync } from 'node:fs';
 import { access, copyFile, link, open, realpath, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
-import { createGunzip } from 'node:zlib';
 import type { Lease } from '../chunks/lease.ts';
-import { hasCode, invalid, messageOf, notFound, shown, tooLarge } from '../errors.ts';
+import { hasCode, invalid, notFound, shown, tooLarge } from '../errors.ts';
+import { limits } from '../limits.ts';
 import { validated } from '../validate.ts';
+import { Allowance } from './containers/allowance.ts';
+import { decompress } from './containers/compressed.ts';
+import type { ZipEntry } from './containers/zip.ts';
+import { binaryKind, HEAD_BYTES, mayBeOldArrow, textFormat } from './detect.ts';
 import { asUtf8, encodingOf } from './encodings.ts';
+import { dataFiles } from './folders/members.ts';
 import { about, INPUT_FORMATS, type Input, type InputFormat, type LocalInput } from './input.ts';
-import { readOptionsSchema } from './read-options.ts';
+import { type ReadOptions, readOptionsSchema } from './read-options.ts';
 
 export async function readHead(path: string, length: number): Promise<Buffer> {
   const file = await open(path);
@@ -39,13 +45,13 @@ async function bringIn(source: string, path: string): Promise<void> {
   await link(await realpath(source), path).catch(() => copyFile(source, path, constants.COPYFILE_FICLONE));
 }
 
-const atMost = (maxBytes: number, what: string) =>
+const atMost = (maxBytes: number) =>
   async function* (chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncIterable<Uint8Array> {
     let bytes = 0;
     for await (const chunk of chunks) {
       bytes += chunk.length;
       if (bytes > maxBytes)
-        throw tooLarge(`${what} more than ${maxBytes} bytes, the setting requestBytes; send them in parts`);
+        throw tooLarge(`the rows take more than ${maxBytes} bytes, the setting requestBytes; send them in parts`);
       yield chunk;
     }
   };
@@ -54,61 +60,73 @@ export async function spool(lease: Lease, source: Input['source'], maxBytes = In
   const path = lease.scratchPath();
   if (typeof source === 'string') await bringIn(source, path);
   else if (source instanceof Uint8Array && source.length <= maxBytes) writeFileSync(path, source);
-  else
-    await pipeline(
-      atMost(maxBytes, 'the rows take')(source instanceof Uint8Array ? [source] : source),
-      createWriteStream(path),
-    );
+  else await pipeline(atMost(maxBytes)(source instanceof Uint8Array ? [source] : source), createWriteStream(path));
   return path;
 }
 
-async function gunzip(lease: Lease, path: string, name: string | undefined, maxBytes = Infinity): Promise<string> {
-  const plain = lease.scratchPath();
-  const unzip = createGunzip({ chunkSize: 256 * 1024 });
-  await pipeline(createReadStream(path), unzip, atMost(maxBytes, 'the rows unzip to'), createWriteStream(plain)).catch(
-    (error) => {
-      if (!hasCode(error, 'Z_BUF_ERROR', 'Z_DATA_ERROR')) throw error;
-      throw invalid(about(name, `the gzip data is broken: ${messageOf(error)}`));
-    },
-  );
-  return plain;
+/** A file in the work folder that may yet be a container. */
+interface Layer extends ReadOptions {
+  readonly path: string;
+  readonly name: string | undefined;
+  readonly format: InputFormat | undefined;
+  readonly allowance: Allowance;
 }
 
-function detectFormat(head: Buffer, extension: string | undefined): InputFormat {
-  if (extension === 'csv' || extension === 'tsv') return 'csv';
-  if (extension === 'ndjson' || extension === 'jsonl') return 'ndjson';
-  const start = head.toString('latin1');
-  if (start.startsWith('PAR1') || extension === 'parquet') return 'parquet';
-  if (start.startsWith('ARROW1') || start.startsWith('\xff\xff\xff\xff') || extension === 'arrow') return 'arrow';
-  return extension === 'json' || /^\s*(\{|\[\s*[{\]])/.test(head.toString()) ? 'json' : 'csv';
-}
+const sized = async (file: Omit<LocalInput, 'bytes'>): Promise<LocalInput> => ({
+  ...file,
+  bytes: (await stat(file.path)).size,
+});
 
-/** The one way in for every file: makes it a plain local file of a known format. */
-export async function localize(lease: Lease, input: Input): Promise<LocalInput> {
-  const name = input.name ?? (typeof input.source === 'string' ? input.source : undefined);
-  if (input.format !== undefined && !INPUT_FORMATS.includes(input.format)) {
-    throw invalid(`there is no input format ${shown(input.format)}; use ${INPUT_FORMATS.join(', ')}`);
-  }
-  const options = validated(readOptionsSchema, input, 'options');
-  let path = await spool(lease, input.source, input.maxBytes);
-  let head = await readHead(path, 256);
-  if (head[0] === 0x1f && head[1] === 0x8b) {
-    path = await gunzip(lease, path, name, input.maxBytes);
-    head = await readHead(path, 256);
-  }
-  const extension = /\.(\w+?)(\.gz)?$/.exec(name?.toLowerCase() ?? '')?.[1];
-  const kindOf = (): InputFormat => input.format ?? detectFormat(head, extension);
-  const encoding = /^(parquet|arrow)$/.test(kindOf()) ? undefined : encodingOf(head, options.encoding);
-  if (encoding) {
-    path = await spool(lease, asUtf8(path, encoding, name));
-    head = await readHead(path, 256);
-  }
-  const format = kindOf();
-  if (format === 'csv' && ['504b0304', 'd0cf11e0'].includes(head.toString('hex', 0, 4)))
-    throw invalid(about(name, 'this is a spreadsheet or a zip file; save it as CSV, or unpack it'));
-  const delimiter =
-    options.delimiter === '\\t' ? '\t' : (options.delimiter ?? (extension === 'tsv' ? '\t' : undefined));
+async function asText(lease: Lease, file: Layer, head: Buffer): Promise<LocalInput> {
+  const encoding = encodingOf(head, file.encoding);
+  const path = encoding ? await spool(lease, asUtf8(file.path, encoding, file.name)) : file.path;
+  const told = textFormat((encoding ? await readHead(path, HEAD_BYTES) : head).toString(), file);
+  if (told.format === 'xlsx') throw invalid(about(file.name, 'this is not an .xlsx workbook, nor text with rows'));
+  const delimiter = file.delimiter === '\\t' ? '\t' : (file.delimiter ?? told.delimiter);
   if (delimiter !== undefined && !/^[^"\r\n\0]$/.test(delimiter))
     throw invalid(`the delimiter must be one character, not ${shown(delimiter)}`);
-  return { ...options, path, bytes: (await stat(path)).size, format, name, delimiter };
+  return sized({ ...file, path, format: told.format, delimiter });
+}
+
+async function fromZip(lease: Lease, zip: Layer, entries: readonly ZipEntry[], depth: number): Promise<LocalInput[]> {
+  const has = (path: string): boolean => entries.some((entry) => entry.path === path);
+  if (has('mimetype') && has('content.xml'))
+    throw invalid(about(zip.name, 'this is an OpenDocument (.ods) file, which Filo does not read; save it as .xlsx'));
+  if (has('[Content_Types].xml') || has('xl/workbook.xml'))
+    return [await (await import('./xlsx/sheet-as-csv.ts')).sheetAsCsv(lease, zip, entries)];
+  const { files, notes } = dataFiles(zip.name, entries);
+  const inputs: LocalInput[] = [];
+  for (const entry of files) {
+    const name = zip.name === undefined ? entry.path : `${zip.name}/${entry.path}`;
+    inputs.push(...(await unpack(lease, { ...zip, name, path: await spool(lease, entry.read()) }, depth + 1)));
+  }
+  return inputs.map((input, index) => (index > 0 ? input : { ...input, notes: [...notes, ...(input.notes ?? [])] }));
+}
+
+async function unpack(lease: Lease, file: Layer, depth: number): Promise<LocalInput[]> {
+  const head = await readHead(file.path, HEAD_BYTES);
+  const kind = binaryKind(head, file.name) ?? (mayBeOldArrow(head, file) ? 'arrow' : undefined);
+  if (kind === undefined) return [await asText(lease, file, head)];
+  if (kind === 'parquet' || kind === 'arrow') return [await sized({ ...file, format: kind })];
+  if (depth >= limits.containerDepth)
+    throw tooLarge(about(file.name, `containers may be nested at most ${limits.containerDepth} deep`));
+  if (kind === 'zip') {
+    const { withZip } = await import('./containers/zip.ts');
+    return withZip(file, file.allowance, (entries) => fromZip(lease, file, entries, depth));
+  }
+  const path = lease.scratchPath();
+  await decompress(kind, file, path, file.allowance);
+  return unpack(lease, { ...file, path }, depth + 1);
+}
+
+/** Makes an input plain local files of known formats: one, unless it is a zip. */
+export async function localize(lease: Lease, input: Input): Promise<LocalInput[]> {
+  const { source, format, maxBytes } = input;
+  const name = input.name ?? (typeof source === 'string' ? source : undefined);
+  if (format !== undefined && !INPUT_FORMATS.includes(format)) {
+    throw invalid(`there is no input format ${shown(format)}; use ${INPUT_FORMATS.join(', ')}`);
+  }
+  const options = validated(readOptionsSchema, input, 'options');
+  const path = await spool(lease, source, maxBytes);
+  return unpack(lease, { ...options, path, name, format, allowance: new Allowance(maxBytes) }, 0);
 }

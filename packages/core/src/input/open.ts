@@ -2,12 +2,14 @@ import { appendFileSync } from 'node:fs';
 import type { Table } from 'apache-arrow';
 import type { Job } from '../context.ts';
 import { counted, invalid } from '../errors.ts';
+import { sameName } from '../model/names.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { openCsv } from './csv/table.ts';
+import { withPartitionFields } from './folders/hive.ts';
 import { about, type Destination, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { openJson, withoutBrokenLines } from './json.ts';
 import { type EncodedRows, encodeObjects } from './objects.ts';
-import { openParquet } from './parquet.ts';
+import { overlaid } from './overlay.ts';
 import type { ReadOptions } from './read-options.ts';
 
 /** Objects with one property for each column, or an Arrow table. */
@@ -27,8 +29,15 @@ export async function openInput(
   into: Destination,
   reject?: (row: Reject) => void,
 ): Promise<SourceTable> {
-  const table = await openFormat(job, input, into, reject);
-  return table.options ? table : { ...table, options: input };
+  const opened = await openFormat(job, input, into, reject);
+  const table = await withPartitionFields(job, opened.options ? opened : { ...opened, options: input });
+  const { notes = [] } = input;
+  if (notes.length === 0) return table;
+  return overlaid(table, {
+    get notes() {
+      return [...notes, ...(table.notes ?? [])];
+    },
+  });
 }
 
 /** Gives a table that names no unit for epoch numbers that of its write, or else of its dataset. */
@@ -40,16 +49,21 @@ export function withEpochUnit(table: SourceTable, write: ReadOptions, { defaults
 /** Gives the fields of a file with no header the names of the columns that they fill. */
 export function inColumnOrder(table: SourceTable, columns: readonly ColumnSpec[] | undefined): SourceTable {
   if (!table.isPositional || !columns) return table;
-  if (table.fields.length !== columns.length)
+  const own = table.fields.filter(({ isImplied }) => !isImplied);
+  const implied = table.fields.slice(own.length);
+  // A file in a partition's folder may leave out the partition's columns.
+  const filled =
+    own.length === columns.length
+      ? columns
+      : columns.filter((column) => !implied.some(({ name }) => sameName(name, column.name)));
+  if (own.length !== filled.length)
     throw invalid(
       about(
         table.name,
-        `with no header, its ${counted(table.fields.length, 'value')} a row cannot fill ${counted(columns.length, 'column')}`,
+        `with no header, its ${counted(own.length, 'value')} a row cannot fill ${counted(filled.length, 'column')}`,
       ),
     );
-  return Object.assign(table, {
-    fields: table.fields.map((field, index) => ({ ...field, name: columns[index]?.name })),
-  });
+  return Object.assign(table, { fields: own.map((field, index) => ({ ...field, name: filled[index]?.name })) });
 }
 
 async function openFormat(
@@ -68,16 +82,18 @@ async function openFormat(
         reject && input.format === 'ndjson' ? await withoutBrokenLines(job, input, reject) : input,
         into,
       );
+    case 'xlsx':
+      return (await import('./xlsx/table.ts')).openSheet(job, input, into, reject);
     case 'parquet':
-      return openParquet(job, [input.path], input.name);
+      return (await import('./parquet/table.ts')).openParquet(job, [input.path], input.name, into);
     case 'arrow':
-      return (await import('./arrow.ts')).openArrow(job, input);
+      return (await import('./arrow/table.ts')).openArrow(job, input, into);
   }
 }
 
 /** Takes the rows as they are now, and returns how to open them. */
 export function captureRows(job: Job, rows: Rows): (into: Destination) => Promise<SourceTable> {
-  if (isArrowTable(rows)) return async () => (await import('./arrow.ts')).openArrowTable(job, rows);
+  if (isArrowTable(rows)) return async (into) => (await import('./arrow/table.ts')).openArrowTable(job, rows, into);
   return openEncoded(job, encodeObjects(rows));
 }
 

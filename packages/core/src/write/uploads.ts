@@ -129,7 +129,8 @@ export async function uploadPart(
   };
   const path = await spool(job.lease, source, maxBytes);
   if (!fragment && !options.skipBadRows)
-    await checkPart(job, dataset, options, await localize(job.lease, { ...about, source: path }));
+    for (const file of await localize(job.lease, { ...about, source: path }))
+      await checkPart(job, dataset, options, file);
   const key = `uploads/${id}/parts/${datedId(job.runtime)}`;
   const part = { ...about, number, fragment, key, extents: await extentsOfFile(path) };
   await job.store.chunks.put(key, { path });
@@ -198,8 +199,8 @@ export async function commitUpload(
               ([, length]) => length,
             ),
         );
-      const input = await localize(job.lease, { ...about, maxBytes, source: bytesOf(job, parts) });
-      tables.push(await openInput(job, input, into, reject));
+      for (const input of await localize(job.lease, { ...about, maxBytes, source: bytesOf(job, parts) }))
+        tables.push(await openInput(job, input, into, reject));
     }
     return tables;
   };

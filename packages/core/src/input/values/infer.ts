@@ -116,12 +116,14 @@ export async function inferColumns(
   const guesses = mayGuess && tables.every(({ syntax }) => syntax === 'csv');
   for (const table of tables) {
     const fields = table.fields.filter(({ name }) => wanted(name));
-    const guessed = guesses ? await guessShapes(job, table, fields) : new Map<Field, number>();
-    const rest = table.syntax === 'typed' ? [] : fields.filter((field) => !guessed.has(field));
+    const unknown = fields.filter(({ knownType }) => knownType === undefined);
+    const guessed = guesses ? await guessShapes(job, table, unknown) : new Map<Field, number>();
+    const rest = table.syntax === 'typed' ? [] : unknown.filter((field) => !guessed.has(field));
     const read = await shapesOf(job, table, rest);
     for (const field of fields) {
       const column = found.get(foldCase(field.name)) ?? { name: field.name, shapes: 0 };
-      if (table.syntax === 'typed') column.declared = widen(column.declared, typeForSql(field.type) ?? 'string');
+      if (field.knownType !== undefined) column.declared = widen(column.declared, field.knownType ?? undefined);
+      else if (table.syntax === 'typed') column.declared = widen(column.declared, typeForSql(field.type) ?? 'string');
       else column.shapes |= guessed.get(field) ?? read.get(field) ?? 0;
       found.set(foldCase(field.name), column);
     }

@@ -1,0 +1,68 @@
+// The Arrow types that Filo reads. Any other is refused by name.
+import { invalid, shown } from '../../errors.ts';
+import { about } from '../input.ts';
+import type { ArrowField } from './schema.ts';
+
+const always = (): boolean => true;
+const hasUnit = ({ unit }: ArrowField): boolean => unit !== undefined;
+
+const READ: Readonly<Record<string, (field: ArrowField) => boolean>> = {
+  Null: always,
+  Bool: always,
+  Int: always,
+  FloatingPoint: always,
+  Decimal: ({ scale = 0, precision = 0 }) => scale >= 0 && scale <= precision,
+  Date: hasUnit,
+  Time: hasUnit,
+  Timestamp: hasUnit,
+  Duration: hasUnit,
+  Interval: ({ unit }) => unit === 'year-month' || unit === 'day-time',
+  Utf8: always,
+  LargeUtf8: always,
+  Utf8View: always,
+  Binary: always,
+  LargeBinary: always,
+  BinaryView: always,
+  FixedSizeBinary: always,
+  List: always,
+  LargeList: always,
+  ListView: always,
+  LargeListView: always,
+  FixedSizeList: always,
+  Map: always,
+  Struct: ({ children }) => children.length > 0,
+  RunEndEncoded: always,
+};
+
+/** Extension types whose storage is their meaning, or that `parquet/leaves.ts` turns into it. */
+const EXTENSIONS = new Set([
+  'arrow.uuid',
+  'arrow.json',
+  'arrow.bool8',
+  'arrow.fixed_shape_tensor',
+  'arrow.parquet.variant',
+  'geoarrow.wkb',
+  'geoarrow.wkt',
+  'pandas.interval',
+  'pandas.period',
+]);
+
+export const unreadType = (file: string | undefined, column: string, type: string): Error =>
+  invalid(about(file, `column ${shown(column)}: Filo does not read ${type}; cast it to another type, such as text`));
+
+function described({ type, unit, precision, scale }: ArrowField): string {
+  if (type === 'Decimal') return `Decimal(${precision}, ${scale})`;
+  return type === 'Struct' ? 'Struct with no fields' : unit ? `${type} (${unit})` : type;
+}
+
+export function checkExtensions(file: string | undefined, field: ArrowField, column = field.name): void {
+  const { extension, children } = field;
+  if (extension && !EXTENSIONS.has(extension.name))
+    throw unreadType(file, column, `the extension type ${shown(extension.name)}`);
+  for (const child of children) checkExtensions(file, child, column);
+}
+
+export function checkTypes(file: string | undefined, field: ArrowField, column = field.name): void {
+  if (!READ[field.type]?.(field)) throw unreadType(file, column, `the Arrow type ${described(field)}`);
+  for (const child of field.children) checkTypes(file, child, column);
+}
