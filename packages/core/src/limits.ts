@@ -36,6 +36,8 @@ export const limits = {
   archiveFiles: 10_000,
   /** A workbook in a zip that is sent gzipped has three layers. A zip can be made to hold itself. */
   containerDepth: 5,
+  /** A compressed batch is expanded in memory, and copied into WebAssembly's 4 GiB a few times. */
+  arrowBatchBytes: 512 * MB,
   rejectedRows: 100_000,
   rejectedBytes: 64 * MB,
   reservoirRows: 100_000,

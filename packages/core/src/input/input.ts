@@ -21,6 +21,13 @@ export interface Input extends ReadOptions {
   maxBytes?: number;
 }
 
+export interface SheetGrid {
+  /** The columns, counted from 0, that hold nothing but text. */
+  readonly textColumns: readonly number[];
+  /** For each row with line breaks in its cells: the line after it, and how far lines are ahead of rows from there. */
+  readonly shifts: readonly (readonly [line: number, ahead: number])[];
+}
+
 /** An input as a plain file in the work folder. */
 export interface LocalInput extends Readonly<ReadOptions> {
   readonly path: string;
@@ -31,8 +38,8 @@ export interface LocalInput extends Readonly<ReadOptions> {
   readonly allowance?: Allowance;
   /** What was left out or assumed in unpacking it. */
   readonly notes?: readonly string[];
-  /** For a sheet: the columns, counted from 0, that hold nothing but text. */
-  readonly textColumns?: readonly number[];
+  /** For a workbook, whose sheet `path` holds as CSV. */
+  readonly grid?: SheetGrid;
 }
 
 /** What is known of the table that an input's rows go into. */

@@ -83,7 +83,7 @@ async function openFormat(
         into,
       );
     case 'xlsx':
-      return (await import('./xlsx/table.ts')).openSheet(job, input, into, reject);
+      return (await import('./xlsx/table.ts')).openSheet(job, input, reject);
     case 'parquet':
       return (await import('./parquet/table.ts')).openParquet(job, [input.path], input.name, into);
     case 'arrow':

@@ -7,6 +7,8 @@ import { Message } from 'apache-arrow/fb/message';
 import { MessageHeader } from 'apache-arrow/fb/message-header';
 import { RecordBatch } from 'apache-arrow/fb/record-batch';
 import { Builder } from 'flatbuffers';
+import { tooLarge } from '../../errors.ts';
+import { limits } from '../../limits.ts';
 import type { Allowance } from '../containers/allowance.ts';
 import { padded } from './flatbuffers.ts';
 import { type IpcMessage, parsed } from './messages.ts';
@@ -28,7 +30,18 @@ async function decoderOf(codec: CompressionType): Promise<(bytes: Buffer, size: 
 
 const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer => Buffer.from(buffer, byteOffset, length);
 
-async function buffersOf(batch: RecordBatch, body: Uint8Array, allowance: Allowance): Promise<Uint8Array[]> {
+/** Counts what one batch expands to, which is held in memory. */
+function meter(allowance: Allowance): (bytes: number) => void {
+  let total = 0;
+  return (bytes) => {
+    allowance.spend(bytes);
+    total += bytes;
+    if (total > limits.arrowBatchBytes)
+      throw tooLarge(`a batch of Arrow data may expand to at most ${limits.arrowBatchBytes} bytes; write smaller ones`);
+  };
+}
+
+async function buffersOf(batch: RecordBatch, body: Uint8Array, spend: (bytes: number) => void): Promise<Uint8Array[]> {
   const codec = batch.compression()?.codec();
   const decode = codec === undefined ? undefined : await decoderOf(codec);
   return Array.from({ length: batch.buffersLength() }, (_, index) => {
@@ -40,7 +53,7 @@ async function buffersOf(batch: RecordBatch, body: Uint8Array, allowance: Allowa
     const size = Number(bytes.readBigInt64LE());
     if (size === NOT_COMPRESSED) return bytes.subarray(8);
     if (size < 0) throw new Error('a compressed buffer is damaged');
-    allowance.spend(size);
+    spend(size);
     const plain = size === 0 ? new Uint8Array() : decode(bytes.subarray(8), size);
     if (plain.length !== size) throw new Error('a compressed buffer is damaged');
     return plain;
@@ -48,7 +61,7 @@ async function buffersOf(batch: RecordBatch, body: Uint8Array, allowance: Allowa
 }
 
 /** The buffers of an array of views, as those of a large string or binary array. */
-function withoutViews(buffers: readonly Uint8Array[], node: FieldNode, allowance: Allowance): Uint8Array[] {
+function withoutViews(buffers: readonly Uint8Array[], node: FieldNode, spend: (bytes: number) => void): Uint8Array[] {
   const [validity = new Uint8Array(), viewBytes = new Uint8Array(), ...data] = buffers;
   const [views, rows] = [asBuffer(viewBytes), Number(node.length())];
   if (views.length < rows * VIEW_BYTES) throw new Error('a dictionary is damaged');
@@ -62,7 +75,7 @@ function withoutViews(buffers: readonly Uint8Array[], node: FieldNode, allowance
       length <= INLINE_BYTES ? [views, at + 4] : [data[views.readUInt32LE(at + 8)], views.readUInt32LE(at + 12)];
     const value = from?.subarray(start, start + length);
     if (value?.length !== length) throw new Error('a dictionary is damaged');
-    allowance.spend(length);
+    spend(length);
     values.push(value);
     end += length;
     offsets[row + 1] = BigInt(end);
@@ -121,9 +134,10 @@ export async function plainBatch(
   const isViews = dictionary !== undefined && viewDictionaries.has(dictionary.id);
   if (!batch.compression() && !isViews) return { ...given, ...facts };
 
-  const buffers = await buffersOf(batch, given.body, allowance);
+  const spend = meter(allowance);
+  const buffers = await buffersOf(batch, given.body, spend);
   const builder = new Builder();
-  const plain = isViews ? withoutViews(buffers, batch.nodes(0) as FieldNode, allowance) : buffers;
+  const plain = isViews ? withoutViews(buffers, batch.nodes(0) as FieldNode, spend) : buffers;
   const { table, body } = buildBatch(builder, batch, plain, !isViews);
   let header = table;
   if (outer) {

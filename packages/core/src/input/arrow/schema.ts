@@ -4,6 +4,7 @@ import { Decimal } from 'apache-arrow/fb/decimal';
 import { Duration } from 'apache-arrow/fb/duration';
 import { Endianness } from 'apache-arrow/fb/endianness';
 import type { Field } from 'apache-arrow/fb/field';
+import { Int } from 'apache-arrow/fb/int';
 import { Interval } from 'apache-arrow/fb/interval';
 import type { KeyValue } from 'apache-arrow/fb/key-value';
 import { Message } from 'apache-arrow/fb/message';
@@ -22,6 +23,7 @@ export interface ArrowField {
   /** Such as `s`, `ms`, `day` or `month-day-nano`. */
   readonly unit?: string;
   readonly isZoned?: boolean;
+  readonly bits?: number;
   readonly scale?: number;
   readonly precision?: number;
   readonly dictionaryId?: number;
@@ -58,6 +60,8 @@ function parametersOf(field: Field): Partial<ArrowField> {
       const type = read(new Timestamp());
       return { unit: TIME_UNITS[type.unit()], isZoned: Boolean(type.timezone()) };
     }
+    case Type.Int:
+      return { bits: read(new Int()).bitWidth() };
     case Type.Time:
       return { unit: TIME_UNITS[read(new Time()).unit()] };
     case Type.Duration:

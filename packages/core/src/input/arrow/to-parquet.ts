@@ -25,6 +25,8 @@ export interface Converted {
 
 /** WebAssembly memory never shrinks, so only this much is converted at a time. */
 const PIECE_BYTES = 32 * 1024 * 1024;
+/** Dictionaries and runs take little room until they are written out. */
+const PIECE_ROWS = 2_000_000;
 /** Where a field's table of offsets has that of its type's tag. */
 const TYPE_TAG_SLOT = 8;
 
@@ -49,11 +51,16 @@ class Stream {
   /** For each id, its last whole dictionary and the deltas since. Every piece starts with them. */
   private readonly dictionaries = new Map<number, Batch[]>();
   private piece: Batch[] = [];
-  bytes = 0;
+  private bytes = 0;
+  private rows = 0;
 
   constructor(start: IpcMessage) {
     this.start = start;
     this.schema = readSchema(parsed(start).header(new Schema()), (field) => this.retypeViews(field));
+  }
+
+  get isFull(): boolean {
+    return this.bytes > PIECE_BYTES || this.rows > PIECE_ROWS;
   }
 
   add(batch: Batch): void {
@@ -63,13 +70,14 @@ class Stream {
       this.dictionaries.set(dictionary.id, [...before, batch]);
     } else if (batch.rows === 0) return;
     this.piece.push(batch);
+    this.rows += batch.rows;
     this.bytes += batch.header.length + batch.body.length;
   }
 
   /** What was added since the last call, as Parquet. */
   takePiece(): Uint8Array {
     const ipc = Buffer.concat([this.start, ...this.piece].flatMap(framed));
-    [this.piece, this.bytes] = [[...this.dictionaries.values()].flat(), 0];
+    [this.piece, this.bytes, this.rows] = [[...this.dictionaries.values()].flat(), 0, 0];
     const properties = new wasm.WriterPropertiesBuilder().setDictionaryEnabled(false).build();
     return wasm.writeParquet(wasm.Table.fromIPCStream(ipc), properties);
   }
@@ -101,7 +109,7 @@ export async function toParquet(
     for (const message of reader.messages()) {
       if (stream && parsed(message).headerType() !== MessageHeader.Schema) {
         const batch = await plainBatch(message, stream.viewDictionaries, allowance);
-        if (stream.bytes > PIECE_BYTES) write(stream);
+        if (stream.isFull) write(stream);
         stream.add(batch);
         rows += batch.dictionary ? 0 : batch.rows;
         continue;

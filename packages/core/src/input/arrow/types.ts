@@ -9,7 +9,7 @@ const hasUnit = ({ unit }: ArrowField): boolean => unit !== undefined;
 const READ: Readonly<Record<string, (field: ArrowField) => boolean>> = {
   Null: always,
   Bool: always,
-  Int: always,
+  Int: ({ bits = 0 }) => [8, 16, 32, 64].includes(bits),
   FloatingPoint: always,
   Decimal: ({ scale = 0, precision = 0 }) => scale >= 0 && scale <= precision,
   Date: hasUnit,
@@ -50,7 +50,8 @@ const EXTENSIONS = new Set([
 export const unreadType = (file: string | undefined, column: string, type: string): Error =>
   invalid(about(file, `column ${shown(column)}: Filo does not read ${type}; cast it to another type, such as text`));
 
-function described({ type, unit, precision, scale }: ArrowField): string {
+export function described({ type, unit, bits, precision, scale }: ArrowField): string {
+  if (type === 'Int') return `Int${bits}`;
   if (type === 'Decimal') return `Decimal(${precision}, ${scale})`;
   return type === 'Struct' ? 'Struct with no fields' : unit ? `${type} (${unit})` : type;
 }
@@ -64,5 +65,11 @@ export function checkExtensions(file: string | undefined, field: ArrowField, col
 
 export function checkTypes(file: string | undefined, field: ArrowField, column = field.name): void {
   if (!READ[field.type]?.(field)) throw unreadType(file, column, `the Arrow type ${described(field)}`);
+  // The Parquet writer garbles a dictionary of fixed-size values, and takes none of nested ones.
+  if (
+    field.dictionaryId !== undefined &&
+    (field.children.length > 0 || /^(FixedSizeBinary|Interval)$/.test(field.type))
+  )
+    throw unreadType(file, column, `an Arrow dictionary of ${described(field)}`);
   for (const child of field.children) checkTypes(file, child, column);
 }

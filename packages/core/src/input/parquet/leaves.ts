@@ -2,6 +2,7 @@
 // A type that is not listed here is refused.
 import { shown } from '../../errors.ts';
 import type { ArrowField } from '../arrow/schema.ts';
+import { described } from '../arrow/types.ts';
 import type { Element } from './footer.ts';
 import { MOST_BYTES, wideDecimal } from './wide-decimal.ts';
 
@@ -154,6 +155,9 @@ export function readingOf({ element, arrow, needsNanos }: Leaf): Reading {
   if (annotation === 'INTERVAL' && arrow?.unit === 'day-time') return DAYS_AND_TIME;
   const isInteger = (annotation ?? 'INTEGER') === 'INTEGER' && (physical === 'INT32' || physical === 'INT64');
   if (isInteger && arrow && (arrow.type !== 'Int' || extension)) return ofInteger(arrow);
+  // Polars stores its 128-bit integers so.
+  if (annotation === undefined && physical?.endsWith('BYTE_ARRAY') && arrow && !/Binary|Utf8/.test(arrow.type))
+    return { refused: `the Arrow type ${described(arrow)} as bytes` };
   return annotation === undefined || AS_THEY_ARE.has(annotation) ? {} : { refused: `the Parquet type ${annotation}` };
 }
 

@@ -8,6 +8,7 @@ import { checkColumnCount } from '../../model/define.ts';
 import type { Allowance } from '../containers/allowance.ts';
 import { asDamage } from '../containers/compressed.ts';
 import type { ZipEntry } from '../containers/zip.ts';
+import { countLines } from '../csv/records.ts';
 import { about, type LocalInput } from '../input.ts';
 import type { ReadOptions } from '../read-options.ts';
 import { type Cell, columnLetters, readRows } from './cells.ts';
@@ -103,7 +104,8 @@ async function writeCsv(file: TextFile, staged: string, used: readonly number[],
   const places = new Map(used.map((column, place) => [column, place]));
   const emptyRow = `${','.repeat(used.length - 1)}\n`;
   const input = createReadStream(staged);
-  let last = 0;
+  const shifts: [line: number, ahead: number][] = [];
+  let [last, ahead] = [0, 0];
   try {
     for await (const line of createInterface({ input, crlfDelay: Infinity })) {
       const [row, columns, cells] = JSON.parse(line) as StagedRow;
@@ -111,13 +113,18 @@ async function writeCsv(file: TextFile, staged: string, used: readonly number[],
       for (; last < row - 1; last++) file.add(emptyRow);
       const all = new Array<string>(used.length).fill('');
       for (const [index, column] of columns.entries()) all[places.get(column) ?? 0] = cells[index] ?? '';
-      file.add(`${all.join(',')}\n`);
+      const text = all.join(',');
+      file.add(`${text}\n`);
+      const breaks = countLines(text);
+      ahead += breaks;
+      if (breaks > 0) shifts.push([row + ahead + 1, ahead]);
       last = row;
     }
   } finally {
     input.destroy();
   }
   file.flush();
+  return shifts;
 }
 
 export async function sheetAsCsv(lease: Lease, source: Source, entries: readonly ZipEntry[]): Promise<LocalInput> {
@@ -131,7 +138,7 @@ export async function sheetAsCsv(lease: Lease, source: Source, entries: readonly
     const used = [...isAllText.keys()].sort((a, b) => a - b);
     if (used.length === 0) throw invalid(about(source.name, `sheet ${shown(sheet.name)} holds no rows`));
     checkColumnCount(used.length);
-    await writeCsv(csv, staged.path, used, source.allowance);
+    const shifts = await writeCsv(csv, staged.path, used, source.allowance);
     return {
       ...source,
       path: csv.path,
@@ -140,7 +147,7 @@ export async function sheetAsCsv(lease: Lease, source: Source, entries: readonly
       delimiter: ',',
       decimal: source.decimal ?? '.',
       notes,
-      textColumns: used.flatMap((column, place) => (isAllText.get(column) ? [place] : [])),
+      grid: { shifts, textColumns: used.flatMap((column, place) => (isAllText.get(column) ? [place] : [])) },
     };
   } catch (error) {
     throw asDamage(error, source.name, 'this is not a readable .xlsx workbook');
