@@ -7,8 +7,6 @@ import type { Field } from 'apache-arrow/fb/field';
 import { Int } from 'apache-arrow/fb/int';
 import { Interval } from 'apache-arrow/fb/interval';
 import type { KeyValue } from 'apache-arrow/fb/key-value';
-import { Message } from 'apache-arrow/fb/message';
-import { MessageHeader } from 'apache-arrow/fb/message-header';
 import { Schema } from 'apache-arrow/fb/schema';
 import { Time } from 'apache-arrow/fb/time';
 import { Timestamp } from 'apache-arrow/fb/timestamp';
@@ -41,6 +39,8 @@ const TIME_UNITS = ['s', 'ms', 'us', 'ns'];
 /** Tables can refer to each other in a damaged header. */
 const MOST_FIELDS = 64 * limits.columns;
 const MOST_DEPTH = 64;
+/** Where a message's table of offsets has that of its header. */
+const HEADER_SLOT = 8;
 
 function metadataOf(owner: Field | Schema, key: string): string | undefined {
   for (let index = 0; index < owner.customMetadataLength(); index++) {
@@ -103,9 +103,12 @@ export function readSchema(schema: Schema, visit?: (field: Field) => void): Arro
 /** The schema that Arrow's writers leave in a Parquet file, as a message in base64. */
 export function embeddedSchema(base64: string): ArrowSchema {
   const bytes = Buffer.from(base64, 'base64');
-  const message = Message.getRootAsMessage(new CheckedBuffer(bytes.subarray(bytes.readInt32LE(0) === -1 ? 8 : 4)));
-  if (message.headerType() !== MessageHeader.Schema) throw new Error('its Arrow schema is damaged');
-  return readSchema(message.header(new Schema()));
+  const buffer = new CheckedBuffer(bytes.subarray(bytes.readInt32LE(0) === -1 ? 8 : 4));
+  // Not by way of the class Message, whose imports would double what every Parquet file waits for.
+  const message = buffer.readInt32(0);
+  const header = buffer.__offset(message, HEADER_SLOT);
+  if (header === 0) throw new Error('its Arrow schema is damaged');
+  return readSchema(new Schema().__init(buffer.__indirect(message + header), buffer));
 }
 
 /** The fields that hold values, in the order of a Parquet file's columns. */

@@ -16,7 +16,11 @@ export interface Reading {
   /** Writes what `read` gives as JSON, where `to_json` would change it. */
   json?(value: string): string;
   /** Chooses another type by numbers measured over the whole column. */
-  readonly narrow?: { measure(value: string): string[]; type(measures: readonly number[]): string | undefined };
+  readonly narrow?: {
+    prepare?(value: string): string;
+    measure(value: string): string[];
+    type(measures: readonly number[]): string | undefined;
+  };
   /** What the stored integers count. A column of numbers takes them as they are, with a note. */
   readonly counts?: string;
   /** The name of a type that has no reading. */

@@ -78,7 +78,12 @@ async function narrowed(job: Job, columns: readonly Selected[], from: string): P
   const [found = []] = await job.duckdb.rows(`SELECT ${measures.flat()} FROM (SELECT ${values} ${from})`);
   return columns.map((column) => {
     const type = column.narrow?.type(found.splice(0, measures[open.indexOf(column)]?.length).map(Number));
-    return type ? { field: { ...column.field, type }, value: `CAST(${column.value} AS ${type})` } : column;
+    return type
+      ? {
+          field: { ...column.field, type },
+          value: `CAST(${column.narrow?.prepare?.(column.value) ?? column.value} AS ${type})`,
+        }
+      : column;
   });
 }
 

@@ -31,9 +31,9 @@ function decimalText(blob: string, scale: number): string {
     ELSE lpad(hex(${blob}), 64, CASE WHEN hex(${blob}) >= '8' THEN 'F' ELSE '0' END) END`;
   const integer = bound(hex, 'digits', integerText('digits'));
   if (scale === 0) return integer;
-  const digits = `repeat('0', ${scale + 1} - length(ltrim(whole, '-'))) || ltrim(whole, '-')`;
-  const pointed = `CASE WHEN whole[1] = '-' THEN '-' ELSE '' END || left(${digits}, -${scale}) || '.' || right(${digits}, ${scale})`;
-  return bound(integer, 'whole', pointed);
+  const digits = `repeat('0', ${scale + 1} - strlen(ltrim(whole, '-'))) || ltrim(whole, '-')`;
+  const pointed = bound(digits, 'plain', `plain[:-${scale + 1}] || '.' || plain[-${scale}:]`);
+  return bound(integer, 'whole', `CASE WHEN starts_with(whole, '-') THEN '-' ELSE '' END || ${pointed}`);
 }
 
 /** Reads it as text, and as a decimal of 38 digits where one holds all its values. */
@@ -43,6 +43,8 @@ export const wideDecimal = (scale: number): Reading => ({
   read: (blob) => decimalText(blob, scale),
   json: (text) => text,
   narrow: {
+    // DuckDB takes long over digits past a decimal's scale.
+    prepare: scale > USUAL_SCALE ? (text) => `rtrim(${text}, '0') || '0'` : undefined,
     measure: (text) => [
       `max(length(ltrim(split_part(${text}, '.', 1), '-0')))`,
       `max(length(rtrim(split_part(${text}, '.', 2), '0')))`,
