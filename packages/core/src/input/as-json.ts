@@ -9,6 +9,7 @@ import { about, type Input, type LocalInput } from './input.ts';
 import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
 import { castSql, withInputFaults } from './typed-rows.ts';
+import { spellingsOf } from './values/convention.ts';
 
 const ROWS_AT_ONCE = 20_480;
 
@@ -24,8 +25,9 @@ async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]
   const typed = given.length > 0 ? define('rows', { columns: given }).columns : [];
   // The dataset is not known here, and would refuse a field that it lacks.
   const sent = table.fields.filter(({ name, isImplied }) => !isImplied || findColumn(typed, name));
+  const spellings = spellingsOf(table);
   const unclear = sent.find(
-    ({ name, compactDates, spelling }) => (compactDates || spelling?.kind) && !findColumn(typed, name),
+    (field) => (field.compactDates || spellings[table.fields.indexOf(field)]?.kind) && !findColumn(typed, field.name),
   );
   if (unclear) throw invalid(about(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`));
   const columns = sent.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));

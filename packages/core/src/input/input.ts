@@ -3,7 +3,8 @@ import type { ColumnSpec } from '../model/spec.ts';
 import type { ColumnType } from '../model/types.ts';
 import type { Allowance } from './containers/allowance.ts';
 import type { ReadOptions } from './read-options.ts';
-import type { Spelling } from './values/spelling.ts';
+import type { Digits } from './values/epochs.ts';
+import type { Seen } from './values/spelling.ts';
 
 export const INPUT_FORMATS = ['csv', 'ndjson', 'json', 'parquet', 'arrow', 'xlsx'] as const;
 
@@ -59,9 +60,13 @@ export interface Field {
   /** For CSV: its first values, trimmed. */
   readonly sample?: readonly string[];
   /** How it writes numbers and dates, once that has been looked into. */
-  spelling?: Spelling;
+  seen?: Seen;
+  /** How its digits go into a timestamp, once that has been looked into. */
+  digits?: Digits;
   /** Its type was inferred from the first rows alone, so the cast must check that the others agree. */
   isGuessed?: boolean;
+  /** Its inferred type must keep its values apart. */
+  isKey?: boolean;
   /**
    * Marks a field that goes into a new dataset, or one that has its column. Any other leaves it out, with a note.
    * It says where the field is from, as in "pandas' index".
@@ -102,6 +107,8 @@ export interface SourceTable {
   readonly bytes: number;
   /** Where known beforehand. A write is refused if `sql` gives another number. */
   readonly rows?: number;
+  /** The first row of each part that is judged by itself, as the messages of a stream are. */
+  readonly parts?: readonly number[];
   /** Where a row, counted from 1, stands: "line 55" or "row 54". */
   locate(row: number): Promise<string>;
   /** The first row that has this field, where not all do. */
@@ -119,3 +126,7 @@ export function about(name: string | undefined, message: string): string {
 
 export const hasGuesses = (tables: readonly SourceTable[]): boolean =>
   tables.some(({ fields }) => fields.some(({ isGuessed }) => isGuessed));
+
+export function addNote(table: SourceTable, note: string): void {
+  Object.assign(table, { notes: [...new Set([...(table.notes ?? []), about(table.name, note)])] });
+}

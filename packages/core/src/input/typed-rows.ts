@@ -1,21 +1,18 @@
-import { statSync } from 'node:fs';
+// Turns inputs into rows of a dataset's types. A bad row fails the write with its place, or is set aside in the same pass.
+import { rmSync, statSync } from 'node:fs';
 import type { UnsortedRows } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../duckdb/sql-text.ts';
-import { FiloError, hasCode, invalid, shown } from '../errors.ts';
+import { counted, FiloError, hasCode, invalid } from '../errors.ts';
 import { limits } from '../limits.ts';
 import type { Column } from '../model/definition.ts';
-import { foldCase } from '../model/names.ts';
-import { sqlType } from '../model/types.ts';
-import { about, hasGuesses, type SourceTable } from './input.ts';
+import { type BadValue, Checks, columnsOf, LARGE_ROW } from './checks.ts';
+import { about, hasGuesses, type Reject, type SourceTable } from './input.ts';
 import { rowTooLarge } from './lines.ts';
 import { readFault } from './read-faults.ts';
-import { asText, tryCast, typeHint } from './values/cast.ts';
-import { respellings } from './values/normalize.ts';
-import { surveySpellings } from './values/spelling.ts';
-
-const BAD_VALUE = 'filo: bad value';
-const LARGE_ROW = 'filo: large row';
+import { epochFields, misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
+import { DAY, INSTANT } from './values/cast.ts';
+import type { RowFault } from './values/epochs.ts';
 
 /** Larger inputs are checked into a file first: numbering rows as they stream by would leave one thread to parse. */
 const DIRECT_BYTES = 4 * 1024 * 1024;
@@ -23,94 +20,73 @@ const DIRECT_BYTES = 4 * 1024 * 1024;
 const DIRECT_TYPED_BYTES = 64 * 1024 * 1024;
 const DIRECT_ROWS = 200_000;
 
-/** A field of the input and the column that it fills. */
-interface Match {
-  readonly column: Column;
-  readonly text: string;
-  readonly cast: string;
-  readonly given: string;
-  /** Each turns the text before it into the next, under the name that `cast` reads. */
-  readonly steps: readonly string[];
+/** Inference would choose these types even beside a day that there is not, as long as it has their form. */
+const FORMS: Record<string, RegExp> = {
+  date: new RegExp(`^${DAY}$`),
+  timestamp: new RegExp(`^(?:${DAY}|${INSTANT})$`),
+};
+
+/** One input's good rows. */
+interface Checked {
+  sql(firstArrival: number): string;
+  /** With those that were set aside. */
+  readonly read: number;
+  readonly rows: number;
+  readonly bytes: number;
 }
 
-function matchFields(table: SourceTable, columns: readonly Column[]): Match[] {
-  const byName = new Map(columns.map((column) => [foldCase(column.name), column]));
-  return table.fields.flatMap((field, index) => {
-    const column = byName.get(foldCase(field.name));
-    if (!column) return [];
-    // Tools that quote every cell write "" for a missing number.
-    const given =
-      table.syntax === 'csv' && column.type !== 'string' ? `trim(f${index}) <> ''` : `f${index} IS NOT NULL`;
-    const text = asText(`f${index}`, field);
-    const steps = respellings(table, index, column.type).map(
-      (respell, step) => `${respell(step === 0 ? `trim(${text})` : `g${index}_${step}`)} AS g${index}_${step + 1}`,
+export const castSql = (table: SourceTable, columns: readonly Column[]): string =>
+  new Checks(table, columns).strictSql(table.sql);
+
+async function badValuesIn(job: Job, marked: string, limit?: number): Promise<(BadValue & { text: string })[]> {
+  const found = await job.duckdb.rows(
+    `SELECT position, bad, bad_value, bad_row FROM (${marked}) WHERE bad IS NOT NULL LIMIT ${limit ?? 'ALL'}`,
+  );
+  return found.map(([position, index, value, text]) => ({
+    row: Number(position) + 1,
+    index: Number(index),
+    value: String(value),
+    text: String(text),
+  }));
+}
+
+function findBadValues(job: Job, table: SourceTable, checks: Checks, limit?: number) {
+  const numbered = table.numberedSql ?? `SELECT *, row_number() OVER () - 1 AS position FROM (${table.sql})`;
+  return badValuesIn(job, checks.markedSql(numbered, 'position'), limit);
+}
+
+/** The rows that hold a value not of its column's type, or that would be misread, in order, each with its first fault. */
+export async function badRows(job: Job, table: SourceTable, columns: readonly Column[]): Promise<RowFault[]> {
+  let misread: RowFault[] = [];
+  for (;;) {
+    const checks = new Checks(table, columns);
+    const bad = await findBadValues(job, table, checks);
+    const before = checks.strictSql('');
+    misread = [...misread, ...(await misreadEpochs(job, table, columns, epochFields(bad)))];
+    if (new Checks(table, columns).strictSql('') !== before) continue;
+    return [...misread, ...bad.map((value) => ({ row: value.row, fault: checks.describe(value) }))].sort(
+      (a, b) => a.row - b.row,
     );
-    const cast =
-      steps.length > 0
-        ? tryCast(`g${index}_${steps.length}`, { ...field, type: 'VARCHAR' }, column.type)
-        : tryCast(`f${index}`, field, column.type);
-    return [{ column, given, text, cast, steps }];
-  });
+  }
 }
 
-/** A level for each step, or a cast would work out its text anew at each mention. */
-function withSteps(sql: string, matches: readonly Match[], step = 0): string {
-  const list = matches.flatMap(({ steps }) => steps[step] ?? []);
-  return list.length > 0 ? withSteps(`SELECT *, ${list} FROM (${sql})`, matches, step + 1) : sql;
-}
-
-/** Selects every column, under its stored name, and fails on a value that is not of its type. */
-export function castSql(table: SourceTable, columns: readonly Column[], ...more: string[]): string {
-  const matches = new Map(matchFields(table, columns).map((match) => [match.column, match]));
-  const list = columns.map((column) => {
-    const match = matches.get(column);
-    const value = match ? `coalesce(${match.cast}, CASE WHEN ${match.given} THEN error('${BAD_VALUE}') END)` : 'NULL';
-    return `CAST(${value} AS ${sqlType(column.type)}) AS ${stored(column.id)}`;
-  });
-  // The readers of text formats have a limit of their own.
-  const texts = table.syntax === 'typed' ? [...matches.values()].filter(({ column }) => column.type === 'string') : [];
-  const lengths = texts.map(({ text }) => `coalesce(strlen(${text}), 0)`);
-  // A list is slower, but a long sum would nest too deep.
-  const bytes = lengths.length > 64 ? `list_sum([${lengths}])` : lengths.join(' + ');
-  const fits =
-    texts.length > 0 ? `WHERE CASE WHEN ${bytes} > ${limits.rowBytes} THEN error('${LARGE_ROW}') ELSE true END` : '';
-  return `SELECT ${[...list, ...more].join(', ')} FROM (${withSteps(table.sql, [...matches.values()])}) ${fits}`;
-}
-
-/** The rows that hold a value not of its column's type, in order and counted from 1, each with its first fault. */
-export async function badRows(
+/** The error that a table's first bad row gives. It is `again` if the table can now be read in a better way. */
+async function firstFault(
   job: Job,
   table: SourceTable,
   columns: readonly Column[],
-  limit?: number,
-): Promise<{ row: number; fault: string }[]> {
-  const matches = matchFields(table, columns);
-  if (matches.length === 0) return [];
-  const whichIsBad = matches
-    .map(({ given, cast }, index) => `WHEN ${given} AND (${cast}) IS NULL THEN ${index}`)
-    .join(' ');
-  const found =
-    await job.duckdb.rows(`SELECT n, bad, left([${matches.map(({ text }) => text).join(', ')}][bad + 1], 200)
-    FROM (SELECT *, CASE ${whichIsBad} END AS bad FROM (SELECT row_number() OVER () AS n, * FROM (${withSteps(table.sql, matches)})))
-    WHERE bad IS NOT NULL ORDER BY n LIMIT ${limit ?? 'ALL'}`);
-  return found.map(([row, index, value]) => {
-    const { name, type } = (matches[Number(index)] as Match).column;
-    return {
-      row: Number(row),
-      fault: `column ${shown(name)}: ${shown(String(value))} is not a valid ${type}${typeHint(type)}${type === 'timestamp' && table.options?.timezone ? ` in ${table.options.timezone}` : ''}`,
-    };
-  });
-}
-
-async function firstFault(job: Job, table: SourceTable, columns: readonly Column[]): Promise<Error | undefined> {
+): Promise<Error | 'again' | undefined> {
   try {
-    const [bad] = await badRows(job, table, columns, 1);
-    if (bad) return invalid(about(table.name, `${await table.locate(bad.row)}, ${bad.fault}`));
+    const [bad] = await findBadValues(job, table, new Checks(table, columns), 1);
+    if (bad && (await reconsider(job, table, columns, [bad]))) return 'again';
+    if (bad)
+      return invalid(about(table.name, `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`));
     // That search need not read every column, and the damage may be in another.
     await job.duckdb.rows(`SELECT max(hash(COLUMNS(*))) FROM (${table.sql})`);
     return undefined;
   } catch (error) {
-    return readFault(job, table, error);
+    if (error instanceof FiloError) return error;
+    return (await table.tidy?.()) ? 'again' : readFault(job, table, error);
   }
 }
 
@@ -121,50 +97,110 @@ export async function withInputFaults<T>(
   columns: readonly Column[],
   work: () => Promise<T>,
 ): Promise<T> {
-  try {
-    return await work();
-  } catch (error) {
-    const explained = job.duckdb.explain(error);
-    if (error instanceof FiloError || hasGuesses(tables)) throw explained;
-    if (explained.message === LARGE_ROW)
-      throw rowTooLarge(tables.length === 1 ? tables[0]?.name : undefined, 'one of the rows');
-    for (const table of hasCode(explained, 'too_large') ? [] : tables) {
-      const fault = await firstFault(job, table, columns);
-      // What the start of a file did not show may yet be readable.
-      const isBadValue = explained.message === BAD_VALUE;
-      if (fault && (await (isBadValue ? surveySpellings(job, table) : table.tidy?.())))
-        return withInputFaults(job, tables, columns, work);
-      if (fault) throw fault;
+  for (const table of tables) await surveyAmounts(job, table, columns);
+  for (;;) {
+    try {
+      return await work();
+    } catch (error) {
+      const explained = job.duckdb.explain(error);
+      if (error instanceof FiloError || hasGuesses(tables) || hasCode(explained, 'too_large')) throw explained;
+      if (explained.message === LARGE_ROW)
+        throw rowTooLarge(tables.length === 1 ? tables[0]?.name : undefined, 'one of the rows');
+      // All the tables are looked into before the next try, or each of many files would cost one.
+      let isHopeful = false;
+      for (const table of tables) {
+        const fault = await firstFault(job, table, columns);
+        if (fault instanceof Error) throw fault;
+        isHopeful ||= fault === 'again';
+      }
+      if (!isHopeful) throw explained;
     }
-    throw explained;
   }
 }
 
-/** The inputs' rows, cast to the columns and numbered in order of arrival. */
+async function intoFile(job: Job, sql: string): Promise<{ path: string; read: number; bytes: number }> {
+  const path = job.lease.scratchPath();
+  const read = Number(await job.duckdb.value(writeScratch(sql, path, FAST_TO_WRITE)));
+  return { path, read, bytes: statSync(path).size };
+}
+
+async function allOrNothing(job: Job, table: SourceTable, columns: readonly Column[]): Promise<Checked> {
+  const checks = new Checks(table, columns);
+  const { numberedSql, bytes } = table;
+  const directBytes = table.syntax === 'typed' ? DIRECT_TYPED_BYTES : DIRECT_BYTES;
+  if (!numberedSql && (bytes > directBytes || (table.rows ?? 0) > DIRECT_ROWS)) {
+    const { path, read, bytes } = await intoFile(job, checks.strictSql(table.sql));
+    const sql = (first: number) => `SELECT *, ${first} + file_row_number AS arrival FROM ${readParquet([path])}`;
+    return { sql, read, rows: read, bytes };
+  }
+  const known = table.syntax === 'csv' ? undefined : table.rows;
+  const read = known ?? Number(await job.duckdb.value(`SELECT count(*) FROM (${table.sql})`));
+  const sql = (first: number) =>
+    numberedSql
+      ? checks.strictSql(numberedSql, `${first} + position AS arrival`)
+      : `SELECT *, ${first - 1} + row_number() OVER () AS arrival FROM (${checks.strictSql(table.sql)})`;
+  return { sql, read, rows: read, bytes };
+}
+
+async function withoutBadRows(
+  job: Job,
+  table: SourceTable,
+  columns: readonly Column[],
+  reject: (row: Reject) => void,
+): Promise<Checked> {
+  const checks = new Checks(table, columns);
+  // Typed values are checked faster than they are copied.
+  const numbered = table.syntax === 'typed' && table.rows !== undefined ? table.numberedSql : undefined;
+  const file = numbered ? undefined : await intoFile(job, checks.markedSql(table.sql));
+  const marked = file
+    ? `SELECT *, file_row_number AS position FROM ${readParquet([file.path])}`
+    : checks.markedSql(numbered ?? '', 'position');
+  const bad = await badValuesIn(job, marked, limits.rejectedRows + 1);
+  const filled = columnsOf(table, columns);
+  const belies = ({ index, value }: BadValue) =>
+    table.fields[index]?.isKey || !FORMS[filled[index]?.type ?? '']?.test(value);
+  if (bad.some((value) => table.fields[value.index]?.isGuessed && belies(value)))
+    throw invalid('a guessed type does not hold every row');
+  if (bad.length > 0 && (await reconsider(job, table, columns, bad))) {
+    if (file) rmSync(file.path);
+    return withoutBadRows(job, table, columns, reject);
+  }
+  const explained = new Checks(table, columns);
+  for (const value of bad)
+    reject({
+      file: table.name,
+      place: await table.locate(value.row),
+      reason: explained.describe(value),
+      text: value.text,
+    });
+  const read = file?.read ?? table.rows ?? 0;
+  const sql = (first: number) =>
+    `SELECT ${columns.map(({ id }) => stored(id))}, ${first} + position AS arrival FROM (${marked})${bad.length > 0 ? ' WHERE bad IS NULL' : ''}`;
+  return { sql, read, rows: read - bad.length, bytes: file?.bytes ?? table.bytes };
+}
+
+/** The inputs' rows, cast to the columns and numbered in order of arrival. With `reject`, bad rows go there. */
 export async function typedRows(
   job: Job,
   tables: readonly SourceTable[],
   columns: readonly Column[],
+  reject?: (row: Reject) => void,
 ): Promise<UnsortedRows> {
   const selects: string[] = [];
-  let [rows, bytes] = [0, 0];
+  let [read, rows, bytes] = [0, 0, 0];
   for (const table of tables) {
-    const directBytes = table.syntax === 'typed' ? DIRECT_TYPED_BYTES : DIRECT_BYTES;
-    const { numberedSql } = table;
-    if (numberedSql || (table.bytes <= directBytes && (table.rows ?? 0) <= DIRECT_ROWS)) {
-      selects.push(
-        numberedSql
-          ? castSql({ ...table, sql: numberedSql }, columns, `${rows + 1} + position AS arrival`)
-          : `SELECT *, ${rows} + row_number() OVER () AS arrival FROM (${castSql(table, columns)})`,
+    const checked = await (reject ? withoutBadRows(job, table, columns, reject) : allOrNothing(job, table, columns));
+    if (checked.read !== (table.rows ?? checked.read))
+      throw invalid(
+        about(
+          table.name,
+          `it holds ${counted(table.rows ?? 0, 'row')}, but ${checked.read} could be read; nothing was stored`,
+        ),
       );
-      rows += table.rows ?? Number(await job.duckdb.value(`SELECT count(*) FROM (${table.sql})`));
-      bytes += table.bytes;
-      continue;
-    }
-    const path = job.lease.scratchPath();
-    selects.push(`SELECT *, ${rows + 1} + file_row_number AS arrival FROM ${readParquet([path])}`);
-    rows += Number(await job.duckdb.value(writeScratch(castSql(table, columns), path, FAST_TO_WRITE)));
-    bytes += statSync(path).size;
+    selects.push(checked.sql(read + 1));
+    read += checked.read;
+    rows += checked.rows;
+    bytes += checked.bytes;
   }
   return { sql: unionAll(selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
 }

@@ -1,7 +1,9 @@
 import { type DataFile, sum } from '../chunks/data-file.ts';
 import { storeFile, writeSorted } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
+import { counted, invalid } from '../errors.ts';
 import type { SourceTable } from '../input/input.ts';
+import type { Rejects } from '../input/rejects.ts';
 import { typedRows, withInputFaults } from '../input/typed-rows.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../model/definition.ts';
@@ -19,11 +21,15 @@ function columnsToStore(definition: Definition, tables: readonly SourceTable[]):
   return definition.columns.filter(({ id, name }, index) => index === 0 || keys.has(id) || given.has(foldCase(name)));
 }
 
-/** Checks, sorts and stores the rows. The log is asked for only once they have passed. */
+/**
+ * Checks, sorts and stores the rows. The log is asked for only once they have passed.
+ * With `unreadable`, the rows that their readers left out, those with bad values are left out too.
+ */
 export async function storeBatches(
   job: Job,
   definition: Definition,
   tables: readonly SourceTable[],
+  unreadable: Rejects | undefined,
   log: () => Promise<DatasetLog>,
   report: (progress: Progress) => void = () => undefined,
 ) {
@@ -31,8 +37,9 @@ export async function storeBatches(
   try {
     return await withInputFaults(job, tables, definition.columns, async () => {
       report({ stage: 'checking' });
+      const rejects = unreadable?.copy();
       const source = {
-        ...(await typedRows(job, tables, columnsToStore(definition, tables))),
+        ...(await typedRows(job, tables, columnsToStore(definition, tables), rejects?.add)),
         dedupe: replacesRows(definition),
       };
       report({ stage: 'sorting', rows: source.rows });
@@ -41,7 +48,12 @@ export async function storeBatches(
         batches.push(await storeFile(job, (await log()).name, local, run, job.settings.inlineBatchBytes));
         report({ stage: 'storing', rows: source.rows, storedRows: sum(batches, (batch) => batch.rows) });
       }
-      return { batches, rows: source.rows };
+      const storedRows = sum(batches, (batch) => batch.rows);
+      if (storedRows !== source.rows && !(source.dedupe && storedRows > 0 && storedRows < source.rows))
+        throw invalid(
+          `the input holds ${counted(source.rows, 'row')}, but ${storedRows} could be read; nothing was stored`,
+        );
+      return { batches, rows: source.rows, rejected: rejects?.sorted(tables.map(({ name }) => name)) };
     });
   } catch (error) {
     await discardFiles(job, batches);

@@ -1,9 +1,9 @@
 import { sum } from '../chunks/data-file.ts';
 import type { Job } from '../context.ts';
-import { conflict, FiloError, hasCode, notFound, unavailable } from '../errors.ts';
+import { conflict, FiloError, hasCode, invalid, notFound, unavailable } from '../errors.ts';
 import { checkAvroFields } from '../input/avro.ts';
 import { leftOutFields } from '../input/field-names.ts';
-import { type Destination, hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
+import { about, type Destination, hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
 import { inColumnOrder, withEpochUnit } from '../input/open.ts';
 import { Rejects } from '../input/rejects.ts';
 import { limits } from '../limits.ts';
@@ -102,8 +102,6 @@ async function tryIngest(
   );
   if (!definition) return undefined;
   if (definition !== existing) checkAvroFields(definition);
-  const tables: SourceTable[] = [];
-  for (const table of opened) tables.push((await rejects?.withoutBadValues(job, table, definition.columns)) ?? table);
   const newSource = definition.source?.name === existing?.source?.name ? undefined : definition.source?.name;
   let bound = newSource === undefined ? found?.log : undefined;
   const getLog = async (): Promise<DatasetLog> => {
@@ -111,10 +109,14 @@ async function tryIngest(
     return bound;
   };
   const encoded = await traced('write.encode', {}, () =>
-    storeBatches(job, definition, tables, getLog, options.onProgress).catch(unlessGuessed),
+    storeBatches(job, definition, opened, rejects, getLog, options.onProgress).catch(unlessGuessed),
   );
   if (!encoded) return undefined;
-  const { batches, rows } = encoded;
+  const { batches, rows, rejected } = encoded;
+  if (existing && options.mode === 'overwrite' && rows === 0 && rejected?.[0]) {
+    const { file, place, reason } = rejected[0];
+    throw invalid(`every row is bad, so nothing was overwritten. The first is ${about(file, `${place}: ${reason}`)}`);
+  }
   const log = await getLog();
   const { idempotencyKey, advance } = options;
   const offsets = advance && { [advance.shard]: advance.to };
@@ -139,26 +141,10 @@ async function tryIngest(
       throw error;
     });
   const notes = [...opened.flatMap((table) => table.notes ?? []), ...leftOutFields(opened, definition.columns)];
-  const remarks = { ...(rejects && { rejected: rejects.rows }), ...(notes.length > 0 && { notes }) };
+  const remarks = { ...(rejected && { rejected }), ...(notes.length > 0 && { notes }) };
   if (outcome === 'written') return { rows, commit, ...remarks, log, batches: batches.map(({ id }) => id) };
   await discard(job, objects);
   return outcome === 'redefined' ? undefined : { ...outcome, log };
-}
-
-/** Sifting out bad rows takes ten times as long as a plain load, and most files have none. */
-async function tryAsClean(
-  job: Job,
-  name: DatasetName,
-  open: OpenTables,
-  options: IngestOptions,
-): Promise<Ingested | undefined> {
-  try {
-    const result = await tryIngest(job, name, open, { ...options, skipBadRows: false }, true);
-    return result?.batches ? { ...result, rejected: [] } : result;
-  } catch (error) {
-    if (hasCode(error, 'invalid', 'too_large')) return undefined;
-    throw error;
-  }
 }
 
 /** Writes rows in one commit, or not at all. */
@@ -166,9 +152,7 @@ export function ingest(job: Job, name: DatasetName, open: OpenTables, options: I
   const stop = job.observer.time('write_seconds');
   return traced('write', { dataset: formatDatasetName(name) }, async (span) => {
     for (let attempt = 0; attempt < limits.rewriteAttempts; attempt++) {
-      const result = await (attempt === 0 && options.skipBadRows
-        ? tryAsClean(job, name, open, options)
-        : tryIngest(job, name, open, options, attempt === 0));
+      const result = await tryIngest(job, name, open, options, attempt === 0);
       if (!result) continue;
       const { log, commit, batches } = result;
       // A repeated write gives the first one's rows, and adds none.

@@ -55,7 +55,7 @@ export async function targetDefinition(
 
   let definition: Definition;
   if (!base || options.resetSchema) {
-    const columns = given.columns ?? (await inferColumns(job, tables, () => true, mayGuess));
+    const columns = given.columns ?? (await inferColumns(job, tables, () => true, { ...given, mayGuess }));
     if (columns.length === 0) throw invalid('there are no rows to infer the columns from; give the columns');
     // These say how the dataset is fed and kept, and not what it holds.
     const { history, publish, source, format, avroSchema, avroPrefix } = base ? specOf(base) : ({} as DatasetSpec);
@@ -79,7 +79,7 @@ export async function targetDefinition(
     const heldNames = new Set(held.map((field) => foldCase(field.name)));
     const isNew = (field: string): boolean =>
       heldNames.has(foldCase(field)) && ![...columns, ...declared].some((column) => sameName(column.name, field));
-    const added = [...declared, ...(await inferColumns(job, tables, isNew))];
+    const added = [...declared, ...(await inferColumns(job, tables, isNew, { columns: [...columns, ...declared] }))];
     if (added.length > 0) definition = addColumns(definition, added);
   }
   for (const table of tables) await refuseUnknownFields(table, definition.columns);

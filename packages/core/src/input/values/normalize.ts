@@ -1,10 +1,11 @@
 // Turns the text of a surveyed column into the plain form that the casts read.
 import { literal } from '../../duckdb/sql-text.ts';
-import { invalid, shown } from '../../errors.ts';
-import { type ColumnType, kindOf } from '../../model/types.ts';
-import { about, type SourceTable } from '../input.ts';
+import type { ColumnType } from '../../model/types.ts';
 import type { ReadOptions } from '../read-options.ts';
-import { compactDate, DAY, matches } from './cast.ts';
+import { DAY } from './cast.ts';
+import { familyOf, type Spelling } from './convention.ts';
+import { type EpochReading, whenSpelt } from './epochs.ts';
+import { matches } from './numbers.ts';
 import {
   byPattern,
   dated,
@@ -13,13 +14,16 @@ import {
   NAMED,
   SHORT_YEAR,
   SPACE,
-  type Spelling,
+  undecorated,
   YEAR_FIRST,
   YEAR_LAST,
 } from './spelling.ts';
 
+type Step = (text: string) => string;
+
 /** What does not fit the mark is made no number at all, or `1.5` would pass among decimal commas. */
-function plainNumber(text: string, decimal: string): string {
+function plainNumber(text: string, decimal: NonNullable<Spelling['decimal']>): string {
+  if (decimal === 'unclear') return `CASE WHEN NOT regexp_matches(${text}, '[.,]') THEN ${plainNumber(text, '.')} END`;
   const [mark, other] = decimal === ',' ? [',', String.raw`\.`] : [String.raw`\.`, ','];
   const pattern = String.raw`[+-]?(?:\d*|${grouped(other)}|${grouped(SPACE)})(?:${mark}\d*)?(?:[eE][+-]?\d+)?`;
   return `CASE WHEN ${matches(text, pattern)} THEN replace(regexp_replace(${text}, '${other}|${SPACE}', '', 'g'), ',', '.')
@@ -28,7 +32,7 @@ function plainNumber(text: string, decimal: string): string {
 
 function isoDate(text: string, { order }: Spelling, options: ReadOptions): string {
   const { dateFormat = '' } = options;
-  const pattern = `^${dated(`${YEAR_FIRST}|${NAMED}|${YEAR_LAST}${dateFormat && `|${SHORT_YEAR}`}`)}$`;
+  const pattern = `^${dated(`${YEAR_FIRST}|${NAMED}${order === 'unclear' ? '' : `|${YEAR_LAST}`}${dateFormat && `|${SHORT_YEAR}`}`)}$`;
   const part = (group: number): string => `regexp_extract(${text}, '${pattern}', ${group})`;
   const words = String.raw`regexp_replace(regexp_replace(regexp_replace(${part(1)}, '(\d)(st|nd|rd|th)', '\1'), '([A-Za-z]{3})[A-Za-z]*', '\1'), '${GAP}', ' ', 'g')`;
   const dayAndMonth = order === 'dmy' ? '%d %m' : '%m %d';
@@ -50,28 +54,27 @@ function inUtc(text: string, timezone: string): string {
     THEN CASE WHEN timezone(${zone}, ${instant}) = ${local} THEN CAST(${instant} AS VARCHAR) END ELSE ${text} END`;
 }
 
+/** Spelt digits are local times too. */
+function speltAsIso(text: string, epochs: EpochReading): string {
+  const branches = whenSpelt(text, epochs).trim();
+  return branches ? `coalesce(CAST(CASE ${branches} END AS VARCHAR), ${text})` : text;
+}
+
 /** The steps that turn a field's text into the plain form of a type: none, for nearly every field. */
-export function respellings(
-  { fields, name, options = {} }: SourceTable,
-  index: number,
-  type: ColumnType,
-): ((text: string) => string)[] {
-  const { spelling, compactDates, name: field = '' } = fields[index] ?? {};
-  const kind = /^(int|long|double|decimal)$/.test(kindOf(type))
-    ? 'number'
-    : /^(date|timestamp)$/.test(type)
-      ? 'date'
-      : undefined;
-  const doubt = kind && spelling?.doubts[kind];
-  if (doubt) throw invalid(about(name, `column ${shown(field)}: ${doubt}`));
-  const { decimal, hasDates } = spelling ?? {};
-  const { timezone } = options;
+export function normalizers(spelling: Spelling | undefined, type: ColumnType, options: ReadOptions = {}): Step[] {
+  if (!spelling) return [];
+  const { decimal, currency } = spelling;
+  const family = familyOf(type);
+  if (family === 'date') return spelling.hasDates ? [(text) => isoDate(text, spelling, options)] : [];
+  if (family !== 'number' || !decimal) return [];
+  const sign = currency ? currency.replace(/[$.]/g, '\\$&') : '\\$';
   return [
-    ...(kind === 'number' && decimal ? [(text: string) => plainNumber(text, decimal)] : []),
-    ...(kind === 'date' && spelling && hasDates ? [(text: string) => isoDate(text, spelling, options)] : []),
-    ...(type === 'timestamp' && timezone && compactDates
-      ? [(text: string) => `CAST(${compactDate(text)} AS VARCHAR)`]
-      : []),
-    ...(type === 'timestamp' && timezone ? [(text: string) => inUtc(text, timezone)] : []),
+    ...(currency === undefined ? [] : [(text: string) => undecorated(text, sign)]),
+    (text) => plainNumber(text, decimal),
   ];
 }
+
+export const fromLocalTime = (timezone: string, epochs: EpochReading): Step[] => [
+  (text) => speltAsIso(text, epochs),
+  (text) => inUtc(text, timezone),
+];

@@ -1,0 +1,45 @@
+// Digits can be a quantity, a day or a code. Where the values cannot tell inference which, the field's name may.
+import type { Field } from '../input.ts';
+
+const wordsOf = (name: string): string[] =>
+  name
+    .replace(/([a-z])([A-Z])/g, '$1 $2')
+    .toLowerCase()
+    .split(/[^a-z]+/)
+    .filter(Boolean);
+
+const CODE = /^(id|code|no|nr|key|zip|postcode|sku|ssn|serial|ref|version|ver|release|ip)$/;
+const PHONE = /phone|^(tel|fax)$/;
+const QUANTITY = /^(count|total|sum|amount|number|num)$/;
+/** Words that only happen to hold "date". */
+const NO_DATE = /candidate|validate(?!d)|mandate|accommodate|sedate|consolidate|liquidate/g;
+
+const hasDateWord = (words: readonly string[]): boolean => words.some((word) => word === 'date' || word === 'day');
+
+/** Eight digits are as likely a number, so both the name and the years must speak for days. */
+export function holdsCompactDates({ name, compactDates, sample = [] }: Field): boolean {
+  if (!compactDates) return false;
+  const words = wordsOf(name);
+  const areFrom = (first: number, last: number): boolean =>
+    2 * sample.filter((value) => Number(value.slice(0, 4)) >= first && Number(value.slice(0, 4)) <= last).length >
+    sample.length;
+  const lastWord = words.at(-1) ?? '';
+  if (QUANTITY.test(lastWord) || words.includes('per')) return false;
+  if (hasDateWord(words)) return CODE.test(lastWord) ? areFrom(1900, 2099) : areFrom(1500, 2999);
+  return !CODE.test(lastWord) && /date|day/.test(words.join(' ').replace(NO_DATE, '')) && areFrom(1700, 2199);
+}
+
+/** Whether its separators belong to a code, such as 555 123 456 or 2026.1.5, and not to a number or a day. */
+export function holdsCodes({ name, sample = [] }: Field): boolean {
+  const words = wordsOf(name);
+  if (
+    !hasDateWord(words) &&
+    (CODE.test(words.at(-1) ?? '') || PHONE.test(words.at(-1) ?? '') || words.includes('phone'))
+  )
+    return sample.every((value) => !/\d,\d|\/|[a-z]/i.test(value));
+  // Quantities seldom all fill their first group.
+  const lengths = new Set(
+    sample.map((value) => (/^\d{3}(( \d{3}){2,}|\d{6,})$/.test(value) ? value.replaceAll(' ', '').length : 0)),
+  );
+  return lengths.size === 1 && !lengths.has(0);
+}

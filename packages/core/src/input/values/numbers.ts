@@ -1,0 +1,53 @@
+// Numbers in plain form, as SQL. Each cast gives NULL for text that it would not store exactly.
+import { type ColumnType, decimalParts, sqlType } from '../../model/types.ts';
+
+export const NUMBER = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?`;
+export const NOT_FINITE = '(?i)[+-]?(?:nan|inf|infinity)';
+
+/** Few enough digits that a DECIMAL(38,18) rounds none. */
+const WITH_EXPONENT = String.raw`\s*[+-]?(?:\d{1,19}(?:\.\d{0,18})?[eE]\+?0*1?\d|\d{1,19}(?:\.\d{0,9})?[eE]-0*\d)\s*`;
+/** How a spreadsheet shows a long number whose last digits it has dropped. */
+const CUT_SHORT = String.raw`\s*-?\d\.\d{4,5}E\+1[1-9]\s*`;
+
+export const matches = (text: string, pattern: string): string => `regexp_full_match(${text}, '${pattern}')`;
+
+// DuckDB's Parquet writer keeps whichever zero it meets first, so -0.0 could not be stored reliably.
+export const plainZero = (value: string): string => `(${value} + CAST(0 AS DOUBLE))`;
+
+export const isPlainInteger = (text: string, type = 'BIGINT'): string =>
+  `CAST(TRY_CAST(${text} AS ${type}) AS VARCHAR) = ${text}`;
+
+export function integerFromText(text: string, type: string): string {
+  const exact = `TRY_CAST(${text} AS DECIMAL(38,18))`;
+  // "3.0" is how floating-point tools write 3, and is exact only while a double is.
+  return `CASE WHEN ${isPlainInteger(text, type)} THEN TRY_CAST(${text} AS ${type})
+    WHEN ${matches(text, String.raw`\s*[+-]?(?:\d+|\d{1,15}\.0*)\s*`)} THEN TRY_CAST(${text} AS ${type})
+    WHEN ${matches(text, WITH_EXPONENT)} AND NOT ${matches(text, CUT_SHORT)}
+      THEN CASE WHEN ${exact} % 1 = 0 THEN TRY_CAST(${exact} AS ${type}) END END`;
+}
+
+export function doubleFromText(text: string): string {
+  const value = `TRY_CAST(${text} AS DOUBLE)`;
+  return `CASE WHEN ${matches(text, String.raw`\s*${NUMBER}\s*`)} THEN CASE WHEN isfinite(${value}) THEN ${plainZero(value)} END
+    WHEN ${matches(`trim(${text})`, NOT_FINITE)} THEN abs(${value}) * CASE WHEN ${value} < 0 THEN -1 ELSE 1 END END`;
+}
+
+const significantDigits = (text: string): string => `trim(regexp_replace(${text}, '[eE].*|[^0-9]', '', 'g'), '0')`;
+
+export function decimalFromText(text: string, type: ColumnType): string {
+  const fraction = String.raw`\.\d{0,${decimalParts(type).scale}}0*`;
+  const value = `TRY_CAST(${text} AS ${sqlType(type)})`;
+  const isExact = `${significantDigits(`CAST(${value} AS VARCHAR)`)} = ${significantDigits(text)}
+    AND CAST(CAST(${value} AS VARCHAR) AS DOUBLE) = TRY_CAST(${text} AS DOUBLE)`;
+  return `CASE WHEN ${matches(text, String.raw`\s*[+-]?(?:\d+(?:${fraction})?|${fraction})\s*`)} AND trim(${text}, ' +-.') <> '' THEN ${value}
+    WHEN ${matches(text, String.raw`\s*[+-]?[\d.]{1,40}[eE][+-]?\d+\s*`)} AND ${isExact} THEN ${value} END`;
+}
+
+/** Whether the number's double gives its digits back: as its shortest form, or printed to that many digits. */
+export function fitsDouble(text: string): string {
+  const [value, digits] = [`TRY_CAST(${text} AS DOUBLE)`, significantDigits(text)];
+  const printed = `printf('%.*e', CAST(least(greatest(strlen(${digits}) - 1, 0), 24) AS INTEGER), ${value})`;
+  return `CASE WHEN CAST(${value} AS VARCHAR) = ${text} THEN true
+    WHEN ${significantDigits(printed)} = ${digits} THEN isfinite(${value})
+    ELSE ${significantDigits(`CAST(${value} AS VARCHAR)`)} = ${digits} END`;
+}
