@@ -67,6 +67,8 @@ export interface Field {
   isGuessed?: boolean;
   /** Its inferred type must keep its values apart. */
   isKey?: boolean;
+  /** What was assumed in reading its values, for the user to see. */
+  note?: string;
   /**
    * Marks a field that goes into a new dataset, or one that has its column. Any other leaves it out, with a note.
    * It says where the field is from, as in "pandas' index".
@@ -127,6 +129,7 @@ export function about(name: string | undefined, message: string): string {
 export const hasGuesses = (tables: readonly SourceTable[]): boolean =>
   tables.some(({ fields }) => fields.some(({ isGuessed }) => isGuessed));
 
-export function addNote(table: SourceTable, note: string): void {
-  Object.assign(table, { notes: [...new Set([...(table.notes ?? []), about(table.name, note)])] });
-}
+export const notesOf = ({ name, notes = [], fields }: SourceTable): string[] => [
+  ...notes,
+  ...fields.flatMap(({ note }) => (note === undefined ? [] : about(name, note))),
+];

@@ -4,7 +4,7 @@ import type { Job } from '../context.ts';
 import { invalid } from '../errors.ts';
 import type { Column } from '../model/definition.ts';
 import { type BadValue, Checks, columnsOf } from './checks.ts';
-import { about, addNote, type SourceTable } from './input.ts';
+import { about, type SourceTable } from './input.ts';
 import { familyOf } from './values/convention.ts';
 import { mayBeEpoch, type RowFault, surveyEpochs } from './values/epochs.ts';
 import { looksDecorated, looksLocal, surveySpellings } from './values/spelling.ts';
@@ -24,7 +24,7 @@ export async function misreadEpochs(
     const field = table.fields[index];
     if (!field || field.digits || filled[index]?.type !== 'timestamp') continue;
     const { faults, warning } = await surveyEpochs(job, table, index, field);
-    if (warning) addNote(table, `${await table.locate(warning.row)}, ${warning.fault}`);
+    if (warning) field.note = `${await table.locate(warning.row)}, ${warning.fault}`;
     for (const fault of faults) misread.push(fault);
   }
   return misread;

@@ -3,7 +3,7 @@ import type { Job } from '../context.ts';
 import { conflict, FiloError, hasCode, invalid, notFound, unavailable } from '../errors.ts';
 import { checkAvroFields } from '../input/avro.ts';
 import { leftOutFields } from '../input/field-names.ts';
-import { about, type Destination, hasGuesses, type Reject, type SourceTable } from '../input/input.ts';
+import { about, type Destination, hasGuesses, notesOf, type Reject, type SourceTable } from '../input/input.ts';
 import { inColumnOrder, withEpochUnit } from '../input/open.ts';
 import { Rejects } from '../input/rejects.ts';
 import { limits } from '../limits.ts';
@@ -140,7 +140,7 @@ async function tryIngest(
       if (hasCode(error, 'conflict', 'not_found')) await discard(job, objects);
       throw error;
     });
-  const notes = [...opened.flatMap((table) => table.notes ?? []), ...leftOutFields(opened, definition.columns)];
+  const notes = [...opened.flatMap(notesOf), ...leftOutFields(opened, definition.columns)];
   const remarks = { ...(rejected && { rejected }), ...(notes.length > 0 && { notes }) };
   if (outcome === 'written') return { rows, commit, ...remarks, log, batches: batches.map(({ id }) => id) };
   await discard(job, objects);

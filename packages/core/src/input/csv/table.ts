@@ -5,7 +5,7 @@ import { literal } from '../../duckdb/sql-text.ts';
 import { counted, hasCode } from '../../errors.ts';
 import { limits } from '../../limits.ts';
 import { checkColumnCount } from '../../model/define.ts';
-import { addNote, type Field, type LocalInput, type Reject, type SourceTable } from '../input.ts';
+import { about, type Field, type LocalInput, type Reject, type SourceTable } from '../input.ts';
 import { withTidying } from '../read-faults.ts';
 import type { ReadOptions } from '../read-options.ts';
 import { looksLocal, surveySpellings, withoutNullMarks } from '../values/spelling.ts';
@@ -37,7 +37,7 @@ class CsvTable implements SourceTable {
   readonly bytes: number;
   readonly rows: number;
   readonly isPositional: boolean;
-  readonly notes: readonly string[];
+  readonly notes: string[];
   readonly options: ReadOptions;
   sql: string;
   private readonly job: Job;
@@ -55,10 +55,10 @@ class CsvTable implements SourceTable {
     this.isPositional = !layout.header;
     this.options = { ...input, delimiter: layout.delimiter };
     this.sql = selectRows(scan, input, true);
-    this.notes = layout.notes;
-    if (layout.escapedBy === '\\') addNote(this, 'a backslash before a quote or a backslash is taken for an escape');
+    this.notes = [...layout.notes];
+    if (layout.escapedBy === '\\') this.note('a backslash before a quote or a backslash is taken for an escape');
     if (emptyRows > 0)
-      addNote(this, `left out ${counted(emptyRows, 'row')} with no values; --keep-empty-rows stores such rows`);
+      this.note(`left out ${counted(emptyRows, 'row')} with no values; --keep-empty-rows stores such rows`);
     const leftOut = new Set(scan.faults.map(({ line }) => line));
     const rows = layout.sample.filter(({ line }) => !leftOut.has(line));
     this.fields = layout.headings.map((heading, index) => {
@@ -68,6 +68,10 @@ class CsvTable implements SourceTable {
       const compactDates = sample.filter((value) => COMPACT_DATE.test(value)).length > sample.length / 2;
       return { ...heading, type: 'VARCHAR', sample, compactDates };
     });
+  }
+
+  note(text: string): void {
+    this.notes.push(about(this.name, text));
   }
 
   /** DuckDB's threads guess where a row starts, and quoted line ends can mislead them. */
@@ -129,7 +133,7 @@ export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject
     ? []
     : [...scan.suspects, ...[...suspects].map(([line, reason]) => ({ line, reason }))];
   for (const { line, reason } of kept.sort((a, b) => a.line - b.line).slice(-MOST_WARNINGS))
-    addNote(table, `line ${line}: ${reason}, and was stored as data; --rejects (skip_bad_rows) leaves out such rows`);
+    table.note(`line ${line}: ${reason}, and was stored as data; --rejects (skip_bad_rows) leaves out such rows`);
 
   const isLocal = table.fields.some(({ sample }) => sample?.some((cell) => looksLocal(cell)));
   // Files with semicolons come from where 1.234 is over a thousand, which no cast would notice.

@@ -6,7 +6,7 @@ import { unquoted } from '../../model/key.ts';
 import { foldCase } from '../../model/names.ts';
 import type { ColumnSpec, DatasetSpec } from '../../model/spec.ts';
 import { type ColumnType, parseType, typeForSql } from '../../model/types.ts';
-import { about, addNote, type Field, type SourceTable } from '../input.ts';
+import { about, type Field, type SourceTable } from '../input.ts';
 import { withTidying } from '../read-faults.ts';
 import { tryCast } from './cast.ts';
 import { type Spelling, spellingsOf } from './convention.ts';
@@ -36,7 +36,8 @@ export interface InferOptions
 }
 
 /** Whether only its values tell its type. */
-const isText = ({ table, field }: Pick<Source, 'table' | 'field'>): boolean => table.syntax !== 'typed' && field.knownType === undefined;
+const isText = ({ table, field }: Pick<Source, 'table' | 'field'>): boolean =>
+  table.syntax !== 'typed' && field.knownType === undefined;
 
 const declaredType = ({ field }: Source): ColumnType | undefined =>
   field.knownType === undefined ? (typeForSql(field.type) ?? 'string') : (field.knownType ?? undefined);
@@ -138,14 +139,13 @@ async function hasLargeIntegers(job: Job, typed: readonly Source[]): Promise<boo
 
 /** The type of a column, from its field in each input. */
 async function typeOf(job: Job, sources: readonly [Source, ...Source[]]): Promise<ColumnType> {
-  const [{ table, field }] = sources;
+  const [{ field }] = sources;
   const typed = sources.filter((source) => !isText(source));
   const texts = sources.filter(isText);
   const shapes = texts.reduce((all, source) => all | (source.shapes ?? 0), 0);
-  const type =
-    typed.map(declaredType).reduce(widen, typeOfShapes(shapes)) ?? 'string';
+  const type = typed.map(declaredType).reduce(widen, typeOfShapes(shapes)) ?? 'string';
   const asString = (reason: string): ColumnType => {
-    addNote(table, `column ${shown(field.name)} is a string, since ${reason}; --columns gives it another type`);
+    field.note = `column ${shown(field.name)} is a string, since ${reason}; --columns gives it another type`;
     return 'string';
   };
   if (wouldRound(shapes) || (type === 'double' && (shapes & LARGE_INTEGER || (await hasLargeIntegers(job, typed)))))
