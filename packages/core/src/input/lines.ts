@@ -21,12 +21,16 @@ export async function findLine(path: string, matches: (line: string) => boolean)
   }
 }
 
-export const NOT_TEXT = 'the text is not UTF-8; give its --encoding, such as windows-1252';
+export const notText = (encoding?: string): string =>
+  encoding
+    ? `the text is not ${encoding}; give the right --encoding`
+    : 'the text is not UTF-8; give its --encoding, such as windows-1252';
+
 export const ROW_TOO_LARGE = `a row may take at most ${limits.rowBytes} bytes`;
 
 export async function findBadText(path: string): Promise<string | undefined> {
   const line = await findLine(path, (text) => /[\x80-\xff]/.test(text) && !isUtf8(Buffer.from(text, 'latin1')));
-  return line === undefined ? undefined : `line ${line}: ${NOT_TEXT}`;
+  return line === undefined ? undefined : `line ${line}: ${notText()}`;
 }
 
 export const rowTooLarge = (name: string | undefined, where: string): FiloError =>

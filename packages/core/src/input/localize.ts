@@ -79,7 +79,7 @@ const sized = async (file: Omit<LocalInput, 'bytes'>): Promise<LocalInput> => ({
 
 async function asText(lease: Lease, file: Layer, head: Buffer): Promise<LocalInput> {
   const encoding = encodingOf(head, file.encoding);
-  const path = encoding ? await spool(lease, asUtf8(file.path, encoding, file.name)) : file.path;
+  const path = encoding ? await spool(lease, asUtf8(file.path, encoding)) : file.path;
   const told = textFormat((encoding ? await readHead(path, HEAD_BYTES) : head).toString(), file);
   if (told.format === 'xlsx') throw invalid(about(file.name, 'this is not an .xlsx workbook, nor text with rows'));
   const delimiter = file.delimiter === '\\t' ? '\t' : (file.delimiter ?? told.delimiter);

@@ -2,7 +2,7 @@ import type { Job } from '../context.ts';
 import { conflict, counted, invalid, shown } from '../errors.ts';
 import { requireColumn } from '../model/alter.ts';
 import { define } from '../model/define.ts';
-import { columnsOfKeys, primaryKey } from '../model/definition.ts';
+import { type Column, columnsOfKeys, primaryKey } from '../model/definition.ts';
 import { type DatasetName, formatDatasetName, sameName } from '../model/names.ts';
 import type { DatasetSpec } from '../model/spec.ts';
 import { capture, withFieldNames } from '../query/capture.ts';
@@ -10,8 +10,17 @@ import type { QueryOptions } from '../query/prepare.ts';
 import type { CreateTable, Insert } from '../sql/statement.ts';
 import { type Ingested, ingest } from '../write/ingest.ts';
 
+/** As text, 20260314 would spell a day. A fraction keeps it a number. */
+function stillANumber(value: string): string {
+  if (/^('[^']*'|NULL|\d{13})$/i.test(value)) return value;
+  if (/^\d+$/.test(value)) return value.length < 8 || value.length > 14 ? value : `${value}.0`;
+  const isWhole = `regexp_matches(typeof(v), 'INT(EGER)?$|,0\\)$')`;
+  return `list_transform([${value}], lambda v: CAST(v AS VARCHAR) || CASE WHEN ${isWhole} THEN '.0' ELSE '' END)[1]`;
+}
+
 /** Each value goes as text to its own column's cast. DuckDB would first force a column's values into one type. */
-function valuesQuery(rows: readonly (readonly string[])[], width: number): string {
+function valuesQuery(rows: readonly (readonly string[])[], columns: readonly Column[]): string {
+  const width = columns.length;
   const uneven = rows.findIndex((row) => row.length !== width);
   if (uneven >= 0)
     throw invalid(
@@ -23,21 +32,16 @@ function valuesQuery(rows: readonly (readonly string[])[], width: number): strin
       : /^-?\d+(\.\d+)?$|^-?[\d.]+e\+?\d{3}$/i.test(value)
         ? `'${value}'`
         : `CAST((${value}) AS VARCHAR)`;
-  return `SELECT CAST(COLUMNS(*) AS VARCHAR) FROM (VALUES ${rows.map((row) => `(${row.map(asText).join(', ')})`).join(', ')})`;
+  return `SELECT CAST(COLUMNS(*) AS VARCHAR) FROM (VALUES ${rows.map((row) => `(${row.map((value, index) => asText(columns[index]?.type === 'timestamp' ? stillANumber(value) : value)).join(', ')})`).join(', ')})`;
 }
 
 export async function insert(job: Job, name: DatasetName, statement: Insert, options: QueryOptions): Promise<Ingested> {
   const definition = (await job.catalog.find(name))?.head.state.definition ?? (await job.catalog.inherited(name));
   if (!definition) throw job.catalog.missing(name);
-  const names = (statement.columns?.map((column) => requireColumn(definition, column)) ?? definition.columns).map(
-    (column) => column.name,
-  );
+  const columns = statement.columns?.map((column) => requireColumn(definition, column)) ?? definition.columns;
+  const names = columns.map((column) => column.name);
   const { source } = statement;
-  const { table } = await capture(
-    job,
-    typeof source === 'string' ? source : valuesQuery(source, names.length),
-    options,
-  );
+  const { table } = await capture(job, typeof source === 'string' ? source : valuesQuery(source, columns), options);
   if (table.fields.length !== names.length)
     throw invalid(`the query gives ${counted(table.fields.length, 'value')} for ${counted(names.length, 'column')}`);
   return ingest(job, name, async () => [withFieldNames(table, names)], {

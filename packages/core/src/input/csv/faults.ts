@@ -1,12 +1,12 @@
 // Why a record cannot be a row, in the user's terms.
 import { counted, invalid, shown } from '../../errors.ts';
 import { about, type LocalInput } from '../input.ts';
-import { NOT_TEXT, ROW_TOO_LARGE, rowTooLarge } from '../lines.ts';
+import { notText, ROW_TOO_LARGE, rowTooLarge } from '../lines.ts';
 import { type CsvRecord, usedWidth } from './records.ts';
 
 const DOUBLE_IT = 'inside quotes, a quote is written twice';
 
-export function syntaxFault({ fault, raw }: CsvRecord): string | undefined {
+export function syntaxFault({ fault, raw }: CsvRecord, { encoding }: LocalInput): string | undefined {
   const isEscaped = raw.includes('\\"');
   switch (fault) {
     case 'unclosed quote':
@@ -16,7 +16,7 @@ export function syntaxFault({ fault, raw }: CsvRecord): string | undefined {
     case 'unclear backslash':
       return `the file escapes quotes with a backslash, so another backslash could mean two things; write each twice`;
     case 'bad bytes':
-      return NOT_TEXT;
+      return notText(encoding);
     case 'too long':
       return ROW_TOO_LARGE;
     case undefined:

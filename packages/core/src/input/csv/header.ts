@@ -36,7 +36,7 @@ const isNumbered = ({ cells }: CsvRecord): boolean =>
 
 export function checkHeader(input: LocalInput, delimiter: string, header: CsvRecord, rows: readonly CsvRecord[]): void {
   const refuse = (message: string): Error => invalid(about(input.name, `line ${header.line}: ${message}`));
-  const fault = syntaxFault(header);
+  const fault = syntaxFault(header, input);
   if (fault) throw refusal(input, header.line, fault, header.raw);
   const other = header.cells.length === 1 && !header.raw.startsWith('"') && /[;\t|,]/.exec(header.raw)?.[0];
   if (other && other !== delimiter)

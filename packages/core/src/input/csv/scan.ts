@@ -131,7 +131,7 @@ export class Scan {
       if (isBlank(record)) return 'blank';
       if (!this.input.keepEmptyRows) return 'empty';
     }
-    const fault = syntaxFault(record) ?? widthFault(record, headings);
+    const fault = syntaxFault(record, this.input) ?? widthFault(record, headings);
     if (fault) return { reason: fault };
     const isHeader = this.headerText && withoutLineEnd(record.raw).replace(/^\uFEFF/, '') === this.headerText;
     const reason = isHeader ? 'it repeats the header' : this.options.suspects.get(record.line);
