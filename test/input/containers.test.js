@@ -150,7 +150,6 @@ describe('a workbook', () => {
       [14, 46095, '2026-03-14'],
       [14, 46095.5, '2026-03-14 12:00:00'],
       [14, 59, '1900-02-28'],
-      [14, 60, '1900-02-29'],
       ['[$-409]mmm\\ yy;@', 61, '1900-03-01'],
       ['yyyy-mm-dd hh:mm:ss.000', 46095.999999999, '2026-03-15 00:00:00'],
       ['h:mm AM/PM', 0.4375, '10:30:00'],
@@ -165,6 +164,8 @@ describe('a workbook', () => {
     ];
     const loaded = await load(workbookOf(rows, { formats: cases.map(([format]) => format) }));
     expect(loaded.rows).toEqual([cases.map(([, , text]) => text)]);
+    const noDay = workbookOf([[textCell('a')], [numberCell(60, 1)]], { formats: [14] });
+    await refused(load(noDay, { columns: columnsOf('a:date') }), 'invalid', '1900-02-29');
   });
 
   test('names the row of a bad value, below cells of several lines', async () => {

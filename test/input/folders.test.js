@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { Table, tableToIPC, vectorFromArray } from 'apache-arrow';
+import { Null, Table, tableToIPC, vectorFromArray } from 'apache-arrow';
 import { expect, test } from 'vitest';
 import { workspace } from '../support/commands.js';
 import { openForTest, refused, rows as rowsOf } from '../support/databases.js';
@@ -74,7 +74,13 @@ test("files with no header may hold their partition's columns or not", async () 
 
 test('files whose schemas differ get the types that hold them all', async () => {
   const file = (columns) =>
-    tableToIPC(new Table(Object.fromEntries(Object.entries(columns).map(([name, v]) => [name, vectorFromArray([v])]))));
+    tableToIPC(
+      new Table(
+        Object.fromEntries(
+          Object.entries(columns).map(([name, v]) => [name, vectorFromArray([v], v === null ? new Null() : undefined)]),
+        ),
+      ),
+    );
   const folder = folderOf({
     'a.arrow': file({ u: -1n, gone: null, wide: 2n ** 62n + 1n, near: 2n }),
     'b.arrow': file({ gone: true, wide: 0.5, near: 0.5 }),

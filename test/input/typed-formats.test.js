@@ -162,7 +162,10 @@ describe('every row is accounted for', () => {
   });
 
   test('a stream with no end mark is read, with a note', async () => {
-    expect(await load(first.subarray(0, -8))).toMatchObject({ rows: [['1'], ['2']], notes: [/cut short/] });
+    expect(await load(first.subarray(0, -8))).toMatchObject({
+      rows: [['1'], ['2']],
+      notes: [expect.stringContaining('cut short')],
+    });
   });
 
   test.each([

@@ -78,16 +78,14 @@ export function zipOf(files, { method = 8, flags = 0 } = {}) {
   return Buffer.concat([...bodies, listing, end]);
 }
 
-/** A zstd frame whose blocks are stored as they are. */
+/** A zstd frame that compresses only runs of one byte. */
 export function zstdOf(content) {
-  const plain = Buffer.from(content);
-  const parts = [packed([4, 0xfd2fb528], [1, 0], [1, 0x38])];
-  for (let start = 0, isLast = false; !isLast; start += 0x20000) {
-    const block = plain.subarray(start, start + 0x20000);
-    isLast = start + block.length === plain.length;
-    parts.push(packed([3, block.length * 8 + Number(isLast)]), block);
-  }
-  return Buffer.concat(parts);
+  const text = Buffer.from(content).toString('latin1');
+  const blocks = [...text.matchAll(/(.)\1{7,9999}|(?:(?!(.)\2{7}).){1,9999}/gs)].flatMap(([block, repeated]) => [
+    packed([3, block.length * 8 + (repeated ? 2 : 0)]),
+    Buffer.from(repeated ?? block, 'latin1'),
+  ]);
+  return Buffer.concat([packed([4, 0xfd2fb528], [1, 0], [1, 0x38]), ...blocks, packed([3, 1])]);
 }
 
 export const SKIPPABLE_FRAME = packed([4, 0x184d2a53], [4, 2], [2, 0]);

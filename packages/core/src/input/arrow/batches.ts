@@ -54,8 +54,11 @@ async function buffersOf(batch: RecordBatch, body: Uint8Array, spend: (bytes: nu
     if (size === NOT_COMPRESSED) return bytes.subarray(8);
     if (size < 0) throw new Error('a compressed buffer is damaged');
     spend(size);
-    const plain = size === 0 ? new Uint8Array() : decode(bytes.subarray(8), size);
-    if (plain.length !== size) throw new Error('a compressed buffer is damaged');
+    // apache-arrow for JavaScript gives the compressed size instead.
+    const isUnsaid = size === length - 8;
+    const plain = size === 0 ? new Uint8Array() : decode(bytes.subarray(8), isUnsaid ? limits.arrowBatchBytes : size);
+    if (plain.length !== size && !isUnsaid) throw new Error('a compressed buffer is damaged');
+    spend(plain.length - size);
     return plain;
   });
 }

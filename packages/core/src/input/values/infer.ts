@@ -49,6 +49,8 @@ function widen(a: ColumnType | undefined, b: ColumnType | undefined): ColumnType
     'int,long': 'long',
     'double,int': 'double',
     'double,long': 'double',
+    // Of unsigned 64-bit integers, only some files of which need the decimal.
+    'decimal(20,0),long': 'decimal(20,0)',
     'date,timestamp': 'timestamp',
   };
   return wider[pair] ?? 'string';
