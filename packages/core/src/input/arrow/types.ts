@@ -41,8 +41,12 @@ const EXTENSIONS = new Set([
   'arrow.bool8',
   'arrow.fixed_shape_tensor',
   'arrow.parquet.variant',
-  'geoarrow.wkb',
-  'geoarrow.wkt',
+  ...'wkb wkt point linestring polygon multipoint multilinestring multipolygon box'
+    .split(' ')
+    .map((name) => `geoarrow.${name}`),
+  'google:sqlType:datetime',
+  'google:sqlType:geography',
+  'google:sqlType:json',
   'pandas.interval',
   'pandas.period',
 ]);

@@ -104,7 +104,9 @@ export function tryCast(value: string, field: Field, type: ColumnType, epochs: E
   if (type === 'double' && (isInteger || source === 'double')) return plainZero(`CAST(${value} AS DOUBLE)`);
   if (source !== type) return fromText(asText(value, field), type, field, epochs);
   if (type === 'date' || field.type === 'TIMESTAMP') return inRange(value);
-  return type === 'timestamp' ? inRange(`make_timestamp(epoch_us(${value}))`) : value;
+  // DuckDB cuts nanoseconds toward 1970, which would move an earlier time forward.
+  const borrow = field.type === 'TIMESTAMP_NS' ? ` - CAST(TRY(epoch_ns(${value})) % 1000 < 0 AS INTEGER)` : '';
+  return type === 'timestamp' ? inRange(`make_timestamp(epoch_us(${value})${borrow})`) : value;
 }
 
 export function typeHint(type: ColumnType, unit?: EpochReading['unit']): string {
