@@ -22,6 +22,7 @@ test.each([
   ['made/multi-index.parquet', 'v:long k:string j:long', ['7 a 3', '8 b 1']],
   ['made/unnamed-index.feather', 'v:long __index_level_0__:string', ['7 x', '8 y']],
   ['made/default-index.parquet', 'v:long', ['7', '8']],
+  ['made/fastparquet.parquet', 'v:string', ['-00:00:05', '25:00:00.5']],
   ['made/runs.arrows', 'v:string', ['a', 'a', 'b', [null]]],
   ['made/delta.arrow', 'v:string', ['a', 'a', 'b', 'c']],
   ['made/replaced.arrows', 'v:string', ['a', 'a', 'b', 'c']],

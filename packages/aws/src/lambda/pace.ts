@@ -11,8 +11,12 @@ export type Pace = 'reads' | 'quick' | 'slow';
 
 const SLOW_ROUTES = /^(POST .*\/(flush|compact|vacuum|publish|commit|replay|discard)|DELETE \/v1\/datasets\/\{name\})$/;
 
-/** How gzip and Parquet start, in base64. Past this size, they may hold more rows than a request has time for. */
-const isDense = ({ body = '' }: Call): boolean => body.length > 100_000 && /^(H4sI|UEFSM)/.test(body);
+/**
+ * How gzip, Parquet, zstd, zip and an Arrow file start, in base64.
+ * Past this size, they may hold more rows than a request has time for.
+ */
+const isDense = ({ body = '' }: Call): boolean =>
+  body.length > 100_000 && /^(H4sI|UEFSM|KLUv\/|UEsDB|QVJST1cx)/.test(body);
 
 function isQuick(statement: Statement): boolean {
   if (statement.kind === 'insert') return typeof statement.source !== 'string';

@@ -19,9 +19,9 @@ const WINDOW_TOO_LARGE = -16;
 const libzstd = await new Promise<Libzstd>((resolve, reject) => {
   const decoder = new ZSTDDecoder();
   const adopt = decoder._init;
-  decoder._init = (loaded: { instance: { exports: unknown } }) => {
+  decoder._init = (loaded: Parameters<typeof adopt>[0]) => {
     adopt(loaded);
-    resolve(loaded.instance.exports as Libzstd);
+    resolve(loaded.instance.exports as unknown as Libzstd);
   };
   decoder.init().then(() => reject(new Error('something else has loaded zstddec/stream')), reject);
 });

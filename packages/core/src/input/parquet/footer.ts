@@ -16,6 +16,7 @@ export interface Element {
   readonly scale: number;
   readonly width: number | undefined;
   readonly isZonedNanos: boolean;
+  readonly hasLogicalType: boolean;
   readonly children: readonly Element[];
   /** Its bytes in the footer, and the same without annotations. */
   readonly encoded: { readonly start: number; readonly end: number; bare(): Uint8Array };
@@ -88,6 +89,7 @@ function readSchema(view: DataView): Element {
       precision: Number(decimal.field_2 ?? node.field_8 ?? 0),
       width: typeof node.field_2 === 'number' ? node.field_2 : undefined,
       isZonedNanos: timestamp.field_1 === true && 'field_3' in struct(timestamp.field_2),
+      hasLogicalType: node.field_10 !== undefined,
       children: Array.from({ length: Number(node.field_5 ?? 0) }, read),
       encoded,
     };

@@ -155,6 +155,9 @@ export function readingOf({ element, arrow, needsNanos }: Leaf): Reading {
     return { type: 'VARCHAR', read: (value) => asText(`CAST(${value} AS JSON)`), json: asText };
   if (extension === 'arrow.bool8') return { type: 'BOOLEAN', read: (value) => `(${value} <> 0)`, counts: 'false as 0' };
   if (extension === 'arrow.uuid' && annotation === undefined) return { type: 'VARCHAR', read: uuid };
+  // fastparquet writes durations so, and DuckDB garbles a time below zero.
+  if (annotation === 'TIME' && physical === 'INT64' && !element.hasLogicalType)
+    return { isBare: true, type: 'VARCHAR', read: (value) => clock(value, 'us') };
   if (element.isZonedNanos && needsNanos()) return ZONED_NANOS;
   if (annotation === 'INTERVAL' && arrow?.unit === 'day-time') return DAYS_AND_TIME;
   const isInteger = (annotation ?? 'INTEGER') === 'INTEGER' && (physical === 'INT32' || physical === 'INT64');
