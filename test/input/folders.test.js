@@ -96,6 +96,12 @@ test('files whose schemas differ get the types that hold them all', async () => 
   ]);
 });
 
+test('a marker among files that a shell has listed is left out', async () => {
+  const folder = folderOf({ _SUCCESS: '', 'a.csv': 'a\n1\n' });
+  const { rows, notes } = await load([join(folder, '_SUCCESS'), join(folder, 'a.csv')]);
+  expect([rows, notes]).toEqual([[['1']], [expect.stringContaining('_SUCCESS')]]);
+});
+
 test('what holds no rows, or not only rows, is refused', async () => {
   await refused(load(folderOf({ _SUCCESS: '' })), 'invalid', 'no file of rows');
   await refused(load(`${HIVE}/*.csv`), 'not_found', 'no file matches');

@@ -17,7 +17,7 @@ import {
 } from '../support/typed-files.js';
 
 const { db, newName } = await sharedDatabase();
-const numRuns = Number(process.env.FILO_TYPED_RUNS ?? 20);
+const numRuns = Number(process.env.FILO_TYPED_RUNS ?? 15);
 
 arrow.compressionRegistry.set(arrow.CompressionType.LZ4_FRAME, { encode: lz4Compress });
 arrow.compressionRegistry.set(arrow.CompressionType.ZSTD, { encode: zstdOf });

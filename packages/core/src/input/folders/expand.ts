@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
-import { isAbsolute, join } from 'node:path';
+import { basename, isAbsolute, join } from 'node:path';
 import { counted, hasCode, invalid, notFound } from '../../errors.ts';
 import type { Input } from '../input.ts';
 import { dataFiles, isMarker, type Member } from './members.ts';
@@ -75,11 +75,17 @@ export async function expandInputs(given: readonly (string | Input)[]): Promise<
   const notes: string[] = [];
   for (const each of given) {
     const input: Input = typeof each === 'string' ? { source: each } : each;
+    // A shell has expanded `out/*` before Filo sees it.
+    if (given.length > 1 && typeof input.source === 'string' && isMarker(basename(input.source))) {
+      notes.push(`left out ${input.source} as not data`);
+      continue;
+    }
     const found = typeof input.source === 'string' ? await filesAt(input.source) : undefined;
     if (!found) inputs.push(input);
     for (const source of found?.paths ?? []) inputs.push({ ...input, source, name: source });
     notes.push(...(found?.notes ?? []));
   }
+  if (inputs.length === 0) throw invalid('none of the files holds rows');
   return { inputs, notes };
 }
 
