@@ -42,6 +42,14 @@ await db.discardDeadLetters([(await db.deadLetters()).find(({ reason }) => reaso
 const upload = await db.createUpload('plain');
 await db.uploadPart('plain', upload, 1, { source: Buffer.from('n\n7\n') });
 
+// Format 2. Everything above stays in format 1.
+await db.sql(`CREATE TABLE trail (id INT, "at" TIMESTAMP) OPTIONS (epoch_unit 's', json_root '$.Records', history 'none');
+  INSERT INTO trail VALUES (1, '2026-01-01'); FLUSH TABLE trail; VACUUM TABLE trail; INSERT INTO trail VALUES (2, '2026-01-02')`);
+const wrappedUpload = await db.createUpload('trail', { epochUnit: 'us', jsonRoot: '$.items' });
+await db.uploadPart('trail', wrappedUpload, 1, {
+  source: Buffer.from('{"items": [{"id": 3, "at": 1767398400000000}]}'),
+});
+
 const answers = {};
 for (const from of [
   'shop.typed',
@@ -50,10 +58,11 @@ for (const from of [
   'plain',
   'plain AT (COMMIT => 2)',
   '"plain@2"',
+  'trail',
 ]) {
   answers[`FROM ${from} ORDER BY ALL`] = (await db.sql(`FROM ${from} ORDER BY ALL`)).rows;
 }
-const expected = { nowMs, upload, messages, datasets: await db.listDatasets(), answers };
+const expected = { nowMs, upload, wrappedUpload, messages, datasets: await db.listDatasets(), answers };
 writeFileSync(
   `${folder}/expected.json`,
   `${JSON.stringify(expected, (_, value) => (Number.isNaN(value) ? 'NaN' : value))}\n`,

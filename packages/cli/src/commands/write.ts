@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { hasCode } from '../../../core/src/errors.ts';
 import { INPUT_FORMATS, type InputFormat } from '../../../core/src/input/input.ts';
+import { EPOCH_UNITS } from '../../../core/src/model/reading.ts';
 import { columnsFromText, type DatasetSpec, OPTION_NAMES, optionsFromText } from '../../../core/src/model/spec.ts';
 import { SAVE_MODES, type SaveMode } from '../../../core/src/write/options.ts';
 import { counted, duration } from '../../../explore/src/figures.ts';
@@ -93,6 +94,8 @@ async function importFiles(dataset: string, paths: string[], flags: ImportFlags,
 export function addWrites(program: Command): void {
   const COLUMNS = ['--columns <columns>', 'names and types, as in id:int,title:string'] as const;
   withDatasetOptions(program.command('create').requiredOption(...COLUMNS))
+    .option(`--epoch-unit <${EPOCH_UNITS.join('|')}>`, 'of numbers that writes put into timestamps (default: ms)')
+    .option('--json-root <path>', "the array that holds the rows in JSON, as in '$.Records'")
     .description('create a dataset')
     .argument('<dataset>')
     .addHelpText(

@@ -18,6 +18,8 @@ export function Columns({ info }: { info: DatasetInfo }): JSX.Element {
     'partition key': info.partitionKeys?.filter((key) => !key.startsWith(':string ')).join(', '),
     'segment key': info.segmentKey,
     'sequence column': info.sequenceColumn,
+    'epoch unit': info.epochUnit,
+    'JSON root': info.jsonRoot,
   }).filter(([, value]) => value);
   return (
     <>

@@ -102,7 +102,7 @@ function Form({ file, names, onClose, onImported, onPreview }: Omit<Props, 'file
         </>
       )}
       {/* A message that names a flag of the command means the field of that name. */}
-      <details open={(stage.is === 'asking' && / --\w/.test(messageOf(stage.error))) || undefined}>
+      <details open={(stage.is === 'asking' && / --\w|epoch_unit|json_root/.test(messageOf(stage.error))) || undefined}>
         <summary>How to read the file</summary>
         <Field label="Sheet" name="sheet" hint="of an .xlsx file in which several hold rows" />
         <Field label="Encoding" name="encoding" hint="UTF-8 or UTF-16; or say windows-1252" />
@@ -110,6 +110,8 @@ function Form({ file, names, onClose, onImported, onPreview }: Omit<Props, 'file
         <Field label="Decimal mark" name="decimal" hint="by the content; or say . or ," />
         <Field label="Texts for NULL" name="null" hint="as in NA,n/a" />
         <Field label="Header" name="header" hint="by the content; or say true or false" />
+        <Field label="Epoch unit" name="epoch_unit" hint="of numbers for timestamps: s, ms, us, ns or auto" />
+        <Field label="JSON root" name="json_root" hint="the array that holds the rows, as in $.Records" />
       </details>
       {stage.is === 'asking' && stage.error !== undefined && <p role="alert">{messageOf(stage.error)}</p>}
       <p class="actions">

@@ -26,8 +26,8 @@ export class Checkpoints<State> {
     this.prefix = `${log}/index/`;
   }
 
-  async save({ commit, timeMs, entryId, state }: Snapshot<State>): Promise<void> {
-    const frame = encodeFrame({ commit, timeMs, entryId, state });
+  async save({ commit, timeMs, entryId, state }: Snapshot<State>, format: number): Promise<void> {
+    const frame = encodeFrame({ commit, timeMs, entryId, state }, format);
     this.lastBytes = frame.length;
     // The number counts down, so that a listing starts with the newest.
     await this.chunks.put(`${this.prefix}${String(LAST_COMMIT - commit).padStart(12, '0')}.${timeMs}`, frame);

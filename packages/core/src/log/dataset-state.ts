@@ -4,6 +4,7 @@ import type { Attachment, Failure } from '../model/attachment.ts';
 import { type Definition, ROW_ID } from '../model/definition.ts';
 import type { Offset } from '../sources/message.ts';
 import type { Position } from './checkpoints.ts';
+import { formatOfDataset } from './formats.ts';
 import type { Fold } from './log.ts';
 
 /** An unflushed file. It is newer than every flushed one, and than the batches before it. */
@@ -247,5 +248,6 @@ export const datasetFold: Fold<DatasetState, DatasetChange> = {
     const after = applyChange(state, change, at);
     return after.vacuumFromMs !== undefined || change.kind === 'vacuum' ? after : { ...after, vacuumFromMs: at.timeMs };
   },
+  formatOf: formatOfDataset,
   isFinal: (change) => change.kind === 'drop',
 };

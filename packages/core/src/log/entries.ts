@@ -35,11 +35,11 @@ export class Entries<Change> {
   }
 
   /** Returns the stored entry, or undefined if the position was taken. */
-  async append(commit: number, entry: Entry<Change>): Promise<StoredEntry<Change> | undefined> {
-    const frame = encodeFrame(entry);
+  async append(commit: number, entry: Entry<Change>, format?: number): Promise<StoredEntry<Change> | undefined> {
+    const frame = encodeFrame(entry, format);
     const spilledTo = frame.length > limits.entryBytes ? `${this.log}/entries/${datedId(this.runtime)}` : undefined;
     if (spilledTo) await this.store.chunks.put(spilledTo, frame);
-    const won = await this.store.log.append(this.log, commit, spilledTo ? encodeFrame({ spilledTo }) : frame);
+    const won = await this.store.log.append(this.log, commit, spilledTo ? encodeFrame({ spilledTo }, format) : frame);
     return won ? { ...entry, commit, bytes: frame.length, spilledTo } : undefined;
   }
 

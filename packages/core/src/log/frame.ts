@@ -1,12 +1,13 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { corrupt } from '../errors.ts';
+import { FIRST_FORMAT } from './formats.ts';
 
-/** The version of everything Filo stores. Data files and skip lists take it from the entry that names them. */
-export const FORMAT_VERSION = 1;
+/** The newest format that this release reads. Data files and skip lists take theirs from the entry that names them. */
+export const FORMAT_VERSION = 2;
 
 /** Gzipped JSON: gzip brings a checksum, and undoes the cost of base64. */
-export function encodeFrame(value: object): Uint8Array {
-  return gzipSync(JSON.stringify({ format: FORMAT_VERSION, ...value }), { level: 1 });
+export function encodeFrame(value: object, format = FIRST_FORMAT): Uint8Array {
+  return gzipSync(JSON.stringify({ format, ...value }), { level: 1 });
 }
 
 export function decodeFrame<T>(bytes: Uint8Array, what: string): T {
@@ -16,9 +17,10 @@ export function decodeFrame<T>(bytes: Uint8Array, what: string): T {
   } catch {
     throw corrupt(`${what} is damaged`);
   }
-  if (frame.format !== FORMAT_VERSION) {
+  const { format } = frame;
+  if (typeof format !== 'number' || !(format >= FIRST_FORMAT && format <= FORMAT_VERSION)) {
     throw corrupt(
-      `${what} has format version ${frame.format}, and this Filo reads version ${FORMAT_VERSION}: upgrade Filo`,
+      `${what} has format version ${format}, and this Filo reads up to version ${FORMAT_VERSION}: upgrade Filo`,
     );
   }
   return frame as T;

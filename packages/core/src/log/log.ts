@@ -4,6 +4,7 @@ import { backOff, type Runtime } from '../runtime.ts';
 import type { ColumnStore } from '../store/column-store.ts';
 import { Checkpoints, type Position, type Snapshot } from './checkpoints.ts';
 import { Entries, type Entry, type StoredEntry } from './entries.ts';
+import { FIRST_FORMAT } from './formats.ts';
 
 /** A log's state is a pure fold of its changes. */
 export interface Fold<State, Change> {
@@ -11,6 +12,8 @@ export interface Fold<State, Change> {
   apply(state: State, change: Change, at: Position): State;
   /** Whether this change decides the state alone, so that nothing before it needs keeping. */
   isFinal?(change: Change): boolean;
+  /** The format number that a reader of this state must know. Default: the first. */
+  formatOf?(state: State): number;
 }
 
 /** Decides a change from the state that it would follow. It runs again after each lost race, and throws to refuse. */
@@ -117,7 +120,7 @@ export class Log<State, Change> {
   }
 
   checkpoint(snapshot: Snapshot<State>): Promise<void> {
-    return this.checkpoints.save(snapshot);
+    return this.checkpoints.save(snapshot, this.formatOf(snapshot.state));
   }
 
   checkpointed(): Promise<number[]> {
@@ -137,6 +140,10 @@ export class Log<State, Change> {
   async trim(commit: number): Promise<void> {
     await this.store.log.trim(this.name, commit);
     await this.checkpoints.removeBefore(commit);
+  }
+
+  private formatOf(state: State): number {
+    return this.fold.formatOf?.(state) ?? FIRST_FORMAT;
   }
 
   private advance(from: Head<State>, entry: StoredEntry<Change>): Head<State> {
@@ -182,8 +189,8 @@ export class Log<State, Change> {
     for (let attempt = 0; attempt < APPEND_ATTEMPTS; attempt++) {
       const base: Head<State> = this.latest ?? (await this.head());
       const at = { commit: base.commit + 1, timeMs: Math.max(this.runtime.nowMs(), base.timeMs) };
-      const { changes, refusals } = this.decide(group, base.state, at);
-      const after = changes.length === 0 ? base : await this.tryAppend(base, at.timeMs, changes);
+      const { changes, refusals, format } = this.decide(group, base.state, at);
+      const after = changes.length === 0 ? base : await this.tryAppend(base, at.timeMs, changes, format);
       if (after) {
         // Refusals wait as well: one may rest on a change that was only proposed.
         for (const waiter of group) refusals.has(waiter) ? waiter.reject(refusals.get(waiter)) : waiter.resolve(after);
@@ -199,22 +206,28 @@ export class Log<State, Change> {
   private decide(group: readonly Waiter<State, Change>[], base: State, at: Position) {
     const changes: Change[] = [];
     const refusals = new Map<Waiter<State, Change>, unknown>();
-    let state = base;
+    let [state, format] = [base, FIRST_FORMAT];
     for (const waiter of group) {
       try {
         const change = waiter.propose(state, at);
         if (change === undefined) continue;
         state = this.fold.apply(state, change, at);
+        format = Math.max(format, this.formatOf(state));
         changes.push(change);
       } catch (error) {
         refusals.set(waiter, error);
       }
     }
-    return { changes, refusals };
+    return { changes, refusals, format };
   }
 
   /** The one place that appends to a log. Returns undefined after losing the race. */
-  private async tryAppend(base: Head<State>, timeMs: number, changes: Change[]): Promise<Snapshot<State> | undefined> {
+  private async tryAppend(
+    base: Head<State>,
+    timeMs: number,
+    changes: Change[],
+    format: number,
+  ): Promise<Snapshot<State> | undefined> {
     const due = (base.replayCost ?? 0) > Math.max(CHECKPOINT_AFTER_BYTES, this.checkpoints.lastBytes / 2);
     const entry: Entry<Change> = {
       id: this.runtime.newId(),
@@ -223,7 +236,7 @@ export class Log<State, Change> {
       changes,
       checkpoints: due || undefined,
     };
-    const stored = await this.entries.append(base.commit + 1, entry);
+    const stored = await this.entries.append(base.commit + 1, entry, format);
     let mine = stored && this.advance(base, stored);
     // Read back either way. A "lost" race may have been against this entry's own first try, whose reply
     // never came; a "won" one may have re-created a position that was trimmed long ago.
@@ -237,7 +250,7 @@ export class Log<State, Change> {
       throw unavailable(`log ${this.name} was trimmed while this commit was stalled; its outcome is unknown`, error);
     }
     // A checkpoint only saves time, so failing to write one must not fail the commit.
-    if (mine && due) await this.checkpoints.save(mine).catch(() => undefined);
+    if (mine && due) await this.checkpoint(mine).catch(() => undefined);
     return mine;
   }
 }

@@ -1,3 +1,4 @@
+import type { z } from 'zod';
 import { FiloError, invalid, need, shown, tooLarge } from '../errors.ts';
 import { limits } from '../limits.ts';
 import { compileAvro } from './avro-schema.ts';
@@ -5,6 +6,7 @@ import { type Column, columnById, type Definition, namedColumn } from './definit
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { formatKey, type Key, parseKey } from './key.ts';
 import { foldCase } from './names.ts';
+import { epochUnitSchema, jsonRootSchema, readDefaultsOf } from './reading.ts';
 import type { ColumnSpec, DatasetOptions, DatasetSpec } from './spec.ts';
 import { parseType, TYPE_NAMES } from './types.ts';
 
@@ -46,14 +48,14 @@ function numberColumns(
   checkColumnCount(taken.length + specs.length);
   const names = new Set(taken.map((column) => foldCase(column.name)));
   return specs.map(({ name, type }, index) => {
-    const parsed = parseType(type);
+    const known = parseType(type);
     faults.check(`column ${shown(name)}`, () => {
       checkColumnName(name);
       need(!names.has(foldCase(name)), 'another column has that name');
-      need(parsed, `there is no type ${shown(type)}; use ${TYPE_NAMES}`);
+      need(known, `there is no type ${shown(type)}; use ${TYPE_NAMES}`);
     });
     names.add(foldCase(name));
-    return { id: firstId + index, name, type: parsed ?? 'string' };
+    return { id: firstId + index, name, type: known ?? 'string' };
   });
 }
 
@@ -75,6 +77,12 @@ function duration(text: string): number {
   const ms = parseDurationMs(text);
   need(ms !== undefined, `${shown(text)} is not a duration; write ${DURATION_HINT}`);
   return ms;
+}
+
+function parsed<T>(schema: z.ZodType<T>, value: unknown): T | undefined {
+  const { data, error } = schema.optional().safeParse(value);
+  need(!error, String(error?.issues[0]?.message));
+  return data;
 }
 
 function readRetention(faults: Faults, spec: DatasetOptions, columns: readonly Column[]): Partial<Definition> {
@@ -145,6 +153,8 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
     publish: spec.publish || undefined,
     stream: spec.stream || undefined,
     source: faults.check('format', () => readSource(faults, spec)),
+    epochUnit: faults.check('epoch_unit', () => parsed(epochUnitSchema, spec.epochUnit)),
+    jsonRoot: faults.check('json_root', () => parsed(jsonRootSchema, spec.jsonRoot)),
   };
   faults.throwIfAny();
   return definition;
@@ -183,5 +193,6 @@ export function specOf(definition: Definition): DatasetSpec {
     format: definition.source?.format,
     avroSchema: avro?.avroSchema,
     avroPrefix: avro?.avroPrefix,
+    ...readDefaultsOf(definition),
   };
 }

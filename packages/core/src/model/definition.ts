@@ -2,6 +2,7 @@ import { need, present, shown } from '../errors.ts';
 import { didYouMean } from '../nearest.ts';
 import type { Key } from './key.ts';
 import { sameName } from './names.ts';
+import type { ReadDefaults } from './reading.ts';
 import type { ColumnType } from './types.ts';
 
 export interface Column {
@@ -12,7 +13,7 @@ export interface Column {
 }
 
 /** The columns, keys and options of one dataset version, as its log stores them. */
-export interface Definition {
+export interface Definition extends Readonly<ReadDefaults> {
   /** The dataset's name, in the case it was created with. */
   readonly name: string;
   readonly columns: readonly Column[];

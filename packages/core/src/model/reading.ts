@@ -22,6 +22,8 @@ export function keysOfPath(path: string): string[] | undefined {
   return isWhole ? steps.map((step) => step.slice(1).join('')) : undefined;
 }
 
+export const readDefaultsOf = ({ epochUnit, jsonRoot }: ReadDefaults = {}): ReadDefaults => ({ epochUnit, jsonRoot });
+
 export const epochUnitSchema = z.enum(EPOCH_UNITS, `write one of ${EPOCH_UNITS.join(', ')}`);
 
 export const jsonRootSchema = z.string().refine(keysOfPath, 'write a path of keys, such as $.Records or $.a."b c"');

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { invalid, shown } from '../errors.ts';
 import { splitKeyList, unquoted } from './key.ts';
+import { type EpochUnit, epochUnitSchema, jsonRootSchema, type ReadDefaults } from './reading.ts';
 
 export interface ColumnSpec {
   name: string;
@@ -8,7 +9,7 @@ export interface ColumnSpec {
   type: string;
 }
 
-export interface DatasetOptions {
+export interface DatasetOptions extends ReadDefaults {
   /** Columns or computed columns that group rows for pruning. Default: one partition. */
   partitionKeys?: readonly string[];
   /** Orders rows ahead of the row key, and is part of their identity. */
@@ -62,6 +63,8 @@ export const specSchema = z.strictObject({
   format: z.string().optional(),
   avroSchema: z.string().optional(),
   avroPrefix: z.string().optional(),
+  epochUnit: epochUnitSchema.optional(),
+  jsonRoot: jsonRootSchema.optional(),
 }) satisfies z.ZodType<DatasetSpec>;
 
 export function parseBoolean(option: string, text: string): boolean {
@@ -84,6 +87,8 @@ const TEXT_OPTIONS = new Map<string, (text: string) => DatasetOptions>([
   ['format', (format) => ({ format })],
   ['avro_schema', (avroSchema) => ({ avroSchema })],
   ['avro_prefix', (avroPrefix) => ({ avroPrefix })],
+  ['epoch_unit', (text) => ({ epochUnit: text.toLowerCase() as EpochUnit })],
+  ['json_root', (jsonRoot) => ({ jsonRoot })],
 ]);
 
 export const OPTION_NAMES: readonly string[] = [...TEXT_OPTIONS.keys()];

@@ -79,6 +79,7 @@ export async function createTableAs(
   const { table, columns } = await capture(job, statement.query ?? '', options);
   return ingest(job, name, async () => [table], {
     ...statement.options,
+    defaults: statement.options,
     columns,
     create: true,
     mode: statement.ifNotExists ? 'ignore' : 'error',

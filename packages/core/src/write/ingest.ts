@@ -19,7 +19,13 @@ import { requireLake } from '../store/lake.ts';
 import { keysOf } from '../store/objects.ts';
 import { storeBatches } from './batches.ts';
 import { discard } from './discard.ts';
-import { destinationOf, type ImportOptions, type WriteOptions, type WriteResult } from './options.ts';
+import {
+  type DefiningOptions,
+  destinationOf,
+  type ImportOptions,
+  type WriteOptions,
+  type WriteResult,
+} from './options.ts';
 import { targetDefinition } from './target.ts';
 
 /** Opens a write's inputs. It is called again if a guessed type was wrong, or the dataset is redefined before the commit. */
@@ -31,7 +37,7 @@ export interface Ingested extends WriteResult {
   readonly batches?: readonly string[];
 }
 
-export interface IngestOptions extends ImportOptions {
+export interface IngestOptions extends ImportOptions, DefiningOptions {
   /** Moves a shard's offset with the rows. The write is refused as a conflict unless that is still `from`. */
   readonly advance?: { readonly shard: string; readonly from: Offset | undefined; readonly to: Offset };
 }

@@ -3,14 +3,17 @@ import type { Destination, Reject } from '../input/input.ts';
 import type { WriteWideOptions } from '../input/read-options.ts';
 import type { Definition } from '../model/definition.ts';
 import type { NameDefaults } from '../model/names.ts';
-import { epochUnitSchema, jsonRootSchema } from '../model/reading.ts';
+import { type ReadDefaults, readDefaultsOf } from '../model/reading.ts';
 import { type DatasetSpec, specSchema } from '../model/spec.ts';
 
 export const SAVE_MODES = ['append', 'overwrite', 'error', 'ignore'] as const;
 
 export type SaveMode = (typeof SAVE_MODES)[number];
 
-/** Columns, keys and options define a dataset that the write creates or resets; otherwise they must match it. */
+/**
+ * Columns, keys and options define a dataset that the write creates or resets; otherwise they must match it.
+ * `epochUnit` and `jsonRoot` are of this write alone.
+ */
 export interface WriteOptions extends NameDefaults, Partial<DatasetSpec>, WriteWideOptions {
   /** `append` (the default) upserts; `overwrite` replaces all rows; `error` and `ignore` apply if the dataset exists. */
   mode?: SaveMode;
@@ -59,8 +62,6 @@ export const writeOptionsSchema = specSchema.partial().extend({
   idempotencyKey: z.string().min(1).max(256).optional(),
   skipBadRows: z.boolean().optional(),
   flush: z.boolean().optional(),
-  epochUnit: epochUnitSchema.optional(),
-  jsonRoot: jsonRootSchema.optional(),
   sheet: z.string().optional(),
 }) satisfies z.ZodType<WriteOptions>;
 
@@ -71,9 +72,18 @@ export function givenSpec(options: Partial<DatasetSpec>): Partial<DatasetSpec> {
   );
 }
 
+export interface DefiningOptions extends WriteOptions {
+  /** For a dataset that the write creates. */
+  readonly defaults?: ReadDefaults;
+}
+
+/** What a write says of its dataset. How one input is read says nothing of the next. */
+export const specOfWrite = (options: DefiningOptions): Partial<DatasetSpec> =>
+  givenSpec({ ...options, ...readDefaultsOf(options.defaults) });
+
 /** Where a write's rows go, given the definition that the dataset has or inherits. */
 export function destinationOf(base: Definition | undefined, options: WriteOptions = {}): Destination {
   const kept = options.resetSchema ? undefined : base?.columns;
   const columns = kept && options.columns ? [...kept, ...options.columns] : (kept ?? options.columns);
-  return { columns, isClosed: columns !== undefined && !options.mergeSchema };
+  return { columns, isClosed: columns !== undefined && !options.mergeSchema, defaults: readDefaultsOf(base) };
 }

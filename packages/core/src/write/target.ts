@@ -6,9 +6,10 @@ import { inferColumns } from '../input/values/infer.ts';
 import { addColumns, define, specOf } from '../model/define.ts';
 import { type Definition, findColumn } from '../model/definition.ts';
 import { foldCase, sameName } from '../model/names.ts';
+import { readDefaultsOf } from '../model/reading.ts';
 import type { DatasetSpec } from '../model/spec.ts';
 import { parseType } from '../model/types.ts';
-import { givenSpec, type WriteOptions } from './options.ts';
+import { type DefiningOptions, specOfWrite } from './options.ts';
 
 function refuseContradictions(definition: Definition, { columns = [], ...options }: Partial<DatasetSpec>): void {
   const hint = 'to change that, overwrite it with reset_schema';
@@ -43,11 +44,11 @@ export async function targetDefinition(
   name: string,
   known: { existing?: Definition; inherited?: Definition },
   tables: readonly SourceTable[],
-  options: WriteOptions,
+  options: DefiningOptions,
   mayGuess: boolean,
 ): Promise<Definition> {
   const { existing, inherited } = known;
-  const given = givenSpec(options);
+  const given = specOfWrite(options);
   const base = existing ?? inherited;
   for (const table of tables) checkFieldNames(table);
   if (existing && options.resetSchema && options.mode !== 'overwrite')
@@ -62,7 +63,7 @@ export async function targetDefinition(
     const avro = /^avro$/i.test(given.format ?? 'avro') && { avroSchema, avroPrefix };
     definition = define(
       base?.name ?? name,
-      { history, publish, source, format, ...avro, ...given, columns },
+      { history, publish, source, format, ...avro, ...readDefaultsOf(base), ...given, columns },
       existing?.nextColumnId,
     );
   } else if (existing) {

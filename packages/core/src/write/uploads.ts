@@ -9,6 +9,7 @@ import { inColumnOrder, openInput, withEpochUnit } from '../input/open.ts';
 import { readOptionsSchema, withWriteOptions } from '../input/read-options.ts';
 import { castSql, withInputFaults } from '../input/typed-rows.ts';
 import { limits } from '../limits.ts';
+import { FIRST_FORMAT, formatOfReading } from '../log/formats.ts';
 import { type Fold, Log } from '../log/log.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults, sameName } from '../model/names.ts';
 import { collect } from '../store/column-store.ts';
@@ -52,6 +53,8 @@ const uploadFold: Fold<Upload, UploadChange> = {
     ...fields,
     parts: part ? [...upload.parts.filter(({ number }) => number !== part.number), part] : upload.parts,
   }),
+  formatOf: ({ target, parts }) =>
+    Math.max(target ? formatOfReading(target.options) : FIRST_FORMAT, ...parts.map(formatOfReading)),
 };
 
 const logOf = ({ store, runtime }: Context, id: string) => new Log(store, runtime, `uploads/${id}`, uploadFold);
