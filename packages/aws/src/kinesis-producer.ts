@@ -38,6 +38,14 @@ function* batched<T>(
   if (batch.length > 0) yield batch;
 }
 
+/** One by one, since all together may be longer than a string can be. */
+function linesOf(text: Buffer): string[] {
+  const lines: string[] = [];
+  for (let [start, end] = [0, text.indexOf(10)]; end >= 0; start = end + 1, end = text.indexOf(10, start))
+    lines.push(text.toString('utf8', start, end));
+  return lines;
+}
+
 function envelopesOf(dataset: string, lines: readonly string[]): Envelope[] {
   return [...batched(lines, (line) => Buffer.byteLength(line) + 1, TARGET_RECORD_BYTES)].map((rows) => {
     const Data = Buffer.from(`{"dataset":${JSON.stringify(dataset)},"rows":[${rows}]}`);
@@ -58,7 +66,7 @@ export class KinesisProducer implements Producer {
 
   async send(dataset: string, rows: readonly object[], options?: NameDefaults): Promise<{ rows: number }> {
     if (!Array.isArray(rows)) throw invalid('rows must be an array of objects');
-    const lines = encodeObjects(rows).chunks.flatMap((chunk) => chunk.toString().split('\n').slice(0, -1));
+    const lines = linesOf(encodeObjects(rows));
     await this.sendJson(dataset, lines, options);
     return { rows: rows.length };
   }

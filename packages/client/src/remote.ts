@@ -10,7 +10,8 @@ import type { Database, SqlOptions } from '../../core/src/database.ts';
 import { FiloError, invalid } from '../../core/src/errors.ts';
 import type { Published } from '../../core/src/iceberg/publish.ts';
 import { expandInputs, withNotes } from '../../core/src/input/folders/expand.ts';
-import type { Input } from '../../core/src/input/input.ts';
+import type { Input, Reject } from '../../core/src/input/input.ts';
+import { asRowPlace } from '../../core/src/input/objects.ts';
 import type { Rows } from '../../core/src/input/open.ts';
 import type { Analysis } from '../../core/src/inspect/analyze.ts';
 import type { Check } from '../../core/src/inspect/check.ts';
@@ -102,11 +103,14 @@ export class RemoteDatabase implements Database {
   }
 
   async write(name: string, rows: Rows, options: WriteOptions = {}): Promise<WriteResult> {
-    return this.importFiles(name, [await inputOfRows(rows)], options).catch((error) => {
-      // Objects travel one to a line, but the caller knows them as rows.
-      if (!(error instanceof FiloError && /^line \d/.test(error.message))) throw error;
-      throw new FiloError(error.code, error.message.replace('line', 'row'));
+    const unsent: Reject[] = [];
+    const input = await inputOfRows(rows, options.skipBadRows ? (row) => unsent.push(row) : undefined);
+    const result = await this.importFiles(name, [input], options).catch((error) => {
+      const isPlaced = error instanceof FiloError && asRowPlace(error.message) !== error.message;
+      throw isPlaced ? new FiloError(error.code, asRowPlace(error.message)) : error;
     });
+    const rejected = result.rejected?.map((row) => ({ ...row, place: asRowPlace(row.place) }));
+    return rejected ? { ...result, rejected: [...unsent, ...rejected] } : result;
   }
 
   async importFiles(

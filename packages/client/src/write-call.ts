@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { identifier } from '../../core/src/duckdb/sql-text.ts';
 import { invalid, shown } from '../../core/src/errors.ts';
-import { INPUT_FORMATS, type Input } from '../../core/src/input/input.ts';
+import { INPUT_FORMATS, type Input, type Reject } from '../../core/src/input/input.ts';
 import { checkFile } from '../../core/src/input/localize.ts';
 import { encodeObjects } from '../../core/src/input/objects.ts';
 import { isArrowTable, type Rows } from '../../core/src/input/open.ts';
@@ -73,7 +73,7 @@ export async function inputCall(input: Input, query?: Call['query']): Promise<Om
   };
 }
 
-export async function inputOfRows(rows: Rows): Promise<Input> {
+export async function inputOfRows(rows: Rows, reject?: (row: Reject) => void): Promise<Input> {
   if (isArrowTable(rows)) return { source: (await import('apache-arrow')).tableToIPC(rows, 'stream'), format: 'arrow' };
-  return { source: Buffer.concat(encodeObjects(rows).chunks), format: 'ndjson' };
+  return { source: encodeObjects(rows, reject), format: 'ndjson' };
 }

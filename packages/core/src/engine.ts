@@ -136,8 +136,8 @@ export class Engine implements Database {
 
   write(name: string, rows: Rows, options: WriteOptions = {}): Promise<WriteResult> {
     return this.ingest(name, options, async (job) => {
-      const open = captureRows(job, rows);
-      return async (into) => [await open(into)];
+      const open = captureRows(job, rows, options);
+      return async (into, reject) => [await open(into, reject)];
     });
   }
 

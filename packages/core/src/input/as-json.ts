@@ -16,9 +16,7 @@ const ROWS_AT_ONCE = 20_480;
 /** Checks a file, and writes it as JSON objects of text. Columns that are `given` are checked as their types. */
 async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]) {
   const table = inColumnOrder(
-    await openInput(job, input, {
-      columns: [...given, { name: '', type: 'decimal(38,0)' }],
-    }),
+    await openInput(job, input, { columns: given }),
     given.length > 0 ? given : undefined,
   );
   checkFieldNames(table);

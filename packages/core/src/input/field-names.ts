@@ -50,7 +50,7 @@ export function leftOutFields(
   return notes;
 }
 
-export function unknownColumn(name: string, columns: readonly Column[], value?: string): string {
+export function unknownColumn(name: string, columns: readonly Pick<Column, 'name'>[], value?: string): string {
   const names = shown(columns.map((column) => column.name).join(', '));
   return `unknown column ${shown(name)}${value === undefined ? '' : ` (value ${shown(value)})`}; the columns are ${names}${nearColumn(columns, name)}`;
 }

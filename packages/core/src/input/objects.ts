@@ -1,11 +1,12 @@
-import { invalid, messageOf, shown } from '../errors.ts';
+import { inspect } from 'node:util';
+import { FiloError, invalid, messageOf, shown } from '../errors.ts';
 import { limits } from '../limits.ts';
-import { checkColumnCount } from '../model/define.ts';
-import { foldCase, repeated } from '../model/names.ts';
-import type { KnownRows } from './json.ts';
+import { repeated } from '../model/names.ts';
+import type { Reject } from './input.ts';
 import { rowTooLarge } from './lines.ts';
 
 const CHUNK_CHARACTERS = 512 * 1024;
+const TOO_DEEP = 'it is nested too deep, or holds itself';
 const LONE_SURROGATE = /\p{Cs}/u;
 
 /** JSON, with the bare NaN and Infinity that DuckDB reads. `JSON.stringify` would make them NULL, and a Map `{}`. */
@@ -36,40 +37,69 @@ function valueJson(value: unknown): string {
 
 const isPlain = (value: object): boolean => Object.prototype.toString.call(value) === '[object Object]';
 
-export interface EncodedRows extends KnownRows {
-  readonly chunks: readonly Buffer[];
-}
+/** Whether `JSON.stringify`, which is faster, writes it as `valueJson` does, half a surrogate pair aside. */
+const isSimple = (value: unknown): boolean =>
+  typeof value === 'number'
+    ? Math.abs(value) <= Number.MAX_SAFE_INTEGER
+    : typeof value === 'string' || typeof value === 'boolean' || value === null;
 
-/** Turns a program's objects into lines of JSON, the form in which DuckDB and the HTTP route take them. */
-export function encodeObjects(rows: readonly unknown[]): EncodedRows {
-  const prefixes = new Map<string, string>();
-  const chunks: Buffer[] = [];
-  const folded = new Set<string>();
-  let text = '';
-  for (const [index, row] of rows.entries()) {
-    if (typeof row !== 'object' || row === null || !isPlain(row))
-      throw invalid(`row ${index + 1}: a row must be an object`);
+class LineEncoder {
+  /** Of the last row, which had none twice. */
+  private keys: readonly string[] = [];
+  private readonly prefixes = new Map<string, string>();
+
+  encode(row: unknown, place: string): string {
+    if (typeof row !== 'object' || row === null || !isPlain(row)) throw invalid(`${place}: a row must be an object`);
     const keys = Object.keys(row);
+    const twice = keys.some((key, index) => key !== this.keys[index]) ? repeated(keys) : undefined;
+    if (twice !== undefined) throw invalid(`${place}: column ${shown(twice)} is given twice`);
+    this.keys = keys;
+    let line = !('toJSON' in row) && Object.values(row).every(isSimple) ? JSON.stringify(row) : undefined;
+    if (line === undefined || line.includes('\\ud')) line = this.byMembers(row, place);
+    if (line.length * 3 > limits.rowBytes && Buffer.byteLength(line) >= limits.rowBytes)
+      throw rowTooLarge(undefined, place);
+    return line;
+  }
+
+  private byMembers(row: object, place: string): string {
     let line = '';
-    for (const key of keys) {
-      if (!prefixes.has(key)) {
-        prefixes.set(key, `,${JSON.stringify(key)}:`);
-        checkColumnCount(folded.add(foldCase(key)).size);
-      }
+    for (const key of this.keys) {
       try {
-        line += prefixes.get(key) + valueJson((row as Record<string, unknown>)[key]);
+        if (!this.prefixes.has(key)) this.prefixes.set(key, `,${valueJson(key)}:`);
+        line += this.prefixes.get(key) + valueJson((row as Record<string, unknown>)[key]);
       } catch (error) {
-        throw invalid(`row ${index + 1}, column ${shown(key)}: ${messageOf(error)}`);
+        const fault = error instanceof RangeError && /stack/.test(error.message) ? TOO_DEEP : messageOf(error);
+        throw invalid(`${place}, column ${shown(key)}: ${fault}`);
       }
     }
-    if (line.length * 3 > limits.rowBytes && Buffer.byteLength(line) >= limits.rowBytes)
-      throw rowTooLarge(undefined, `row ${index + 1}`);
-    const twice = folded.size < prefixes.size ? repeated(keys) : undefined;
-    if (twice !== undefined) throw invalid(`row ${index + 1}: column ${shown(twice)} is given twice`);
-    text += `{${line.slice(1)}}\n`;
+    return `{${line.slice(1)}}`;
+  }
+}
+
+/**
+ * Turns a program's objects into lines of JSON, the form in which every way in takes them. With `reject`, one that
+ * JSON cannot hold goes there, and leaves a blank line, so that line n is row n.
+ */
+export function encodeObjects(rows: readonly unknown[], reject?: (row: Reject) => void): Buffer {
+  const encoder = new LineEncoder();
+  const chunks: Buffer[] = [];
+  let text = '';
+  for (const [index, row] of rows.entries()) {
+    const place = `row ${index + 1}`;
+    try {
+      text += `${encoder.encode(row, place)}\n`;
+    } catch (error) {
+      if (!reject || !(error instanceof FiloError)) throw error;
+      const reason = error.message.slice(place.length + 2);
+      reject({ place, reason, text: inspect(row, { breakLength: Infinity, maxStringLength: 1024 }) });
+      text += '\n';
+    }
     if (text.length < CHUNK_CHARACTERS) continue;
     chunks.push(Buffer.from(text));
     text = '';
   }
-  return { chunks: [...chunks, Buffer.from(text)], keys: [...prefixes.keys()], rows: rows.length };
+  return chunks.length > 0 ? Buffer.concat([...chunks, Buffer.from(text)]) : Buffer.from(text);
 }
+
+/** Objects travel one to a line, but their writer knows them as rows. */
+export const asRowPlace = (text: string): string => text.replace(/^line (?=\d)/, 'row ');

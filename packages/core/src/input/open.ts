@@ -1,4 +1,3 @@
-import { appendFileSync } from 'node:fs';
 import type { Table } from 'apache-arrow';
 import type { Job } from '../context.ts';
 import { counted, invalid } from '../errors.ts';
@@ -7,8 +6,7 @@ import type { ColumnSpec } from '../model/spec.ts';
 import { openCsv } from './csv/table.ts';
 import { withPartitionFields } from './folders/hive.ts';
 import { about, type Destination, type LocalInput, type Reject, type SourceTable } from './input.ts';
-import { openJson, withoutBrokenLines } from './json.ts';
-import { type EncodedRows, encodeObjects } from './objects.ts';
+import { captureObjects, type ObjectOptions, type OpenRows, openJson } from './json/table.ts';
 import { overlaid } from './overlay.ts';
 import type { ReadOptions } from './read-options.ts';
 
@@ -77,11 +75,7 @@ async function openFormat(
       return openCsv(job, input, reject);
     case 'json':
     case 'ndjson':
-      return openJson(
-        job,
-        reject && input.format === 'ndjson' ? await withoutBrokenLines(job, input, reject) : input,
-        into,
-      );
+      return openJson(job, input, into, reject);
     case 'xlsx':
       return (await import('./xlsx/table.ts')).openSheet(job, input, reject);
     case 'parquet':
@@ -92,14 +86,7 @@ async function openFormat(
 }
 
 /** Takes the rows as they are now, and returns how to open them. */
-export function captureRows(job: Job, rows: Rows): (into: Destination) => Promise<SourceTable> {
+export function captureRows(job: Job, rows: Rows, options: ObjectOptions): OpenRows {
   if (isArrowTable(rows)) return async (into) => (await import('./arrow/table.ts')).openArrowTable(job, rows, into);
-  return openEncoded(job, encodeObjects(rows));
-}
-
-export function openEncoded(job: Job, { chunks, ...known }: EncodedRows): (into: Destination) => Promise<SourceTable> {
-  const path = job.lease.scratchPath();
-  for (const chunk of chunks) appendFileSync(path, chunk);
-  const bytes = chunks.reduce((total, chunk) => total + chunk.length, 0);
-  return (into) => openJson(job, { path, bytes, format: 'ndjson', name: undefined }, into, known);
+  return captureObjects(job, rows, options);
 }

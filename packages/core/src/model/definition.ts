@@ -58,7 +58,7 @@ export function findColumn(columns: readonly Column[], name: string): Column | u
   return columns.find((column) => sameName(column.name, name));
 }
 
-export const nearColumn = (columns: readonly Column[], name: string): string =>
+export const nearColumn = (columns: readonly Pick<Column, 'name'>[], name: string): string =>
   didYouMean(
     name,
     columns.map((column) => column.name),

@@ -1,11 +1,14 @@
 import type { Job } from '../context.ts';
-import { conflict, invalid, notFound } from '../errors.ts';
+import { conflict, invalid, need, notFound } from '../errors.ts';
 import { avroRows } from '../input/avro.ts';
+import { rootOf } from '../input/json/table.ts';
+import { encodeObjects } from '../input/objects.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { Definition } from '../model/definition.ts';
 import { formatDatasetName, parseDatasetName, sameName } from '../model/names.ts';
-import { readEnvelope, rowsOfText, textOf } from './decode.ts';
-import type { Parcel } from './deliver.ts';
+import type { Parcel } from './batch.ts';
+import { csvRows } from './csv-message.ts';
+import { readEnvelope, textOf } from './decode.ts';
 import type { Message } from './message.ts';
 
 export interface Routed {
@@ -16,7 +19,24 @@ export interface Routed {
 }
 
 /** A row costs memory however short it is. */
-const weightOf = (text: string): number => text.length + 32 * (text.match(/[{\n\r]/g)?.length ?? 0);
+function weightOf(text: Buffer): number {
+  let weight = text.length;
+  for (const mark of [0x7b, 10, 13])
+    for (let at = text.indexOf(mark); at >= 0; at = text.indexOf(mark, at + 1)) weight += 32;
+  return weight;
+}
+
+function jsonOf(data: Uint8Array, known: Buffer | undefined, definition: Definition): ReturnType<Parcel['json']> {
+  const { source, columns } = definition;
+  if (source?.format === 'avro') return { text: encodeObjects(avroRows(data, source, columns)) };
+  const text = known ?? textOf(data);
+  if (source?.format === 'csv') return { text: encodeObjects(csvRows(text.toString(), columns)) };
+  need(
+    text.some((byte) => byte > 32),
+    'this is not valid JSON: it is empty',
+  );
+  return { text, root: rootOf({}, { defaults: definition }) };
+}
 
 /** Avro leaves out the names of the fields. */
 const AVRO_GROWTH = 4;
@@ -38,11 +58,8 @@ export class Router {
     const text = logs.some((log) => log.cachedCurrent?.state.definition.source?.format === 'avro')
       ? undefined
       : textOf(data);
-    const rows = (definition: Definition): unknown[] =>
-      definition.source?.format === 'avro'
-        ? avroRows(data, definition.source, definition.columns)
-        : rowsOfText(text ?? textOf(data), definition);
-    return { logs, parcel: { message, rows }, weight: text === undefined ? AVRO_GROWTH * data.length : weightOf(text) };
+    const json: Parcel['json'] = (definition) => jsonOf(data, text, definition);
+    return { logs, parcel: { message, json }, weight: text === undefined ? AVRO_GROWTH * data.length : weightOf(text) };
   }
 
   private async routeEnvelope(message: Message): Promise<Routed> {
@@ -54,7 +71,7 @@ export class Router {
       if (!found) throw notFound(`dataset ${formatDatasetName(name)} does not exist`);
       return [found.log];
     });
-    return { logs, parcel: { message, rows: () => rows }, weight: weightOf(text) };
+    return { logs, parcel: { message, json: () => ({ text: rows }) }, weight: weightOf(text) };
   }
 
   private async boundTo(source: string, { dataset, log, origin }: Message): Promise<DatasetLog[]> {

@@ -1,0 +1,27 @@
+import { type Place, placeText } from './reader.ts';
+
+/** Where each row stood in its input. Only the breaks in the count are kept. */
+export class Places {
+  private readonly rows: number[] = [];
+  private readonly places: Place[] = [];
+  private expected = 0;
+
+  add(row: number, place: Place): void {
+    if (place !== this.expected) {
+      this.rows.push(row);
+      this.places.push(place);
+    }
+    this.expected = place + Math.sign(place);
+  }
+
+  of(row: number): string {
+    let [low, high] = [0, this.rows.length - 1];
+    while (low < high) {
+      const middle = (low + high + 1) >> 1;
+      if ((this.rows[middle] as number) <= row) low = middle;
+      else high = middle - 1;
+    }
+    const place = this.places[low] ?? -1;
+    return placeText(place + Math.sign(place) * (row - (this.rows[low] ?? 1)));
+  }
+}

@@ -1,0 +1,322 @@
+// Finds the rows of JSON: objects one after another, in arrays, or in the array at a path inside each value. Files,
+// bodies, objects and messages all come through here. Each value becomes a row or a fault, or else the input is refused.
+import { invalid, shown } from '../../errors.ts';
+import { limits } from '../../limits.ts';
+import { keysOfPath } from '../../model/reading.ts';
+import { endByBrackets, endByLines, endOfElement } from './recover.ts';
+import type { RowScanner } from './row.ts';
+import {
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  COLON,
+  COMMA,
+  isOpener,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  SAW_LINE_END,
+  Tokenizer,
+} from './tokens.ts';
+import { type ByteSource, ByteWindow, CR, END, isSpace, LF, PADDING, WINDOW_BYTES } from './window.ts';
+
+/** A line if it is above zero. Otherwise the number of a row that has no line to itself, negated. */
+export type Place = number;
+
+export const placeText = (place: Place): string => (place > 0 ? `line ${place}` : `row ${-place}`);
+
+export interface Fault {
+  readonly place: Place;
+  readonly reason: string;
+  readonly text: string;
+  readonly isTooLarge?: boolean;
+}
+
+export interface RowSink {
+  readonly scanner: RowScanner;
+  /** Takes the row that the scanner holds, or returns why not. */
+  take(place: Place): string | undefined;
+  /** Whether that row is of nothing but known columns. */
+  fits(): boolean;
+  /** Throws to refuse the input. */
+  fault(fault: Fault): void;
+}
+
+export interface Root {
+  readonly path: string;
+  /** A table's default also lets rows come bare. */
+  readonly isDefault: boolean;
+}
+
+const TOO_LARGE = Number.MIN_SAFE_INTEGER;
+const RECORD_SEPARATOR = 0x1e;
+const NO_OBJECT = 'a row must be a JSON object';
+const EXCERPT_BYTES = 1024;
+
+type Scan = (bytes: Buffer, from: number) => number;
+
+export class JsonReader {
+  /** The first few keys that were beside the root, and so left out. */
+  readonly besideRoot = new Set<string>();
+  /** Of values at the top. */
+  values = 0;
+  private readonly input: ByteWindow;
+  private readonly sink: RowSink;
+  private readonly root: Root | undefined;
+  private readonly keys: readonly string[];
+  private readonly tokens = new Tokenizer();
+  private position = 0;
+  private line = 1;
+  /** Good and bad. */
+  private rows = 0;
+  private pauseAt = WINDOW_BYTES;
+  private hasBareRows = false;
+
+  constructor(source: ByteSource, sink: RowSink, root?: Root) {
+    this.input = new ByteWindow(source);
+    this.sink = sink;
+    this.root = root;
+    this.keys = (root && keysOfPath(root.path)) ?? [];
+  }
+
+  /** Pauses now and then, so that a caller can let other work in. */
+  *read(): Generator<void> {
+    for (let byte = this.nextValue(); byte !== END; byte = this.nextValue()) {
+      const isBare = this.keys.length === 0 || (this.root?.isDefault && this.isBare(byte));
+      if (isBare && byte !== OPEN_ARRAY) this.bareRow(byte);
+      else if (this.isWhole(byte, isBare)) yield* isBare ? this.array() : this.wrapper(0);
+      this.values++;
+      if (this.isDue()) yield;
+    }
+  }
+
+  private isDue(): boolean {
+    if (this.position < this.pauseAt) return false;
+    this.pauseAt = this.position + WINDOW_BYTES;
+    return true;
+  }
+
+  private readonly scanValue: Scan = (bytes, from) => this.tokens.value(bytes, from);
+  private readonly scanKey: Scan = (bytes, from) => this.tokens.string(bytes, from);
+  private readonly scanRow: Scan = (bytes, from) => this.sink.scanner.scan(bytes, from);
+
+  /** An object that is followed by a scrap is only the start of a broken one. */
+  private readonly scanBareRow: Scan = (bytes, from) => {
+    const end = this.sink.scanner.scan(bytes, from);
+    if (end < 0) return end;
+    let at = end;
+    while (bytes[at] === 32 || bytes[at] === 9) at++;
+    const byte = bytes[at] as number;
+    return byte < 32 || isOpener(byte) || byte === 0xef ? end : ~at;
+  };
+
+  /** Where the value at the position ends, or `~offset` of its fault from that position, or `TOO_LARGE`. */
+  private parse(scan: Scan): number {
+    const { input, position } = this;
+    for (input.at(position); ; ) {
+      const from = position - input.start;
+      const end = scan(input.bytes, from);
+      const reached = end < 0 ? ~end : end;
+      if (reached - from > limits.rowBytes) return TOO_LARGE;
+      if (reached + PADDING < input.length || input.start + input.length === input.size)
+        return end < 0 ? ~(reached - from) : input.start + end;
+      input.load(position, Math.max(WINDOW_BYTES, Math.min(4 * (input.length - from), limits.rowBytes + 2 * PADDING)));
+    }
+  }
+
+  private moveTo(position: number): void {
+    this.line += this.input.lineEnds(this.position, position);
+    this.position = position;
+  }
+
+  /** Passes spaces, and gives the byte after them. */
+  private next(): number {
+    for (; ; this.position++) {
+      const byte = this.input.at(this.position);
+      if (!isSpace(byte)) return byte;
+      if (byte === LF || (byte === CR && this.input.at(this.position + 1) !== LF)) this.line++;
+    }
+  }
+
+  /** Files that were joined keep their byte-order marks, and RFC 7464 puts a separator before each value. */
+  private nextValue(): number {
+    for (;;) {
+      const byte = this.next();
+      if (byte === RECORD_SEPARATOR || byte === 11 || byte === 12) this.position++;
+      else if (byte === 0xef && this.input.text(this.position, this.position + 3) === '\ufeff') this.position += 3;
+      else return byte;
+    }
+  }
+
+  private isBare(byte: number): boolean {
+    if (byte !== OPEN_OBJECT) return true;
+    const { scanner } = this.sink;
+    if (this.parse(this.scanRow) < 0 || scanner.count === 0) return false;
+    return !scanner.toArray().some(({ key }) => key.name === this.keys[0]) && this.sink.fits();
+  }
+
+  private bareRow(byte: number): void {
+    const end = this.parse(byte === OPEN_OBJECT ? this.scanBareRow : this.scanValue);
+    this.hasBareRows ||= byte === OPEN_OBJECT;
+    this.rows++;
+    if (end < 0) this.brokenValue(end);
+    else if (byte !== OPEN_OBJECT) this.reject(this.line, NO_OBJECT, this.input.endOfLine(end));
+    else this.row(this.sink.scanner.saw & SAW_LINE_END ? -this.rows : this.line, end);
+  }
+
+  private row(place: Place, end: number): void {
+    const reason = this.sink.scanner.fault() ?? this.sink.take(place);
+    if (reason !== undefined) this.reject(place, reason, end);
+    else if (this.sink.scanner.saw & SAW_LINE_END) this.moveTo(end);
+    else this.position = end;
+  }
+
+  private reject(place: Place, reason: string, end: number): void {
+    const isTooLarge = end - this.position > limits.rowBytes;
+    const text = this.input.text(this.position, isTooLarge ? this.position + EXCERPT_BYTES : end).trimEnd();
+    const why = reason === NO_OBJECT ? `${reason}: ${shown(text)}` : reason;
+    this.sink.fault({ place, reason: why, text, isTooLarge: isTooLarge && reason.startsWith('a row may') });
+    this.moveTo(end);
+  }
+
+  /** What is wrong with the value at the position, given what `parse` returned, and where it ends if that is known. */
+  private faultOf(parsed: number, end = this.input.size): string {
+    const { input, position } = this;
+    if (parsed === TOO_LARGE) return `a row may take at most ${limits.rowBytes} bytes`;
+    const at = Math.min(position + ~parsed, end);
+    const lines = input.lineEnds(position, at);
+    const excerpt = input.text(Math.max(position, at - 60), Math.min(at + 40, end));
+    if (at === input.size && end === input.size && excerpt === '') return 'this is not valid JSON: it ends too soon';
+    return `this is not valid JSON${lines > 0 ? `, at line ${this.line + lines}` : ''}: ${shown(excerpt.trim())}`;
+  }
+
+  private brokenValue(parsed: number): void {
+    const { input, position } = this;
+    const end = (parsed === TOO_LARGE && endByBrackets(input, position)) || endByLines(input, position);
+    const hint = parsed === TOO_LARGE && !this.root ? '; if it holds an array of rows, give json_root' : '';
+    this.reject(this.line, this.faultOf(parsed, end) + hint, end);
+  }
+
+  /** Refuses the input, since no one row is to blame. */
+  private broken(parsed = ~0): Error {
+    return invalid(`line ${this.line}: ${this.faultOf(parsed)}`);
+  }
+
+  /**
+   * Whether to enter an array or wrapper. One among several values is checked first, and rejected whole, since rows
+   * cannot be taken back. One that is the whole input is entered, so that a broken row in it is rejected alone.
+   */
+  private isWhole(byte: number, isArray: boolean | undefined): boolean {
+    const { input, position } = this;
+    const first = input.at(input.after(position + 1, isSpace));
+    if (
+      isArray &&
+      first === OPEN_OBJECT &&
+      input.after(input.endOfLine(position), isSpace) === input.size &&
+      this.values === 0
+    )
+      return true;
+    const end = this.parse(this.scanValue);
+    if (end === TOO_LARGE && isOpener(byte)) return true;
+    const after = input.at(input.after(end < 0 ? input.endOfLine(position) : end, isSpace));
+    const isLaidOut = end < 0 && (isArray ? first === OPEN_OBJECT && this.opensLines() : after !== OPEN_OBJECT);
+    if (this.values === 0 && isOpener(byte) && (after === END || isLaidOut)) return true;
+    const isNoRows = first === CLOSE_ARRAY && !this.hasBareRows && after !== OPEN_OBJECT;
+    if (end >= 0 && (!isArray || first === OPEN_OBJECT || isNoRows)) return true;
+    this.rows++;
+    if (end < 0) this.brokenValue(end);
+    else this.reject(this.line, NO_OBJECT, end);
+    return false;
+  }
+
+  /** Whether the array here goes on in the lines below, and is not one broken line among others. */
+  private opensLines(): boolean {
+    const next = this.input.after(this.input.endOfLine(this.position), isSpace);
+    const end = this.input.endOfLine(this.position);
+    return (
+      this.input.at(next) !== OPEN_ARRAY && !/\]\s*$/.test(this.input.text(Math.max(end - 64, this.position), end))
+    );
+  }
+
+  private *array(): Generator<void> {
+    this.position++;
+    for (let byte = this.next(); byte !== CLOSE_ARRAY; byte = this.next()) {
+      const end = this.parse(byte === OPEN_OBJECT ? this.scanRow : this.scanValue);
+      this.rows++;
+      if (end < 0 || byte !== OPEN_OBJECT) this.brokenElement(end);
+      else {
+        this.row(-this.rows, end);
+        this.separator(CLOSE_ARRAY);
+      }
+      if (this.isDue()) yield;
+    }
+    this.position++;
+  }
+
+  private separator(closer: number): void {
+    const byte = this.next();
+    if (byte === COMMA) this.position++;
+    else if (byte !== closer) throw this.broken();
+  }
+
+  private brokenElement(parsed: number): void {
+    const found = endOfElement(this.input, this.position, parsed === TOO_LARGE ? Infinity : limits.rowBytes);
+    if (!found) throw this.broken(parsed < 0 ? parsed : ~(parsed - this.position));
+    this.reject(-this.rows, parsed < 0 ? this.faultOf(parsed, found.end) : NO_OBJECT, found.end);
+    this.moveTo(found.next);
+  }
+
+  /** Reads the rows at the root, and rejects a value that has none. */
+  private *wrapper(depth: number): Generator<void, boolean> {
+    const { position, line } = this;
+    const found = yield* this.descend(depth);
+    if (found) return true;
+    const end = this.position;
+    [this.position, this.line] = [position, line];
+    this.rows++;
+    this.reject(line, `there is no array at ${this.root?.path}, the json_root`, end);
+    return false;
+  }
+
+  /** Passes a value that the first keys of the root lead to. Returns whether the rest lead to an array. */
+  private *descend(depth: number): Generator<void, boolean> {
+    const wanted = this.keys[depth];
+    if (this.next() !== (wanted === undefined ? OPEN_ARRAY : OPEN_OBJECT)) {
+      this.skipValue();
+      return false;
+    }
+    if (wanted === undefined) {
+      yield* this.array();
+      return true;
+    }
+    let found: boolean | undefined;
+    for (this.position++; this.next() !== CLOSE_OBJECT; this.separator(CLOSE_OBJECT)) {
+      const key = this.key();
+      if (key === wanted && found !== undefined)
+        throw invalid(`line ${this.line}: the key ${shown(key)} of the json_root is given twice`);
+      if (key === wanted) found = yield* this.descend(depth + 1);
+      else {
+        if (this.besideRoot.size < 10) this.besideRoot.add(key);
+        this.skipValue();
+      }
+    }
+    this.position++;
+    return found === true;
+  }
+
+  private key(): string {
+    const end = this.parse(this.scanKey);
+    if (end < 0) throw this.broken(end);
+    const key = JSON.parse(this.input.text(this.position, end));
+    this.position = end;
+    if (this.next() !== COLON) throw this.broken();
+    this.position++;
+    this.next();
+    return key;
+  }
+
+  private skipValue(): void {
+    const parsed = this.parse(this.scanValue);
+    const end = parsed === TOO_LARGE ? (endByBrackets(this.input, this.position) ?? ~0) : parsed;
+    if (end < 0) throw this.broken(end);
+    this.moveTo(end);
+  }
+}
