@@ -2,16 +2,22 @@ import type { Job } from '../context.ts';
 import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
 import { invalid, shown } from '../errors.ts';
 import { define } from '../model/define.ts';
-import { findColumn } from '../model/definition.ts';
+import { type Column, findColumn } from '../model/definition.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { checkFieldNames, leftOutFields } from './field-names.ts';
-import { about, type Input, type LocalInput } from './input.ts';
+import { about, type Input, type LocalInput, type SourceTable } from './input.ts';
 import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
 import { castSql, withInputFaults } from './typed-rows.ts';
 import { spellingsOf } from './values/convention.ts';
 
 const ROWS_AT_ONCE = 20_480;
+
+/** Selects each row as a JSON object of its values in plain form, and fails on a bad one. */
+export function objectsSql(table: SourceTable, columns: readonly Column[]): string {
+  const fields = columns.map(({ id, name }) => `${identifier(name)} := CAST(${stored(id)} AS VARCHAR)`);
+  return `SELECT to_json(struct_pack(${fields}))::VARCHAR AS line FROM (${castSql(table, columns)})`;
+}
 
 /** Checks a file, and writes it as JSON objects of text. Columns that are `given` are checked as their types. */
 async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]) {
@@ -21,6 +27,8 @@ async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]
   );
   checkFieldNames(table);
   const typed = given.length > 0 ? define('rows', { columns: given }).columns : [];
+  if (input.epochUnit && !typed.some(({ type }) => type === 'timestamp'))
+    throw invalid('a record cannot carry an epoch unit; give the timestamp columns in --columns');
   // The dataset is not known here, and would refuse a field that it lacks.
   const sent = table.fields.filter(({ name, isImplied }) => !isImplied || findColumn(typed, name));
   const spellings = spellingsOf(table);
@@ -29,15 +37,14 @@ async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]
   );
   if (unclear) throw invalid(about(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`));
   const columns = sent.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
-  const fields = columns.map(({ id, name }) => `${identifier(name)} := CAST(${stored(id)} AS VARCHAR)`);
   const path = job.lease.scratchPath();
-  const copy = () => `COPY (SELECT to_json(struct_pack(${fields}))::VARCHAR AS line FROM (${castSql(table, columns)}))
+  const copy = () => `COPY (${objectsSql(table, columns)})
     TO ${literal(path)} (FORMAT parquet, ROW_GROUP_SIZE ${ROWS_AT_ONCE})`;
   return {
     path,
     table,
     columns,
-    rows: fields.length > 0 ? Number(await withInputFaults(job, [table], columns, () => job.duckdb.value(copy()))) : 0,
+    rows: columns.length > 0 ? Number(await withInputFaults(job, [table], columns, () => job.duckdb.value(copy()))) : 0,
   };
 }
 

@@ -15,6 +15,8 @@ import type { Message } from './message.ts';
 /** A message for one dataset. `json` throws if it cannot be read. */
 export interface Parcel {
   readonly message: Message;
+  /** Its local forms have been normalized. */
+  readonly isPlain?: boolean;
   json(definition: Definition): { readonly text: Uint8Array; readonly root?: Root };
 }
 
@@ -78,11 +80,16 @@ export function readBatch(
     isSpoiled ||= reason !== undefined && rows.count > before;
   }
   if (isSpoiled) return readBatch(job, definition, parcels, unreadable);
-  return {
-    batch: { parcels, ends, table: rows.table(job, undefined, { epochUnit: definition.epochUnit }) },
-    unreadable,
-  };
+  const table = rows.table(job, undefined, { epochUnit: definition.epochUnit });
+  const parts = [...new Set([0, ...ends.slice(0, -1)])].map((before) => before + 1);
+  return { batch: { parcels, ends, table: { ...table, parts } }, unreadable };
 }
+
+/** A write notes what its surveys found on the fields, so each gets its own. */
+export const tableOf = ({ table }: Batch): SourceTable => ({
+  ...table,
+  fields: table.fields.map((field) => ({ ...field })),
+});
 
 /** The first bad value of each parcel that has one, found in one pass however many there are. */
 export async function badValues(job: Job, { columns }: Definition, { parcels, ends, table }: Batch): Promise<Reasons> {

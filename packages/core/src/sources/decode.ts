@@ -7,20 +7,38 @@ import { OPEN_ARRAY, OPEN_OBJECT, QUOTE, Tokenizer } from '../input/json/tokens.
 import { PADDING } from '../input/json/window.ts';
 import { limits } from '../limits.ts';
 
-function expanded(data: Uint8Array): Uint8Array {
+const ZSTD = [0x28, 0xb5, 0x2f, 0xfd];
+
+function expanding(name: string, expand: () => Uint8Array): Uint8Array {
   try {
-    return data[0] === 0x1f && data[1] === 0x8b ? gunzipSync(data, { maxOutputLength: limits.messageBytes }) : data;
+    return expand();
   } catch (error) {
-    throw invalid(`the gzip data is broken, or holds over ${limits.messageBytes} bytes: ${messageOf(error)}`);
+    throw invalid(`the ${name} data is broken, or holds over ${limits.messageBytes} bytes: ${messageOf(error)}`);
   }
 }
 
-/** As UTF-8, with no byte-order mark. */
-export function textOf(data: Uint8Array): Buffer {
-  const { buffer, byteOffset, length } = expanded(data);
+function asUtf8({ buffer, byteOffset, length }: Uint8Array): Buffer {
   const text = Buffer.from(buffer, byteOffset, length);
+  const mark = text.length >= 2 && text.readUInt16BE();
+  if ((mark === 0xfffe || mark === 0xfeff) && length % 2 === 0) {
+    const decoded = (mark === 0xfffe ? text : Buffer.from(text).swap16()).toString('utf16le', 2);
+    need(!/[\0\p{Cs}]/u.test(decoded), 'the text is not UTF-8 or UTF-16');
+    return Buffer.from(decoded);
+  }
   need(isUtf8(text), 'the text is not UTF-8');
-  return text[0] === 0xef && text[1] === 0xbb && text[2] === 0xbf ? text.subarray(3) : text;
+  return mark === 0xefbb && text[2] === 0xbf ? text.subarray(3) : text;
+}
+
+/** How to get a message's text, as UTF-8 with no byte-order mark. Avro has none, so it is not decoded until asked for. */
+export async function lazyText(data: Uint8Array): Promise<() => Buffer> {
+  const zstd = ZSTD.every((byte, at) => data[at] === byte) ? await import('../input/containers/zstd.ts') : undefined;
+  const expand = (): Uint8Array => {
+    if (zstd) return expanding('zstd', () => zstd.unzstd(data, limits.messageBytes));
+    if (data[0] !== 0x1f || data[1] !== 0x8b) return data;
+    return expanding('gzip', () => gunzipSync(data, { maxOutputLength: limits.messageBytes }));
+  };
+  let text: Buffer | undefined;
+  return () => (text ??= asUtf8(expand()));
 }
 
 const ENVELOPE = 'a record must be {"dataset": "name", "rows": [{…}, …]}';

@@ -3,7 +3,8 @@ import { hasCode, unavailable } from '../errors.ts';
 import { limits } from '../limits.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { type Ingested, ingest } from '../write/ingest.ts';
-import { badValues, isBadInput, type Parcel, readBatch } from './batch.ts';
+import { badValues, isBadInput, type Parcel, readBatch, tableOf } from './batch.ts';
+import { normalizeLocalForms } from './local-forms.ts';
 import { compareOffsets, type Message, type Offset, type Refusal } from './message.ts';
 
 export interface Delivery {
@@ -32,7 +33,7 @@ export async function deliver(delivery: Delivery, log: DatasetLog, given: readon
     if (good.length === 0) return;
     try {
       const advance = { shard, from, to: good.at(-1)?.message.offset as Offset };
-      return await delivery.wrote(await ingest(job, log.dataset, async () => [batch.table], { advance }));
+      return await delivery.wrote(await ingest(job, log.dataset, async () => [tableOf(batch)], { advance }));
     } catch (thrown) {
       const error = job.duckdb.explain(thrown);
       // Another consumer of the shard got there first.
@@ -43,7 +44,10 @@ export async function deliver(delivery: Delivery, log: DatasetLog, given: readon
         return new Map<Message, string>();
       });
       if (reasons.size > 0 || good.length === 1) {
-        await refuse(reasons.size > 0 ? reasons : new Map(good.map(({ message }) => [message, error.message])));
+        if (reasons.size === 0) for (const { message } of good) reasons.set(message, error.message);
+        const plain = await normalizeLocalForms(job, definition, good, reasons);
+        parcels = parcels.map((parcel) => plain.get(parcel.message) ?? parcel);
+        await refuse(reasons);
         continue;
       }
       // No value is to blame, so halving finds the message that is.

@@ -8,7 +8,7 @@ import type { Definition } from '../model/definition.ts';
 import { formatDatasetName, parseDatasetName, sameName } from '../model/names.ts';
 import type { Parcel } from './batch.ts';
 import { csvRows } from './csv-message.ts';
-import { readEnvelope, textOf } from './decode.ts';
+import { lazyText, readEnvelope } from './decode.ts';
 import type { Message } from './message.ts';
 
 export interface Routed {
@@ -26,10 +26,10 @@ function weightOf(text: Buffer): number {
   return weight;
 }
 
-function jsonOf(data: Uint8Array, known: Buffer | undefined, definition: Definition): ReturnType<Parcel['json']> {
+function jsonOf(data: Uint8Array, textOf: () => Buffer, definition: Definition): ReturnType<Parcel['json']> {
   const { source, columns } = definition;
   if (source?.format === 'avro') return { text: encodeObjects(avroRows(data, source, columns)) };
-  const text = known ?? textOf(data);
+  const text = textOf();
   if (source?.format === 'csv') return { text: encodeObjects(csvRows(text.toString(), columns)) };
   need(
     text.some((byte) => byte > 32),
@@ -55,15 +55,14 @@ export class Router {
     if (data.length === 0) throw invalid('the message has no value; a tombstone deletes nothing here');
     if (source === undefined) return this.routeEnvelope(message);
     const logs = await this.boundTo(source, message);
-    const text = logs.some((log) => log.cachedCurrent?.state.definition.source?.format === 'avro')
-      ? undefined
-      : textOf(data);
-    const json: Parcel['json'] = (definition) => jsonOf(data, text, definition);
-    return { logs, parcel: { message, json }, weight: text === undefined ? AVRO_GROWTH * data.length : weightOf(text) };
+    const textOf = await lazyText(data);
+    const isAvro = logs.some((log) => log.cachedCurrent?.state.definition.source?.format === 'avro');
+    const json: Parcel['json'] = (definition) => jsonOf(data, textOf, definition);
+    return { logs, parcel: { message, json }, weight: isAvro ? AVRO_GROWTH * data.length : weightOf(textOf()) };
   }
 
   private async routeEnvelope(message: Message): Promise<Routed> {
-    const text = textOf(message.data);
+    const text = (await lazyText(message.data))();
     const { dataset, rows } = readEnvelope(text);
     const name = parseDatasetName(dataset);
     const logs = await this.once(`dataset ${formatDatasetName(name)}`, async () => {
