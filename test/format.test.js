@@ -7,6 +7,12 @@ import { openWithClock, rows, tempFolder, testClock } from './support/databases.
 
 const FIXTURES = readdirSync('test/fixtures').filter((name) => name.startsWith('format-'));
 
+function opened(name, nowMs) {
+  const copy = tempFolder();
+  cpSync(`test/fixtures/${name}/store`, copy, { recursive: true });
+  return openWithClock(testClock(new Date(nowMs).toISOString()), folderStore(copy), { autoMaintenance: false });
+}
+
 test('the current format has a fixture', () => {
   expect(FIXTURES).toContain(`format-${FORMAT_VERSION}`);
 });
@@ -17,14 +23,8 @@ describe.each(FIXTURES)('a store of %s', (name) => {
     value === 'NaN' ? Number.NaN : value,
   );
 
-  function opened() {
-    const copy = tempFolder();
-    cpSync(`test/fixtures/${name}/store`, copy, { recursive: true });
-    return openWithClock(testClock(new Date(nowMs).toISOString()), folderStore(copy), { autoMaintenance: false });
-  }
-
   test('opens whole, and gives the same answers, also after a compaction', async () => {
-    const db = await opened();
+    const db = await opened(name, nowMs);
     expect(await db.listDatasets()).toMatchObject(datasets);
     for (const dataset of datasets) expect((await db.check(dataset.name, dataset)).faults).toEqual([]);
     for (const _ of ['as stored', 'compacted']) {
@@ -34,7 +34,7 @@ describe.each(FIXTURES)('a store of %s', (name) => {
   });
 
   test('keeps its keys, receipts, offsets, dead letters and uploads', async () => {
-    const db = await opened();
+    const db = await opened(name, nowMs);
     await db.sql('INSERT INTO shop.typed SELECT * REPLACE (9 AS q) FROM shop.typed');
     expect(await rows(db, 'SELECT count(*), min(q) FROM shop.typed')).toEqual([
       [answers['FROM shop.typed ORDER BY ALL'].length, 9],
@@ -49,4 +49,14 @@ describe.each(FIXTURES)('a store of %s', (name) => {
     await db.commitUpload('plain', upload);
     expect((await rows(db, 'SELECT n FROM plain ORDER BY n')).flat()).toEqual([1, 1, 4, 5, 6, 7]);
   });
+});
+
+test('a store of format 2 keeps how its table and its upload are to be read', async () => {
+  const { nowMs, wrappedUpload } = JSON.parse(readFileSync('test/fixtures/format-2/expected.json', 'utf8'));
+  const db = await opened('format-2', nowMs);
+  await db.commitUpload('trail', wrappedUpload);
+  await db.importFiles('trail', [{ source: Buffer.from('{"Records": [{"id": 4, "at": 1767484800}]}') }]);
+  expect((await rows(db, 'SELECT "at"::VARCHAR FROM trail ORDER BY id')).flat()).toEqual(
+    [1, 2, 3, 4].map((day) => `2026-01-0${day} 00:00:00`),
+  );
 });
