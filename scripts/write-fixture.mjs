@@ -44,7 +44,9 @@ await db.uploadPart('plain', upload, 1, { source: Buffer.from('n\n7\n') });
 
 // Format 2. Everything above stays in format 1.
 await db.sql(`CREATE TABLE trail (id INT, "at" TIMESTAMP) OPTIONS (epoch_unit 's', json_root '$.Records', history 'none');
-  INSERT INTO trail VALUES (1, '2026-01-01'); FLUSH TABLE trail; VACUUM TABLE trail; INSERT INTO trail VALUES (2, '2026-01-02')`);
+  INSERT INTO trail VALUES (1, '2026-01-01'); FLUSH TABLE trail`);
+nowMs += 2 * 3_600_000;
+await db.sql("VACUUM TABLE trail; INSERT INTO trail VALUES (2, '2026-01-02')");
 const wrappedUpload = await db.createUpload('trail', { epochUnit: 'us', jsonRoot: '$.items' });
 await db.uploadPart('trail', wrappedUpload, 1, {
   source: Buffer.from('{"items": [{"id": 3, "at": 1767398400000000}]}'),

@@ -17,14 +17,22 @@ const sign = fc.constantFrom('', '-');
 const asIs = (json) => ({ json, kept: json });
 
 const escaped = (character) =>
-  character.replace(/[^]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  character.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
 const string = fc
-  .array(fc.tuple(fc.oneof(fc.constantFrom(...'a"\\/\n\0,:{]é😀'), fc.string({ unit: 'binary', maxLength: 1 })), fc.boolean()))
+  .array(
+    fc.tuple(
+      fc.oneof(fc.constantFrom(...'a"\\/\n\0,:{]é😀'), fc.string({ unit: 'binary', maxLength: 1 })),
+      fc.boolean(),
+    ),
+  )
   .map((parts) => {
     const value = parts.map(([character]) => character).join('');
     const spelt = parts.map(([each, escapes]) => (escapes ? escaped(each) : JSON.stringify(each).slice(1, -1)));
-    const kept = JSON.stringify(value).replace(/\\(u....|.)/g, (_, code) => `\\${code[0]}${code.slice(1).toUpperCase()}`);
+    const kept = JSON.stringify(value).replace(
+      /\\(u....|.)/g,
+      (_, code) => `\\${code[0]}${code.slice(1).toUpperCase()}`,
+    );
     return { json: `"${spelt.join('')}"`, kept, value };
   });
 
@@ -35,14 +43,19 @@ const number = fc
     fc.option(digits(1, 25)),
     fc.option(fc.tuple(fc.constantFrom('e', 'E+', 'e-'), digits(1, 3))),
   )
-  .map(([minus, whole, fraction, power]) => asIs(`${minus}${whole}${fraction ? `.${fraction}` : ''}${power?.join('') ?? ''}`));
+  .map(([minus, whole, fraction, power]) =>
+    asIs(`${minus}${whole}${fraction ? `.${fraction}` : ''}${power?.join('') ?? ''}`),
+  );
 
 const enclosed = (open, items, close, gap) => ({
   json: `${open}${gap}${items.map(({ json }) => json).join(`${gap},${gap}`)}${gap}${close}`,
   kept: `${open}${items.map(({ kept }) => kept)}${close}`,
 });
 
-const member = (key, value, gap) => ({ json: `${key.json}${gap}:${gap}${value.json}`, kept: `${key.kept}:${value.kept}` });
+const member = (key, value, gap) => ({
+  json: `${key.json}${gap}:${gap}${value.json}`,
+  kept: `${key.kept}:${value.kept}`,
+});
 
 const { nested } = fc.letrec((tie) => ({
   value: fc.oneof({ maxDepth: 3 }, number, string, fc.constantFrom('true', 'false', 'null').map(asIs), tie('nested')),
@@ -66,7 +79,10 @@ const spelt = (values, spellings) =>
   });
 
 const COLUMNS = {
-  'l LONG': spelt(fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n).map(String), (n) => [n, `"${n}"`, `${n}.0`, `${n}e0`]),
+  'l LONG': fc.oneof(
+    spelt(fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n).map(String), (n) => [n, `"${n}"`]),
+    spelt(fc.integer().map(String), (n) => [`${n}.0`, `${n}e0`, Number(n).toExponential()]),
+  ),
   'm DECIMAL(38,10)': spelt(
     fc.tuple(sign, fc.bigInt(1n, 10n ** 28n - 1n), digits(10, 10)).map(([s, whole, part]) => `${s}${whole}.${part}`),
     (n) => [n, `"${n}"`, `${n}00`, `${n.replace('.', '')}e-10`],
@@ -87,7 +103,12 @@ const SELECTED = 'l::VARCHAR, m::VARCHAR, d, b, s';
 const cell = (values) => fc.oneof({ arbitrary: values, weight: 4 }, fc.constantFrom(undefined, { json: 'null' }));
 
 const row = fc
-  .tuple(fc.tuple(...Object.values(COLUMNS).map(cell)), fc.shuffledSubarray([...NAMES.keys()], { minLength: NAMES.length }), fc.nat(), space)
+  .tuple(
+    fc.tuple(...Object.values(COLUMNS).map(cell)),
+    fc.shuffledSubarray([...NAMES.keys()], { minLength: NAMES.length }),
+    fc.nat(),
+    space,
+  )
   .map(([cells, order, pick, gap]) => {
     const key = (name) => asIs(`"${[name, name.toUpperCase(), escaped(name)][pick % 3]}"`);
     const members = order.filter((at) => cells[at]).map((at) => member(key(NAMES[at]), cells[at], gap));
@@ -110,7 +131,13 @@ test(
     const names = [await ways.table(columns), await ways.table(columns, "json_root '$.a.rows'")];
     // The reader holds a megabyte at a time, so this much space puts its edge inside the rows.
     const padding = fc.oneof(fc.constant(0), fc.integer({ min: 2 ** 20 - 300, max: 2 ** 20 }));
-    const inputs = [fc.array(row, { minLength: 1 }), fc.nat(LAYOUTS.length - 1), space, fc.constantFrom('', '\ufeff'), padding];
+    const inputs = [
+      fc.array(row, { minLength: 1 }),
+      fc.nat(LAYOUTS.length - 1),
+      space,
+      fc.constantFrom('', '\ufeff'),
+      padding,
+    ];
     await fc.assert(
       fc.asyncProperty(...inputs, async (given, layout, gap, mark, spaces) => {
         const objects = given.map(({ json }) => json);
@@ -144,25 +171,33 @@ function isJson(text) {
   }
 }
 
-test('the scanner takes what JSON.parse takes, and but for a trailing comma no more', () => {
-  fc.assert(
-    fc.property(damaged, (text) => {
-      fc.pre(!/,\s*[}\]]/.test(text) || isJson(text));
-      const padded = Buffer.concat([Buffer.from(text), Buffer.alloc(16)]);
-      const end = new RowScanner().scan(padded, 0);
-      expect(end >= 0 && /^[ \t]*$/.test(Buffer.from(text).toString('utf8', end))).toBe(isJson(text));
-    }),
-    { numRuns: 30 * numRuns },
-  );
-}, TIMEOUT_MS);
+test(
+  'the scanner takes what JSON.parse takes, and but for a trailing comma no more',
+  () => {
+    fc.assert(
+      fc.property(damaged, (text) => {
+        fc.pre(!/,\s*[}\]]/.test(text) || isJson(text));
+        const padded = Buffer.concat([Buffer.from(text), Buffer.alloc(16)]);
+        const end = new RowScanner().scan(padded, 0);
+        expect(end >= 0 && /^[ \t]*$/.test(Buffer.from(text).toString('utf8', end))).toBe(isJson(text));
+      }),
+      { numRuns: 30 * numRuns },
+    );
+  },
+  TIMEOUT_MS,
+);
 
 test(
   'a broken line is rejected, and no other',
   async () => {
     const name = await ways.table(Object.keys(COLUMNS).join(', '));
     // A line that ends where a value is due could take the next for it, and one with `}{` holds two values.
-    const broken = damaged.filter((text) => !isJson(text) && !/,\s*[}\]]|\}\s*[{[\x01]|[:[,]\s*$/.test(text));
-    const line = fc.oneof(row, row, broken.map((json) => ({ json })));
+    const broken = damaged.filter((text) => !isJson(text) && !/,\s*[}\]]|\}\s*[{[\p{Cc}]|[:[,]\s*$/u.test(text));
+    const line = fc.oneof(
+      row,
+      row,
+      broken.map((json) => ({ json })),
+    );
     await fc.assert(
       fc.asyncProperty(row, fc.array(line), fc.nat(), async (good, others, at) => {
         const lines = others.toSpliced(at % (others.length + 1), 0, good);

@@ -63,7 +63,7 @@ test('values may follow one another in any layout', async () => {
   const name = await ways.table('id INT');
   await ways.db.importFiles(
     name,
-    layouts.flatMap((text) => bytes(text)),
+    layouts.flatMap((text) => bytes(text, { format: 'json' })),
   );
   await ways.send(name, ...layouts);
   expect((await ways.stored(name)).flat()).toEqual([...layouts, ...layouts].flatMap(() => [1, 2, 3]));

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { READ_OPTIONS } from '../../dist/packages/core/src/input/read-options.js';
 import { folderStore } from '../../dist/packages/filo/src/index.js';
 import { workspace } from '../support/commands.js';
-import { openForTest, refused, tempFolder } from '../support/databases.js';
+import { openWithClock, refused, tempFolder, testClock } from '../support/databases.js';
 import { call } from '../support/servers.js';
 import { bytes, sharedWaysIn } from '../support/ways-in.js';
 
@@ -64,8 +64,8 @@ test('the commands take them', async () => {
 });
 
 test('only what a reader of format 1 would misread is stored in format 2', async () => {
-  const folder = tempFolder();
-  const db = await openForTest(folderStore(folder), { autoMaintenance: false });
+  const [folder, clock] = [tempFolder(), testClock()];
+  const db = await openWithClock(clock, folderStore(folder), { autoMaintenance: false });
   const seen = new Set();
   async function newFormats(work) {
     await work;
@@ -73,11 +73,20 @@ test('only what a reader of format 1 would misread is stored in format 2', async
       (path) => /^logs.*(?<!floor)\/\d{12}$|\/index\/./.test(path) && !seen.has(path) && seen.add(path),
     );
     const formatOf = (path) => JSON.parse(gunzipSync(readFileSync(join(folder, path)))).format;
-    return [...new Set(frames.map((path) => `${/catalog|index|datasets|uploads/.exec(path.replace(/.*(?=index)/, ''))} ${formatOf(path)}`))].sort();
+    return [
+      ...new Set(
+        frames.map(
+          (path) => `${/catalog|index|datasets|uploads/.exec(path.replace(/.*(?=index)/, ''))} ${formatOf(path)}`,
+        ),
+      ),
+    ].sort();
   }
-  const life = (name, options) =>
-    db.sql(`CREATE TABLE ${name} (ts TIMESTAMP) OPTIONS (history 'none'${options}); INSERT INTO ${name} VALUES (NULL);
-      FLUSH TABLE ${name}; VACUUM TABLE ${name}`);
+  async function life(name, options) {
+    await db.sql(`CREATE TABLE ${name} (ts TIMESTAMP) OPTIONS (history 'none'${options});
+      INSERT INTO ${name} VALUES (NULL); FLUSH TABLE ${name}`);
+    clock.advance(2 * 86_400_000);
+    await db.vacuum(name);
+  }
   expect(await newFormats(life('old', ''))).toEqual(['catalog 1', 'datasets 1', 'index 1']);
   expect(await newFormats(life('a', ", epoch_unit 's'"))).toEqual(['catalog 1', 'datasets 2', 'index 2']);
   expect(await newFormats(life('b', ", json_root '$.r'"))).toEqual(['catalog 1', 'datasets 2', 'index 2']);

@@ -21,10 +21,7 @@ export function objectsSql(table: SourceTable, columns: readonly Column[]): stri
 
 /** Checks a file, and writes it as JSON objects of text. Columns that are `given` are checked as their types. */
 async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]) {
-  const table = inColumnOrder(
-    await openInput(job, input, { columns: given }),
-    given.length > 0 ? given : undefined,
-  );
+  const table = inColumnOrder(await openInput(job, input, { columns: given }), given.length > 0 ? given : undefined);
   checkFieldNames(table);
   const typed = given.length > 0 ? define('rows', { columns: given }).columns : [];
   if (input.epochUnit && !typed.some(({ type }) => type === 'timestamp'))
