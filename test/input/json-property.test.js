@@ -78,6 +78,9 @@ const spelt = (values, spellings) =>
     return { json: choices[pick % choices.length], value };
   });
 
+const scientific = (number) =>
+  number.replace(/(\d)(\d*)\.(\d*)/, (_, first, rest, part) => `${first}.${rest}${part}e${rest.length}`);
+
 const COLUMNS = {
   'l LONG': fc.oneof(
     spelt(fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n).map(String), (n) => [n, `"${n}"`]),
@@ -85,7 +88,7 @@ const COLUMNS = {
   ),
   'm DECIMAL(38,10)': spelt(
     fc.tuple(sign, fc.bigInt(1n, 10n ** 28n - 1n), digits(10, 10)).map(([s, whole, part]) => `${s}${whole}.${part}`),
-    (n) => [n, `"${n}"`, `${n}00`, `${n.replace('.', '')}e-10`],
+    (n) => [n, `"${n}"`, `${n}00`, scientific(n)],
   ),
   'd DOUBLE': spelt(
     fc.double({ noNaN: true, noDefaultInfinity: true }).map((n) => n + 0),

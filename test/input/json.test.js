@@ -30,6 +30,7 @@ describe('values', () => {
         [1000, '2.50000000000000000000', '1e400'],
       ],
     );
+    await everyWayGives('d DECIMAL(4,2)', '{"d":125e-2}{"d":0.00125e3}', [['1.25'], ['1.25']]);
     const name = await ways.table('l LONG');
     await refused(ways.db.importFiles(name, bytes('{"l":1.00000000000000000001}')), 'invalid', 'not a valid long');
   });

@@ -20,9 +20,8 @@ export async function refuseUnknownFields(table: SourceTable, columns: readonly 
   const known = new Set(columns.map(({ name }) => foldCase(name)));
   const unknown = table.fields.find(({ name, optionalFrom }) => !optionalFrom && !known.has(foldCase(name)));
   if (!unknown) return;
-  const first = await table.firstRowWith?.(unknown.name);
-  const where = first ? `${await table.locate(first.row)}: ` : table.syntax === 'csv' ? 'line 1: ' : '';
-  const fault = unknownColumn(unknown.name, columns, first?.value);
+  const where = table.syntax === 'csv' ? 'line 1: ' : '';
+  const fault = unknownColumn(unknown.name, columns);
   throw invalid(
     about(
       table.name,

@@ -113,8 +113,6 @@ export interface SourceTable {
   readonly parts?: readonly number[];
   /** Where a row, counted from 1, stands: "line 55" or "row 54". */
   locate(row: number): Promise<string>;
-  /** The first row that has this field, where not all do. */
-  firstRowWith?(field: string): Promise<{ row: number; value: string }>;
   /** Changes `sql` to a slower and surer way of reading, after DuckDB has failed. Returns whether it did. */
   tidy?(): Promise<boolean>;
   /** Why DuckDB could not read it, in the user's terms. */

@@ -43,7 +43,7 @@ function readInto(rows: JsonRows, parcel: Parcel, definition: Definition): void 
     const reason = first ? undefined : rows.take(place);
     if (reason !== undefined) first = { place, reason, text: '' };
   };
-  for (const _ of new JsonReader(inMemory(text), { ...sinkOf(rows, refuse), take }, root).read());
+  for (const _ of new JsonReader(inMemory(text), { ...sinkOf(rows), take }, root).read());
   if (first) refuse(first);
 }
 

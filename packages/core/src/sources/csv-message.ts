@@ -30,7 +30,8 @@ const columnOf = (cell: string | null, columns: readonly Column[]): Column | und
 const letters = (name: string): string => foldCase(name).replace(/[^\p{L}\p{N}]/gu, '');
 
 const isNear = (cell: string, { name }: Column): boolean =>
-  Math.abs(letters(cell).length - letters(name).length) < 2 && distance(letters(cell), letters(name)) <= Math.min(2, Math.floor(name.length / 2));
+  Math.abs(letters(cell).length - letters(name).length) < 2 &&
+  distance(letters(cell), letters(name)) <= Math.min(2, Math.floor(name.length / 2));
 
 /** Whether a line of several cells is meant as a header. One name alone might be a value. */
 function looksLikeHeader(cells: Cells, columns: readonly Column[]): boolean {

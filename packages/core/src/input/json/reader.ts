@@ -1,9 +1,9 @@
 // Finds the rows of JSON: objects one after another, in arrays, or in the array at a path inside each value. Files,
 // bodies, objects and messages all come through here. Each value becomes a row or a fault, or else the input is refused.
-import { invalid, shown } from '../../errors.ts';
+import { invalid, shown, tooLarge } from '../../errors.ts';
 import { limits } from '../../limits.ts';
 import { keysOfPath } from '../../model/reading.ts';
-import { endByBrackets, endByLines, endOfElement } from './recover.ts';
+import { endByBrackets, endByLines, endOfElement, isWholeInput } from './recover.ts';
 import type { RowScanner } from './row.ts';
 import {
   CLOSE_ARRAY,
@@ -36,7 +36,8 @@ export interface RowSink {
   take(place: Place): string | undefined;
   /** Whether that row is of nothing but known columns. */
   fits(): boolean;
-  /** Throws to refuse the input. */
+  /** Otherwise `fault` throws. */
+  readonly skipsBadRows: boolean;
   fault(fault: Fault): void;
 }
 
@@ -48,7 +49,6 @@ export interface Root {
 
 const TOO_LARGE = Number.MIN_SAFE_INTEGER;
 const RECORD_SEPARATOR = 0x1e;
-const NO_OBJECT = 'a row must be a JSON object';
 const EXCERPT_BYTES = 1024;
 
 type Scan = (bytes: Buffer, from: number) => number;
@@ -80,9 +80,9 @@ export class JsonReader {
   /** Pauses now and then, so that a caller can let other work in. */
   *read(): Generator<void> {
     for (let byte = this.nextValue(); byte !== END; byte = this.nextValue()) {
-      const isBare = this.keys.length === 0 || (this.root?.isDefault && this.isBare(byte));
+      const isBare = this.keys.length === 0 || this.isBare(byte);
       if (isBare && byte !== OPEN_ARRAY) this.bareRow(byte);
-      else if (this.isWhole(byte, isBare)) yield* isBare ? this.array() : this.wrapper(0);
+      else if (this.mayEnter(isBare)) yield* isBare ? this.array() : this.wrapper();
       this.values++;
       if (this.isDue()) yield;
     }
@@ -147,6 +147,7 @@ export class JsonReader {
   }
 
   private isBare(byte: number): boolean {
+    if (!this.root?.isDefault) return false;
     if (byte !== OPEN_OBJECT) return true;
     const { scanner } = this.sink;
     if (this.parse(this.scanRow) < 0 || scanner.count === 0) return false;
@@ -158,7 +159,7 @@ export class JsonReader {
     this.hasBareRows ||= byte === OPEN_OBJECT;
     this.rows++;
     if (end < 0) this.brokenValue(end);
-    else if (byte !== OPEN_OBJECT) this.reject(this.line, NO_OBJECT, this.input.endOfLine(end));
+    else if (byte !== OPEN_OBJECT) this.noObject(this.line, this.input.endOfLine(end));
     else this.row(this.sink.scanner.saw & SAW_LINE_END ? -this.rows : this.line, end);
   }
 
@@ -169,12 +170,15 @@ export class JsonReader {
     else this.position = end;
   }
 
-  private reject(place: Place, reason: string, end: number): void {
-    const isTooLarge = end - this.position > limits.rowBytes;
-    const text = this.input.text(this.position, isTooLarge ? this.position + EXCERPT_BYTES : end).trimEnd();
-    const why = reason === NO_OBJECT ? `${reason}: ${shown(text)}` : reason;
-    this.sink.fault({ place, reason: why, text, isTooLarge: isTooLarge && reason.startsWith('a row may') });
+  private reject(place: Place, reason: string, end: number, isTooLarge = false): void {
+    const cut = end - this.position > limits.rowBytes ? this.position + EXCERPT_BYTES : end;
+    this.sink.fault({ place, reason, text: this.input.text(this.position, cut).trimEnd(), isTooLarge });
     this.moveTo(end);
+  }
+
+  private noObject(place: Place, end: number): void {
+    const text = this.input.text(this.position, Math.min(end, this.position + EXCERPT_BYTES));
+    this.reject(place, `a row must be a JSON object: ${shown(text)}`, end);
   }
 
   /** What is wrong with the value at the position, given what `parse` returned, and where it ends if that is known. */
@@ -183,57 +187,51 @@ export class JsonReader {
     if (parsed === TOO_LARGE) return `a row may take at most ${limits.rowBytes} bytes`;
     const at = Math.min(position + ~parsed, end);
     const lines = input.lineEnds(position, at);
-    const excerpt = input.text(Math.max(position, at - 60), Math.min(at + 40, end));
-    if (at === input.size && end === input.size && excerpt === '') return 'this is not valid JSON: it ends too soon';
-    return `this is not valid JSON${lines > 0 ? `, at line ${this.line + lines}` : ''}: ${shown(excerpt.trim())}`;
+    const excerpt = input.text(Math.max(position, at - 60), Math.min(at + 40, end)).trim();
+    const cause =
+      at === input.size
+        ? ' (it ends too soon)'
+        : /^(\/[/*]|#)/.test(input.text(at, at + 2))
+          ? ' (it has a comment)'
+          : '';
+    return `this is not valid JSON${lines > 0 ? `, at line ${this.line + lines}` : ''}${cause}${excerpt && `: ${shown(excerpt)}`}`;
   }
 
   private brokenValue(parsed: number): void {
     const { input, position } = this;
     const end = (parsed === TOO_LARGE && endByBrackets(input, position)) || endByLines(input, position);
     const hint = parsed === TOO_LARGE && !this.root ? '; if it holds an array of rows, give json_root' : '';
-    this.reject(this.line, this.faultOf(parsed, end) + hint, end);
+    this.reject(this.line, this.faultOf(parsed, end) + hint, end, parsed === TOO_LARGE);
   }
 
   /** Refuses the input, since no one row is to blame. */
   private broken(parsed = ~0): Error {
-    return invalid(`line ${this.line}: ${this.faultOf(parsed)}`);
+    return (parsed === TOO_LARGE ? tooLarge : invalid)(`line ${this.line}: ${this.faultOf(parsed)}`);
   }
 
   /**
-   * Whether to enter an array or wrapper. One among several values is checked first, and rejected whole, since rows
-   * cannot be taken back. One that is the whole input is entered, so that a broken row in it is rejected alone.
+   * Whether to enter an array or a wrapper. One among several values is checked first, and rejected whole, since its rows
+   * could not be taken back. One that is the whole input is entered, so that a broken row in it is rejected alone.
    */
-  private isWhole(byte: number, isArray: boolean | undefined): boolean {
+  private mayEnter(isArray: boolean): boolean {
     const { input, position } = this;
     const first = input.at(input.after(position + 1, isSpace));
-    if (
-      isArray &&
-      first === OPEN_OBJECT &&
-      input.after(input.endOfLine(position), isSpace) === input.size &&
-      this.values === 0
-    )
-      return true;
+    const mayHoldRows = !isArray || first === OPEN_OBJECT;
+    if (mayHoldRows && !this.sink.skipsBadRows) return true;
     const end = this.parse(this.scanValue);
-    if (end === TOO_LARGE && isOpener(byte)) return true;
-    const after = input.at(input.after(end < 0 ? input.endOfLine(position) : end, isSpace));
-    const isLaidOut = end < 0 && (isArray ? first === OPEN_OBJECT && this.opensLines() : after !== OPEN_OBJECT);
-    if (this.values === 0 && isOpener(byte) && (after === END || isLaidOut)) return true;
-    const isNoRows = first === CLOSE_ARRAY && !this.hasBareRows && after !== OPEN_OBJECT;
-    if (end >= 0 && (!isArray || first === OPEN_OBJECT || isNoRows)) return true;
+    if (end === TOO_LARGE ? isOpener(input.at(position)) : end >= 0 && mayHoldRows) return true;
+    if (end < 0) {
+      if (this.values === 0 && isWholeInput(input, position)) return true;
+      this.rows++;
+      this.brokenValue(end);
+      return false;
+    }
+    const after = input.at(input.after(end, isSpace));
+    const isAmongObjects = this.hasBareRows || after === OPEN_OBJECT;
+    if (first === CLOSE_ARRAY ? !isAmongObjects : this.values === 0 && after === END) return true;
     this.rows++;
-    if (end < 0) this.brokenValue(end);
-    else this.reject(this.line, NO_OBJECT, end);
+    this.noObject(this.line, end);
     return false;
-  }
-
-  /** Whether the array here goes on in the lines below, and is not one broken line among others. */
-  private opensLines(): boolean {
-    const next = this.input.after(this.input.endOfLine(this.position), isSpace);
-    const end = this.input.endOfLine(this.position);
-    return (
-      this.input.at(next) !== OPEN_ARRAY && !/\]\s*$/.test(this.input.text(Math.max(end - 64, this.position), end))
-    );
   }
 
   private *array(): Generator<void> {
@@ -260,20 +258,19 @@ export class JsonReader {
   private brokenElement(parsed: number): void {
     const found = endOfElement(this.input, this.position, parsed === TOO_LARGE ? Infinity : limits.rowBytes);
     if (!found) throw this.broken(parsed < 0 ? parsed : ~(parsed - this.position));
-    this.reject(-this.rows, parsed < 0 ? this.faultOf(parsed, found.end) : NO_OBJECT, found.end);
+    if (parsed >= 0) this.noObject(-this.rows, found.end);
+    else this.reject(-this.rows, this.faultOf(parsed, found.end), found.end, parsed === TOO_LARGE);
     this.moveTo(found.next);
   }
 
   /** Reads the rows at the root, and rejects a value that has none. */
-  private *wrapper(depth: number): Generator<void, boolean> {
+  private *wrapper(): Generator<void> {
     const { position, line } = this;
-    const found = yield* this.descend(depth);
-    if (found) return true;
+    if (yield* this.descend(0)) return;
     const end = this.position;
     [this.position, this.line] = [position, line];
     this.rows++;
     this.reject(line, `there is no array at ${this.root?.path}, the json_root`, end);
-    return false;
   }
 
   /** Passes a value that the first keys of the root lead to. Returns whether the rest lead to an array. */

@@ -81,6 +81,19 @@ export function endByLines(input: ByteWindow, start: number): number {
   return end;
 }
 
+/** Whether a broken array or wrapper goes on to the end, and is not one line among others. */
+export function isWholeInput(input: ByteWindow, start: number): boolean {
+  const end = input.endOfLine(start);
+  const next = input.at(input.after(end, isSpace));
+  if (input.at(start) === OPEN_OBJECT) return next !== OPEN_OBJECT || lastByte(input, start, end) === OPEN_ARRAY;
+  if (input.at(start) !== OPEN_ARRAY) return false;
+  const startsWithRow = input.at(input.after(start + 1, isSpace)) === OPEN_OBJECT;
+  const isAlone = input.after(start + 1, isIndent) === end;
+  return (
+    next === END || isAlone || (startsWithRow && next !== OPEN_ARRAY && lastByte(input, start, end) !== CLOSE_ARRAY)
+  );
+}
+
 /** Of an object in an array whose elements each start a line. It includes the comma. */
 function endByIndent(input: ByteWindow, start: number): number | undefined {
   const indent = input.at(start) === OPEN_OBJECT ? indentOf(input, start) : undefined;

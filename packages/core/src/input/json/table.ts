@@ -18,11 +18,12 @@ export function refuse({ place, reason, isTooLarge }: Fault): never {
   throw (isTooLarge ? tooLarge : invalid)(`${placeText(place)}: ${reason}`);
 }
 
-export const sinkOf = (rows: JsonRows, fault: RowSink['fault']): RowSink => ({
+export const sinkOf = (rows: JsonRows, leaveOut?: RowSink['fault']): RowSink => ({
   scanner: rows.scanner,
   take: (place) => rows.take(place),
   fits: () => rows.fits(),
-  fault,
+  skipsBadRows: leaveOut !== undefined,
+  fault: leaveOut ?? refuse,
 });
 
 /** Objects come one to a line, but their writer knows them as rows. */
@@ -44,7 +45,7 @@ async function readJson(
   const rows = new JsonRows(job.lease.scratchPath(), into);
   const root = rootOf(input, into);
   const leaveOut = ({ place, reason, text }: Fault) => reject?.({ file: name, place: placeText(place), reason, text });
-  const sink = sinkOf(rows, reject ? leaveOut : refuse);
+  const sink = sinkOf(rows, reject && leaveOut);
   const reader = new JsonReader(source, input.isObjects ? byRows(sink) : sink, root);
   try {
     for (const _ of reader.read()) await setImmediate();

@@ -40,10 +40,12 @@ const significantDigits = (text: string): string => `trim(regexp_replace(${text}
 export function decimalFromText(text: string, type: ColumnType): string {
   const fraction = String.raw`\.\d{0,${decimalParts(type).scale}}0*`;
   const value = `TRY_CAST(${text} AS ${sqlType(type)})`;
-  const isExact = `${significantDigits(`CAST(${value} AS VARCHAR)`)} = ${significantDigits(text)}
-    AND CAST(CAST(${value} AS VARCHAR) AS DOUBLE) = TRY_CAST(${text} AS DOUBLE)`;
+  // DuckDB rounds or refuses the digits before it applies an exponent, as in 125e-2, but not those of a double's own text.
+  const byDouble = `TRY_CAST(CAST(TRY_CAST(${text} AS DOUBLE) AS VARCHAR) AS ${sqlType(type)})`;
+  const isExact = `${significantDigits('CAST(v AS VARCHAR)')} = ${significantDigits(text)}
+    AND CAST(CAST(v AS VARCHAR) AS DOUBLE) = TRY_CAST(${text} AS DOUBLE)`;
   return `CASE WHEN ${matches(text, String.raw`\s*[+-]?(?:\d+(?:${fraction})?|${fraction})\s*`)} AND trim(${text}, ' +-.') <> '' THEN ${value}
-    WHEN ${matches(text, String.raw`\s*[+-]?[\d.]{1,40}[eE][+-]?\d+\s*`)} AND ${isExact} THEN ${value} END`;
+    WHEN ${matches(text, String.raw`\s*[+-]?[\d.]{1,40}[eE][+-]?\d+\s*`)} THEN list_filter([${value}, ${byDouble}], lambda v: ${isExact})[1] END`;
 }
 
 /** Whether the number's double gives its digits back: as its shortest form, or printed to that many digits. */
