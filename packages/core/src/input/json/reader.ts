@@ -3,6 +3,7 @@
 import { invalid, shown, tooLarge } from '../../errors.ts';
 import { limits } from '../../limits.ts';
 import { keysOfPath } from '../../model/reading.ts';
+import { ROW_TOO_LARGE } from '../lines.ts';
 import { endByBrackets, endByLines, endOfElement, isWholeInput } from './recover.ts';
 import type { RowScanner } from './row.ts';
 import {
@@ -61,6 +62,8 @@ export class JsonReader {
   private readonly input: ByteWindow;
   private readonly sink: RowSink;
   private readonly root: Root | undefined;
+  /** What the bytes were converted from, for messages. */
+  private readonly encoding: string | undefined;
   private readonly keys: readonly string[];
   private readonly tokens = new Tokenizer();
   private position = 0;
@@ -70,7 +73,8 @@ export class JsonReader {
   private pauseAt = WINDOW_BYTES;
   private hasBareRows = false;
 
-  constructor(source: ByteSource, sink: RowSink, root?: Root) {
+  constructor(source: ByteSource, sink: RowSink, root?: Root, encoding?: string) {
+    this.encoding = encoding;
     this.input = new ByteWindow(source);
     this.sink = sink;
     this.root = root;
@@ -164,7 +168,7 @@ export class JsonReader {
   }
 
   private row(place: Place, end: number): void {
-    const reason = this.sink.scanner.fault() ?? this.sink.take(place);
+    const reason = this.sink.scanner.fault(this.encoding) ?? this.sink.take(place);
     if (reason !== undefined) this.reject(place, reason, end);
     else if (this.sink.scanner.saw & SAW_LINE_END) this.moveTo(end);
     else this.position = end;
@@ -184,7 +188,7 @@ export class JsonReader {
   /** What is wrong with the value at the position, given what `parse` returned, and where it ends if that is known. */
   private faultOf(parsed: number, end = this.input.size): string {
     const { input, position } = this;
-    if (parsed === TOO_LARGE) return `a row may take at most ${limits.rowBytes} bytes`;
+    if (parsed === TOO_LARGE) return ROW_TOO_LARGE;
     const at = Math.min(position + ~parsed, end);
     const lines = input.lineEnds(position, at);
     const excerpt = input.text(Math.max(position, at - 60), Math.min(at + 40, end)).trim();

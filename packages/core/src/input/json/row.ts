@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { shown } from '../../errors.ts';
 import { foldCase } from '../../model/names.ts';
+import { notText } from '../lines.ts';
 import { viewOf } from '../text-columns.ts';
 import {
   BACKSLASH,
@@ -124,9 +125,8 @@ export class RowScanner {
   }
 
   /** Why the row, which is valid JSON, could not be stored whole. */
-  fault(): string | undefined {
-    if (this.saw & SAW_NON_ASCII && !isUtf8(this.bytes.subarray(this.start, this.end)))
-      return 'the text is not UTF-8; give its --encoding, such as windows-1252';
+  fault(encoding: string | undefined): string | undefined {
+    if (this.saw & SAW_NON_ASCII && !isUtf8(this.bytes.subarray(this.start, this.end))) return notText(encoding);
     if (this.saw & SAW_HALF_PAIR) {
       const member = this.members.find(({ key, saw }) => (key.saw | saw) & SAW_HALF_PAIR);
       return `column ${shown(member?.key.name ?? '')} holds half a surrogate pair, which is not valid Unicode`;

@@ -46,7 +46,7 @@ async function readJson(
   const root = rootOf(input, into);
   const leaveOut = ({ place, reason, text }: Fault) => reject?.({ file: name, place: placeText(place), reason, text });
   const sink = sinkOf(rows, reject && leaveOut);
-  const reader = new JsonReader(source, input.isObjects ? byRows(sink) : sink, root);
+  const reader = new JsonReader(source, input.isObjects ? byRows(sink) : sink, root, input.encoding);
   try {
     for (const _ of reader.read()) await setImmediate();
     if (reader.values === 0 && input.format === 'json')
