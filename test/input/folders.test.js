@@ -96,6 +96,13 @@ test('files whose schemas differ get the types that hold them all', async () => 
   ]);
 });
 
+test('among more files than one query reads, the last row of a key still wins', async () => {
+  const part = fixtureBytes(`hive/${PARTS[0]}`);
+  const folder = folderOf(Object.fromEntries(Array.from({ length: 70 }, (_, n) => [`odd=${n % 2}/n=${n}/a`, part])));
+  const { rows } = await load(folder, { rowKeys: ['odd'] });
+  expect(rows.map(String)).toEqual(['1,10,0,68', '1,10,1,69']);
+});
+
 test('a marker among files that a shell has listed is left out', async () => {
   const folder = folderOf({ _SUCCESS: '', 'a.csv': 'a\n1\n' });
   const { rows, notes } = await load([join(folder, '_SUCCESS'), join(folder, 'a.csv')]);

@@ -20,6 +20,8 @@ const DIRECT_BYTES = 4 * 1024 * 1024;
 /** Typed values need no parsing. */
 const DIRECT_TYPED_BYTES = 64 * 1024 * 1024;
 const DIRECT_ROWS = 200_000;
+/** DuckDB holds buffers for every scan in a query, so a folder of thousands of files would use up its memory. */
+const INPUTS_AT_ONCE = 64;
 
 /** Inference would choose these types even beside a day that there is not, as long as it has their form. */
 const FORMS: Record<string, RegExp> = {
@@ -182,6 +184,17 @@ async function withoutBadRows(
   return { sql, read, rows: read - bad.length, bytes: file?.bytes ?? table.bytes };
 }
 
+async function united(job: Job, selects: readonly string[]): Promise<string> {
+  if (selects.length <= INPUTS_AT_ONCE) return unionAll(selects);
+  const paths: string[] = [];
+  for (let start = 0; start < selects.length; start += INPUTS_AT_ONCE) {
+    const path = job.lease.scratchPath();
+    await job.duckdb.rows(writeScratch(unionAll(selects.slice(start, start + INPUTS_AT_ONCE)), path, FAST_TO_WRITE));
+    paths.push(path);
+  }
+  return `SELECT * FROM ${readParquet(paths)}`;
+}
+
 /** The inputs' rows, cast to the columns and numbered in order of arrival. With `reject`, bad rows go there. */
 export async function typedRows(
   job: Job,
@@ -205,5 +218,5 @@ export async function typedRows(
     rows += checked.rows;
     bytes += checked.bytes;
   }
-  return { sql: unionAll(selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
+  return { sql: await united(job, selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
 }
