@@ -27,6 +27,15 @@ export const limits = {
   adoptRows: 100_000,
   /** DuckDB's own row group size, which its scans are tuned for. */
   rowGroupRows: 122_880,
+  /** Fewer rows are aggregated in less time than a kept partial result takes to open. */
+  reusedRows: 10_000,
+  /** A partial result must be this much smaller than its rows to be worth keeping. */
+  reuseShrinking: 8,
+  /** Splitting a query of more columns or expressions costs several times what running it does. */
+  reusedColumns: 200,
+  reusedExpressions: 2000,
+  /** A smaller file is scanned in no time, with or without a local copy of its live rows. */
+  copiedFileRows: 50_000,
   /** One message of a stream, once unzipped; and about as much as is decoded at a time. */
   messageBytes: 8 * MB,
   messageRows: 250_000,

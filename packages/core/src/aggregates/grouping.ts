@@ -1,12 +1,11 @@
 // How a SELECT over one table groups its rows. Workers, projections and estimates all stand in for such a table with
 // one row of each group, so that the query's own expressions, rollups, HAVING and aliases need no rewriting.
-import { present } from '../errors.ts';
+
 import type { Column } from '../model/definition.ts';
-import type { Plan, PrunedRelation } from '../plan/plan.ts';
-import { emptyTable } from '../plan/relations-sql.ts';
-import { aliasOf } from '../sql/scopes.ts';
+import type { PrunedRelation } from '../plan/plan.ts';
+import { isKnownNode, isKnownSelect, isKnownTable, isPlainStar } from '../sql/known.ts';
 import type { Select } from '../sql/select.ts';
-import { constantText, type Expression, expressionsIn, type QueryNode, renderQuery, sqlFold } from '../sql/tree.ts';
+import { constantText, type Expression, expressionsIn, type QueryNode, sqlFold } from '../sql/tree.ts';
 import { columnSql, type Portable } from './portable.ts';
 
 export interface Grouping {
@@ -36,7 +35,10 @@ export function resolve(
   aliasFirst: boolean,
 ): Expression | undefined {
   const items = node.select_list ?? [];
-  if (expression.class === 'CONSTANT') return hasStar(items) ? undefined : items[Number(constantText(expression)) - 1];
+  if (expression.class === 'CONSTANT')
+    return hasStar(items) || expression.value?.type.id !== 'INTEGER'
+      ? undefined
+      : items[Number(constantText(expression)) - 1];
   const named = ({ column_names: path }: Expression): Expression[] =>
     path?.length === 1 ? items.filter(({ alias }) => alias && sqlFold(alias) === sqlFold(path[0] ?? '')) : [];
   const [item, ...rivals] = named(expression);
@@ -68,10 +70,21 @@ export const operandsOf = ({ children = [], filter }: Expression): Expression[] 
 
 /** The SELECT that reads this relation and nothing else, if no other reads it. */
 export function soleReader({ scopes }: Select, { tables: [table, other] }: PrunedRelation): QueryNode | undefined {
-  const place =
-    table && !other && !table.column_name_alias?.length && !table.sample ? scopes.places.get(table) : undefined;
-  return place?.joins.length === 0 && !place.select.sample ? place.select : undefined;
+  const place = table && !other && isKnownTable(table) ? scopes.places.get(table) : undefined;
+  return place?.joins.length === 0 && isKnownSelect(place.select) ? place.select : undefined;
 }
+
+/** Whether a part of what a SELECT computes sees its table only through named columns. */
+function isKnownOutput(node: QueryNode, output: Expression, portable: Portable): boolean {
+  if (output.class === 'STAR') return isOrderByAll(node, output);
+  if (output.class === 'SUBQUERY' || output.class === 'POSITIONAL_REFERENCE') return false;
+  return isKnownNode(output) || portable.clockType(output) !== undefined || portable.accepts(output);
+}
+
+const isOrderByAll = (node: QueryNode, star: Expression): boolean =>
+  ordersOf(node).length === 1 &&
+  ordersOf(node)[0]?.expression === star &&
+  isPlainStar({ ...star, columns: undefined } as Expression);
 
 /** Undefined unless the SELECT groups, and its filter, keys and aggregates' arguments are all functions of one row. */
 export function groupingOf(node: QueryNode, portable: Portable): Grouping | undefined {
@@ -81,8 +94,8 @@ export function groupingOf(node: QueryNode, portable: Portable): Grouping | unde
     !call.schema && !call.export_state && !call.order_bys?.orders?.length && operandsOf(call).every(portable.accepts);
   const found = groupKeys(node, portable, calls);
   const all = found.filter((key) => key !== undefined).filter(portable.accepts);
-  const hasQueries = outputs.some((output) => output.class === 'SUBQUERY' || output.class === 'POSITIONAL_REFERENCE');
-  if (all.length < found.length || !calls.every(isPlain) || hasQueries || hasStar(node.select_list)) return undefined;
+  const isUnderstood = outputs.every((output) => isKnownOutput(node, output, portable));
+  if (all.length < found.length || !calls.every(isPlain) || !isUnderstood) return undefined;
   if (node.where_clause && !portable.accepts(node.where_clause)) return undefined;
   const keys = all.filter((key) => portable.columnsIn([key]).length > 0);
   // With only constants, GROUP BY ALL groups nothing.
@@ -98,17 +111,4 @@ export function groupRow(keys: readonly Expression[], portable: Portable): Map<C
   for (const [index, column] of sampled.entries())
     columns.set(column, sampled.length > 1 ? `(${row}).v${index}` : `first(${columnSql(column)})`);
   return columns;
-}
-
-/** The names that DuckDB gives a SELECT's unnamed columns, which rewriting its aggregates must not change. */
-export async function columnNames(
-  { session }: Plan,
-  node: QueryNode,
-  relation: PrunedRelation,
-): Promise<Map<Expression, string>> {
-  const from_table = { type: 'BASE_TABLE', table_name: '#empty', alias: aliasOf(present(node.from_table)) };
-  const alone = await renderQuery(session.job.duckdb, { ...node, cte_map: {}, where_clause: undefined, from_table });
-  const names = (await session.run(`WITH "#empty" AS (${emptyTable(relation)}) ${alone}`)).columnNames();
-  const items = [...(node.select_list ?? []).entries()].filter(([, item]) => !item.alias && !item.column_names);
-  return new Map(items.map(([index, item]) => [item, present(names[index])]));
 }

@@ -58,5 +58,26 @@ export const TRAVELS =
 export const halvesOf = ({ distinct, function_name: name = '', children = [] }: Expression): Halves | undefined =>
   distinct || children.length > 1 ? undefined : HALVES.get(sqlFold(name));
 
-export const partialsSql = (call: Expression, { partials }: Halves, portable: Portable): Promise<string[]> =>
-  portable.render(partials.map((name) => ({ ...call, function_name: name })));
+/** Whether an aggregate gives the same answer however often a row is repeated. `max(x, 2)` does not. */
+export const ignoresRepeats = ({ distinct, function_name: name = '', children = [] }: Expression): boolean =>
+  children.length === 1 && (/^(min|max)$/.test(name) || (distinct === true && OF_DISTINCT.test(name)));
+
+const OF_DISTINCT =
+  /^(count|sum|avg|mean|median|approx_count_distinct|list|array_agg|var(iance|_pop|_samp)|stddev(_pop|_samp)?)$/;
+
+/** The text of each partial aggregate, for each of the calls that has halves. */
+export async function partialsSql(
+  calls: readonly Expression[],
+  portable: Portable,
+): Promise<Map<Expression, string[]>> {
+  const partials = calls.map((call) =>
+    (halvesOf(call)?.partials ?? []).map((name) => ({ ...call, function_name: name })),
+  );
+  const texts = await portable.render(partials.flat());
+  let taken = 0;
+  const next = ({ length }: readonly Expression[]): string[] => {
+    taken += length;
+    return texts.slice(taken - length, taken);
+  };
+  return new Map(calls.map((call, index) => [call, next(partials[index] ?? [])]));
+}

@@ -4,26 +4,23 @@ import { present } from '../errors.ts';
 import type { Column } from '../model/definition.ts';
 import type { Plan, Relation } from '../plan/plan.ts';
 import type { Session } from '../plan/session.ts';
-import { type IsColumn, PURE_CLASSES } from '../sql/conditions.ts';
+import type { IsColumn } from '../sql/conditions.ts';
+import { isRowFunction, isRowNode } from '../sql/known.ts';
+import { CLOCKS } from '../sql/known-functions.ts';
+import { renderExpressions } from '../sql/render.ts';
 import { aliasOf } from '../sql/scopes.ts';
-import { constant, type Expression, expressionsIn, renderExpressions, sqlFold, type TableRef } from '../sql/tree.ts';
-
-/** The ways to ask the time, with the type of each answer. */
-const CLOCKS = new Map([
-  ...['now', 'get_current_timestamp', 'transaction_timestamp', 'current_timestamp'].map(
-    (name) => [name, 'TIMESTAMP WITH TIME ZONE'] as const,
-  ),
-  ...['today', 'current_date'].map((name) => [name, 'DATE'] as const),
-  ...['localtimestamp', 'current_localtimestamp'].map((name) => [name, 'TIMESTAMP'] as const),
-]);
+import { constant, type Expression, expressionsIn, sqlFold, type TableRef } from '../sql/tree.ts';
 
 /** Tells which expressions a worker can compute from one row of a table, and writes them for it. */
 export class Portable {
   readonly columns: readonly Column[];
   readonly isColumn: IsColumn;
+  /** Which functions it accepts. */
+  allows: (name: string) => boolean = isRowFunction;
   private readonly session: Session;
   private readonly kinds: FunctionKinds;
   private readonly table: TableRef;
+  private readonly byName: ReadonlyMap<string | undefined, Column>;
 
   constructor(session: Session, kinds: FunctionKinds, table: TableRef, columns: readonly Column[], isColumn: IsColumn) {
     this.session = session;
@@ -31,6 +28,7 @@ export class Portable {
     this.table = table;
     this.columns = columns;
     this.isColumn = isColumn;
+    this.byName = new Map(columns.map((column) => [sqlFold(column.name), column]));
   }
 
   reshapes = ({ class: kind, function_name: name = '' }: Expression): boolean =>
@@ -39,7 +37,7 @@ export class Portable {
   columnOf({ column_names: path = [] }: Expression): Column | undefined {
     const [name, qualifier, ...more] = path.map(sqlFold).reverse();
     const isOurs = more.length === 0 && (qualifier === undefined || qualifier === aliasOf(this.table));
-    return isOurs ? this.columns.find((column) => sqlFold(column.name) === name) : undefined;
+    return isOurs ? this.byName.get(name) : undefined;
   }
 
   columnsIn(expressions: readonly Expression[]): Column[] {
@@ -50,9 +48,7 @@ export class Portable {
     expressionsIn(expression).every((node) => {
       if (this.clockType(node)) return true;
       if (node.class === 'COLUMN_REF') return this.columnOf(node) !== undefined;
-      const isPlainCall =
-        (node.schema ?? 'main') === 'main' && !this.kinds.unstable.has(sqlFold(node.function_name ?? ''));
-      return PURE_CLASSES.test(node.class) && !node.type.includes('GROUPING') && isPlainCall && !this.reshapes(node);
+      return isRowNode(node, this.allows);
     });
 
   /** Each in brackets. The clock becomes the coordinator's, which also pruned. */
@@ -69,7 +65,7 @@ export class Portable {
   }
 
   clockType(node: Expression): string | undefined {
-    if (this.isColumn(node) || node.children?.length || node.schema) return undefined;
+    if (this.isColumn(node) || node.children?.length || node.schema || node.class === 'WINDOW') return undefined;
     return CLOCKS.get(sqlFold(node.column_names?.[0] ?? node.function_name ?? ''));
   }
 }

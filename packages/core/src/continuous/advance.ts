@@ -13,7 +13,7 @@ import { attached, type ContinuousQuery, type Failure } from '../model/attachmen
 import { QUERY_MARK, replacesRows, WINDOW_MARK } from '../model/definition.ts';
 import { traced } from '../observe/spans.ts';
 import { pinKey, pinnedAt } from '../plan/tables.ts';
-import { capture, withFieldNames } from '../query/capture.ts';
+import { asValuesOf, capture } from '../query/capture.ts';
 import { streamOf } from './define.ts';
 import { streamClockMs } from './expiry.ts';
 import { lagMsOf } from './status.ts';
@@ -54,13 +54,7 @@ async function computeWindows(
     );
     if (table.fields.length !== columns.length)
       throw conflict('a table that it reads with a star has changed its columns; create the query again');
-    if (table.rows)
-      tables.push(
-        withFieldNames(
-          table,
-          columns.map(({ name }) => name),
-        ),
-      );
+    if (table.rows) tables.push(asValuesOf(table, columns));
   }
   if (tables.length === 0) return [];
   return withInputFaults(job, tables, columns, async () => {

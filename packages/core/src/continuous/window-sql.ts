@@ -53,7 +53,7 @@ export async function windowByWindow(
   query: WindowedSelect,
   { table, columns, time }: Stream,
 ): Promise<WindowSql> {
-  const template = await splice(duckdb, query.select.root, { texts: boundsTexts(query), asWritten: true });
+  const template = await splice(duckdb, query.select, { texts: boundsTexts(query), asWritten: true });
   const one = (window: number): string => {
     const events = `SELECT ${columns.map(columnSql)} FROM ${table} WHERE ${inWindowsSql(query, time, columnSql(time), [window, window])}`;
     const sql = template.replaceAll(identifier(WINDOW), `CAST(${window} AS BIGINT)`).replaceAll(EVENTS, () => events);
@@ -112,7 +112,7 @@ export async function windowsTogether(
   const texts = boundsTexts(query).set(start, `${identifier(WINDOW)} * ${query.slideMs}`);
   const modifiers = root.modifiers?.filter(({ type }) => type !== 'ORDER_MODIFIER');
   const grouped = { ...root, ...grouping, modifiers, select_list: [...present(root.select_list), start] };
-  const template = await splice(duckdb, grouped, { texts, asWritten: true });
+  const template = await splice(duckdb, query.select, { root: grouped, texts, asWritten: true });
   const [first, last] = windowsSql(query, timeMsSql(time, columnSql(time)));
   const events = (windows: readonly number[]): string => {
     const runs = coveringRuns(windows, RANGES);

@@ -4,6 +4,8 @@ import {
   DuckDBInstance,
   type DuckDBPreparedStatement,
   type DuckDBValue,
+  LIST,
+  VARCHAR,
 } from '@duckdb/node-api';
 import { textDecoder } from '@duckdb/node-api/lib/vectors/dataAccessors.js';
 import bindings from '@duckdb/node-bindings';
@@ -64,37 +66,53 @@ export class DuckDB {
     else connection.closeSync();
   }
 
-  async rows(sql: string, values?: DuckDBValue[]): Promise<DuckDBValue[][]> {
+  private async borrowing<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
     const connection = await this.connect();
     try {
-      return await (await connection.run(sql, values)).getRows();
+      return await work(connection);
     } finally {
       this.release(connection, true);
     }
+  }
+
+  rows(sql: string, values?: DuckDBValue[]): Promise<DuckDBValue[][]> {
+    return this.borrowing(async (connection) => (await connection.run(sql, values)).getRows());
   }
 
   async value(sql: string, values?: DuckDBValue[]): Promise<DuckDBValue | undefined> {
     return (await this.rows(sql, values))[0]?.[0];
   }
 
-  /** The one value of a query of one text, which is prepared once for each connection. */
-  async textOf(sql: string, text: string): Promise<string> {
-    const connection = await this.connect();
-    try {
+  /** The rows of a query of one text or one list of texts, which is prepared once for each connection. */
+  rowsFor(sql: string, given: string | readonly string[]): Promise<DuckDBValue[][]> {
+    return this.borrowing(async (connection) => {
       const known = this.prepared.get(connection) ?? new Map<string, DuckDBPreparedStatement>();
       const statement = known.get(sql) ?? (await connection.prepare(sql));
       this.prepared.set(connection, known.set(sql, statement));
-      statement.bindVarchar(1, text);
-      return String((await statement.run()).getChunk(0).getColumnValues(0)[0]);
-    } finally {
-      this.release(connection, true);
-    }
+      if (typeof given === 'string') statement.bindVarchar(1, given);
+      else statement.bindList(1, given, LIST(VARCHAR));
+      const result = await statement.run();
+      return Array.from({ length: result.chunkCount }, (_, index) => result.getChunk(index).getRows()).flat();
+    });
+  }
+
+  async textOf(sql: string, text: string): Promise<string> {
+    return String((await this.rowsFor(sql, text))[0]?.[0]);
+  }
+
+  /** Of a query's first column. The query is not run. */
+  columnName(sql: string): Promise<string> {
+    return this.borrowing(async (connection) => {
+      const statement = await connection.prepare(sql);
+      const name = statement.columnName(0);
+      statement.destroySync();
+      return name;
+    });
   }
 
   /** Runs a query whose one column is a row position. */
-  async positions(sql: string): Promise<Int32Array> {
-    const connection = await this.connect();
-    try {
+  positions(sql: string): Promise<Int32Array> {
+    return this.borrowing(async (connection) => {
       const result = await connection.run(`SELECT CAST(#1 AS INTEGER) FROM (${sql})`);
       const positions = new Int32Array(result.rowCount);
       for (let index = 0, filled = 0; index < result.chunkCount; index++) {
@@ -104,9 +122,7 @@ export class DuckDB {
         filled += rowCount;
       }
       return positions;
-    } finally {
-      this.release(connection, true);
-    }
+    });
   }
 
   /** Turns DuckDB's failure into Filo's, without the generated SQL or local paths. */

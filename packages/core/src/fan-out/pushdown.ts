@@ -10,11 +10,12 @@ import {
   plainColumns,
   resolve,
 } from '../aggregates/grouping.ts';
-import { halvesOf, partialsSql } from '../aggregates/halves.ts';
+import { halvesOf, ignoresRepeats, partialsSql } from '../aggregates/halves.ts';
 import type { Portable } from '../aggregates/portable.ts';
+import { present } from '../errors.ts';
 import type { Column } from '../model/definition.ts';
 import type { Condition } from '../sql/conditions.ts';
-import { isPlainStar } from '../sql/needed-columns.ts';
+import { isKnownNode, isPlainStar } from '../sql/known.ts';
 import type { Parameter } from '../sql/parameters.ts';
 import { constantText, type Expression, type QueryNode } from '../sql/tree.ts';
 
@@ -62,14 +63,14 @@ export async function topRows(
   const count = (given: Expression | undefined): number =>
     given?.class === 'PARAMETER'
       ? Number(parameters[Number(given.identifier) - 1] ?? Number.NaN)
-      : Number(given ? constantText(given) : 0);
+      : Number(given ? (given.value?.type.id === 'INTEGER' ? constantText(given) : undefined) : 0);
   const rows = count(limit) + count(offset);
   const isRowByRow =
     /^(ORDER_MODIFIER,)?LIMIT_MODIFIER$/.test(modifiers.map(({ type }) => type).join()) &&
     !node.group_sets?.length &&
     node.aggregate_handling === 'STANDARD_HANDLING' &&
     !node.having &&
-    !outputsOf(node).some((output) => output.class === 'WINDOW' || portable.reshapes(output)) &&
+    outputsOf(node).every((output) => isKnownNode(output) && output.class !== 'WINDOW' && !portable.reshapes(output)) &&
     items.every((item) => isPlainStar(item) || !hasStar([item]));
   const orders = ordersOf(node);
   const keys = orders.flatMap(({ expression }) => resolve(node, portable, expression, true) ?? []);
@@ -94,17 +95,16 @@ export async function topRows(
  */
 export async function partialAggregates(node: QueryNode, portable: Portable): Promise<Required<Pushdown> | undefined> {
   const grouping = groupingOf(node, portable);
-  if (!grouping?.calls.every((call) => call.distinct || halvesOf(call))) return undefined;
+  if (!grouping?.calls.every((call) => halvesOf(call) ?? ignoresRepeats(call))) return undefined;
   const distinct = grouping.calls.filter((call) => call.distinct).flatMap(operandsOf);
   const keys = [...grouping.keys, ...distinct.filter((key) => portable.columnsIn([key]).length > 0)];
-  const partials: string[] = [];
+  const textsOf = await partialsSql(grouping.calls, portable);
+  const partials = [...new Set([...textsOf.values()].flat())];
+  const places = new Map(partials.map((text, index) => [text, index]));
   const merges = new Map<Expression, (nameOf: (partial: number) => string) => string>();
-  for (const call of grouping.calls) {
+  for (const [call, texts] of textsOf) {
     const halves = halvesOf(call);
-    if (!halves) continue;
-    const texts = await partialsSql(call, halves, portable);
-    partials.push(...texts.filter((text) => !partials.includes(text)));
-    merges.set(call, (nameOf) => halves.merge(...texts.map((text) => nameOf(partials.indexOf(text)))));
+    if (halves) merges.set(call, (nameOf) => halves.merge(...texts.map((text) => nameOf(present(places.get(text))))));
   }
   const groupBy = keys.length > 0 ? `GROUP BY ${await portable.render(keys)}` : '';
   const clauses = `${await whereSql(node, portable)} ${groupBy} HAVING count(*) > 0`;

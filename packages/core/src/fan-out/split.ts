@@ -1,7 +1,7 @@
 // Turns a query into what the workers run for each large table, and what the coordinator then runs.
 
 import { isDeepStrictEqual } from 'node:util';
-import { columnNames, plainColumns, soleReader } from '../aggregates/grouping.ts';
+import { plainColumns, soleReader } from '../aggregates/grouping.ts';
 import { TRAVELS } from '../aggregates/halves.ts';
 import { columnSql, Portable } from '../aggregates/portable.ts';
 import { functionKinds } from '../duckdb/functions.ts';
@@ -10,6 +10,7 @@ import { sqlType } from '../model/types.ts';
 import { type Plan, type PrunedRelation, relationsIn } from '../plan/plan.ts';
 import { emptyTable, overEmptyTables, type StandIn } from '../plan/relations-sql.ts';
 import { conditionFor } from '../sql/conditions.ts';
+import { unlessUnwritable } from '../sql/render.ts';
 import { Select } from '../sql/select.ts';
 import { splice } from '../sql/splice.ts';
 import type { QueryNode } from '../sql/tree.ts';
@@ -31,8 +32,9 @@ function splitOf(
   const names = values.map((_, index) => `c${index}`);
   const isWide = (index: number): boolean => types[index - columns.size] === 'HUGEINT';
   const sent = names.map((name, index) => (isWide(index) ? `CAST(${name} AS VARCHAR) AS ${name}` : name));
+  const places = new Map([...columns.keys()].map((column, index) => [column, index]));
   const own = snapshot.state.definition.columns.map((column) => {
-    const index = [...columns.keys()].indexOf(column);
+    const index = places.get(column) ?? -1;
     // The others are there so that names bind as they did.
     return `${index < 0 ? `CAST(NULL AS ${sqlType(column.type)})` : names[index]} AS ${columnSql(column)}`;
   });
@@ -48,14 +50,13 @@ function splitOf(
 async function merging(
   { session, select }: Plan,
   node: QueryNode,
-  names: ReadonlyMap<object, string>,
   { merges }: Required<Pushdown>,
   nonce: string,
 ): Promise<Select> {
   const { duckdb } = session.job;
   const texts = new Map([...merges].map(([call, merge]) => [call, merge((partial) => `"${nonce}${partial}"`)]));
   const fields = new Map([[node, { where_clause: undefined }]]);
-  return Select.parseRendered(duckdb, await splice(duckdb, select.root, { texts, fields, names }));
+  return Select.parseRendered(duckdb, await splice(duckdb, select, { texts, fields }));
 }
 
 export class Splitter {
@@ -69,7 +70,7 @@ export class Splitter {
     this.aggregates = aggregates;
   }
 
-  /** Takes the first of these that applies: partial aggregates, top rows, or filter and project. */
+  /** Takes the first of these that applies: partial aggregates, top rows, filter and project, or all rows. */
   async add(name: string): Promise<Split> {
     const { session, select, relations, isColumn } = this.plan;
     const relation = present(relations.find((each) => each.name === name));
@@ -79,16 +80,22 @@ export class Splitter {
     );
     const [portable, node] = [present(portables[0]), soleReader(select, relation)];
 
-    let split = node && this.aggregates ? await this.aggregate(relation, node, portable) : undefined;
-    const top = node && !split && (await topRows(node, portable, relation.columns, session.parameters));
-    if (top) split = splitOf(relation, top);
-    if (!split) {
+    const filtered = async (): Promise<Pushdown> => {
       const tests = [];
       for (const [index, each] of relation.tables.entries())
         tests.push(await conditionSql(conditionFor(each, select.scopes, isColumn), present(portables[index])));
       const clauses = (node && (await whereSql(node, portable))) || `WHERE ${tests.join(' OR ')}`;
-      split = splitOf(relation, { columns: plainColumns(relation.columns), clauses });
-    }
+      return { columns: plainColumns(relation.columns), clauses };
+    };
+    const rows = async (): Promise<Pushdown | undefined> =>
+      (node && (await topRows(node, portable, relation.columns, session.parameters))) || filtered();
+    const aggregated =
+      node &&
+      this.aggregates &&
+      !relation.isZoned &&
+      (await this.aggregate(relation, node, portable).catch(unlessUnwritable));
+    const pushdown = aggregated || relation.isZoned ? undefined : await rows().catch(unlessUnwritable);
+    const split = aggregated || splitOf(relation, pushdown ?? { columns: plainColumns(relation.columns), clauses: '' });
     this.splits.set(name, split);
     return split;
   }
@@ -103,7 +110,6 @@ export class Splitter {
       overEmptyTables(
         select,
         relations,
-        [],
         new Map([...splits].map(([name, { sql, standIn }]) => [name, standIn(`(${sql(this.emptyOf(name))})`)])),
       );
     const expected = await session.shapeOf(over(plan, this.splits));
@@ -114,7 +120,7 @@ export class Splitter {
           ? (await session.shapeOf(`SELECT ${partials} FROM ${this.emptyOf(relation.name)}`)).types
           : [];
       const nonce = `#${plan.session.job.runtime.newId()}#`;
-      const select = await merging(plan, node, await columnNames(plan, node, relation), pushdown, nonce);
+      const select = await merging(plan, node, pushdown, nonce);
       const next = { ...plan, select, relations: relationsIn(select, plan) };
       const split = splitOf(relation, pushdown, types, nonce);
       const actual = await session.shapeOf(over(next, new Map([...this.splits, [relation.name, split]])));

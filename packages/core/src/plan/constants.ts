@@ -4,7 +4,8 @@ import { parseScalar, type Scalar } from '../model/scalar.ts';
 import { type ColumnType, kindOf, sqlType, typeForSql } from '../model/types.ts';
 import type { IsColumn } from '../sql/conditions.ts';
 import type { Parameter } from '../sql/parameters.ts';
-import { constantText, type Expression, renderExpressions } from '../sql/tree.ts';
+import { decimalText, renderExpressions } from '../sql/render.ts';
+import { constantText, type Expression } from '../sql/tree.ts';
 import type { Session } from './session.ts';
 
 /** A constant as a value of the column it is compared with. */
@@ -12,7 +13,10 @@ export interface Constant {
   readonly value: Scalar | null;
   /** False if `value` is only a neighbour, as 2 is for 1.5 and an int. */
   readonly exact: boolean;
-  /** DuckDB compares a list in one common type, so a list is used only if its constants are of one family. */
+  /**
+   * DuckDB compares a list in one common type, so a list is used only if its constants are of one family. Text takes
+   * the type of the others, so it is of one family with the column's own type alone.
+   */
   readonly family: string;
 }
 
@@ -25,6 +29,8 @@ interface Question {
 
 const PLAIN_INSTANT = /^\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,6})?Z?)?$/;
 const COLUMN = '#value';
+/** Each takes DuckDB a third of a millisecond. Those past this many prune nothing. */
+const MOST_QUESTIONS = 64;
 
 /** Reads the common literals, which saves asking DuckDB. */
 function plainConstant(given: Parameter | undefined, type: ColumnType): Constant | undefined {
@@ -33,6 +39,21 @@ function plainConstant(given: Parameter | undefined, type: ColumnType): Constant
     typeof given === 'string' && (type === 'string' || (/^(timestamp|date)$/.test(type) && PLAIN_INSTANT.test(given)));
   const value = isPlainText || (isInteger && /^(int|long)$/.test(type)) ? parseScalar(type, String(given)) : undefined;
   return value === undefined ? undefined : { value, exact: true, family: isInteger ? 'exact number' : 'text' };
+}
+
+/** The same for numbers beside a double or a decimal. Up to 15 digits, DuckDB makes the nearest double of a decimal. */
+function plainNumber(expression: Expression, given: Parameter | undefined, type: ColumnType): Constant | undefined {
+  const { id, type_info: info } = expression.value?.type ?? {};
+  const isExact =
+    (id === 'DECIMAL' && (info?.width ?? 38) <= 15) ||
+    Number.isSafeInteger(typeof given === 'bigint' ? Number(given) : given);
+  const isDouble = id === 'DOUBLE' || (typeof given === 'number' && !isExact);
+  const text = id === 'DECIMAL' ? decimalText(expression) : String(given ?? constantText(expression));
+  const takes = type === 'double' ? isExact || isDouble : kindOf(type) === 'decimal' && isExact;
+  const value = takes ? parseScalar(type, text) : undefined;
+  return value === undefined
+    ? undefined
+    : { value, exact: true, family: type === 'double' ? 'double' : 'exact number' };
 }
 
 function literalOf(expression: Expression, type: ColumnType, parameters: readonly Parameter[]): Parameter | undefined {
@@ -62,7 +83,8 @@ function familyOf(duckType: string, column: ColumnType, value: Scalar | null): s
   if (isNumber(source) && isNumber(kind)) return kind === 'double' ? 'double' : 'exact number';
   // The coarser timestamp types are left out: DuckDB may cast the column to them.
   const isTime = /^(DATE|TIMESTAMP|TIMESTAMP WITH TIME ZONE)$/.test(duckType) && /^(date|timestamp)$/.test(kind);
-  return isTime || (source === 'bool' && kind === 'bool') ? 'text' : undefined;
+  if (duckType === sqlType(column)) return 'text';
+  return isTime ? (kind === 'timestamp' ? 'text' : 'instant') : undefined;
 }
 
 /**
@@ -87,7 +109,11 @@ export class Constants {
   constant(expression: Expression, type: ColumnType): Constant | undefined {
     const given = literalOf(expression, type, this.session.parameters);
     if (given === null || expression.value?.is_null) return { value: null, exact: true, family: 'null' };
-    return plainConstant(given, type) ?? (this.ask({ expression, type }) as Constant | undefined);
+    return (
+      plainConstant(given, type) ??
+      plainNumber(expression, given, type) ??
+      (this.ask({ expression, type }) as Constant | undefined)
+    );
   }
 
   /** What a test of one column gives for each of these values. */
@@ -100,7 +126,7 @@ export class Constants {
   }
 
   async settle(): Promise<void> {
-    const questions = this.pending.splice(0);
+    const questions = this.pending.splice(0).slice(0, MOST_QUESTIONS);
     const texts = await renderExpressions(
       this.session.job.duckdb,
       questions.map(({ expression }) => expression),

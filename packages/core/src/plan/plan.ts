@@ -15,6 +15,8 @@ export interface Relation extends Pinned {
   readonly located: boolean;
   /** The query reads this projection instead of the rows. */
   readonly cover?: Cover;
+  /** The query sees its timestamps as TIMESTAMPTZ, and takes no shortcut. */
+  readonly isZoned?: boolean;
 }
 
 export interface PrunedRelation extends Relation {
@@ -32,7 +34,10 @@ export interface Plan {
 }
 
 /** The same relations in a rewritten query, which names its tables in the same order. */
-export function relationsIn(rewritten: Select, { select, relations }: Plan): PrunedRelation[] {
+export function relationsIn<T extends Relation>(
+  rewritten: Select,
+  { select, relations }: { readonly select: Select; readonly relations: readonly T[] },
+): T[] {
   const same = (table: TableRef): TableRef => present(rewritten.scopes.datasets[select.scopes.datasets.indexOf(table)]);
   return relations.map((relation) => ({ ...relation, tables: relation.tables.map(same) }));
 }

@@ -1,9 +1,10 @@
 // A query reads each dataset as a CTE in front of it, or as a subquery in its place.
 
 import { identifier } from '../duckdb/sql-text.ts';
-import { storedColumns } from '../model/definition.ts';
+import { type Column, storedColumns } from '../model/definition.ts';
 import { STRATUM_COLUMNS } from '../model/sample-columns.ts';
 import { sqlType } from '../model/types.ts';
+import { redirect } from '../sql/redirect.ts';
 import type { Select } from '../sql/select.ts';
 import type { Edit } from '../sql/tokens.ts';
 import { emptyCover } from './cover.ts';
@@ -15,10 +16,20 @@ export type StandIn = string;
 /** Where a row stands. No column's name may start as these do. */
 export const LOCATORS = { scan: '"\x01scan"', pos: '"\x01pos"' };
 
-export function redirects(select: Select, relations: readonly Relation[]): Edit[] {
-  return relations.flatMap(({ name, tables }) =>
-    tables.flatMap((table) => (name.startsWith('#') ? select.redirect(table, identifier(name)) : [])),
+/** Edits that make the query read each relation as a CTE of its name, or as `source`. */
+export function redirects(select: Select, relations: readonly Relation[], source?: string): Edit[] {
+  return relations.flatMap(({ name, tables, dataset }) =>
+    tables.flatMap((table) =>
+      redirect(select, table, dataset.database, source ?? (name.startsWith('#') ? identifier(name) : undefined)),
+    ),
   );
+}
+
+/** The relation's rows, with their timestamps as the query is to see them. */
+export function withTimeTypes({ isZoned }: Relation, columns: readonly Column[], sql: string): string {
+  const times = isZoned ? columns.filter(({ type }) => type === 'timestamp').map(({ name }) => identifier(name)) : [];
+  const casts = times.map((name) => `CAST(${name} AS TIMESTAMPTZ) AS ${name}`);
+  return casts.length > 0 ? `SELECT * REPLACE (${casts}) FROM (${sql})` : sql;
 }
 
 export function emptyTable(relation: Relation | PrunedRelation): string {
@@ -30,16 +41,21 @@ export function emptyTable(relation: Relation | PrunedRelation): string {
     (column) => `CAST(NULL AS ${sqlType(column.type)}) AS ${identifier(column.name)}`,
   );
   const locators = located ? [LOCATORS.scan, LOCATORS.pos].map((name) => `0 AS ${name}`) : [];
-  return `SELECT ${[...columns, ...locators].join(', ')} WHERE false`;
+  return withTimeTypes(relation, definition.columns, `SELECT ${[...columns, ...locators].join(', ')} WHERE false`);
 }
 
-/** The query over tables that have all their columns and no rows. */
-export function overEmptyTables(
+const emptyCtes = (relations: readonly Relation[], standIns?: ReadonlyMap<string, StandIn>): string[] =>
+  relations.map((each) => `${identifier(each.name)} AS (${standIns?.get(each.name) ?? emptyTable(each)})`);
+
+/** Edits that make the query read tables that have all their columns and no rows. */
+export const emptyTables = (select: Select, relations: readonly Relation[]): Edit[] => [
+  ...select.reading(emptyCtes(relations)),
+  ...redirects(select, relations),
+];
+
+/** The query over such tables. */
+export const overEmptyTables = (
   select: Select,
   relations: readonly Relation[],
-  edits: readonly Edit[] = [],
-  standIns: ReadonlyMap<string, StandIn> = new Map(),
-): string {
-  const ctes = relations.map((each) => `${identifier(each.name)} AS (${standIns.get(each.name) ?? emptyTable(each)})`);
-  return select.assemble(ctes, [...redirects(select, relations), ...edits]);
-}
+  standIns?: ReadonlyMap<string, StandIn>,
+): string => select.assemble(emptyCtes(relations, standIns), redirects(select, relations));

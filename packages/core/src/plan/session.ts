@@ -51,10 +51,10 @@ export class Session {
     return session;
   }
 
-  async run(sql: string, stream = false): Promise<DuckDBResult> {
+  async run(sql: string, stream = false, parameters = this.parameters): Promise<DuckDBResult> {
     this.signal?.throwIfAborted();
     try {
-      return await this.inTurn(() => runWith(this.connection, sql, this.parameters, stream));
+      return await this.inTurn(() => runWith(this.connection, sql, parameters, stream));
     } catch (error) {
       this.signal?.throwIfAborted();
       throw error;
@@ -63,8 +63,9 @@ export class Session {
 
   /** The names and types of a query's columns. */
   async shapeOf(sql: string): Promise<{ names: string[]; types: string[] }> {
-    const result = await this.run(`FROM (${sql}) LIMIT 0`);
-    return { names: result.columnNames(), types: result.columnTypes().map((type) => type.alias ?? String(type)) };
+    // As a subquery, it would give a repeated name a suffix.
+    const rows = await (await this.run(`DESCRIBE ${sql}`)).getRows();
+    return { names: rows.map(([name]) => String(name)), types: rows.map(([, type]) => String(type)) };
   }
 
   /** Waits for a thread, but not past an abort. */

@@ -8,8 +8,12 @@ import { datasetFold } from '../log/dataset-state.ts';
 import type { Sample } from '../model/attachment.ts';
 import { type DatasetName, foldCase, formatDatasetName, type NameDefaults, parseDatasetName } from '../model/names.ts';
 import { floorDivide, parseInstant } from '../model/scalar.ts';
-import { renderExpressions, type TableRef } from '../sql/tree.ts';
+import { atClauseOf } from '../sql/redirect.ts';
+import { Select } from '../sql/select.ts';
+import type { TableRef } from '../sql/tree.ts';
 import type { Session } from './session.ts';
+import { withInstants } from './time/instants.ts';
+import { inUtc } from './time/zoned-text.ts';
 
 /** A dataset version at one commit. */
 export interface Pinned {
@@ -42,9 +46,14 @@ export const nameOf = (table: TableRef, defaults: NameDefaults): DatasetName =>
   parseDatasetName([table.catalog_name, table.schema_name, table.table_name].filter(Boolean).join('.'), defaults);
 
 /** Reads the value of AT or RESTORE. */
-export async function evaluateAsOf(session: Session, unit: string, sql: string): Promise<AsOf> {
-  const [[value] = []] = await (await session.run(`SELECT CAST((${sql}) AS VARCHAR)`)).getRows();
-  const text = String(value);
+export async function evaluateAsOf(
+  session: Session,
+  unit: string,
+  sql: string,
+  parameters = session.parameters,
+): Promise<AsOf> {
+  const [[value] = []] = await (await session.run(`SELECT CAST((${sql}) AS VARCHAR)`, false, parameters)).getRows();
+  const text = String(await inUtc(session.job.duckdb, [String(value)]));
   if (unit !== 'TIMESTAMP') {
     if (!/^\d{1,15}$/.test(text)) throw invalid(`a commit is a whole number, not ${shown(text)}`);
     return { commit: Number(text) };
@@ -66,18 +75,26 @@ export class Pins {
     this.pinned = new Map([...given].map(([key, pinned]) => [key, Promise.resolve(pinned)]));
   }
 
-  async of(table: TableRef): Promise<Pinned> {
+  async of(select: Select, table: TableRef): Promise<Pinned> {
     const name = nameOf(table, this.defaults);
     const key = pinKey(name);
     const current = await this.once(key, () => this.current(name).catch((error) => this.sampleTable(name, error)));
     if (!table.at_clause) return current;
     if (current.sample) throw invalid(`a sample table has no history; query ${current.label} with AT and WITH ERROR`);
-    const [sql = ''] = await renderExpressions(this.session.job.duckdb, [table.at_clause.expr]);
-    const asOf = await evaluateAsOf(this.session, table.at_clause.unit, sql);
+    const asOf = await this.asOf(select, table);
     return this.once(`${key} ${JSON.stringify(asOf)}`, async () => {
       if (!current.log) throw invalid(`${current.label} has no commits`);
       return { ...current, isGiven: false, snapshot: await current.log.asOf(asOf) };
     });
+  }
+
+  private async asOf(select: Select, table: TableRef): Promise<AsOf> {
+    const { duckdb } = this.session.job;
+    const { start, end } = atClauseOf(select, table).value;
+    const value = await Select.parseRendered(duckdb, `SELECT ${select.sql.slice(start, end)}`);
+    if (value.scopes.datasets.length > 0) throw invalid('the value of AT cannot be read from a table');
+    const query = await withInstants(duckdb, { select: value, relations: [], parameters: this.session.parameters });
+    return evaluateAsOf(this.session, table.at_clause?.unit ?? '', query.select.sql, query.parameters);
   }
 
   private once(key: string, pin: () => Promise<Pinned>): Promise<Pinned> {

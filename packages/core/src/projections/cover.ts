@@ -1,7 +1,8 @@
 // Finds a projection that gives a query's very answer, and turns the query into one that merges its partial aggregates.
+
 import { isDeepStrictEqual } from 'node:util';
-import { columnNames, type Grouping, groupingOf, operandsOf, soleReader } from '../aggregates/grouping.ts';
-import { halvesOf, partialsSql } from '../aggregates/halves.ts';
+import { type Grouping, groupingOf, operandsOf, soleReader } from '../aggregates/grouping.ts';
+import { halvesOf, ignoresRepeats, partialsSql } from '../aggregates/halves.ts';
 import { type Portable, portableOf } from '../aggregates/portable.ts';
 import { sum } from '../chunks/data-file.ts';
 import { freshShare } from '../derived/derived-file.ts';
@@ -14,17 +15,10 @@ import { type Cover, partialName } from '../plan/cover.ts';
 import { matching } from '../plan/partition-search.ts';
 import { type Plan, type PrunedRelation, relationsIn } from '../plan/plan.ts';
 import { overEmptyTables } from '../plan/relations-sql.ts';
+import { unlessUnwritable } from '../sql/render.ts';
 import { Select } from '../sql/select.ts';
 import { splice } from '../sql/splice.ts';
-import {
-  childrenOf,
-  constant,
-  constantText,
-  type Expression,
-  isExpression,
-  type QueryNode,
-  sqlFold,
-} from '../sql/tree.ts';
+import { constant, constantText, type Expression, operandsIn, type QueryNode, sqlFold } from '../sql/tree.ts';
 
 /** The query over a projection, or nothing if that does not cover it. */
 export interface Covering {
@@ -53,15 +47,17 @@ function deciders(node: Expression): Expression[] {
   return [node, ...finer.map(cut)];
 }
 
-/** Whether a part of the tree has one value in each of the projection's groups. */
-async function isDecided(node: object, projection: Projection, portable: Portable): Promise<boolean> {
-  if (isExpression(node)) {
-    if (portable.columnsIn([node]).length === 0) return true;
-    if ((await portable.render(deciders(node))).some((text) => projection.dimensions.includes(text))) return true;
-    if (portable.columnOf(node)) return false;
-  }
-  for (const child of childrenOf(node)) if (!(await isDecided(child, projection, portable))) return false;
-  return true;
+/** Whether each of these expressions has one value in each of the projection's groups. */
+async function areDecided(nodes: readonly Expression[], projection: Projection, portable: Portable): Promise<boolean> {
+  const open = nodes.filter((node) => portable.columnsIn([node]).length > 0);
+  const candidates = open.flatMap((node) => deciders(node).map((decider) => ({ node, decider })));
+  const texts = await portable.render(candidates.map(({ decider }) => decider));
+  const decided = new Set(
+    candidates.filter((_, index) => projection.dimensions.includes(texts[index] ?? '')).map(({ node }) => node),
+  );
+  const rest = open.filter((node) => !decided.has(node));
+  if (rest.some((node) => portable.columnOf(node))) return false;
+  return rest.length === 0 || areDecided(rest.flatMap(operandsIn), projection, portable);
 }
 
 const countsRows = ({ function_name: name, children: [argument] = [], distinct }: Expression): boolean =>
@@ -72,18 +68,18 @@ async function mergesOf({ calls, keys }: Grouping, node: QueryNode, projection: 
   const texts = new Map<Expression, string>();
   const partials = new Set<number>();
   const decided = [...keys, ...(node.where_clause ? [node.where_clause] : [])];
-  for (const given of calls) {
-    const call = countsRows(given) ? { ...given, function_name: 'count_star', children: [] } : given;
-    const halves = halvesOf(call);
-    const wanted = halves ? await partialsSql(call, halves, portable) : [];
+  const plain = calls.map((call) => (countsRows(call) ? { ...call, function_name: 'count_star', children: [] } : call));
+  const textsOf = await partialsSql(plain, portable);
+  for (const [place, call] of plain.entries()) {
+    const [given, halves, wanted = []] = [calls[place] as Expression, halvesOf(call), textsOf.get(call)];
     const indexes = wanted.map((text) => projection.partials.findIndex(([sql]) => sql === text));
     if (halves && !indexes.includes(-1)) {
       texts.set(given, halves.merge(...indexes.map(partialName)));
       for (const index of indexes) partials.add(index);
-    } else if (call.distinct || /^(min|max)$/.test(call.function_name ?? '')) decided.push(...operandsOf(call));
+    } else if (ignoresRepeats(call)) decided.push(...operandsOf(call));
     else return undefined;
   }
-  return (await isDecided(decided, projection, portable)) ? { texts, partials: [...partials] } : undefined;
+  return (await areDecided(decided, projection, portable)) ? { texts, partials: [...partials] } : undefined;
 }
 
 function covered(plan: Plan, relation: PrunedRelation, select: Select, cover: Cover): Plan {
@@ -101,18 +97,9 @@ async function findCovering(plan: Plan, relation: PrunedRelation, projection: Pr
   if (!merges) return {};
   const shapeOf = (each: Plan) => session.shapeOf(overEmptyTables(each.select, each.relations));
   const expected = await shapeOf(plan);
-  const names =
-    node === plan.select.root
-      ? new Map(
-          node.select_list?.flatMap((item, index) =>
-            item.alias || item.column_names ? [] : [[item, expected.names[index] ?? '']],
-          ),
-        )
-      : await columnNames(plan, node, relation).catch(() => session.recover());
-  if (!names) return {};
   const { texts, partials } = merges;
   const { duckdb } = session.job;
-  const select = await Select.parseRendered(duckdb, await splice(duckdb, plan.select.root, { texts, names }));
+  const select = await Select.parseRendered(duckdb, await splice(duckdb, plan.select, { texts }));
   const actual = await shapeOf(covered(plan, relation, select, { projection, partials })).catch(() =>
     session.recover(),
   );
@@ -154,7 +141,8 @@ export async function useProjections(start: Plan): Promise<Plan> {
     const { snapshot, located, isGiven, sample, name } = relation;
     for (const projection of located || isGiven || sample ? [] : smallestFirst(snapshot.state)) {
       const key = `${projection.id} ${snapshot.state.revision} ${name} ${plan.select.sql}`;
-      const covering = coverings.get(key) ?? (await findCovering(plan, relation, projection));
+      const covering =
+        coverings.get(key) ?? (await findCovering(plan, relation, projection).catch(unlessUnwritable)) ?? {};
       coverings.set(key, covering);
       if (!covering.found || lacksTooMuch(plan, relation, projection)) continue;
       plan = covered(plan, relation, covering.found.select, { projection, partials: covering.found.partials });

@@ -2,10 +2,13 @@ import { statSync } from 'node:fs';
 import type { DataFile } from '../chunks/data-file.ts';
 import type { Job } from '../context.ts';
 import { literal, readParquet } from '../duckdb/sql-text.ts';
+import { present } from '../errors.ts';
 import type { SourceTable } from '../input/input.ts';
 import { asText } from '../input/values/cast.ts';
+import type { Column } from '../model/definition.ts';
 import type { ColumnSpec } from '../model/spec.ts';
 import { typeForSql } from '../model/types.ts';
+import { inUtcSql } from '../plan/time/zoned-text.ts';
 import { planQuery, type QueryOptions } from './prepare.ts';
 import { runPlan } from './run.ts';
 
@@ -60,6 +63,11 @@ export async function capture(
   });
 }
 
-export function withFieldNames(table: SourceTable, names: readonly string[]): SourceTable {
-  return { ...table, fields: table.fields.map((field, index) => ({ ...field, name: names[index] ?? field.name })) };
+/** The captured rows as values for these columns. Text may name a time's zone, as it may anywhere else in SQL. */
+export function asValuesOf(table: SourceTable, columns: readonly Column[]): SourceTable {
+  const fields = columns.map(({ name }, index) => ({ ...present(table.fields[index]), name }));
+  const isTimeText = (index: number): boolean =>
+    columns[index]?.type === 'timestamp' && fields[index]?.type === 'VARCHAR';
+  const list = fields.map((_, index) => (isTimeText(index) ? `${inUtcSql(`f${index}`)} AS f${index}` : `f${index}`));
+  return { ...table, fields, sql: `SELECT ${list.join(', ')} FROM (${table.sql})` };
 }

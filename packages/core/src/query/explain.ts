@@ -7,7 +7,7 @@ import { formatKey } from '../model/key.ts';
 import type { Plan, PrunedRelation } from '../plan/plan.ts';
 import { EVIDENCE, type Predicate } from '../plan/prune.ts';
 import { type Tally, talliesOf, tallyAll, tallyMatching } from '../plan/tally.ts';
-import { renderExpressions } from '../sql/tree.ts';
+import { expressionNames } from '../sql/render.ts';
 
 const LONGEST_PREDICATE = 200;
 
@@ -16,7 +16,7 @@ export async function predicateText(duckdb: DuckDB, predicate: Predicate): Promi
     const parts = await Promise.all(predicate.parts.map((part) => predicateText(duckdb, part)));
     return `(${parts.join(predicate.kind === 'and' ? ' AND ' : ' OR ')})`;
   }
-  const texts = await renderExpressions(
+  const texts = await expressionNames(
     duckdb,
     predicate.sources.map(({ expression }) => expression),
   );

@@ -1,11 +1,12 @@
 import { AS_NAMED, type Scan, scanSql } from '../chunks/scan.ts';
 import { identifier } from '../duckdb/sql-text.ts';
 import type { Plan } from '../plan/plan.ts';
-import { LOCATORS, redirects, type StandIn } from '../plan/relations-sql.ts';
+import { LOCATORS, redirects, type StandIn, withTimeTypes } from '../plan/relations-sql.ts';
 import { planScans } from '../plan/table-scan.ts';
 import { coverSql } from '../projections/aggregate.ts';
 import { preferCopy } from '../reuse/copies.ts';
 import { sampleSql } from '../samples/sample-rows.ts';
+import { isOnlyFrom } from '../sql/redirect.ts';
 
 /**
  * Fetches what the plan needs and returns SQL that DuckDB can run, with each relation's scans.
@@ -19,11 +20,11 @@ export async function materialize(
   const built = await Promise.all(
     relations.map(async (relation) => {
       const { name, snapshot, predicate, columns, located, share, sample, cover } = relation;
-      const fence = (sql: string): string => (fenced ? `FROM (${sql}) OFFSET 0` : sql);
+      const fence = (sql: string): string => withTimeTypes(relation, columns, fenced ? `FROM (${sql}) OFFSET 0` : sql);
       const standIn = sample ? await sampleSql(job, snapshot.state, sample, columns) : standIns.get(name);
       if (standIn) return { relation, scans: [], sql: fence(standIn) };
       const planned = await planScans(job, snapshot.state, predicate, fenced, share);
-      if (cover) return { relation, scans: [], sql: await coverSql(job, cover, planned, columns) };
+      if (cover) return { relation, scans: [], sql: fence(await coverSql(job, cover, planned, columns)) };
       const scans = located ? planned : await Promise.all(planned.map((scan) => preferCopy(job, scan, columns)));
       const naming = located ? { ...AS_NAMED, locators: LOCATORS } : AS_NAMED;
       return { relation, scans, sql: fence(await scanSql(job, scans, columns, naming)) };
@@ -33,7 +34,7 @@ export async function materialize(
   const edits = built.flatMap(({ relation, sql }) => {
     const [table, other] = relation.tables;
     // DuckDB copies a CTE's plan to inline it, which is a seventh of a small query's time.
-    if (table && !other && select.isOnlyFrom(table)) return select.redirect(table, `(${sql})`);
+    if (table && !other && isOnlyFrom(select, table)) return redirects(select, [relation], `(${sql})`);
     ctes.push(`${identifier(relation.name)} AS NOT MATERIALIZED (${sql})`);
     return redirects(select, [relation]);
   });

@@ -5,18 +5,19 @@ import type { NameDefaults } from '../model/names.ts';
 import { STRATUM_COLUMNS, STRATUM_KEPT } from '../model/sample-columns.ts';
 import { traced } from '../observe/spans.ts';
 import { Constants } from '../plan/constants.ts';
-import { applyOffsets } from '../plan/offsets.ts';
 import type { Plan, Relation } from '../plan/plan.ts';
 import { PredicateBuilder } from '../plan/predicate.ts';
 import { MATCH_ALL, type Predicate } from '../plan/prune.ts';
-import { overEmptyTables } from '../plan/relations-sql.ts';
 import { Session } from '../plan/session.ts';
 import { type Pinned, Pins } from '../plan/tables.ts';
+import { withInstants } from '../plan/time/instants.ts';
 import { useProjections } from '../projections/cover.ts';
 import { weighAggregates } from '../samples/weigh.ts';
 import { CLOCK_NAMES, conditionFor, type IsColumn } from '../sql/conditions.ts';
 import type { Parameter } from '../sql/parameters.ts';
+import { withNamesFixed } from '../sql/redirect.ts';
 import { Select } from '../sql/select.ts';
+import { refuseHugeValues } from '../sql/sizes.ts';
 import { ownExpressions, sqlFold, type TableRef } from '../sql/tree.ts';
 import { atSplitCommit, withShare } from './splits.ts';
 
@@ -29,12 +30,15 @@ export interface QueryOptions extends NameDefaults, Pick<SqlOptions, 'columnsOnl
   locate?: boolean;
   /** Uses no projection, and weighs no aggregate. */
   asWritten?: boolean;
+  /** Filo made this text from a query whose times already meant their instants. */
+  hasInstants?: boolean;
   /** DuckDB may hold the result whole. It plans a query twice to stream it. */
   isSmall?: boolean;
 }
 
 async function parse(job: Job, sql: string): Promise<Select> {
-  const select = job.parsed.get(sql) ?? (await Select.parse(job.duckdb, sql, job.shapes));
+  const select =
+    job.parsed.get(sql) ?? (await withNamesFixed(job.duckdb, await Select.parse(job.duckdb, sql, job.shapes)));
   job.parsed.set(sql, select);
   return select;
 }
@@ -44,7 +48,7 @@ const keepsItsName = (select: Select, { schema_name, at_clause, table_name: name
   !schema_name && !at_clause && !name.startsWith('#') && !select.scopes.cteNames.has(sqlFold(name));
 
 async function relationsOf(select: Select, pins: Pins, locate: boolean): Promise<Relation[]> {
-  const pinned = await Promise.all(select.scopes.datasets.map((table) => pins.of(table)));
+  const pinned = await Promise.all(select.scopes.datasets.map((table) => pins.of(select, table)));
   const relations: (Relation & { tables: TableRef[] })[] = [];
   for (const [index, table] of select.scopes.datasets.entries()) {
     const pin = pinned[index] as Pinned;
@@ -66,11 +70,14 @@ function strataShown({ scopes }: Select, { tables }: Relation): readonly Column[
   return parts.some(({ column_names: path }) => path?.at(-1) === STRATUM_KEPT.name) ? STRATUM_COLUMNS : [];
 }
 
+/** Of the datasets' columns, and of those that the query makes. */
+const columnNames = (select: Select, relations: readonly Relation[]): string[] => [
+  ...relations.flatMap(({ snapshot }) => snapshot.state.definition.columns.map(({ name }) => name)),
+  ...select.expressions.map(({ alias }) => alias ?? ''),
+];
+
 function columnTest(select: Select, relations: readonly Relation[]): IsColumn {
-  const names = [
-    ...relations.flatMap(({ snapshot }) => snapshot.state.definition.columns.map(({ name }) => name)),
-    ...select.expressions.map(({ alias }) => alias ?? ''),
-  ];
+  const names = columnNames(select, relations);
   const isKeyword = (path: readonly string[]): boolean =>
     path.length === 1 && CLOCK_NAMES.test(path[0] ?? '') && !names.some((name) => CLOCK_NAMES.test(name));
   return ({ column_names: path }) => path !== undefined && !isKeyword(path);
@@ -99,25 +106,29 @@ async function predicatesOf(
 
 async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<Plan> {
   let select = await parse(job, sql);
+  const tableCalls = [...select.scopes.places.keys()].map((table) => table.function);
+  refuseHugeValues(select.expressions, tableCalls, options.params ?? [], job.settings.memoryBytes);
   const session = await Session.start(job, options.params ?? [], options.signal);
   const pins = new Pins(session, options, options.pinned);
-  let relations = await relationsOf(select, pins, options.locate ?? false);
-  const inUtc = await applyOffsets(session, select, (edits) => overEmptyTables(select, relations, edits));
-  if (inUtc.length > 0) {
-    select = await parse(job, select.edited(inUtc));
-    relations = await relationsOf(select, pins, options.locate ?? false);
+  let relations: readonly Relation[] = await relationsOf(select, pins, options.locate ?? false);
+  if (!options.hasInstants) {
+    const query = await withInstants(job.duckdb, { select, relations, parameters: session.parameters });
+    [select, relations, session.parameters] = [query.select, query.relations, query.parameters];
   }
+  const isZoned = relations.some((relation) => relation.isZoned);
   const samples = options.asWritten ? [] : relations.flatMap(({ sample, tables }) => (sample ? tables : []));
-  const weighted = samples.length > 0 && (await weighAggregates(job.duckdb, select, samples));
+  const weighted =
+    samples.length > 0 &&
+    (await weighAggregates(job.duckdb, select, samples, columnNames(select, relations).map(sqlFold)));
   if (weighted) {
     select = await parse(job, weighted);
-    relations = await relationsOf(select, pins, options.locate ?? false);
+    relations = (await relationsOf(select, pins, options.locate ?? false)).map((each) => ({ ...each, isZoned }));
   }
   const { split } = options;
   if (split) relations = await atSplitCommit(relations, split);
   session.reusable &&= !select.pivots;
   const isColumn = columnTest(select, relations);
-  const predicates = job.settings.pruning ? await predicatesOf(session, select, relations, isColumn) : [];
+  const predicates = job.settings.pruning && !isZoned ? await predicatesOf(session, select, relations, isColumn) : [];
   const pruned = relations.map((relation, index) => {
     const { definition } = relation.snapshot.state;
     const visible = relation.located ? storedColumns(definition) : definition.columns;
@@ -132,7 +143,7 @@ async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<
     relations: split ? pruned.map((relation) => withShare(relation, split)) : pruned,
     isColumn,
   };
-  return options.asWritten ? plan : useProjections(plan);
+  return options.asWritten || isZoned ? plan : useProjections(plan);
 }
 
 /** Parses, guards, pins and prunes a query. It reads no data. */

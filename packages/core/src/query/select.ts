@@ -59,7 +59,10 @@ async function outcomeOf(plan: Plan, sql: string, isSmall: boolean, streamed: bo
     keepResult(plan, key, { columns, batches: held, pruning }, bytes);
   async function* batches(): AsyncIterable<ResultBatch> {
     yield* held;
-    for (; next; next = await fetch()) yield duckdbBatch(next, types);
+    for (; next; next = await fetch()) {
+      chunkBytes(next, types);
+      yield duckdbBatch(next, types);
+    }
     session.reusable = reusable && !session.signal?.aborted && !session.inTransaction;
   }
   return { columns, batches: batches(), pruning };
@@ -75,7 +78,7 @@ export async function select(job: Job, query: string, options: QueryOptions, str
     const empty = await plan.session.run(overEmptyTables(plan.select, plan.relations), true);
     return { columns: columnsOf(empty), batches: [] };
   }
-  const key = question && (await isRepeat(plan, question)) ? question : undefined;
+  const key = question && isRepeat(plan, question) ? question : undefined;
   return runPlan(
     plan,
     (sql, _, inputRows = Infinity) =>

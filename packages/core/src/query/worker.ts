@@ -25,7 +25,7 @@ async function pin({ catalog }: Job, task: Task): Promise<Pinned> {
 export async function runTask(job: Job, task: Task, signal?: AbortSignal): Promise<string> {
   const pinned = new Map([[pinKey(task.dataset), await pin(job, task)]]);
   const params = parameterFromJson(JSONParse(task.params), 'params') as Parameter[];
-  const plan = await planQuery(job, task.sql, { pinned, params, signal });
+  const plan = await planQuery(job, task.sql, { pinned, params, signal, hasInstants: true });
   const path = job.lease.scratchPath();
   await runPlan(plan, (sql) =>
     plan.session.run(`COPY (${sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION zstd, WRITE_BLOOM_FILTER false)`),

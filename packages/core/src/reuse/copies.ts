@@ -10,8 +10,6 @@ import { limits } from '../limits.ts';
 import type { Column } from '../model/definition.ts';
 
 const SCANS_PER_COPY = 3;
-/** A file this small is scanned in no time either way. */
-const LEAST_FILE_ROWS = 50_000;
 
 /** Small groups let a filter pass over most of a partition, but each adds to the footer that every query parses. */
 const groupRows = (rows: number): number => Math.min(limits.rowGroupRows, Math.max(8192, Math.ceil(rows / 64)));
@@ -33,7 +31,7 @@ export async function preferCopy(job: Job, scan: Scan, columns: readonly Column[
   const { file, ranges, dead } = scan;
   const rows = scannedRows(scan);
   const isSlow = dead || rows <= file.rows / 2;
-  if (!isSlow || file.rows < LEAST_FILE_ROWS) return scan;
+  if (!isSlow || file.rows < limits.copiedFileRows) return scan;
   const id = `${file.id} ${dead?.id} ${rangesId(ranges)}`;
   const usage: Usage = job.usage.get(id) ?? { scans: 0, wanted: new Map(), copied: [] };
   job.usage.set(id, usage);

@@ -1,19 +1,16 @@
 // A repeated aggregate is split as it would be for workers, and each file's partial result is kept. Files never change,
 // so after a write the query reads only the new rows, and the files that lost some.
+
 import { statSync } from 'node:fs';
 import { liveRows, sum } from '../chunks/data-file.ts';
 import { AS_NAMED, type Scan, scannedRows, scanSql } from '../chunks/scan.ts';
 import { readParquet, unionAll, writeScratch } from '../duckdb/sql-text.ts';
 import { type Split, Splitter } from '../fan-out/split.ts';
+import { limits } from '../limits.ts';
 import { type Plan, type PrunedRelation, relationsIn } from '../plan/plan.ts';
 import type { StandIn } from '../plan/relations-sql.ts';
 import { planScans } from '../plan/table-scan.ts';
 import type { Select } from '../sql/select.ts';
-
-/** Fewer are aggregated in less time than a partial result takes to open. */
-const LEAST_ROWS = 10_000;
-/** A partial result must be this much smaller than its rows to be worth keeping. */
-const LEAST_SHRINKING = 8;
 
 /** A query in two halves, or nothing if it has none that are worth having. */
 export interface Halved {
@@ -45,7 +42,9 @@ export async function overPartials(
   const [relation, other] = plan.relations;
   if (!relation || other || relation.sample || relation.cover) return undefined;
   const { state } = relation.snapshot;
-  if (sum([...state.files, ...state.memtable], liveRows) < LEAST_ROWS) return undefined;
+  if (relation.columns.length > limits.reusedColumns || plan.select.expressions.length > limits.reusedExpressions)
+    return undefined;
+  if (sum([...state.files, ...state.memtable], liveRows) < limits.reusedRows) return undefined;
   const id = `${relation.log?.name} ${state.revision} ${key}`;
   const halved = job.halved.get(id) ?? (await halve(plan, relation));
   job.halved.set(id, halved);
@@ -53,10 +52,9 @@ export async function overPartials(
 
   const { merging, split } = halved.found;
   const scans = await planScans(job, state, relation.predicate, false);
-  const [large, small] = [true, false].map((is) => scans.filter((scan) => scannedRows(scan) >= LEAST_ROWS === is)) as [
-    Scan[],
-    Scan[],
-  ];
+  const [large, small] = [true, false].map((is) =>
+    scans.filter((scan) => scannedRows(scan) >= limits.reusedRows === is),
+  ) as [Scan[], Scan[]];
   const paths: string[] = [];
   let inputRows = sum(small, scannedRows);
   for (const scan of large) {
@@ -67,7 +65,7 @@ export async function overPartials(
       const written = await session.run(writeScratch(sql, target));
       return { value: written.rowsChanged, bytes: statSync(target).size };
     });
-    if (rows * LEAST_SHRINKING > scannedRows(scan)) return void job.halved.set(id, {});
+    if (rows * limits.reuseShrinking > scannedRows(scan)) return void job.halved.set(id, {});
     paths.push(path);
     inputRows += rows;
   }

@@ -1,25 +1,22 @@
 // Only a query that comes again is worth keeping anything for, so one-off queries pay nothing and push nothing out.
-import { functionKinds } from '../duckdb/functions.ts';
 import type { Plan } from '../plan/plan.ts';
 import type { QueryOptions } from '../query/prepare.ts';
+import { isKnownNode } from '../sql/known.ts';
 import { parameterToJson } from '../sql/parameter-json.ts';
 import type { Select } from '../sql/select.ts';
-import { sqlFold } from '../sql/tree.ts';
+import { childrenOf, type Expression } from '../sql/tree.ts';
 
 const CLOCK_WORD = /^(current_(date|time|timestamp)|local(time|timestamp))$/i;
 
 const stable = new WeakMap<Select, boolean>();
 
+const hasSample = (node: object): boolean => 'sample' in node || childrenOf(node).some(hasSample);
+
 /** Whether the same rows always give the same answer. */
-async function isStable({ session, select }: Plan): Promise<boolean> {
-  if (!stable.has(select)) {
-    const { unstable } = await functionKinds(session.job.duckdb);
-    const varies = select.expressions.some(
-      ({ function_name: name = '', column_names: path = [] }) =>
-        unstable.has(sqlFold(name)) || CLOCK_WORD.test(path.join()),
-    );
-    stable.set(select, !varies && !/\b(USING\s+SAMPLE|TABLESAMPLE)\b/i.test(select.sql));
-  }
+function isStable(select: Select): boolean {
+  const isSteady = (node: Expression): boolean =>
+    isKnownNode(node) && !CLOCK_WORD.test(node.column_names?.join() ?? '');
+  if (!stable.has(select)) stable.set(select, select.expressions.every(isSteady) && !hasSample(select.root));
   return stable.get(select) === true;
 }
 
@@ -36,10 +33,10 @@ export function questionOf(sql: string, options: QueryOptions): string | undefin
 }
 
 /** Whether the question has been asked before, and the same rows would give the same answer. */
-export async function isRepeat(plan: Plan, question: string): Promise<boolean> {
+export function isRepeat(plan: Plan, question: string): boolean {
   const { session, relations } = plan;
   if (relations.length === 0 || relations.some(({ log }) => !log)) return false;
-  if (session.job.asked.get(question)) return isStable(plan);
+  if (session.job.asked.get(question)) return isStable(plan.select);
   session.job.asked.set(question, true);
   return false;
 }

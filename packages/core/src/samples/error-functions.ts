@@ -1,8 +1,11 @@
 // absolute_error, relative_error, lower_bound and upper_bound take the alias of an aggregate, or the aggregate itself.
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { invalid, present, shown } from '../errors.ts';
-import { namesToKeep, splice } from '../sql/splice.ts';
-import { type Expression, ownExpressions, type QueryNode, renderExpressions, sqlFold } from '../sql/tree.ts';
+import { namesToKeep } from '../sql/column-names.ts';
+import { renderExpressions } from '../sql/render.ts';
+import type { Select } from '../sql/select.ts';
+import { splice } from '../sql/splice.ts';
+import { type Expression, ownExpressions, type QueryNode, sqlFold } from '../sql/tree.ts';
 
 type Formula = (value: string, margin: string) => string;
 
@@ -28,10 +31,11 @@ export const errorSql = (call: Expression, value: string, margin: string): strin
   `CAST(CASE WHEN ${value} IS NOT NULL THEN ${present(FORMULAS.get(call.function_name ?? ''))(`CAST(${value} AS DOUBLE)`, margin)} END AS DOUBLE)`;
 
 /** A copy of the query in which each of these functions has the aggregate itself for its argument. */
-export async function withAliasesResolved(duckdb: DuckDB, root: QueryNode): Promise<QueryNode> {
+export async function withAliasesResolved(duckdb: DuckDB, select: Select): Promise<QueryNode> {
+  const { root } = select;
   if (errorCalls(root).length === 0) return root;
   const copy = structuredClone(root);
-  for (const [item, alias] of await namesToKeep(duckdb, copy, isErrorCall)) Object.assign(item, { alias });
+  for (const [item, alias] of await namesToKeep(duckdb, select, copy, isErrorCall)) Object.assign(item, { alias });
   for (const call of errorCalls(copy)) {
     const [argument, more] = call.children ?? [];
     if (!argument || more) throw invalid(`${call.function_name} takes one argument: the alias of a count, sum or avg`);
@@ -47,12 +51,13 @@ export async function withAliasesResolved(duckdb: DuckDB, root: QueryNode): Prom
 }
 
 /** The query for an exact run, where every margin is zero. */
-export async function withoutErrors(duckdb: DuckDB, root: QueryNode): Promise<string> {
+export async function withoutErrors(duckdb: DuckDB, select: Select): Promise<string> {
+  const root = await withAliasesResolved(duckdb, select);
   const calls = errorCalls(root);
   const values = await renderExpressions(
     duckdb,
     calls.flatMap(({ children = [] }) => children),
   );
   const texts = new Map(calls.map((call, index) => [call, errorSql(call, `(${values[index]})`, '0')]));
-  return splice(duckdb, root, { texts, asWritten: true });
+  return splice(duckdb, select, { root, texts, asWritten: true });
 }

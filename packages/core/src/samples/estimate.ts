@@ -10,9 +10,10 @@ import { STRATUM_KEPT, STRATUM_ROWS } from '../model/sample-columns.ts';
 import { sqlType } from '../model/types.ts';
 import type { Plan, PrunedRelation } from '../plan/plan.ts';
 import { tableSql } from '../plan/tables.ts';
+import { expressionNames, unlessUnwritable } from '../sql/render.ts';
 import { addedItem, splice } from '../sql/splice.ts';
 import type { Tolerance } from '../sql/statement.ts';
-import { constant, type Expression, type QueryNode, renderExpressions, type TableRef } from '../sql/tree.ts';
+import { constant, type Expression, type QueryNode, type TableRef } from '../sql/tree.ts';
 import { errorCalls, errorSql, relativeError, withAliasesResolved } from './error-functions.ts';
 import { estimateOf, estimatorSql, marginOf } from './estimator.ts';
 import { aboutTheSample, type Estimable, estimable } from './weigh.ts';
@@ -89,7 +90,7 @@ async function rewrite(
   tolerance: Tolerance,
 ): Promise<Estimate | undefined> {
   const { duckdb } = plan.session.job;
-  const root = await withAliasesResolved(duckdb, plan.select.root);
+  const root = await withAliasesResolved(duckdb, plan.select);
   // The variances of finer groups do not add up to that of a coarser one.
   if ((root.group_sets?.length ?? 0) > 1 || root.modifiers?.[0]?.type === 'DISTINCT_MODIFIER') return undefined;
   const { calls = [], keys = [] } = groupingOf(root, portable) ?? {};
@@ -108,7 +109,8 @@ async function rewrite(
   const carried = groupRow(keys, portable);
   const groups = await estimatorSql({
     rows: `FROM ${table} WHERE ${where}`,
-    keys: keyTexts,
+    // Keys that are all constants still give no group for no rows.
+    keys: keys.length === 0 && root.group_expressions?.length ? ['CAST(NULL AS INTEGER)'] : keyTexts,
     carried: [...carried].map(([column, sql]) => [columnSql(column), sql]),
     aggregates,
     confidence: tolerance.confidence,
@@ -141,12 +143,9 @@ async function rewrite(
       throw invalid(`${call.function_name} takes a plain count, sum or avg, and no expression around one`);
     texts.set(call, errorSql(call, `any_value(${estimateOf(index)})`, marginSql(index)));
   }
-  const sql = await splice(
-    duckdb,
-    { ...root, where_clause: undefined, select_list: [...items, margins, excess] },
-    { texts },
-  );
-  const names = await renderExpressions(duckdb, [...calls, ...keys], undefined, true);
+  const changed = { ...root, where_clause: undefined, select_list: [...items, margins, excess] };
+  const sql = await splice(duckdb, plan.select, { root: changed, texts });
+  const names = await expressionNames(duckdb, [...calls, ...keys]);
   const callNames = calls.map(({ alias }, place) => alias || present(names[place]));
   return {
     sql,
@@ -163,12 +162,14 @@ export async function planEstimate(plan: Plan, tolerance: Tolerance): Promise<Es
     session,
     relations: [relation, other],
   } = plan;
-  if (!relation || other || soleReader(select, relation) !== select.root) return undefined;
+  if (!relation || other || relation.isZoned || soleReader(select, relation) !== select.root) return undefined;
   const portable = await portableOf(plan, relation);
   const { state } = relation.snapshot;
   const samples = [relation.sample, ...attached(state, 'sample')].map((sample) => sample?.id);
   const key = JSON.stringify([select.sql, tolerance, state.revision, samples]);
-  const known = session.job.estimates.get(key) ?? { found: await rewrite(plan, relation, portable, tolerance) };
+  const known = session.job.estimates.get(key) ?? {
+    found: await rewrite(plan, relation, portable, tolerance).catch(unlessUnwritable),
+  };
   // The rewritten query has the current time written into it.
   if (!select.expressions.some((part) => portable.clockType(part))) session.job.estimates.set(key, known);
   return known.found;

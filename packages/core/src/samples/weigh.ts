@@ -1,20 +1,20 @@
 // Aggregates over a sample table count each row as often as it stands for rows of the base table.
 
-import { hasStar } from '../aggregates/grouping.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { functionKinds } from '../duckdb/functions.ts';
 import { identifier } from '../duckdb/sql-text.ts';
-import { invalid, present } from '../errors.ts';
+import { invalid } from '../errors.ts';
 import { STRATUM_KEPT, STRATUM_ROWS } from '../model/sample-columns.ts';
+import { renderExpressions } from '../sql/render.ts';
 import { aliasOf } from '../sql/scopes.ts';
 import type { Select } from '../sql/select.ts';
-import { splice } from '../sql/splice.ts';
+import { columnRef, splice } from '../sql/splice.ts';
 import {
   childrenOf,
   type Expression,
+  expressionsIn,
   ownExpressions,
   type QueryNode,
-  renderExpressions,
   sqlFold,
   type TableRef,
 } from '../sql/tree.ts';
@@ -29,7 +29,10 @@ export interface Estimable {
 type Render = (expressions: readonly Expression[]) => Promise<string[]>;
 
 export async function estimable(call: Expression, render: Render): Promise<Estimable | undefined> {
-  const { function_name: name = '', children = [], filter: own } = call;
+  const { function_name: name = '', filter: own, catalog, schema = 'main' } = call;
+  // `t.a.sum()` is parsed as a function of the catalog `t` and the schema `a`.
+  const receiver = schema === 'main' ? [] : [columnRef(...(catalog ? [catalog] : []), schema)];
+  const children = [...receiver, ...(call.children ?? [])];
   if (call.distinct || children.length > 1 || !/^(count|count_star|sum|avg|mean)$/.test(name)) return undefined;
   const texts = (await render([...children, ...(own ? [own] : [])])).map((text) => `(${text})`);
   const value = children.length > 0 ? texts[0] : undefined;
@@ -66,11 +69,21 @@ const branchesOf = (node: object): object[] =>
 
 const isUnweighted = ({ function_name: name = '' }: Expression): boolean => /^(min|max|any_value|first)$/.test(name);
 
+/** The weights are hidden columns beside the sample's own, which these would show. */
+const showsAllColumns = (part: Expression): boolean => /^(STAR|POSITIONAL_REFERENCE)$/.test(part.class);
+
+const namesRow = (node: QueryNode, table: TableRef, columns: readonly string[]): boolean =>
+  !columns.includes(aliasOf(table)) &&
+  expressionsIn({ ...node, cte_map: undefined, modifiers: undefined }).some(
+    ({ column_names: path }) => path?.length === 1 && sqlFold(path[0] ?? '') === aliasOf(table),
+  );
+
 /** The query with its aggregates weighted, or undefined if it has none to weigh. */
 export async function weighAggregates(
   duckdb: DuckDB,
   select: Select,
   samples: readonly TableRef[],
+  columns: readonly string[],
 ): Promise<string | undefined> {
   const { reshaping } = await functionKinds(duckdb);
   const isAggregate = (part: Expression): boolean =>
@@ -115,8 +128,13 @@ export async function weighAggregates(
     );
     for (const call of toWeigh(node)) {
       if (texts.has(call)) throw invalid('an aggregate can be weighted by one sample table only');
-      if (hasStar(ownExpressions(present(node.select_list)).filter((part) => !part.subquery)))
-        throw invalid(`list the columns of the sample table ${name} that are aggregated, without a star`);
+      if (
+        ownExpressions([node.select_list, node.where_clause, node.having]).some(showsAllColumns) ||
+        namesRow(node, table, columns)
+      )
+        throw invalid(
+          `list the columns of the sample table ${name} that are aggregated, without a star, a position or the whole row`,
+        );
       const found = await estimable(call, (expressions) => renderExpressions(duckdb, expressions));
       if (!found) {
         throw invalid(
@@ -126,5 +144,5 @@ export async function weighAggregates(
       texts.set(call, weightedSql(found, `coalesce(${rows} / ${kept}, 1)`));
     }
   }
-  return texts.size > 0 ? splice(duckdb, select.root, { texts, asWritten: true }) : undefined;
+  return texts.size > 0 ? splice(duckdb, select, { texts, asWritten: true }) : undefined;
 }

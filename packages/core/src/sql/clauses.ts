@@ -5,7 +5,12 @@ import type { Cursor } from './cursor.ts';
 import type { Query, Tolerance } from './statement.ts';
 import { isWord, tokenize } from './tokens.ts';
 
-const QUERY_STARTS = ['SELECT', 'WITH', 'FROM', 'VALUES', 'TABLE', 'PIVOT', 'UNPIVOT', 'SUMMARIZE', '('];
+const QUERY_STARTS = ['SELECT', 'WITH', 'FROM', 'VALUES', 'TABLE', 'SUMMARIZE', '('].concat([
+  'PIVOT',
+  'PIVOT_WIDER',
+  'UNPIVOT',
+  'PIVOT_LONGER',
+]);
 const BEHAVIORS = ['strict', 'run_on_full_table', 'do_nothing'] as const;
 
 export const DEFAULT_TOLERANCE: Tolerance = { error: 0.2, confidence: 0.95, behavior: 'strict' };

@@ -1,7 +1,16 @@
 // Finds, for one table of a query, a condition that each of its rows must meet to affect the answer.
-import { isPlainStar } from './needed-columns.ts';
+import {
+  isKnownJoin,
+  isKnownNode,
+  isKnownSelect,
+  isKnownTable,
+  isPlainStar,
+  isRowFunction,
+  isRowNode,
+} from './known.ts';
+import { CLOCKS, RELATIVE_TIMES } from './known-functions.ts';
 import { aliasOf, type Place, type Scopes } from './scopes.ts';
-import { type Expression, expressionsIn, type QueryNode, sqlFold, type TableRef } from './tree.ts';
+import { type Expression, expressionsIn, ownExpressions, type QueryNode, sqlFold, type TableRef } from './tree.ts';
 
 /** An expression over one column that must be true, or, if `negated`, false. */
 export interface Test {
@@ -23,9 +32,8 @@ const ALWAYS: Condition = { kind: 'and', parts: [] };
 const MOST_LEVELS = 4;
 const MOST_READERS = 4;
 
-export const PURE_CLASSES =
-  /^(CONSTANT|PARAMETER|COLUMN_REF|CAST|FUNCTION|OPERATOR|COMPARISON|BETWEEN|CONJUNCTION|CASE)$/;
-const VOLATILE = /^(random|uuid.*|gen_random_uuid|error|unnest)$/;
+/** Pruning works these out in the query's own transaction, so it may read the clock. */
+const isSteady = (name: string): boolean => isRowFunction(name) || CLOCKS.has(name) || RELATIVE_TIMES.has(name);
 
 /** Keywords that the parser takes for columns. */
 export const CLOCK_NAMES = /^(current_date|current_timestamp|localtimestamp)$/i;
@@ -34,16 +42,20 @@ export type IsColumn = (expression: Expression) => boolean;
 
 function testOf(expression: Expression, negated: boolean, isColumn: IsColumn): Condition {
   const nodes = expressionsIn(expression);
-  const isPure = (node: Expression): boolean =>
-    PURE_CLASSES.test(node.class) && !VOLATILE.test(node.function_name ?? '') && (node.schema ?? 'main') === 'main';
   const paths = nodes.filter(isColumn).map((node) => (node.column_names ?? []).map(sqlFold));
   const [column] = paths;
-  if (!column || !nodes.every(isPure) || paths.some((path) => path.join('\0') !== column.join('\0'))) return ALWAYS;
+  if (
+    !column ||
+    !nodes.every((node) => isRowNode(node, isSteady)) ||
+    paths.some((path) => path.join('\0') !== column.join('\0'))
+  )
+    return ALWAYS;
   return { kind: 'test', expression, negated, column };
 }
 
 function conditionOf(expression: Expression | undefined, isColumn: IsColumn, negated = false): Condition {
   if (!expression) return ALWAYS;
+  if (!isRowNode(expression, isSteady)) return ALWAYS;
   if (expression.type === 'OPERATOR_NOT') return conditionOf(expression.children?.[0], isColumn, !negated);
   if (expression.class !== 'CONJUNCTION') return testOf(expression, negated, isColumn);
   const kind = (expression.type === 'CONJUNCTION_AND') !== negated ? 'and' : 'or';
@@ -63,25 +75,40 @@ function renamed(condition: Condition, rename: Rename): Condition {
 
 /** Whether dropping a SELECT's input rows drops just the output rows that are made from them. */
 function isTransparent(select: QueryNode): boolean {
+  const isRowByRow = (node: Expression): boolean =>
+    node.class !== 'WINDOW' && (isKnownNode(node) || isRowNode(node, isSteady));
   return (
+    isKnownSelect(select) &&
     (select.modifiers ?? []).every(({ type }) => type === 'ORDER_MODIFIER') &&
     (select.group_sets?.length ?? 0) <= 1 &&
     !select.qualify &&
-    !expressionsIn(select.select_list ?? []).some((node) => node.class === 'WINDOW')
+    ownExpressions(select.select_list ?? []).every(isRowByRow)
   );
+}
+
+/** The name of an item's one column. DuckDB makes up others, and gives some items several. */
+function outputName(item: Expression): string | undefined {
+  const spreads = (node: Expression): boolean =>
+    node.class === 'STAR' || /^un(nest|list)$/.test(node.function_name ?? '');
+  if (ownExpressions(item).some(spreads)) return undefined;
+  // No column's name ends as those of calls and operators do.
+  const isCall = /^(FUNCTION|CAST|COMPARISON|CONJUNCTION)$/.test(item.class);
+  return item.alias || item.column_names?.at(-1) || (isCall ? ')' : undefined);
 }
 
 /** From a SELECT's output name to the input column that it shows unchanged. */
 function throughSelectList({ select_list: items = [], from_table: from }: QueryNode): Rename {
-  const stars = items.filter((item) =>
-    expressionsIn(item).some((node) => node.class === 'STAR' || node.function_name === 'unnest'),
-  );
+  const star = from?.type === 'JOIN' ? undefined : items.find((item) => isPlainStar(item) && !item.relation_name);
+  const names = items.map((item) => (item === star ? '*' : outputName(item)));
+  if (names.includes(undefined)) return () => undefined;
+  const folded = names.map((name) => sqlFold(name ?? ''));
   return ([name = '']) => {
-    const named = items.filter((item) => sqlFold(item.alias || (item.column_names?.at(-1) ?? '')) === name);
-    if (stars.length === 0) return named.length === 1 ? named[0]?.column_names?.map(sqlFold) : undefined;
-    const onlyStar =
-      stars.length === 1 && stars.every((star) => isPlainStar(star) && !Reflect.get(star, 'relation_name'));
-    return onlyStar && named.length === 0 && from?.type !== 'JOIN' ? [name] : undefined;
+    // DuckDB calls the second of two equal names `a_1`, and then renames an `a_1` that follows.
+    const mayBeRenamed = /_\d+$/.test(name) && (star ? items.length > 1 : new Set(folded).size < folded.length);
+    if (mayBeRenamed || name.endsWith(')')) return undefined;
+    const named = items.filter((_, index) => folded[index] === name);
+    if (star) return named.length === 0 ? [name] : undefined;
+    return named.length === 1 ? named[0]?.column_names?.map(sqlFold) : undefined;
   };
 }
 
@@ -106,11 +133,8 @@ const JOINS: Record<string, { filters: string[]; pads: string[] } | undefined> =
 
 function isPlain(table: TableRef, { select, joins }: Place): boolean {
   const plainJoin = ({ join }: Place['joins'][number]): boolean =>
-    !join.alias &&
-    !join.sample &&
-    /^(REGULAR|CROSS|NATURAL)$/.test(join.ref_type ?? '') &&
-    JOINS[join.join_type ?? ''] !== undefined;
-  return !table.column_name_alias?.length && !table.sample && !select.sample && joins.every(plainJoin);
+    isKnownJoin(join) && JOINS[join.join_type ?? ''] !== undefined;
+  return isKnownTable(table) && isKnownSelect(select) && joins.every(plainJoin);
 }
 
 /** Tests in the result name a column of `table` by itself. A name that the table lacks belongs to another. */

@@ -1,13 +1,6 @@
+import { isKnownClass, isKnownJoin, isKnownSelect, isKnownTable, isPlainStar } from './known.ts';
 import { aliasOf, type Scopes } from './scopes.ts';
-import { type Expression, expressionsIn, ownExpressions, type QueryNode, sqlFold, type TableRef } from './tree.ts';
-
-/** `*` or `t.*`, with no EXCLUDE, REPLACE, RENAME or COLUMNS. */
-export function isPlainStar(expression: Expression): boolean {
-  const isExtra = ([key, value]: [string, unknown]): boolean =>
-    !['class', 'type', 'query_location', 'relation_name'].includes(key) &&
-    Boolean(Array.isArray(value) ? value.length : value);
-  return expression.class === 'STAR' && !Object.entries(expression).some(isExtra);
-}
+import { type Expression, ownExpressions, sqlFold, type TableRef } from './tree.ts';
 
 /** The stars and `#1` references of a SELECT itself, not of the queries inside it. */
 const wildcardsOf = (node: object): Expression[] =>
@@ -21,16 +14,16 @@ export class NeededColumns {
   private readonly lastNames = new Set<string>();
   private readonly answers = new Map<TableRef, boolean>();
 
-  constructor(root: QueryNode, scopes: Scopes) {
+  /** Syntax that is not known may show any column. */
+  private readonly isUnderstood: boolean;
+
+  constructor(expressions: readonly Expression[], scopes: Scopes) {
     this.scopes = scopes;
-    for (const { column_names: path = [], function_name: name, ...rest } of expressionsIn(root)) {
-      // `a.upper()` is parsed as the function `upper` of a schema `a`.
-      const receivers =
-        name === undefined
-          ? []
-          : (['schema', 'catalog'].map((key) => Reflect.get(rest, key)).filter(Boolean) as string[]);
-      for (const part of [...path, ...receivers]) this.names.add(sqlFold(part));
-      for (const last of [...path.slice(-1), ...receivers.slice(0, 1)]) this.lastNames.add(sqlFold(last));
+    this.isUnderstood = expressions.every(isKnownClass);
+    for (const { column_names: path = [], schema, catalog, relation_name: starred } of expressions) {
+      // `a.upper()` is parsed as the function `upper` of a schema `a`, and `a.*` may spread a struct.
+      for (const part of [...path, schema, catalog, starred]) if (part) this.names.add(sqlFold(part));
+      for (const last of [path.at(-1), schema]) if (last) this.lastNames.add(sqlFold(last));
     }
     for (const table of scopes.places.keys())
       for (const name of table.using_columns ?? []) this.names.add(sqlFold(name));
@@ -40,7 +33,8 @@ export class NeededColumns {
     return this.needsAll(table) || this.names.has(sqlFold(column));
   }
 
-  private needsAll(table: TableRef): boolean {
+  /** Whether the query may see columns that it does not name. */
+  needsAll(table: TableRef): boolean {
     const answer = this.answers.get(table) ?? this.decide(table);
     this.answers.set(table, answer);
     return answer;
@@ -48,14 +42,19 @@ export class NeededColumns {
 
   private decide(table: TableRef): boolean {
     const place = this.scopes.places.get(table);
-    if (!place || table.column_name_alias?.length || this.lastNames.has(aliasOf(table))) return true;
-    if (place.joins.some(({ join }) => join.ref_type === 'NATURAL' || join.alias)) return true;
+    const isKnown = this.isUnderstood && isKnownTable({ ...table, sample: undefined });
+    if (!place || !isKnown || this.lastNames.has(aliasOf(table))) return true;
+    // ASOF and POSITIONAL change which rows are paired, and not which columns show.
+    const showsNamed = (join: TableRef): boolean =>
+      isKnownJoin(/^(ASOF|POSITIONAL)$/.test(join.ref_type ?? '') ? { ...join, ref_type: 'REGULAR' } : join);
+    if (place.joins.some(({ join }) => join.ref_type === 'NATURAL' || !showsNamed(join))) return true;
     const { select, joins } = place;
     const wildcards = wildcardsOf(select);
     if (wildcards.length === 0) return false;
     // A lone `SELECT * … WHERE …` hands the question on to whoever reads it.
     const handsOn =
       joins.length === 0 &&
+      isKnownSelect(select) &&
       select.select_list?.length === 1 &&
       wildcards.every((wildcard) => wildcard === select.select_list?.[0] && isPlainStar(wildcard)) &&
       !select.group_sets?.length &&

@@ -1,4 +1,5 @@
 import { checkCteName, checkExpression, checkTable } from './guard.ts';
+import { isPlainStar } from './known.ts';
 import { type Cte, childrenOf, isExpression, type QueryNode, sqlFold, type TableRef } from './tree.ts';
 
 /** Where a table stands: in which SELECT, and under which joins, innermost first. */
@@ -15,6 +16,9 @@ export interface Scopes {
   readonly places: Map<TableRef, Place>;
   /** The tables that read a subquery or CTE, where they see its columns under their own names. */
   readonly readers: Map<QueryNode, TableRef[]>;
+  /** Whether a column may go by a name that is neither its own nor an expression's alias. */
+  renames: boolean;
+  recurses: boolean;
 }
 
 /** A recursive CTE has no entry while its own body is read. */
@@ -23,11 +27,23 @@ type Visible = ReadonlyMap<string, Cte | undefined>;
 const TABLE_KEYS = ['from_table', 'source'];
 
 class Resolver {
-  readonly scopes: Scopes = { datasets: [], cteNames: new Set(), places: new Map(), readers: new Map() };
+  readonly scopes: Scopes = {
+    datasets: [],
+    cteNames: new Set(),
+    places: new Map(),
+    readers: new Map(),
+    renames: false,
+    recurses: false,
+  };
 
   /** Goes through everything, whatever its shape, so that nothing can hide from the guard. */
   visit(node: object, visible: Visible): void {
     if (isExpression(node)) checkExpression(node);
+    if (
+      isExpression(node) &&
+      (node.class === 'LAMBDA' || (node.class === 'STAR' && !isPlainStar(node)) || node.function_name === 'unnest')
+    )
+      this.scopes.renames = true;
     const type = !isExpression(node) && 'type' in node ? String(node.type) : '';
     if (type.endsWith('_NODE')) this.visitQuery(node as QueryNode, visible);
     else if (/^(BASE_TABLE|TABLE_FUNCTION|SHOW_REF)$/.test(type)) this.visitTable(node as TableRef, visible, undefined);
@@ -36,8 +52,11 @@ class Resolver {
 
   private visitQuery(query: QueryNode, outer: Visible): void {
     const visible = new Map(outer);
+    this.scopes.renames ||= query.type !== 'SELECT_NODE';
+    this.scopes.recurses ||= query.type === 'RECURSIVE_CTE_NODE';
     for (const cte of query.cte_map?.map ?? []) {
       checkCteName(cte.key);
+      this.scopes.renames ||= Boolean(cte.value.aliases?.length);
       this.visit(cte.value, visible);
       visible.set(sqlFold(cte.key), cte);
       this.scopes.cteNames.add(sqlFold(cte.key));
@@ -52,6 +71,8 @@ class Resolver {
 
   private visitTable(table: TableRef, visible: Visible, place: Place | undefined): void {
     checkTable(table);
+    this.scopes.renames ||=
+      Boolean(table.column_name_alias?.length) || !/^(BASE_TABLE|SUBQUERY|JOIN|EMPTY)$/.test(table.type);
     if (place) this.scopes.places.set(table, place);
     if (table.type === 'BASE_TABLE') this.resolveName(table, visible);
     if (table.subquery) this.addReader(table.subquery.node, table);

@@ -1,18 +1,28 @@
 // The parts of DuckDB's JSON syntax tree that Filo reads.
 
-import { listValue } from '@duckdb/node-api';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { invalid, tooLarge } from '../errors.ts';
 import { SyntaxFault } from './faults.ts';
 
-/** A number that `JSON.parse` would round or refuse, kept as its text. */
+/** A number that `JSON.parse` would round or refuse, or that `JSON.stringify` would write as an integer, kept as its text. */
 export interface ExactNumber {
   readonly '#': string;
 }
 
+interface WideInteger {
+  readonly upper: number | ExactNumber;
+  readonly lower: number | ExactNumber;
+}
+
 export interface CastType {
   readonly id: string;
-  readonly type_info?: { readonly child_type?: CastType };
+  readonly type_info?: {
+    readonly alias?: string;
+    readonly width?: number;
+    readonly scale?: number;
+    readonly child_type?: CastType;
+    readonly child_types?: readonly { readonly first?: string; readonly second: CastType }[];
+  };
 }
 
 export interface Expression {
@@ -24,19 +34,23 @@ export interface Expression {
   readonly column_names?: readonly string[];
   readonly function_name?: string;
   readonly schema?: string;
+  readonly catalog?: string;
+  readonly relation_name?: string;
   readonly distinct?: boolean;
   readonly filter?: Expression;
   readonly order_bys?: Modifier;
   readonly export_state?: boolean;
   readonly identifier?: string;
   readonly value?: {
-    readonly type: { readonly id: string };
+    readonly type: CastType;
     readonly is_null: boolean;
-    readonly value?: string | number | ExactNumber;
+    readonly value?: string | number | boolean | ExactNumber | WideInteger;
   };
   readonly cast_type?: CastType;
+  readonly try_cast?: boolean;
   readonly children?: readonly Expression[];
   readonly subquery?: object;
+  readonly case_checks?: readonly { readonly when_expr: Expression }[];
   readonly child?: Expression;
   readonly left?: Expression;
   readonly right?: Expression;
@@ -102,11 +116,19 @@ export const sqlFold = (name: string): string => name.replace(/[A-Z]+/g, (letter
 
 export const isExpression = (node: object): node is Expression => 'class' in node;
 
+/** Whether a field of a node says no more than leaving it out would. */
+export function isBlank(field: unknown): boolean {
+  if (typeof field !== 'object' || field === null) return field === undefined || field === false || field === '';
+  if (Array.isArray(field)) return field.length === 0;
+  return Object.values(field).every((inner) => inner === 'ORDER_MODIFIER' || isBlank(inner));
+}
+
 export function childrenOf(node: object): object[] {
-  const children: object[] = [];
-  for (const child of Array.isArray(node) ? node : Object.values(node))
-    if (typeof child === 'object' && child !== null) children.push(child);
-  return children;
+  // A long list is mostly constants, which hold only their value.
+  if ((node as Partial<Expression>).class === 'CONSTANT') return [];
+  return (Array.isArray(node) ? node : Object.values(node)).filter(
+    (child) => typeof child === 'object' && child !== null,
+  );
 }
 
 /** Every expression in and under a node, through subqueries too. */
@@ -125,13 +147,21 @@ export function ownExpressions(node: object, found: Expression[] = []): Expressi
 
 export class NotOneSelect extends Error {}
 
+/** The options of `json_serialize_sql` that give the trees described here. */
+export const SERIALIZE_OPTIONS = 'skip_null := true, skip_default := true';
+
+const INEXACT = /("(?:value|upper|lower)":)(-?(?:\d{16,}|\d+[.eE][\d.eE+-]+|Infinity)|NaN)(?=[,}])/g;
+
+export function readTree(json: string): {
+  position?: string;
+  error_message?: string;
+  statements?: { node: QueryNode }[];
+} {
+  return JSON.parse(json.replace(INEXACT, '$1{"#":"$2"}'));
+}
+
 export async function parseSelect(duckdb: DuckDB, sql: string): Promise<QueryNode> {
-  const json = await duckdb.textOf(
-    'SELECT json_serialize_sql($1::VARCHAR, skip_null := true, skip_default := true)',
-    sql,
-  );
-  const exact = json.replace(/("(?:value|upper|lower)":)(-?(?:\d{16,}|Infinity)|NaN)(?=[,}])/g, '$1{"#":"$2"}');
-  const tree: { position?: string; error_message?: string; statements?: { node: QueryNode }[] } = JSON.parse(exact);
+  const tree = readTree(await duckdb.textOf(`SELECT json_serialize_sql($1::VARCHAR, ${SERIALIZE_OPTIONS})`, sql));
   if (tree.error_message?.startsWith('Only SELECT')) throw new NotOneSelect();
   if (tree.error_message?.startsWith('Max expression depth'))
     throw tooLarge('the SQL nests expressions more than 1000 deep');
@@ -151,64 +181,27 @@ export const constant = (text: string): Expression => ({
   value: { type: { id: 'VARCHAR' }, is_null: false, value: text },
 });
 
-export function constantText({ value }: Expression): string | undefined {
-  return typeof value?.value === 'object' ? value.value['#'] : value?.value?.toString();
+const numberText = (number: string | number | boolean | ExactNumber): string =>
+  typeof number === 'object' ? number['#'] : String(number);
+
+/** A decimal comes without its point. */
+export function constantText(node: Expression): string | undefined {
+  const value = node.value?.value;
+  if (typeof value !== 'object' || '#' in value) return value === undefined ? undefined : numberText(value);
+  return 'upper' in value ? String((BigInt(numberText(value.upper)) << 64n) + BigInt(numberText(value.lower))) : '';
 }
 
-type Replace = (node: object) => object;
+/** The value of a string literal. */
+export const stringOf = (node: Expression | undefined): string | undefined =>
+  node?.value?.type.id === 'VARCHAR' ? constantText(node) : undefined;
 
-async function render(
-  duckdb: DuckDB,
-  queries: readonly object[],
-  replace: Replace,
-  asNames = false,
-): Promise<string[]> {
-  const rewrite = (_: string, given: unknown): unknown => {
-    if (typeof given !== 'object' || given === null) return given;
-    const node = replace(given);
-    if (!isExpression(node) || node.class !== 'CONSTANT' || node.value?.type.id !== 'DOUBLE') return node;
-    const { value } = node.value;
-    // JSON would write a whole double as an integer.
-    if (asNames)
-      return {
-        ...node,
-        value: { ...node.value, value: typeof value === 'number' ? { '#': value.toExponential() } : value },
-      };
-    // A bare double would be read back as a decimal.
-    const child = constant(constantText(node) ?? '');
-    return { class: 'CAST', type: 'OPERATOR_CAST', alias: node.alias, child, cast_type: { id: 'DOUBLE' } };
-  };
-  const statements = queries.map((node) =>
-    JSON.stringify({ statements: [{ node }] }, rewrite).replace(/\{"#":"([^"]+)"\}/g, '$1'),
-  );
-  const rows = await duckdb.rows('SELECT json_deserialize_sql(unnest($1))', [listValue(statements)]);
-  return rows.map(([text]) => String(text));
-}
+/** The expressions right under one, but for those of a subquery. */
+export const operandsIn = (node: object): Expression[] =>
+  childrenOf(node).flatMap((child) => (isExpression(child) ? [child] : 'cte_map' in child ? [] : operandsIn(child)));
 
-/** SQL text for a query. `replace` may swap any part of the tree on the way. */
-export async function renderQuery(
-  duckdb: DuckDB,
-  query: QueryNode,
-  replace: Replace = (same) => same,
-): Promise<string> {
-  return (await render(duckdb, [query], replace)).join();
-}
-
-/** SQL text for expressions, without their aliases. `asNames` gives what DuckDB calls their columns instead. */
-export async function renderExpressions(
-  duckdb: DuckDB,
-  expressions: readonly Expression[],
-  replace: (expression: Expression) => Expression = (same) => same,
-  asNames = false,
-): Promise<string[]> {
-  if (expressions.length === 0) return [];
-  const queries = expressions.map((expression) => ({
-    type: 'SELECT_NODE',
-    cte_map: {},
-    select_list: [{ ...expression, alias: undefined }],
-    from_table: { type: 'EMPTY' },
-    aggregate_handling: 'STANDARD_HANDLING',
-  }));
-  const texts = await render(duckdb, queries, (node) => (isExpression(node) ? replace(node) : node), asNames);
-  return texts.map((text) => text.slice('SELECT '.length));
+/** Every SELECT in and under a node, outermost first. */
+export function selectsIn(node: object, found: QueryNode[] = []): QueryNode[] {
+  if ('select_list' in node) found.push(node as QueryNode);
+  for (const child of childrenOf(node)) selectsIn(child, found);
+  return found;
 }

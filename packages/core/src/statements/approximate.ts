@@ -7,7 +7,7 @@ import type { Outcome } from '../query/outcome.ts';
 import { planQuery, type QueryOptions } from '../query/prepare.ts';
 import { explainSelect, select } from '../query/select.ts';
 import type { ResultBatch, Value } from '../result/result.ts';
-import { errorCalls, mayCallErrorFunction, withAliasesResolved, withoutErrors } from '../samples/error-functions.ts';
+import { errorCalls, mayCallErrorFunction, withoutErrors } from '../samples/error-functions.ts';
 import { type Estimate, planEstimate } from '../samples/estimate.ts';
 import { DEFAULT_TOLERANCE } from '../sql/clauses.ts';
 import type { Query, Tolerance } from '../sql/statement.ts';
@@ -35,11 +35,8 @@ async function exactRun({ session, select, relations }: Plan, query: string, opt
       relation.tables.map((table) => [pinKey(nameOf(table, options)), pinOf(relation)] as const),
     ),
   );
-  const sql =
-    errorCalls(select.root).length > 0
-      ? await withoutErrors(duckdb, await withAliasesResolved(duckdb, select.root))
-      : query;
-  return { sql, options: { ...options, pinned } };
+  const sql = errorCalls(select.root).length > 0 ? await withoutErrors(duckdb, select) : undefined;
+  return { sql: sql ?? query, options: { ...options, pinned, ...(sql && { params: session.parameters }) } };
 }
 
 async function waysOf(job: Job, { query, tolerance: given }: Query, options: QueryOptions): Promise<Ways> {
@@ -62,7 +59,10 @@ async function waysOf(job: Job, { query, tolerance: given }: Query, options: Que
   const pinned = new Map([[pinKey(relation.dataset), { ...pinOf(relation), sample: found.sample }]]);
   return {
     ...ways,
-    estimate: { ...found, options: { ...options, params: plan.session.parameters, pinned, asWritten: true } },
+    estimate: {
+      ...found,
+      options: { ...options, params: plan.session.parameters, pinned, asWritten: true, hasInstants: true },
+    },
   };
 }
 

@@ -2,6 +2,7 @@ import { groupingOf, groupRow, operandsOf, outputsOf, soleReader } from '../aggr
 import { HALVES, halvesOf, partialsSql, TRAVELS } from '../aggregates/halves.ts';
 import { type Portable, portableOf } from '../aggregates/portable.ts';
 import type { Job } from '../context.ts';
+import { functionKinds } from '../duckdb/functions.ts';
 import { invalid, present } from '../errors.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { Projection } from '../model/attachment.ts';
@@ -49,17 +50,18 @@ export async function defineProjection(
   const plan = await planQuery(job, sql, { ...defaults, asWritten: true });
   const { select, session, relations } = plan;
   const [relation, other] = relations;
-  if (!relation || other || relation.sample || soleReader(select, relation) !== select.root)
+  if (!relation || other || relation.sample || relation.isZoned || soleReader(select, relation) !== select.root)
     throw invalid('a projection reads one table, with no join, subquery or sample');
   const portable = await portableOf(plan, relation);
+  // It may hold any steady function, though only a query of those that Filo knows is answered from it.
+  const { unstable, reshaping } = await functionKinds(job.duckdb);
+  portable.allows = (called) => called !== '' && !unstable.has(called) && !reshaping.has(called);
   refuseClauses(select, portable);
   await session.shapeOf(overEmptyTables(select, relations));
 
-  const texts = new Set([COUNT_ROWS]);
-  for (const call of outputsOf(select.root).filter(portable.reshapes)) {
-    const halves = halvesOf(call) ?? refuseAggregate(call);
-    for (const text of await partialsSql(call, halves, portable)) texts.add(text);
-  }
+  const aggregates = outputsOf(select.root).filter(portable.reshapes);
+  for (const call of aggregates) if (!halvesOf(call)) refuseAggregate(call);
+  const texts = new Set([COUNT_ROWS, ...[...(await partialsSql(aggregates, portable)).values()].flat()]);
   const grouping = groupingOf(select.root, portable);
   if (!grouping)
     throw invalid('a projection must group or aggregate, by expressions that give the same value for a row each time');

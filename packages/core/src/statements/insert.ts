@@ -5,7 +5,7 @@ import { define } from '../model/define.ts';
 import { type Column, columnsOfKeys, primaryKey } from '../model/definition.ts';
 import { type DatasetName, formatDatasetName, sameName } from '../model/names.ts';
 import type { DatasetSpec } from '../model/spec.ts';
-import { capture, withFieldNames } from '../query/capture.ts';
+import { asValuesOf, capture } from '../query/capture.ts';
 import type { QueryOptions } from '../query/prepare.ts';
 import type { CreateTable, Insert } from '../sql/statement.ts';
 import { type Ingested, ingest } from '../write/ingest.ts';
@@ -44,7 +44,7 @@ export async function insert(job: Job, name: DatasetName, statement: Insert, opt
   const { table } = await capture(job, typeof source === 'string' ? source : valuesQuery(source, columns), options);
   if (table.fields.length !== names.length)
     throw invalid(`the query gives ${counted(table.fields.length, 'value')} for ${counted(names.length, 'column')}`);
-  return ingest(job, name, async () => [withFieldNames(table, names)], {
+  return ingest(job, name, async () => [asValuesOf(table, columns)], {
     mode: statement.overwrite ? 'overwrite' : 'append',
   });
 }

@@ -2,7 +2,7 @@ import { storeSorted } from '../chunks/write-sorted.ts';
 import type { Job } from '../context.ts';
 import { functionKinds } from '../duckdb/functions.ts';
 import { identifier, readParquet } from '../duckdb/sql-text.ts';
-import { invalid, shown } from '../errors.ts';
+import { invalid, present, shown } from '../errors.ts';
 import type { SourceTable } from '../input/input.ts';
 import { typedRows, withInputFaults } from '../input/typed-rows.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
@@ -12,13 +12,17 @@ import { keyRole, requireColumn } from '../model/alter.ts';
 import { type Column, type Definition, storedColumns } from '../model/definition.ts';
 import { LOCATORS } from '../plan/relations-sql.ts';
 import { pinKey, pinnedAt, tableSql } from '../plan/tables.ts';
-import { capture, withFieldNames } from '../query/capture.ts';
+import { asValuesOf, capture } from '../query/capture.ts';
 import type { QueryOptions } from '../query/prepare.ts';
+import { qualifiers } from '../sql/redirect.ts';
 import { Select } from '../sql/select.ts';
 import type { Mutation } from '../sql/statement.ts';
+import { applyEdits, tokenize } from '../sql/tokens.ts';
 import { type Expression, expressionsIn, sqlFold } from '../sql/tree.ts';
 import { removeRows } from '../write/mutate.ts';
 import type { WriteResult } from '../write/options.ts';
+
+const TARGET = identifier('\x01target');
 
 function newValues(definition: Definition, { assignments }: Mutation): Map<Column, string> {
   const values = new Map<Column, string>();
@@ -48,44 +52,72 @@ async function refuseExpansions({ duckdb }: Job, { assignments }: Mutation): Pro
   }
 }
 
+const rowName = ({ alias, table }: Mutation): string => identifier(alias ?? table.replace(/^[^.]*\./, ''));
+
+/** The table is read under an alias, so `db.t.a` becomes `t.a`. */
+function withoutDatabase({ dataset }: DatasetLog, statement: Mutation): Mutation {
+  const shorten = (sql: string): string =>
+    applyEdits(
+      sql,
+      qualifiers(tokenize(sql), dataset.database, dataset.name).map((span) => ({
+        ...span,
+        text: identifier(dataset.name),
+      })),
+    );
+  const assignments = statement.assignments.map(({ column, value }) => ({ column, value: shorten(value) }));
+  return { ...statement, assignments, where: statement.where && shorten(statement.where) };
+}
+
+/** Whether the statement uses the whole row, a star or a position, which would show the hidden columns beside its own. */
+async function seesAllColumns({ duckdb }: Job, statement: Mutation): Promise<boolean> {
+  const texts = [...statement.assignments.map(({ value }) => value), statement.where ?? 'true'];
+  const { columns, root } = await Select.parse(
+    duckdb,
+    `SELECT ${texts.map((text) => `(${text})`)} FROM t AS ${rowName(statement)}`,
+  );
+  return columns.needsAll(present(root.from_table));
+}
+
 /** Selects each affected row: for an update its new values, and then where it stands. */
-function victimsQuery(log: DatasetLog, definition: Definition, statement: Mutation): string {
+function victimsQuery(log: DatasetLog, definition: Definition, statement: Mutation, seesAll: boolean): string {
   const values = newValues(definition, statement);
-  const alias = identifier(statement.alias ?? statement.table.replace(/^[^.]*\./, ''));
-  const columns = statement.kind === 'update' ? storedColumns(definition) : [];
-  const list = [...columns.map((column) => values.get(column) ?? identifier(column.name)), LOCATORS.scan, LOCATORS.pos];
-  const from = `${tableSql(log.dataset)} AS ${alias}`;
-  return `SELECT ${list.join(', ')} FROM ${from}${statement.where ? ` WHERE (${statement.where})` : ''}`;
+  const alias = seesAll ? TARGET : rowName(statement);
+  const own = definition.columns.map(({ name }) => `${TARGET}.${identifier(name)} AS ${identifier(name)}`);
+  // A row of the table's own columns alone. Its place keeps equal rows apart, for a function such as random().
+  const ownRow = `FROM (SELECT ${own} WHERE ${TARGET}.${LOCATORS.scan} + ${TARGET}.${LOCATORS.pos} >= 0) AS ${rowName(statement)}`;
+  const newValue = (column: Column): string => {
+    const value = values.get(column);
+    return value === undefined ? identifier(column.name) : seesAll ? `(SELECT ${value} ${ownRow})` : value;
+  };
+  const list = [
+    ...(statement.kind === 'update' ? storedColumns(definition) : []).map(newValue),
+    LOCATORS.scan,
+    LOCATORS.pos,
+  ];
+  const { where = 'true' } = statement;
+  return `SELECT ${list.join(', ')} FROM ${tableSql(log.dataset)} AS ${alias} WHERE ${seesAll ? `EXISTS (SELECT 1 ${ownRow} WHERE (${where}))` : `(${where})`}`;
 }
 
 async function storeReplacements(job: Job, log: DatasetLog, definition: Definition, captured: SourceTable) {
   const columns = storedColumns(definition);
-  const tables = [
-    withFieldNames(
-      { ...captured, fields: captured.fields.slice(0, columns.length) },
-      columns.map(({ name }) => name),
-    ),
-  ];
+  const tables = [asValuesOf(captured, columns)];
   return withInputFaults(job, tables, columns, async () =>
     storeSorted(job, log.name, definition, await typedRows(job, tables, columns)),
   );
 }
 
-export async function mutate(
-  job: Job,
-  log: DatasetLog,
-  statement: Mutation,
-  options: QueryOptions,
-): Promise<WriteResult> {
+export async function mutate(job: Job, log: DatasetLog, given: Mutation, options: QueryOptions): Promise<WriteResult> {
+  const statement = withoutDatabase(log, given);
   const { definition: before } = (await log.current()).state;
   refuseIfStream(log.label, before, statement.kind.toUpperCase());
   newValues(before, statement);
   await refuseExpansions(job, statement);
+  const seesAll = await seesAllColumns(job, statement);
   await flush(job, log);
   return removeRows(job, log, statement.kind, async (snapshot) => {
     const { definition } = snapshot.state;
     const pinned = new Map([[pinKey(log.dataset), { ...pinnedAt(log, snapshot), isGiven: true }]]);
-    const { table, path, located } = await capture(job, victimsQuery(log, definition, statement), {
+    const { table, path, located } = await capture(job, victimsQuery(log, definition, statement, seesAll), {
       ...options,
       pinned,
       locate: true,

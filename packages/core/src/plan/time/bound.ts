@@ -1,0 +1,105 @@
+// Asks DuckDB's binder for the types in a query, which its syntax tree lacks. The query is bound over empty tables, and
+// each bound expression is traced back, by its place in the text, to the node that it came from.
+
+import { addTo } from '../../add-to.ts';
+import type { DuckDB } from '../../duckdb/duckdb.ts';
+import type { Select } from '../../sql/select.ts';
+import { closingBracket } from '../../sql/spans.ts';
+import { applyEdits, type Edit, placeBefore, type Span } from '../../sql/tokens.ts';
+import { type CastType, childrenOf, type Expression } from '../../sql/tree.ts';
+import type { Relation } from '../plan.ts';
+import { emptyTables } from '../relations-sql.ts';
+import { isZoned } from './zoned-text.ts';
+
+export interface Bound {
+  readonly expression_class: string;
+  /** The index of a token of the query. */
+  place?: number;
+  readonly query_location?: number;
+  readonly name?: string;
+  readonly return_type?: CastType;
+  readonly value?: { readonly type: CastType; readonly value?: unknown };
+  readonly child?: Bound;
+  readonly children?: readonly Bound[];
+  readonly arguments?: readonly CastType[];
+}
+
+export const typeOf = (bound: Bound | undefined): CastType | undefined => bound?.return_type ?? bound?.value?.type;
+
+function boundIn(node: object, found: Bound[] = []): Bound[] {
+  if ('expression_class' in node) found.push(node as Bound);
+  for (const child of childrenOf(node)) boundIn(child, found);
+  return found;
+}
+
+async function bindText(duckdb: DuckDB, select: Select, edits: readonly Edit[]): Promise<Bound[] | undefined> {
+  const sql = applyEdits(select.sql, edits);
+  const json = await duckdb.textOf(
+    'SELECT json_serialize_plan($1::VARCHAR, skip_null := true, optimize := false)',
+    sql,
+  );
+  const plan: { error?: boolean } = JSON.parse(json.replace(/(?<=":)(-?Infinity|NaN)(?=[,}])/g, '0'));
+  if (plan.error) return undefined;
+  const bytes = Buffer.from(sql);
+  const original = placeBefore(edits);
+  const starts = new Map(select.tokens.map(({ start }, index) => [start, index]));
+  const found = boundIn(plan);
+  for (const bound of found) {
+    const at = bound.query_location ?? Infinity;
+    if (at >= bytes.length) continue;
+    bound.place = starts.get(
+      original(bytes.length === sql.length ? at : bytes.toString('utf8', 0, at).length, 'start') ?? -1,
+    );
+  }
+  return found;
+}
+
+/** The arguments of table functions. The binder works those out at once, so its plan shows only their values. */
+function argumentLists(select: Select): Span[] {
+  return [...select.scopes.places.keys()].flatMap(({ function: call }) => {
+    const name = call && select.tokenIndex(call);
+    if (name === undefined) return [];
+    const open = select.tokens.findIndex(({ text }, index) => index > name && text === '(');
+    const [first, last] = [select.tokens[open], select.tokens[closingBracket(select.tokens, open)]];
+    return first && last ? [{ start: first.end, end: last.start }] : [];
+  });
+}
+
+/** The bound expressions of the query with these edits. Undefined if it does not bind, or its plan cannot be shown. */
+export async function bind(
+  duckdb: DuckDB,
+  select: Select,
+  relations: readonly Relation[],
+  edits: readonly Edit[] = [],
+): Promise<Bound[] | undefined> {
+  const lists = argumentLists(select);
+  // There, a spelling that DuckDB cannot read would stop the binding.
+  const readable = select.tokens
+    .filter(
+      (token) => token.kind === 'string' && lists.some(({ start, end }) => start <= token.start && token.end <= end),
+    )
+    .filter(({ text }) => /^[^\d]{1,3}\d+-/.test(text) && isZoned(text))
+    .map((token) => ({ ...token, text: "'2000-01-01 00:00:00+01'" }));
+  const whole = await bindText(duckdb, select, [...emptyTables(select, relations), ...edits, ...readable]);
+  for (const { start, end } of whole ? lists : []) {
+    const alone = [
+      { start: 0, end: start, text: 'SELECT ' },
+      { start: end, end: select.sql.length, text: '' },
+    ];
+    // Arguments that name a column fail here, and are in the whole plan.
+    for (const bound of (await bindText(duckdb, select, [
+      ...alone,
+      ...edits.filter((edit) => edit.start >= start && edit.end <= end),
+    ])) ?? [])
+      whole?.push(bound);
+  }
+  return whole;
+}
+
+/** The query's expressions by the index of their token, outermost first. */
+export function byPlace(select: Select): Map<number | undefined, Expression[]> {
+  const nodes = new Map<number | undefined, Expression[]>();
+  for (const node of select.expressions) addTo(nodes, select.tokenIndex(node), node);
+  nodes.delete(undefined);
+  return nodes;
+}

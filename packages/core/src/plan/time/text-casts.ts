@@ -1,0 +1,102 @@
+// Finds each place where DuckDB casts text to a timestamp, whether the query says so or not.
+
+import { calledName } from '../../sql/known.ts';
+import type { Select } from '../../sql/select.ts';
+import { type CastType, type Expression, stringOf } from '../../sql/tree.ts';
+import { type Bound, byPlace, typeOf } from './bound.ts';
+import { holdsType, innerTypes, type Suspects, TEXT_IDS, TIMESTAMP_IDS } from './suspects.ts';
+import { shareWithTwins } from './twins.ts';
+import { isZoned } from './zoned-text.ts';
+
+export interface TextCast {
+  /** Missing where the binder could not be asked. */
+  readonly from?: CastType;
+  readonly to: CastType;
+}
+
+function readsTextAsTime(from: CastType, to: CastType): boolean {
+  if (TEXT_IDS.test(from.id)) return holdsType(to, TIMESTAMP_IDS);
+  const [fields, targets] = [innerTypes(from), innerTypes(to)];
+  const names = (type: CastType): string => String(type.type_info?.child_types?.map(({ first }) => first));
+  // Fields that are matched by name may be in any order.
+  if (names(from) !== names(to) && /[^,]/.test(names(from)) && /[^,]/.test(names(to)))
+    return holdsType(from, TEXT_IDS) && holdsType(to, TIMESTAMP_IDS);
+  return fields.some((field, index) => targets[index] !== undefined && readsTextAsTime(field, targets[index]));
+}
+
+export const isConstructor = (node: Expression): boolean =>
+  node.type === 'ARRAY_CONSTRUCTOR' || /^(list_value|array_value|row|struct_pack)$/.test(calledName(node) ?? '');
+
+/** The casts of a list's or struct's members, where it is written out, and else the cast itself. */
+function* members(node: Expression, { from, to }: TextCast): Iterable<[Expression, TextCast]> {
+  const isList = to.type_info?.child_type !== undefined && /^(LIST|ARRAY)$/.test(to.id);
+  const items = isConstructor(node) && (isList || to.id === 'STRUCT') ? node.children : undefined;
+  if (!items || (!isList && items.length !== innerTypes(to).length)) return yield [node, { from, to }];
+  for (const [index, item] of items.entries()) {
+    const byName = to.type_info?.child_types?.find(
+      ({ first }) => first && first.toLowerCase() === item.alias?.toLowerCase(),
+    );
+    const target = byName?.second ?? innerTypes(to)[isList ? 0 : index];
+    const source = from && innerTypes(from)[isList ? 0 : index];
+    if (target && (source ? readsTextAsTime(source, target) : holdsType(target, TIMESTAMP_IDS)))
+      yield* members(item, { from: source, to: target });
+  }
+}
+
+const isTextCast = (bound: Bound): boolean => {
+  const from = bound.expression_class === 'BOUND_CAST' ? typeOf(bound.child) : undefined;
+  return from !== undefined && bound.return_type !== undefined && readsTextAsTime(from, bound.return_type);
+};
+
+/** For each operand of a cast that the binder has shown: the cast if it is of text, and else false. */
+type Told = Map<Expression, TextCast | false>;
+
+/** Returns whether each cast of text has a place of its own, where it can be mended. */
+function traceTextCasts(select: Select, suspects: Suspects, bound: readonly Bound[], told: Told): boolean {
+  const nodes = byPlace(select);
+  const casts = bound.filter(isTextCast);
+  const operands = new Set(casts.map(({ child }) => child));
+  const asText = new Set(
+    bound.filter((each) => !operands.has(each) && typeOf(each)?.id === 'VARCHAR').map(({ place }) => place),
+  );
+  const traced = casts.map(({ child, place, return_type: to }) => {
+    const from = typeOf(child);
+    const isScalar = TEXT_IDS.test(from?.id ?? '');
+    const isLiteral = child?.expression_class === 'BOUND_CONSTANT';
+    if (isLiteral && typeof child.value?.value === 'string' && !isZoned(child.value.value)) return true;
+    // A list has the place of its first item.
+    const here = (nodes.get(child?.place ?? place) ?? [])
+      .map((node) => (node.child && holdsType(node.cast_type, TIMESTAMP_IDS) ? node.child : node))
+      .filter((node) => (isLiteral ? stringOf(node) !== undefined : !(isScalar && isConstructor(node))));
+    const [first] = here;
+    if (!first || !suspects.mayBeText(first)) return first !== undefined && suspects.isPlainText(first);
+    // `nullif(text, ts)` uses one text as a time and as itself.
+    if (isScalar && child?.place !== undefined && asText.has(child.place)) return false;
+    for (const node of isLiteral ? here : [first]) told.set(node, { from, to: to as CastType });
+    return true;
+  });
+  return !traced.includes(false);
+}
+
+/** The text that is cast, and whether that is all of it. A written cast counts unless the binder has cleared it. */
+export function textCasts(
+  select: Select,
+  suspects: Suspects,
+  bound: readonly Bound[],
+): { casts: Map<Expression, TextCast>; isWhole: boolean } {
+  const told: Told = new Map();
+  const isWhole = traceTextCasts(select, suspects, bound, told);
+  const places = new Set(bound.map(({ place }) => place));
+  const isSeen = (node: Expression): boolean => places.has(select.tokenIndex(node) ?? -1);
+  const written = select.expressions.flatMap((node) =>
+    node.child && node.cast_type && holdsType(node.cast_type, TIMESTAMP_IDS)
+      ? [{ node, child: node.child, to: node.cast_type }]
+      : [],
+  );
+  for (const { node, child } of isWhole ? written : [])
+    if (!told.has(child) && child.class !== 'CONSTANT' && (isSeen(node) || isSeen(child))) told.set(child, false);
+  shareWithTwins(select, told, (node) => isSeen(node) && node.class === 'CONSTANT');
+  for (const { child, to } of written) if (!told.has(child)) told.set(child, { to });
+  const all = [...told].flatMap(([node, cast]) => (cast ? [...members(node, cast)] : []));
+  return { casts: new Map(all.filter(([node]) => suspects.mayBeText(node))), isWhole };
+}
