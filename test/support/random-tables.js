@@ -71,7 +71,7 @@ export const COLUMNS = {
 };
 
 const NAMES = Object.keys(COLUMNS);
-const quoted = (text) => `'${text.replaceAll("'", "''")}'`;
+export const quoted = (text) => `'${text.replaceAll("'", "''")}'`;
 export const typed = (name, text) => `CAST(${text === null ? 'NULL' : quoted(text)} AS ${COLUMNS[name].sql})`;
 
 const javaHash = (text) => text.split('').reduce((hash, unit) => (hash * 31 + unit.charCodeAt(0)) | 0, 0);
@@ -121,7 +121,7 @@ export const randomValue = (random, name) => (random.chance(0.12) ? null : rando
 
 export const randomRow = (random) => Object.fromEntries(NAMES.map((name) => [name, randomValue(random, name)]));
 
-const LOOSE_CONSTANTS = {
+export const LOOSE_CONSTANTS = {
   i: ['1.5', '-0.5', '9.99', '2e0', "'9'", '5 + 5', '3000000000', '28::TINYINT'],
   l: ['9007199254740992e0', '9999.5', '1e4', "'25000'", '9007199254740993'],
   d: ['5', '2.5', '0.1', '0.1::FLOAT', '-0.0', "'nan'", '4.999'],
