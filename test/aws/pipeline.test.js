@@ -246,6 +246,7 @@ describe('the producer', () => {
     const command = `import t --stream ${stream.name} a.csv`;
     expect((await run(command)).stderr).toContain('"day" holds days or numbers');
     expect((await run(`${command} broken.csv --columns day:date`)).stderr).toContain('broken.csv, line 3');
+    expect((await run(`${command} --columns day:date --epoch-unit s`)).stderr).toContain('timestamp columns');
     expect((await run(`${command} --mode overwrite`)).code).toBe(2);
     await filo(`${command} --columns day:date`);
     await deliver(stack, ...(await stream.shards()));

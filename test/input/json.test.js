@@ -166,6 +166,10 @@ describe('a fault of one row', () => {
     ['a scrap after an object', '{"k":1}\n{"k":9},"s":"x"}\n{"k":2}'],
     ['the end of a line', '"s":[{"k":9},{"k":9}]}\n{"k":1}\n{"k":2}'],
     ['an array that is cut short', '{"k":1}\n[{"k":9},{"k"\n{"k":2}'],
+    ['the same from an array on', '{"k":1}\n[{"k":9}],"s":"x"}\n{"k":2}'],
+    ['a value that lacks its start', '{"k":1}\n  "k": 9,\n  "s": [\n    {"k":9}\n  ]\n}\n{"k":2}'],
+    ['a value that closes too soon', '{"k":1}\n{\n  "k": 9}\n  "s": "x"\n}\n{"k":2}'],
+    ['an object on one line with the others', '{"k":1}{"k":9x,"s":{"k":9}}{"k":2}'],
     ['a line of a log', '[INFO] started\n{"k":1}\n{"k":2}'],
     ['a value over several lines', '{"k":1}\n{\n  "k": 9x,\n  "s": [\n    {"k":9}\n  ]\n}\n{\n  "k": 2\n}'],
     ['the same with no indent', '{"k":1}\n{\n"k": 9x,\n"s": [\n{"k":9},\n{"k":9}\n]\n}\n{\n"k": 2\n}'],
@@ -180,13 +184,16 @@ describe('a fault of one row', () => {
     expect(await rows(ways.db, `SELECT k FROM ${name}`)).toEqual([[1], [2]]);
   });
 
-  test.each(['[{"k":1},{"k":2}', '[{"k":1},{"s":"x,{"k":2}]', '[{"s":{"k":1}},"k":2},{"k":3}]', '[{"k":1}{"k":2}]'])(
-    'refuses the write if its end cannot be told: %s',
-    async (text) => {
-      const options = { create: true, skipBadRows: true };
-      await refused(ways.db.importFiles(ways.newName(), bytes(text), options), 'invalid', 'not valid JSON');
-    },
-  );
+  test.each([
+    '[{"k":1},{"k":2}',
+    '[{"k":1},{"s":"x,{"k":2}]',
+    '[{"s":{"k":1}},"k":2},{"k":3}]',
+    '[{"k":1}{"k":2}]',
+    '[{"k":1},{"s":"k":9},{"k":9}],"k":2}]',
+  ])('refuses the write if its end cannot be told: %s', async (text) => {
+    const options = { create: true, skipBadRows: true };
+    await refused(ways.db.importFiles(ways.newName(), bytes(text), options), 'invalid', 'not valid JSON');
+  });
 
   test.each(['db', 'remote'])('rejects that object alone, through %s', async (way) => {
     const name = await ways.table('k INT, s STRING');

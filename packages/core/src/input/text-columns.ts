@@ -1,6 +1,6 @@
 // A scratch Parquet file of nullable text columns, which DuckDB reads several times faster than JSON or CSV. Values go
 // in as the bytes they are. The libraries take strings, and making those would cost more than all else in a write.
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, closeSync, openSync } from 'node:fs';
 import { MB } from '../limits.ts';
 
 const GROUP_ROWS = 30_720;
@@ -84,7 +84,7 @@ export class TextColumn {
     this.view = viewOf(values);
   }
 
-  /** One page of all that was added since the last. It must be copied before more is. */
+  /** One page of all that was added since the last. It must be written before more is. */
   takePage(rows: number): Buffer[] {
     const groups = Math.ceil(rows / 8);
     const run = this.length === 0 ? [...varint(2 * rows), 0] : varint(2 * groups + 1);
@@ -98,7 +98,7 @@ export class TextColumn {
     this.length = 0;
     this.levels.fill(0);
     // Or every column would keep the room that it once needed.
-    if (this.values.length > MB) this.moveTo(Buffer.allocUnsafe(MB));
+    if (this.values.length > 8 * values.length + 1024) this.moveTo(Buffer.allocUnsafe(values.length + 64));
     return [Buffer.from(header.bytes), levels, values];
   }
 }
@@ -174,7 +174,13 @@ export class TextColumns {
   }
 
   private write(): void {
-    appendFileSync(this.path, Buffer.concat(this.pending));
+    const file = openSync(this.path, 'a');
+    try {
+      // Joining saves calls for a small file, and costs a copy of a large one.
+      for (const part of this.bytes < MB ? [Buffer.concat(this.pending)] : this.pending) appendFileSync(file, part);
+    } finally {
+      closeSync(file);
+    }
     this.pending = [];
   }
 }

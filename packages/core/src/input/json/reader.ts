@@ -4,7 +4,15 @@ import { invalid, shown, tooLarge } from '../../errors.ts';
 import { limits } from '../../limits.ts';
 import { keysOfPath } from '../../model/reading.ts';
 import { ROW_TOO_LARGE } from '../lines.ts';
-import { endByBrackets, endByLines, endOfElement, isWholeInput } from './recover.ts';
+import {
+  BYTE_ORDER_MARK,
+  endByBrackets,
+  endByLines,
+  endOfBrokenValue,
+  endOfElement,
+  isWholeInput,
+  unlessScrapFollows,
+} from './recover.ts';
 import type { RowScanner } from './row.ts';
 import {
   CLOSE_ARRAY,
@@ -70,6 +78,8 @@ export class JsonReader {
   private line = 1;
   /** Good and bad. */
   private rows = 0;
+  /** Of where a broken element ends. */
+  private guesses = 0;
   private pauseAt = WINDOW_BYTES;
   private hasBareRows = false;
 
@@ -86,7 +96,7 @@ export class JsonReader {
     for (let byte = this.nextValue(); byte !== END; byte = this.nextValue()) {
       const isBare = this.keys.length === 0 || this.isBare(byte);
       if (isBare && byte !== OPEN_ARRAY) this.bareRow(byte);
-      else if (this.mayEnter(isBare)) yield* isBare ? this.array() : this.wrapper();
+      else if (this.mayEnter(isBare)) yield* this.container(isBare);
       this.values++;
       if (this.isDue()) yield;
     }
@@ -102,20 +112,19 @@ export class JsonReader {
   private readonly scanKey: Scan = (bytes, from) => this.tokens.string(bytes, from);
   private readonly scanRow: Scan = (bytes, from) => this.sink.scanner.scan(bytes, from);
 
-  /** An object that is followed by a scrap is only the start of a broken one. */
-  private readonly scanBareRow: Scan = (bytes, from) => {
-    const end = this.sink.scanner.scan(bytes, from);
-    if (end < 0) return end;
-    let at = end;
-    while (bytes[at] === 32 || bytes[at] === 9) at++;
-    const byte = bytes[at] as number;
-    return byte < 32 || isOpener(byte) || byte === 0xef ? end : ~at;
+  private readonly scanBareRow: Scan = (bytes, from) =>
+    unlessScrapFollows(bytes, this.sink.scanner.scan(bytes, from), this.sink.scanner.saw);
+
+  private readonly scanContainer: Scan = (bytes, from) => {
+    this.tokens.saw = 0;
+    return unlessScrapFollows(bytes, this.tokens.value(bytes, from), this.tokens.saw);
   };
 
   /** Where the value at the position ends, or `~offset` of its fault from that position, or `TOO_LARGE`. */
   private parse(scan: Scan): number {
     const { input, position } = this;
-    for (input.at(position); ; ) {
+    if (input.at(position) === END) return ~0;
+    for (;;) {
       const from = position - input.start;
       const end = scan(input.bytes, from);
       const reached = end < 0 ? ~end : end;
@@ -145,7 +154,8 @@ export class JsonReader {
     for (;;) {
       const byte = this.next();
       if (byte === RECORD_SEPARATOR || byte === 11 || byte === 12) this.position++;
-      else if (byte === 0xef && this.input.text(this.position, this.position + 3) === '\ufeff') this.position += 3;
+      else if (byte === BYTE_ORDER_MARK && this.input.text(this.position, this.position + 3) === '\ufeff')
+        this.position += 3;
       else return byte;
     }
   }
@@ -163,7 +173,7 @@ export class JsonReader {
     this.hasBareRows ||= byte === OPEN_OBJECT;
     this.rows++;
     if (end < 0) this.brokenValue(end);
-    else if (byte !== OPEN_OBJECT) this.noObject(this.line, this.input.endOfLine(end));
+    else if (byte !== OPEN_OBJECT) this.noObject(this.line, endByLines(this.input, this.position));
     else this.row(this.sink.scanner.saw & SAW_LINE_END ? -this.rows : this.line, end);
   }
 
@@ -203,9 +213,14 @@ export class JsonReader {
 
   private brokenValue(parsed: number): void {
     const { input, position } = this;
-    const end = (parsed === TOO_LARGE && endByBrackets(input, position)) || endByLines(input, position);
-    const hint = parsed === TOO_LARGE && !this.root ? '; if it holds an array of rows, give json_root' : '';
-    this.reject(this.line, this.faultOf(parsed, end) + hint, end, parsed === TOO_LARGE);
+    const isTooLarge = parsed === TOO_LARGE;
+    const hint = isTooLarge && !this.root ? '; if it holds an array of rows, give json_root' : '';
+    // Its end may be gigabytes away.
+    if (isTooLarge && !this.sink.skipsBadRows) this.reject(this.line, ROW_TOO_LARGE + hint, position, true);
+    const end = (isTooLarge && endByBrackets(input, position)) || endOfBrokenValue(input, position);
+    // So much is many rows, and not one.
+    if (!isTooLarge && end - position > limits.rowBytes) throw this.broken(parsed);
+    this.reject(this.line, this.faultOf(parsed, end) + hint, end, isTooLarge);
   }
 
   /** Refuses the input, since no one row is to blame. */
@@ -222,7 +237,7 @@ export class JsonReader {
     const first = input.at(input.after(position + 1, isSpace));
     const mayHoldRows = !isArray || first === OPEN_OBJECT;
     if (mayHoldRows && !this.sink.skipsBadRows) return true;
-    const end = this.parse(this.scanValue);
+    const end = this.parse(this.scanContainer);
     if (end === TOO_LARGE ? isOpener(input.at(position)) : end >= 0 && mayHoldRows) return true;
     if (end < 0) {
       if (this.values === 0 && isWholeInput(input, position)) return true;
@@ -236,6 +251,15 @@ export class JsonReader {
     this.rows++;
     this.noObject(this.line, end);
     return false;
+  }
+
+  private *container(isArray: boolean): Generator<void> {
+    const { guesses } = this;
+    yield* isArray ? this.array() : this.wrapper();
+    const { line } = this;
+    const next = this.nextValue();
+    // What is left over shows that some row did not end where it seemed to.
+    if (next !== END && !isOpener(next) && (this.guesses > guesses || this.line === line)) throw this.broken();
   }
 
   private *array(): Generator<void> {
@@ -262,6 +286,7 @@ export class JsonReader {
   private brokenElement(parsed: number): void {
     const found = endOfElement(this.input, this.position, parsed === TOO_LARGE ? Infinity : limits.rowBytes);
     if (!found) throw this.broken(parsed < 0 ? parsed : ~(parsed - this.position));
+    if (parsed < 0) this.guesses++;
     if (parsed >= 0) this.noObject(-this.rows, found.end);
     else this.reject(-this.rows, this.faultOf(parsed, found.end), found.end, parsed === TOO_LARGE);
     this.moveTo(found.next);

@@ -12,8 +12,12 @@ import {
   OPEN_ARRAY,
   OPEN_OBJECT,
   QUOTE,
+  SAW_LINE_END,
 } from './tokens.ts';
 import { type ByteWindow, CR, END, isSpace, LF } from './window.ts';
+
+/** Its first byte. */
+export const BYTE_ORDER_MARK = 0xef;
 
 const isIndent = (byte: number): boolean => byte === 32 || byte === 9;
 
@@ -36,6 +40,21 @@ function lineAfter(input: ByteWindow, end: number): { start: number; indent: num
 function lastByte(input: ByteWindow, start: number, end: number): number {
   const tail = input.text(Math.max(start, end - 256), end).trimEnd();
   return tail.charCodeAt(tail.length - 1);
+}
+
+/**
+ * Takes and returns the end of a value at the top, as a `Tokenizer` does. One that a scrap follows is only the start of a
+ * broken value. The next line counts only if the value itself has several.
+ */
+export function unlessScrapFollows(bytes: Buffer, end: number, saw: number): number {
+  if (end < 0) return end;
+  let at = end;
+  while (isIndent(bytes[at] as number)) at++;
+  const next = bytes[at] as number;
+  if (next >= 32 && !isOpener(next) && next !== BYTE_ORDER_MARK) return ~at;
+  if (!(saw & SAW_LINE_END)) return end;
+  while (isSpace(bytes[at] as number)) at++;
+  return [QUOTE, COMMA, CLOSE_OBJECT, CLOSE_ARRAY].includes(bytes[at] as number) ? ~at : end;
 }
 
 /** By its quotes and brackets alone. Undefined if they do not match within `most` bytes. */
@@ -81,6 +100,14 @@ export function endByLines(input: ByteWindow, start: number): number {
   return end;
 }
 
+/** Of a value at the top, which the next may follow on the same line. */
+export function endOfBrokenValue(input: ByteWindow, start: number): number {
+  const end = input.at(start) === OPEN_OBJECT ? endByBrackets(input, start, limits.rowBytes) : undefined;
+  if (end === undefined || input.lineEnds(start, end) > 0) return endByLines(input, start);
+  const next = input.after(end, isIndent);
+  return input.text(next, next + 2) === '{"' ? end : endByLines(input, start);
+}
+
 /** Whether a broken array or wrapper goes on to the end, and is not one line among others. */
 export function isWholeInput(input: ByteWindow, start: number): boolean {
   const end = input.endOfLine(start);
@@ -98,14 +125,14 @@ export function isWholeInput(input: ByteWindow, start: number): boolean {
 function endByIndent(input: ByteWindow, start: number): number | undefined {
   const indent = input.at(start) === OPEN_OBJECT ? indentOf(input, start) : undefined;
   const firstEnd = input.endOfLine(start);
-  for (let end = firstEnd; indent !== undefined && end - start <= limits.rowBytes; ) {
+  for (let [end, lastIndent] = [firstEnd, indent]; indent !== undefined && end - start <= limits.rowBytes; ) {
     const next = lineAfter(input, end);
     const byte = input.at(next.start);
     // With no indent, only a value of one line can be told from what is nested in it.
-    const isSure = end === firstEnd || lineAfter(input, firstEnd).indent > indent;
+    const isSure = end === firstEnd || (lastIndent === indent && lineAfter(input, firstEnd).indent > indent);
     if (next.indent <= indent && (byte === OPEN_OBJECT || byte === CLOSE_ARRAY)) return isSure ? end : undefined;
     if (byte === END) break;
-    end = input.endOfLine(next.start);
+    [end, lastIndent] = [input.endOfLine(next.start), next.indent];
   }
   return undefined;
 }

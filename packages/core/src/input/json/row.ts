@@ -4,19 +4,17 @@ import { foldCase } from '../../model/names.ts';
 import { notText } from '../lines.ts';
 import { viewOf } from '../text-columns.ts';
 import {
-  BACKSLASH,
-  CLOSE_ARRAY,
   CLOSE_OBJECT,
   COMMA,
   isOpener,
-  QUOTE,
   SAW_ESCAPE,
   SAW_HALF_PAIR,
   SAW_NON_ASCII,
   SAW_SLACK,
   Tokenizer,
 } from './tokens.ts';
-import { isSpace, PADDING } from './window.ts';
+import { compact, type Span, unquote } from './value-text.ts';
+import { PADDING } from './window.ts';
 
 /** One spelling of a key. */
 export interface Key {
@@ -32,11 +30,8 @@ export interface Key {
 }
 
 /** A key, and where its value is. */
-export interface Member {
+export interface Member extends Span {
   key: Key;
-  start: number;
-  end: number;
-  saw: number;
 }
 
 const NO_KEY = { name: '', slot: -1, length: 0, words: [], saw: 0, next: undefined };
@@ -48,29 +43,6 @@ function isAt(view: DataView, at: number, { length, words }: Key): boolean {
   for (let index = 0; index < words.length; index++)
     if (view.getInt32(at + offsetOfWord(index, length), true) !== words[index]) return false;
   return true;
-}
-
-/** Escapes only what JSON must. */
-const withFewestEscapes = (token: string): string =>
-  JSON.stringify(JSON.parse(token)).replace(/\\(?:u(....)|.)/g, (all, hex) => (hex ? `\\u${hex.toUpperCase()}` : all));
-
-/** Writes a nested value with no spaces, and returns its length. Its numbers and keys stay as they are. */
-function compact(bytes: Buffer, { start, end, saw }: Member, out: Buffer): number {
-  let length = 0;
-  for (let at = start; at < end; at++) {
-    const byte = bytes[at] as number;
-    if (isSpace(byte)) continue;
-    if (out[length - 1] === COMMA && (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY)) length--;
-    out[length++] = byte;
-    if (byte !== QUOTE) continue;
-    const [from, opened] = [at, length - 1];
-    for (at++; bytes[at] !== QUOTE; out[length++] = bytes[at++] as number)
-      if (bytes[at] === BACKSLASH) out[length++] = bytes[at++] as number;
-    out[length++] = QUOTE;
-    if (saw & SAW_ESCAPE && /\\[u/]/.test(bytes.toString('latin1', from, at)))
-      length = opened + out.write(withFewestEscapes(bytes.toString('utf8', from, at + 1)), opened);
-  }
-  return length;
 }
 
 /** Splits one object after another into members. They point into the bytes, and last until the next. */
@@ -144,7 +116,7 @@ export class RowScanner {
     }
     const length = isOpener(this.bytes[member.start] as number)
       ? compact(this.bytes, member, this.scratch)
-      : this.scratch.write(this.text(member));
+      : unquote(this.bytes, member, this.scratch);
     return { view: this.scratchView, length };
   }
 

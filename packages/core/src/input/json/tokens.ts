@@ -26,6 +26,7 @@ export const SAW_LINE_END = 4;
 export const SAW_NON_ASCII = 8;
 export const SAW_HALF_PAIR = 16;
 
+const SHORT_ESCAPES = new Set(Buffer.from('"\\/bfnrt'));
 const WORDS = ['null', 'true', 'false'].map((word) => Buffer.from(word));
 
 function endOfDigits(bytes: Buffer, from: number): number {
@@ -67,11 +68,12 @@ function specialBytes(word: number): number {
 }
 
 /** The UTF-16 unit of an escape such as \u00e9, or -1. */
-function escapedUnit(bytes: Buffer, from: number): number {
+export function escapedUnit(bytes: Buffer, from: number): number {
   if (bytes[from] !== BACKSLASH || bytes[from + 1] !== 117) return -1;
   let unit = 0;
   for (let at = from + 2; at < from + 6; at++) {
-    const [digit, letter] = [(bytes[at] as number) - 48, ((bytes[at] as number) | 32) - 97];
+    const digit = (bytes[at] as number) - 48;
+    const letter = ((bytes[at] as number) | 32) - 97;
     if (digit >>> 0 >= 10 && letter >>> 0 >= 6) return -1;
     unit = unit * 16 + (digit >>> 0 < 10 ? digit : letter + 10);
   }
@@ -146,7 +148,7 @@ export class Tokenizer {
 
   private escape(bytes: Buffer, from: number): number {
     this.saw |= SAW_ESCAPE;
-    if ('"\\/bfnrt'.includes(String.fromCharCode(bytes[from + 1] as number))) return from + 2;
+    if (SHORT_ESCAPES.has(bytes[from + 1] as number)) return from + 2;
     const unit = escapedUnit(bytes, from);
     if (unit < 0) return ~from;
     if (unit >> 10 === 0x36 && escapedUnit(bytes, from + 6) >> 10 === 0x37) return from + 12;
