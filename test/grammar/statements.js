@@ -300,6 +300,7 @@ function grammar(random, { keyed, dimensions, settable }) {
       () => `FROM ${from} PIVOT (sum(n) FOR v IN (0, 1 AS one) GROUP BY s)${where(scopeOf({ s: 'text' }))}`,
       () =>
         `SELECT n, name, value FROM (${pick(['UNPIVOT', 'PIVOT_LONGER'])} ${from} ON v, q)${where(scopeOf({ s: 'text', t: 'time' }))}`,
+      () => `PIVOT (PIVOT ${from} ON b USING sum(n) GROUP BY q, v) ON v USING count(*) GROUP BY q`,
       () => `SELECT q, "1" FROM (PIVOT ${from} ON v USING count(*) GROUP BY q)`,
     );
   }
@@ -338,8 +339,11 @@ function grammar(random, { keyed, dimensions, settable }) {
 /** One statement of this `kind`, with its parameters: as Filo gets it, and as DuckDB does. */
 export function statement(kind, random, table) {
   const made = grammar(random, table);
-  return spellings(made[kind]()).map((sql, side) => {
-    const highest = Math.max(0, ...[...sql.matchAll(/(?<!\$)\$(\d+)/g)].map(([, number]) => Number(number)));
-    return { sql, params: made.params[side].slice(0, highest) };
-  });
+  // Some parameters are drawn and then not used.
+  const used = [];
+  const text = made[kind]().replace(
+    /(?<!\$)\$(\d+)/g,
+    (_, number) => `$${used.indexOf(number) + 1 || used.push(number)}`,
+  );
+  return spellings(text).map((sql, side) => ({ sql, params: used.map((number) => made.params[side][number - 1]) }));
 }

@@ -181,6 +181,9 @@ describe.each(['unflushed', 'flushed'])('%s', (state) => {
     ]);
     for (const sql of ['PIVOT t ON a IN (SELECT 1)', 'PIVOT t ON a IN (SELECT a FROM db.t)', 'PIVOT_WIDER t ON a'])
       expect(await rows(db, `${sql} USING sum(b)`), sql).toEqual([[7]]);
+    expect(await rows(db, 'PIVOT (PIVOT t ON a USING sum(b)) ON "1" USING count(*)')).toEqual([[1]]);
+    expect(await rows(db, 'SELECT db.t FROM db.t')).toEqual([[{ a: 1, b: 2 }]]);
+    expect(await rows(db, 'SELECT column_name FROM (DESCRIBE db.t)')).toEqual([['a'], ['b']]);
     await refused(db.sql("PIVOT t ON a IN (FROM read_csv('x')) USING sum(b)"), 'invalid', 'not allowed');
   });
 

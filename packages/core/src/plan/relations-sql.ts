@@ -4,7 +4,7 @@ import { identifier } from '../duckdb/sql-text.ts';
 import { type Column, storedColumns } from '../model/definition.ts';
 import { STRATUM_COLUMNS } from '../model/sample-columns.ts';
 import { sqlType } from '../model/types.ts';
-import { redirect } from '../sql/redirect.ts';
+import { isOnlyFrom, redirect } from '../sql/redirect.ts';
 import type { Select } from '../sql/select.ts';
 import type { Edit } from '../sql/tokens.ts';
 import { emptyCover } from './cover.ts';
@@ -16,13 +16,24 @@ export type StandIn = string;
 /** Where a row stands. No column's name may start as these do. */
 export const LOCATORS = { scan: '"\x01scan"', pos: '"\x01pos"' };
 
-/** Edits that make the query read each relation as a CTE of its name, or as `source`. */
-export function redirects(select: Select, relations: readonly Relation[], source?: string): Edit[] {
-  return relations.flatMap(({ name, tables, dataset }) =>
-    tables.flatMap((table) =>
-      redirect(select, table, dataset.database, source ?? (name.startsWith('#') ? identifier(name) : undefined)),
-    ),
-  );
+/** Edits that make the query read each relation's rows from the SELECT that `sqlOf` gives. */
+export function readingFrom<T extends Relation>(
+  select: Select,
+  relations: readonly T[],
+  sqlOf: (relation: T) => string,
+): Edit[] {
+  const ctes: string[] = [];
+  const edits = relations.flatMap((relation) => {
+    const { name, tables, dataset } = relation;
+    const [first, second] = tables;
+    // DuckDB copies a CTE's plan to inline it, which is a seventh of a small query's time. And it finds a PIVOT's values
+    // with statements of their own, which do not see every CTE.
+    const inPlace = select.pivots || (first && !second && isOnlyFrom(select, first));
+    if (!inPlace) ctes.push(`${identifier(name)} AS NOT MATERIALIZED (${sqlOf(relation)})`);
+    const source = inPlace ? `(${sqlOf(relation)})` : name.startsWith('#') ? identifier(name) : undefined;
+    return tables.flatMap((table) => redirect(select, table, dataset.database, source));
+  });
+  return [...select.reading(ctes), ...edits];
 }
 
 /** The relation's rows, with their timestamps as the query is to see them. */
@@ -44,18 +55,9 @@ export function emptyTable(relation: Relation | PrunedRelation): string {
   return withTimeTypes(relation, definition.columns, `SELECT ${[...columns, ...locators].join(', ')} WHERE false`);
 }
 
-const emptyCtes = (relations: readonly Relation[], standIns?: ReadonlyMap<string, StandIn>): string[] =>
-  relations.map((each) => `${identifier(each.name)} AS (${standIns?.get(each.name) ?? emptyTable(each)})`);
-
-/** Edits that make the query read tables that have all their columns and no rows. */
-export const emptyTables = (select: Select, relations: readonly Relation[]): Edit[] => [
-  ...select.reading(emptyCtes(relations)),
-  ...redirects(select, relations),
-];
-
-/** The query over such tables. */
+/** The query over tables that have all their columns and no rows. */
 export const overEmptyTables = (
   select: Select,
   relations: readonly Relation[],
   standIns?: ReadonlyMap<string, StandIn>,
-): string => select.assemble(emptyCtes(relations, standIns), redirects(select, relations));
+): string => select.assemble(readingFrom(select, relations, (each) => standIns?.get(each.name) ?? emptyTable(each)));

@@ -1,12 +1,11 @@
 import { AS_NAMED, type Scan, scanSql } from '../chunks/scan.ts';
-import { identifier } from '../duckdb/sql-text.ts';
+import { present } from '../errors.ts';
 import type { Plan } from '../plan/plan.ts';
-import { LOCATORS, redirects, type StandIn, withTimeTypes } from '../plan/relations-sql.ts';
+import { LOCATORS, readingFrom, type StandIn, withTimeTypes } from '../plan/relations-sql.ts';
 import { planScans } from '../plan/table-scan.ts';
 import { coverSql } from '../projections/aggregate.ts';
 import { preferCopy } from '../reuse/copies.ts';
 import { sampleSql } from '../samples/sample-rows.ts';
-import { isOnlyFrom } from '../sql/redirect.ts';
 
 /**
  * Fetches what the plan needs and returns SQL that DuckDB can run, with each relation's scans.
@@ -30,13 +29,7 @@ export async function materialize(
       return { relation, scans, sql: fence(await scanSql(job, scans, columns, naming)) };
     }),
   );
-  const ctes: string[] = [];
-  const edits = built.flatMap(({ relation, sql }) => {
-    const [table, other] = relation.tables;
-    // DuckDB copies a CTE's plan to inline it, which is a seventh of a small query's time.
-    if (table && !other && isOnlyFrom(select, table)) return redirects(select, [relation], `(${sql})`);
-    ctes.push(`${identifier(relation.name)} AS NOT MATERIALIZED (${sql})`);
-    return redirects(select, [relation]);
-  });
-  return { sql: select.assemble(ctes, edits), scans: built.map(({ scans }) => scans) };
+  const texts = new Map(built.map(({ relation, sql }) => [relation, sql]));
+  const edits = readingFrom(select, relations, (relation) => present(texts.get(relation)));
+  return { sql: select.assemble(edits), scans: built.map(({ scans }) => scans) };
 }

@@ -41,10 +41,27 @@ export function qualifiers(tokens: readonly Token[], database: string, table: st
 
 const isLong = ({ column_names: path = [] }: Partial<Expression>): boolean => path.length > 2;
 
+/** Where the query says `database.table`, before a column or for the whole row. */
+function withDatabase(select: Select, database: string, table: string): Span[] {
+  const { expressions, scopes } = select;
+  const name = sqlFold(database);
+  const rows = expressions.filter(
+    ({ column_names: path }) => path?.length === 2 && sqlFold(path.join('.')) === `${name}.${table}`,
+  );
+  const isTaken = (): boolean =>
+    scopes.renames ||
+    expressions.some(({ alias = '' }) => sqlFold(alias) === name) ||
+    [...scopes.places.keys()].some((each) => aliasOf(each) === name);
+  const spans = (rows.length > 0 && !isTaken() ? rows : []).flatMap((row) => {
+    const [first, , last] = select.tokensAt(row, 3);
+    return first && last ? [{ start: first.start, end: last.end }] : [];
+  });
+  return expressions.some(isLong) ? [...spans, ...qualifiers(select.tokens, database, table)] : spans;
+}
+
 /** Makes a table of this database read `source` instead, under the name that the query knows it by. */
 export function redirect(select: Select, table: TableRef, database: string, source: string | undefined): Edit[] {
-  const references =
-    table.alias || !select.expressions.some(isLong) ? [] : qualifiers(select.tokens, database, aliasOf(table));
+  const references = table.alias ? [] : withDatabase(select, database, aliasOf(table));
   if (source === undefined && references.length === 0) return [];
   const tokens = select.tokensAt(table, 3);
   const [first, last] = [tokens[0], tokens[table.schema_name ? 2 : 0]];
@@ -59,7 +76,9 @@ export function redirect(select: Select, table: TableRef, database: string, sour
   const edits: Edit[] = references.map((span) => ({ ...span, text: name }));
   const text = `${source ?? first.text}${table.alias ? '' : ` AS ${name}`}`;
   const before = select.tokens[present(select.tokenIndex(table)) - 1];
-  // `TABLE t` takes no alias.
+  // `TABLE t` and `DESCRIBE t` take no alias.
+  if (before && ['SHOW', 'DESCRIBE', 'DESC', 'SUMMARIZE'].some((word) => isWord(before, word)))
+    edits.push({ start: before.end, end: before.end, text: ' FROM' });
   if (before && isWord(before, 'TABLE')) edits.push({ ...before, text: 'FROM' });
   if (table.at_clause) edits.push({ ...atClauseOf(select, table).whole, text: '' });
   return [...edits, { start: first.start, end: last.end, text }];

@@ -2,10 +2,10 @@ import type { LRUCache } from 'lru-cache';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { invalid } from '../errors.ts';
 import { NeededColumns } from './needed-columns.ts';
-import { parsePivots, valueQueries, withoutPivotMarks, withPivotMarks } from './pivots.ts';
+import { parsePivots, withoutPivotMarks, withPivotMarks } from './pivots.ts';
 import { resolveScopes, type Scopes } from './scopes.ts';
 import { type ParsedShape, shapeOf, treeLike } from './shapes.ts';
-import { applyEdits, around, type Edit, isWord, type Token, tokenize } from './tokens.ts';
+import { applyEdits, type Edit, isWord, type Token, tokenize } from './tokens.ts';
 import { type Expression, expressionsIn, NotOneSelect, parseSelect, type QueryNode } from './tree.ts';
 
 /** The word in each `AT (word => …)`. */
@@ -94,24 +94,17 @@ export class Select {
     return first === undefined ? [] : this.tokens.slice(first, first + count);
   }
 
-  /** The edits that put these CTEs before the query's own. */
+  /** The edit that puts these CTEs before the query's own. */
   reading(relations: readonly string[]): Edit[] {
     if (relations.length === 0) return [];
     const ctes = relations.join(', ');
     const own = this.root.cte_map?.map?.length ? /^[\s(]*WITH\b(\s*RECURSIVE\b)?/i.exec(this.sql)?.[0].length : 0;
-    // The subquery that gives a PIVOT its values sees no CTE around it.
-    const detached = (this.pivots ? valueQueries(this.sql) : []).flatMap((span) =>
-      around(span, `WITH ${ctes} FROM (`, ')'),
-    );
-    return [
-      ...detached,
-      own ? { start: own, end: own, text: ` ${ctes}, ` } : { start: 0, end: 0, text: `WITH ${ctes} ` },
-    ];
+    return [own ? { start: own, end: own, text: ` ${ctes}, ` } : { start: 0, end: 0, text: `WITH ${ctes} ` }];
   }
 
-  /** The text to run: the query with these edits, reading the given CTEs. */
-  assemble(relations: readonly string[], edits: readonly Edit[]): string {
-    const sql = applyEdits(this.sql, [...this.reading(relations), ...edits]);
+  /** The text to run: the query with these edits. */
+  assemble(edits: readonly Edit[]): string {
+    const sql = applyEdits(this.sql, edits);
     return this.pivots ? withoutPivotMarks(sql) : sql;
   }
 

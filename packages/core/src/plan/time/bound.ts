@@ -8,7 +8,7 @@ import { closingBracket } from '../../sql/spans.ts';
 import { applyEdits, type Edit, placeBefore, type Span } from '../../sql/tokens.ts';
 import { type CastType, childrenOf, type Expression } from '../../sql/tree.ts';
 import type { Relation } from '../plan.ts';
-import { emptyTables } from '../relations-sql.ts';
+import { emptyTable, readingFrom } from '../relations-sql.ts';
 import { isZoned } from './zoned-text.ts';
 
 export interface Bound {
@@ -80,7 +80,7 @@ export async function bind(
     )
     .filter(({ text }) => /^[^\d]{1,3}\d+-/.test(text) && isZoned(text))
     .map((token) => ({ ...token, text: "'2000-01-01 00:00:00+01'" }));
-  const whole = await bindText(duckdb, select, [...emptyTables(select, relations), ...edits, ...readable]);
+  const whole = await bindText(duckdb, select, [...readingFrom(select, relations, emptyTable), ...edits, ...readable]);
   for (const { start, end } of whole ? lists : []) {
     const alone = [
       { start: 0, end: start, text: 'SELECT ' },
