@@ -6,6 +6,7 @@ import { KB, limits } from '../../limits.ts';
 import { asBytes, type CsvRecord, countLines, RecordParser, reach, type Syntax, verbatim } from './records.ts';
 
 const BLOCK_BYTES = 256 * KB;
+const BATCH_ROWS = 32;
 
 /** Where a record starts. */
 export interface Place {
@@ -29,9 +30,11 @@ export interface Block {
 
 export interface PlainRows {
   readonly oneLine: RegExp;
+  /** `BATCH_ROWS` of those, since starting a match costs more than a short row does. */
+  readonly batch: RegExp;
   readonly manyLines: RegExp;
   /** Lines whose records are wanted one by one, however plain. */
-  readonly except: { has(line: number): boolean };
+  readonly except: ReadonlyMap<number, unknown>;
 }
 
 /** Patterns for a row of this width that is not empty, and does not start as `unlike`. */
@@ -41,12 +44,16 @@ export function plainRows(syntax: Syntax, width: number, lineEnd: string, unlike
   const isNotEmpty = width > 1 ? `(?!(?:[ \\t\\v\\f]|${delimiter})*(?:[\\r\\n]|$))` : '';
   const isOther = unlike === undefined ? '' : `(?!(?:\xef\xbb\xbf)?${verbatim(asBytes(unlike))})`;
   const end = lineEnd === '\r' ? '\\r(?!\\n)' : verbatim(lineEnd);
-  const row = (barred: string): RegExp => {
+  const row = (barred: string): string => {
     const quoted = syntax.escapedBy === '"' ? `"[^"${barred}]*(?:""[^"${barred}]*)*"` : `"[^"\\\\${barred}]*"`;
     const cell = `(?:${quoted}|(?!${syntax.delimiter === ' ' ? '' : ' *'}")${bare})`;
-    return new RegExp(`${isNotEmpty}${isOther}${cell}(?:${delimiter}${cell}){${width - 1}}(?:${end}|$)`, 'y');
+    return `${isNotEmpty}${isOther}${cell}(?:${delimiter}${cell}){${width - 1}}`;
   };
-  return { oneLine: row('\\r\\n'), manyLines: row('') };
+  return {
+    oneLine: new RegExp(`${row('\\r\\n')}(?:${end}|$)`, 'y'),
+    batch: new RegExp(`(?:${row('\\r\\n')}${end}){${BATCH_ROWS}}`, 'y'),
+    manyLines: new RegExp(`${row('')}(?:${end}|$)`, 'y'),
+  };
 }
 
 async function readAt(file: FileHandle, byte: number, length: number): Promise<Buffer> {
@@ -68,12 +75,16 @@ function cut(parser: RecordParser, bytes: Buffer, from: Place, isLast: boolean, 
     const end = at === text.length || plain?.except.has(line) ? -1 : reach(pattern, text, at);
     return (at <= strayEnd && strayEnd < end) || (end > 0 && !isText && !isUtf8(bytes.subarray(at, end))) ? -1 : end;
   };
+  const skip = (pattern: RegExp, lines: number): void => {
+    for (let end = plainEnd(pattern); end > 0; end = plainEnd(pattern)) [at, line] = [end, line + lines];
+  };
+  let mayBatch = true;
   while (at < text.length) {
     const [start, first] = [at, line];
-    for (let end = plain ? plainEnd(plain.oneLine) : -1; plain && end > 0; end = plainEnd(plain.oneLine)) {
-      at = end;
-      line++;
-    }
+    if (plain?.except.size === 0 && isText && mayBatch) skip(plain.batch, BATCH_ROWS);
+    if (plain) skip(plain.oneLine, 1);
+    // Where runs are short, batches would only fail.
+    mayBatch = line - first >= BATCH_ROWS;
     const rows = line - first;
     if (plain && rows === 0) at = Math.max(at, plainEnd(plain.manyLines));
     if (at > start) {

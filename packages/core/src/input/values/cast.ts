@@ -9,6 +9,7 @@ import {
   fitsDouble,
   integerFromText,
   isPlainInteger,
+  isPrintedAs,
   matches,
   NOT_FINITE,
   plainZero,
@@ -66,6 +67,11 @@ function fromText(text: string, type: ColumnType, field: Field, epochs: EpochRea
   }
 }
 
+const printingOf = ({ sample = [] }: Field): 'shortest' | 'full' =>
+  sample.filter((value) => String(Number(value)).length < value.length).length > sample.length / 4
+    ? 'full'
+    : 'shortest';
+
 /** Casts only what inference would take for this type as well. It may refuse more, which costs a second reading. */
 function asGuessed(text: string, type: ColumnType, field: Field, epochs: EpochReading): string {
   const ifLike = (pattern: string): string =>
@@ -74,8 +80,8 @@ function asGuessed(text: string, type: ColumnType, field: Field, epochs: EpochRe
   const isNumber = matches(text, String.raw`-?(?:0|[1-9]\d{0,14})(?:\.\d*)?(?:[eE][+-]?\d\d?)?`);
   const cases: Partial<Record<ColumnType, string>> = {
     long: `WHEN ${isPlainInteger(text)} THEN TRY_CAST(${text} AS BIGINT)`,
-    double: `WHEN strlen(${text}) > 15 AND CAST(${number} AS VARCHAR) = ${text} THEN ${number}
-      WHEN ${isNumber} THEN CASE WHEN strlen(${text}) <= 15 THEN ${plainZero(number)} WHEN ${fitsDouble(text)} THEN ${plainZero(number)} END
+    double: `WHEN strlen(${text}) > 16 AND ${isPrintedAs(text, printingOf(field))} AND contains(${text}, '.') THEN ${number}
+      WHEN ${isNumber} THEN CASE WHEN strlen(${text}) <= 16 THEN ${plainZero(number)} WHEN ${fitsDouble(text)} THEN ${plainZero(number)} END
       ${ifLike(NOT_FINITE)}`,
     timestamp: `${field.isKey ? `WHEN regexp_matches(${text}, '${FINER_TIME}') THEN NULL` : ''}
       ${asPlainInstant(text)} ${ifLike(`${INSTANT}|${DAY}`)}`,

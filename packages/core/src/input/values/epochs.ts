@@ -29,6 +29,7 @@ export interface RowFault {
 
 const DAYS = String.raw`(?:19|20)\d\d(?:0[1-9]|1\d)\d\d|(?:19|20)\d{12}`;
 const MINUTES = String.raw`(?:19|20)\d{10}`;
+const MAY_BE_DATE = String.raw`[1-4]\d{9}|(?:19|20)\d{6}(?:\d{4}(?:\d\d)?)?`;
 const RECENT = String.raw`(?:199|20\d)\d(?:\d{4}|\d{8}|\d{10})`;
 
 const padded = (pattern: string): string => String.raw`\s*(?:${pattern})\s*`;
@@ -55,12 +56,14 @@ export function epochReading({ syntax, options }: SourceTable, field: Field): Ep
 }
 
 /** The branches of a CASE that take spelt digits, and give NULL for those that may be. */
-export function whenSpelt(text: string, { days, minutes, isCompact }: EpochReading): string {
+export function whenSpelt(text: string, { days, minutes, isCompact, unit }: EpochReading): string {
   const isMinute = matches(text, padded(MINUTES));
   return [
-    days === false ? '' : `WHEN ${matches(text, padded(DAYS))} THEN ${days ? spelt(text) : 'NULL'}`,
+    days ? `WHEN ${matches(text, padded(DAYS))} THEN ${spelt(text)}` : '',
     minutes ? `WHEN ${isMinute} THEN ${spelt(text)}` : '',
-    minutes === undefined ? `WHEN ${isMinute} AND ${spelt(text)} IS NOT NULL THEN NULL` : '',
+    unit && minutes === undefined
+      ? `WHEN ${matches(text, padded(days ? MINUTES : `${DAYS}|${MINUTES}`))} THEN NULL`
+      : '',
     isCompact ? `WHEN ${matches(text, padded(NUMBER))} THEN ${compactDate(text)}` : '',
   ].join(' ');
 }
@@ -103,16 +106,15 @@ export function whenUsualEpoch(text: string, { unit = 'ms', isCompact }: EpochRe
 
 export function timestampFromNumber(text: string, { unit }: EpochReading, isSurveyed: boolean): string {
   if (unit) return `CASE WHEN ${matches(text, padded(NUMBER))} THEN ${inUnit(text, unit)} END`;
-  const whole = integerFromText(text, 'BIGINT');
-  const isSafe = isSurveyed
-    ? 'true'
-    : `CASE WHEN TRY_CAST(${text} AS DOUBLE) < 19900000 THEN true ELSE NOT ${isLikelyDate(text)} END`;
-  return `CASE WHEN TRY_CAST(${text} AS DOUBLE) BETWEEN -62135596800000 AND 253402300799999 AND ${isSafe} THEN epoch_ms(${whole}) END`;
+  const isInRange = `TRY_CAST(${text} AS DOUBLE) BETWEEN -62135596800000 AND 253402300799999`;
+  if (isSurveyed) return `CASE WHEN ${isInRange} THEN epoch_ms(${integerFromText(text, 'BIGINT')}) END`;
+  return `CASE WHEN ${matches(text, padded(String.raw`0*(?:${MAY_BE_DATE})(?:\.0*)?`))} THEN NULL
+    WHEN ${matches(text, padded(String.raw`-?\d+(?:\.0*)?`))} AND ${isInRange} THEN epoch_ms(TRY_CAST(${text} AS BIGINT)) END`;
 }
 
 /** Whether a refused value could be taken after a survey. */
 export const mayBeEpoch = (value: string): boolean =>
-  /^\s*\+?(\d{8}|\d{10}|\d{12}|\d{14})(\.\d*)?\s*$|^\s*[\d.]+e\+?\d+\s*$/i.test(value);
+  /^\s*\+?0*(\d{8}|\d{10}|\d{12}|\d{14})(\.\d*)?\s*$|^\s*[\d.]+e\+?\d+\s*$/i.test(value);
 
 /** Selects each number of a field, as `row`, `text`, and whether it `is_text` in the input. */
 function numbersSql({ syntax, sql, rawSql, fields }: SourceTable, index: number): string {

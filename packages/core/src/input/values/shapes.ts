@@ -1,7 +1,7 @@
 // What the values of a field look like, one bit for each kind, and the type that holds them all unchanged.
 import type { ColumnType } from '../../model/types.ts';
 import { BOOLEAN, DAY, FINER_TIME, INSTANT } from './cast.ts';
-import { fitsDouble, isPlainInteger, matches, NOT_FINITE } from './numbers.ts';
+import { fitsDouble, isPlainInteger, isPrintedAs, matches, NOT_FINITE } from './numbers.ts';
 
 const INTEGER = 1;
 /** Past 2^53, where a double would bend it. */
@@ -35,6 +35,7 @@ export function shapeSql(value: string, isJson: boolean): string {
   // A leading zero or plus marks a code, such as a postcode or a phone number, and not a number.
   return `CASE WHEN ${value} IS NULL THEN 0
     WHEN strlen(${value}) <= 15 AND ${isPlainInteger(value)} THEN ${INTEGER}
+    WHEN strlen(${value}) > 16 AND ${isPrintedAs(value, 'shortest')} THEN ${FRACTION + LOOSE}
     WHEN ${text} = '${isJson ? 'null' : ''}' THEN 0
     WHEN ${matches(text, String.raw`-?(?:0|[1-9]\d*)`)} THEN CASE WHEN TRY_CAST(${text} AS BIGINT) IS NULL THEN ${TEXT}
       WHEN strlen(ltrim(${text}, '-')) <= 15 THEN ${INTEGER} ELSE ${LARGE_INTEGER} END + CASE WHEN ${isPlainInteger(value)} THEN 0 ELSE ${LOOSE} END

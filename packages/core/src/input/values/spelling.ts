@@ -7,7 +7,7 @@ import type { SourceTable } from '../input.ts';
 import { withTidying } from '../read-faults.ts';
 import type { ReadOptions } from '../read-options.ts';
 import { DAY, INSTANT } from './cast.ts';
-import { matches, NUMBER } from './numbers.ts';
+import { isPlainInteger, matches, NUMBER } from './numbers.ts';
 
 export const SPACE = "[ ''\u00a0\u202f\u2019]";
 export const grouped = (mark: string): string => String.raw`[1-9]\d{0,2}(?:${mark}\d{3})+`;
@@ -110,6 +110,8 @@ const shapeCases = (text: string, shapes: readonly string[]): string =>
 function surveySql({ sql, options = {} }: SourceTable, indexes: readonly number[]): string {
   const cells = `SELECT trim(unnest([${indexes.map((index) => `f${index}`)}])) AS cell, unnest([${indexes}]) AS place FROM (${sql})`;
   const shaped = `SELECT *, CASE WHEN ${byPattern('cell', options)} IS NOT NULL THEN 'clear'
+    WHEN ${isPlainInteger('cell')} THEN 'whole'
+    WHEN contains(cell, ':') THEN CASE ${shapeCases('cell', ['iso', ...DATES])} ELSE 'other' END
     WHEN NOT regexp_matches(cell, '[0-9]') THEN 'other' ${shapeCases('cell', Object.keys(SHAPES))} ELSE 'other' END AS shape
     FROM (${cells}) WHERE cell <> ''`;
   const bared = `SELECT *, CASE WHEN shape = 'decorated' THEN ${undecorated('cell')} END AS bare FROM (${shaped})`;
