@@ -9,7 +9,6 @@ import type { Column } from '../model/definition.ts';
 import { type BadValue, Checks, columnsOf, LARGE_ROW } from './checks.ts';
 import { about, hasGuesses, type Reject, type SourceTable } from './input.ts';
 import { rowTooLarge } from './lines.ts';
-import { overlaid } from './overlay.ts';
 import { readFault } from './read-faults.ts';
 import { epochFields, misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
 import { DAY, INSTANT } from './values/cast.ts';
@@ -59,9 +58,7 @@ function findBadValues(job: Job, table: SourceTable, checks: Checks, limit?: num
 }
 
 /** The rows that hold a value not of its column's type, or that would be misread, in order, each with its first fault. */
-export async function badRows(job: Job, given: SourceTable, columns: readonly Column[]): Promise<RowFault[]> {
-  // A write that failed may have surveyed it, and kept only the first fault.
-  const table = overlaid(given, { fields: given.fields.map((field) => ({ ...field, digits: undefined })) });
+export async function badRows(job: Job, table: SourceTable, columns: readonly Column[]): Promise<RowFault[]> {
   let misread: RowFault[] = [];
   for (;;) {
     const checks = new Checks(table, columns);

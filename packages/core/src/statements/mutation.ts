@@ -100,7 +100,7 @@ function victimsQuery(log: DatasetLog, definition: Definition, statement: Mutati
 
 async function storeReplacements(job: Job, log: DatasetLog, definition: Definition, captured: SourceTable) {
   const columns = storedColumns(definition);
-  const tables = [asValuesOf(captured, columns)];
+  const tables = [{ ...asValuesOf(captured, columns), options: { epochUnit: definition.epochUnit } }];
   return withInputFaults(job, tables, columns, async () =>
     storeSorted(job, log.name, definition, await typedRows(job, tables, columns)),
   );
