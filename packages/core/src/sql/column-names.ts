@@ -6,14 +6,12 @@ import { expressionNames } from './render.ts';
 import type { Select } from './select.ts';
 import { spansOf } from './spans.ts';
 import type { Edit, Span, Token } from './tokens.ts';
-import { type Expression, expressionsIn, ownExpressions, type QueryNode, selectsIn } from './tree.ts';
+import { type Expression, expressionsIn, ownExpressions, type QueryNode, selectItems } from './tree.ts';
 
 const MARK = ' AS "\x01"';
 
-export const selectItems = (root: QueryNode): Expression[] => selectsIn(root).flatMap((node) => node.select_list ?? []);
-
 /** The items that are named after their expression. A star gives its columns names of their own. */
-export const isNamedByItself = (item: Expression): boolean =>
+const isNamedByItself = (item: Expression): boolean =>
   !item.alias && !ownExpressions(item).some((part) => part.class === 'STAR');
 
 /**
@@ -28,7 +26,7 @@ async function namesOfTexts(duckdb: DuckDB, texts: readonly string[]): Promise<s
 }
 
 /** What DuckDB calls the columns of these items of the query. */
-export async function defaultNames(
+async function defaultNames(
   duckdb: DuckDB,
   select: Select,
   items: readonly Expression[],

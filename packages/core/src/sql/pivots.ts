@@ -55,7 +55,7 @@ export function withPivotMarks(sql: string): string {
 export const withoutPivotMarks = (sql: string): string => sql.replaceAll(ANY_VALUES, '');
 
 /** The subqueries that give a PIVOT its values. */
-function valueQueries(sql: string): Span[] {
+export function valueQueries(sql: string): Span[] {
   const tokens = tokenize(sql);
   return [...pivotColumns(tokens)].flatMap(({ list = -1 }) => {
     const first = tokens.findIndex(({ text }, index) => index > list && text !== '(');

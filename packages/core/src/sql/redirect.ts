@@ -2,12 +2,12 @@
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { identifier } from '../duckdb/sql-text.ts';
 import { invalid, present, shown } from '../errors.ts';
-import { aliasEdits, selectItems } from './column-names.ts';
+import { aliasEdits } from './column-names.ts';
 import { aliasOf } from './scopes.ts';
 import type { Select } from './select.ts';
 import { closingBracket } from './spans.ts';
 import { type Edit, isWord, type Span, type Token, tokenValue } from './tokens.ts';
-import { childrenOf, type Expression, sqlFold, type TableRef } from './tree.ts';
+import { childrenOf, type Expression, selectItems, sqlFold, type TableRef } from './tree.ts';
 
 /** Whether a subquery could stand in the table's place, and change the name of no column of the result. */
 export function isOnlyFrom(select: Select, table: TableRef): boolean {

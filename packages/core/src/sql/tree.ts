@@ -205,3 +205,6 @@ export function selectsIn(node: object, found: QueryNode[] = []): QueryNode[] {
   for (const child of childrenOf(node)) selectsIn(child, found);
   return found;
 }
+
+export const selectItems = (node: object): Expression[] =>
+  selectsIn(node).flatMap(({ select_list: items = [] }) => items);

@@ -3,6 +3,7 @@
 
 import { addTo } from '../../add-to.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
+import { valueQueries } from '../../sql/pivots.ts';
 import type { Select } from '../../sql/select.ts';
 import { closingBracket } from '../../sql/spans.ts';
 import { applyEdits, type Edit, placeBefore, type Span } from '../../sql/tokens.ts';
@@ -73,25 +74,27 @@ export async function bind(
   edits: readonly Edit[] = [],
 ): Promise<Bound[] | undefined> {
   const lists = argumentLists(select);
-  // There, a spelling that DuckDB cannot read would stop the binding.
+  const queries = select.pivots ? valueQueries(select.sql) : [];
+  const isIn = ({ start, end }: Span, outer: Span): boolean => outer.start <= start && end <= outer.end;
+  // Among arguments, a spelling that DuckDB cannot read would stop the binding.
   const readable = select.tokens
-    .filter(
-      (token) => token.kind === 'string' && lists.some(({ start, end }) => start <= token.start && token.end <= end),
-    )
+    .filter((token) => token.kind === 'string' && lists.some((list) => isIn(token, list)))
     .filter(({ text }) => /^[^\d]{1,3}\d+-/.test(text) && isZoned(text))
     .map((token) => ({ ...token, text: "'2000-01-01 00:00:00+01'" }));
-  const whole = await bindText(duckdb, select, [...readingFrom(select, relations, emptyTable), ...edits, ...readable]);
-  for (const { start, end } of whole ? lists : []) {
+  const all = [...readingFrom(select, relations, emptyTable), ...edits];
+  const whole = await bindText(duckdb, select, [
+    ...all,
+    ...readable,
+    ...queries.map((span) => ({ ...span, text: "''", rank: -Infinity })),
+  ]);
+  for (const part of whole ? [...lists, ...queries] : []) {
     const alone = [
-      { start: 0, end: start, text: 'SELECT ' },
-      { start: end, end: select.sql.length, text: '' },
+      { start: 0, end: part.start, text: lists.includes(part) ? 'SELECT ' : '' },
+      ...all.filter((edit) => isIn(edit, part)),
+      { start: part.end, end: select.sql.length, text: '' },
     ];
     // Arguments that name a column fail here, and are in the whole plan.
-    for (const bound of (await bindText(duckdb, select, [
-      ...alone,
-      ...edits.filter((edit) => edit.start >= start && edit.end <= end),
-    ])) ?? [])
-      whole?.push(bound);
+    for (const bound of (await bindText(duckdb, select, alone)) ?? []) whole?.push(bound);
   }
   return whole;
 }

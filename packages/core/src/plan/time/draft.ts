@@ -3,12 +3,12 @@
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import { invalid, present } from '../../errors.ts';
-import { aliasEdits, selectItems } from '../../sql/column-names.ts';
+import { aliasEdits } from '../../sql/column-names.ts';
 import type { Parameter } from '../../sql/parameters.ts';
 import type { Select } from '../../sql/select.ts';
 import { closingBracket, spansOf } from '../../sql/spans.ts';
-import { applyEdits, type Edit, placeBefore, type Span, type Token } from '../../sql/tokens.ts';
-import { type Expression, expressionsIn, selectsIn } from '../../sql/tree.ts';
+import { applyEdits, around, type Edit, placeBefore, type Span, type Token } from '../../sql/tokens.ts';
+import { type Expression, expressionsIn, selectItems, selectsIn } from '../../sql/tree.ts';
 import { isZoned } from './zoned-text.ts';
 
 /** A literal of the value's type. One item stands for a list. */
@@ -27,16 +27,29 @@ function withoutBrackets(tokens: readonly Token[], span: Span): Span {
   return withoutBrackets(tokens, { start: present(tokens[first + 1]).start, end: present(tokens[last - 1]).end });
 }
 
+/** A node of the view, and where it stands in the query's own text. */
+export interface Site extends Span {
+  readonly node: Expression;
+}
+
 export class Draft {
+  readonly select: Select;
+  readonly parameters: readonly Parameter[];
   /** The query with literals for its parameters. */
   readonly view: Select;
   private readonly duckdb: DuckDB;
-  private readonly select: Select;
   private readonly original: ReturnType<typeof placeBefore>;
 
-  private constructor(duckdb: DuckDB, select: Select, view: Select, edits: readonly Edit[]) {
+  private constructor(
+    duckdb: DuckDB,
+    select: Select,
+    parameters: readonly Parameter[],
+    view: Select,
+    edits: readonly Edit[],
+  ) {
     this.duckdb = duckdb;
     this.select = select;
+    this.parameters = parameters;
     this.view = view;
     this.original = placeBefore(edits);
   }
@@ -45,11 +58,11 @@ export class Draft {
     const edits = select.tokens
       .filter(({ kind }) => kind === 'parameter')
       .map((token) => ({ ...token, text: ` ${standIn(parameters[Number(token.text.slice(1)) - 1])} ` }));
-    return new Draft(duckdb, select, await select.edited(duckdb, edits), edits);
+    return new Draft(duckdb, select, parameters, await select.edited(duckdb, edits), edits);
   }
 
   /** The stretch of the query's own text. A part of a parameter's literal gives the whole parameter. */
-  own({ start, end }: Span): Span {
+  private own({ start, end }: Span): Span {
     return { start: this.original(start, 'start') as number, end: this.original(end, 'end') as number };
   }
 
@@ -57,10 +70,20 @@ export class Draft {
     return this.select.sql.slice(start, end);
   }
 
-  /** Where these nodes of the view stand in the query's own text. */
-  async spansOf(nodes: readonly Expression[]): Promise<Map<Expression, Span>> {
+  /** The parser copies some nodes, such as the `x` of `CASE x WHEN`. Those have one site. */
+  async sitesOf(nodes: readonly Expression[]): Promise<Site[]> {
     const spans = await spansOf(this.duckdb, this.view, nodes);
-    return new Map([...spans].map(([node, span]) => [node, this.own(span)]));
+    if (!nodes.every((node) => spans.has(node)))
+      throw invalid('Filo cannot tell how a time in this query treats its zone; cast that time to TIMESTAMPTZ');
+    const sites = [...spans].map(([node, span]) => ({ ...this.own(span), node }));
+    return [...new Map(sites.map((site) => [`${site.start} ${site.end}`, site])).values()];
+  }
+
+  /** The query with these nodes of the view cast to these types. */
+  async withCasts(types: ReadonlyMap<Expression, string>): Promise<Select> {
+    const nodes = [...types].filter(([node, type]) => node.cast_type?.id !== type).map(([node]) => node);
+    const edits = (await this.sitesOf(nodes)).flatMap((site) => around(site, 'CAST(', ` AS ${types.get(site.node)})`));
+    return this.edited(edits, new Set(nodes));
   }
 
   /** The query with these edits of its own text. The columns that hold a `changed` node of the view keep their names. */
@@ -86,12 +109,12 @@ export class Draft {
   /** The tree has a key once, however many grouping sets repeat it. Those get the same edits. */
   private async inRepeatedKeys(edits: readonly Edit[], changed: ReadonlySet<Expression>): Promise<Edit[]> {
     const keys = selectsIn(this.view.root).flatMap((node) => node.group_expressions ?? []);
-    const spans = await this.spansOf(keys.filter((key) => expressionsIn(key).some((node) => changed.has(node))));
+    const sites = await this.sitesOf(keys.filter((key) => expressionsIn(key).some((node) => changed.has(node))));
     const inTree = new Set(
       this.view.expressions.flatMap((node) => this.view.tokensAt(node, 1)).map((token) => this.own(token).start),
     );
     const { tokens } = this.select;
-    return [...spans.values()].flatMap((bracketed) => {
+    return sites.flatMap((bracketed) => {
       const key = withoutBrackets(tokens, bracketed);
       const isInside = ({ start, end }: Span): boolean => key.start <= start && end <= key.end;
       const shifted = edits

@@ -4,8 +4,9 @@ import { calledName } from '../../sql/known.ts';
 import type { Select } from '../../sql/select.ts';
 import { type CastType, type Expression, stringOf } from '../../sql/tree.ts';
 import { type Bound, byPlace, typeOf } from './bound.ts';
-import { holdsType, innerTypes, type Suspects, TEXT_IDS, TIMESTAMP_IDS } from './suspects.ts';
+import type { Kinds } from './kinds.ts';
 import { shareWithTwins } from './twins.ts';
+import { holdsType, innerTypes, TEXT_IDS, TIMESTAMP_IDS } from './types.ts';
 import { isZoned } from './zoned-text.ts';
 
 export interface TextCast {
@@ -52,7 +53,7 @@ const isTextCast = (bound: Bound): boolean => {
 type Told = Map<Expression, TextCast | false>;
 
 /** Returns whether each cast of text has a place of its own, where it can be mended. */
-function traceTextCasts(select: Select, suspects: Suspects, bound: readonly Bound[], told: Told): boolean {
+function traceTextCasts(select: Select, kinds: Kinds, bound: readonly Bound[], told: Told): boolean {
   const nodes = byPlace(select);
   const casts = bound.filter(isTextCast);
   const operands = new Set(casts.map(({ child }) => child));
@@ -69,7 +70,7 @@ function traceTextCasts(select: Select, suspects: Suspects, bound: readonly Boun
       .map((node) => (node.child && holdsType(node.cast_type, TIMESTAMP_IDS) ? node.child : node))
       .filter((node) => (isLiteral ? stringOf(node) !== undefined : !(isScalar && isConstructor(node))));
     const [first] = here;
-    if (!first || !suspects.mayBeText(first)) return first !== undefined && suspects.isPlainText(first);
+    if (!first || !kinds.mayBeText(first)) return first !== undefined && kinds.isPlainText(first);
     // `nullif(text, ts)` uses one text as a time and as itself.
     if (isScalar && child?.place !== undefined && asText.has(child.place)) return false;
     for (const node of isLiteral ? here : [first]) told.set(node, { from, to: to as CastType });
@@ -81,11 +82,11 @@ function traceTextCasts(select: Select, suspects: Suspects, bound: readonly Boun
 /** The text that is cast, and whether that is all of it. A written cast counts unless the binder has cleared it. */
 export function textCasts(
   select: Select,
-  suspects: Suspects,
+  kinds: Kinds,
   bound: readonly Bound[],
 ): { casts: Map<Expression, TextCast>; isWhole: boolean } {
   const told: Told = new Map();
-  const isWhole = traceTextCasts(select, suspects, bound, told);
+  const isWhole = traceTextCasts(select, kinds, bound, told);
   const places = new Set(bound.map(({ place }) => place));
   const isSeen = (node: Expression): boolean => places.has(select.tokenIndex(node) ?? -1);
   const written = select.expressions.flatMap((node) =>
@@ -98,5 +99,5 @@ export function textCasts(
   shareWithTwins(select, told, (node) => isSeen(node) && node.class === 'CONSTANT');
   for (const { child, to } of written) if (!told.has(child)) told.set(child, { to });
   const all = [...told].flatMap(([node, cast]) => (cast ? [...members(node, cast)] : []));
-  return { casts: new Map(all.filter(([node]) => suspects.mayBeText(node))), isWhole };
+  return { casts: new Map(all.filter(([node]) => kinds.mayBeText(node))), isWhole };
 }

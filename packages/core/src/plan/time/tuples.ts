@@ -5,9 +5,10 @@ import type { Select } from '../../sql/select.ts';
 import { type Expression, operandsIn, stringOf } from '../../sql/tree.ts';
 import type { Relation } from '../plan.ts';
 import { bind, byPlace, typeOf } from './bound.ts';
-import { innerTypes, type Suspects, TIMESTAMP_IDS } from './suspects.ts';
+import type { Kinds } from './kinds.ts';
 import { isConstructor } from './text-casts.ts';
 import { shareWithTwins } from './twins.ts';
+import { innerTypes, TIMESTAMP_IDS } from './types.ts';
 import { namesInstant } from './zoned-text.ts';
 
 const tuplesOf = (node: Expression): Expression[] =>
@@ -20,7 +21,7 @@ export async function timesInTuples(
   duckdb: DuckDB,
   select: Select,
   relations: readonly Relation[],
-  suspects: Suspects,
+  kinds: Kinds,
 ): Promise<Expression[]> {
   const givesInstant = ({ children = [] }: Expression): boolean =>
     children.some((item) => namesInstant(stringOf(item)));
@@ -42,9 +43,7 @@ export async function timesInTuples(
   // With `<` the query does not bind, so the syntax must tell.
   const isTime = (tuple: Expression, index: number): boolean => {
     const item = tuple.children?.[index];
-    return (
-      holdsTimes.get(tuple)?.[index] ?? (item !== undefined && suspects.mayBeTime(item) && !suspects.mayBeText(item))
-    );
+    return holdsTimes.get(tuple)?.[index] ?? (item !== undefined && kinds.mayBeTime(item) && !kinds.mayBeText(item));
   };
   return comparisons.flatMap((tuples) =>
     tuples.flatMap(({ children = [] }) =>

@@ -6,15 +6,15 @@ import { calledName } from '../../sql/known.ts';
 import { CLOCKS } from '../../sql/known-functions.ts';
 import type { Select } from '../../sql/select.ts';
 import { spansOf } from '../../sql/spans.ts';
-import { around, type Edit } from '../../sql/tokens.ts';
+import { around } from '../../sql/tokens.ts';
 import { type Expression, expressionsIn, sqlFold, stringOf } from '../../sql/tree.ts';
 import type { Relation } from '../plan.ts';
 import { bind, byPlace } from './bound.ts';
-import type { Suspects } from './suspects.ts';
+import type { Kinds } from './kinds.ts';
 import { shareWithTwins } from './twins.ts';
+import { ZONED_TYPE } from './types.ts';
 import { namesInstant } from './zoned-text.ts';
 
-export const ZONED_TYPE = 'TIMESTAMP WITH TIME ZONE';
 const UTC = /^(etc\/)?(utc|uct|gmt[+-]?0?|z|zulu|universal|greenwich)$/i;
 
 export const takesZone = (node: Expression): boolean =>
@@ -30,16 +30,16 @@ const isToUtc = (node: Expression): boolean => isConversion(node) && UTC.test(st
 const isInstantText = (node: Expression | undefined): boolean => namesInstant(stringOf(node));
 
 /** Whether a node makes a TIMESTAMP that is an instant: from text with an offset, or from a count since the epoch. */
-function makesInstant(node: Expression, suspects: Suspects): boolean {
+function makesInstant(node: Expression, kinds: Kinds): boolean {
   if (node.cast_type) return /^TIMESTAMP(_\w+)?$/.test(node.cast_type.id) && isInstantText(node.child);
   const [count, more] = node.children ?? [];
   if (!count || more) return false;
   const name = calledName(node) ?? '';
-  return /^make_timestamp(_[mn]s)?$/.test(name) || (name === 'epoch_ms' && !suspects.mayBeTime(count));
+  return /^make_timestamp(_[mn]s)?$/.test(name) || (name === 'epoch_ms' && !kinds.mayBeTime(count));
 }
 
 /** A guess from the syntax, for where the binder cannot tell: it holds a column or an instant, and nothing zoned. */
-function seemsInstant(time: Expression, suspects: Suspects): boolean {
+function seemsInstant(time: Expression, kinds: Kinds): boolean {
   const parts = expressionsIn(time);
   const isZonedNode = (node: Expression): boolean =>
     isConversion(node) ||
@@ -47,27 +47,20 @@ function seemsInstant(time: Expression, suspects: Suspects): boolean {
     /^(to_timestamp|make_timestamptz)$/.test(calledName(node) ?? '');
   const isColumn = ({ column_names: path }: Expression): boolean =>
     path !== undefined && !CLOCKS.has(sqlFold(path.join()));
-  return !parts.some(isZonedNode) && parts.some((node) => isColumn(node) || makesInstant(node, suspects));
+  return !parts.some(isZonedNode) && parts.some((node) => isColumn(node) || makesInstant(node, kinds));
 }
 
-async function castEach(duckdb: DuckDB, select: Select, nodes: readonly Expression[], type: string): Promise<Edit[]> {
-  return [...(await spansOf(duckdb, select, nodes)).values()].flatMap((span) => around(span, 'CAST(', ` AS ${type})`));
-}
-
-/** Over tables whose timestamps are TIMESTAMPTZ, these edits make every instant one. */
-export async function asZonedEdits(duckdb: DuckDB, select: Select, suspects: Suspects): Promise<Edit[]> {
-  const made = select.expressions.filter((node) => makesInstant(node, suspects));
+/** The nodes to cast, each with its type, so that over tables of TIMESTAMPTZ every instant is one, and nothing else. */
+export function castsForZonedTables(select: Select, kinds: Kinds): Map<Expression, string> {
+  if (!select.expressions.some(takesZone)) return new Map();
   const toUtc = select.expressions.filter(isToUtc).map(timeOf);
-  const zoneless = toUtc.filter((time) => seemsInstant(time, suspects) && !made.includes(time));
-  return [
-    ...(await castEach(duckdb, select, zoneless, 'TIMESTAMP')),
-    ...(await castEach(
-      duckdb,
-      select,
-      made.filter((node) => !toUtc.includes(node)),
-      'TIMESTAMPTZ',
-    )),
-  ];
+  const made = select.expressions.filter((node) => makesInstant(node, kinds));
+  return new Map([
+    ...made.filter((node) => !toUtc.includes(node)).map((node) => [node, ZONED_TYPE] as const),
+    ...toUtc
+      .filter((time) => seemsInstant(time, kinds) && !made.includes(time))
+      .map((time) => [time, 'TIMESTAMP'] as const),
+  ]);
 }
 
 /** The operands of zone functions that are instants. */
@@ -75,7 +68,7 @@ export async function zonedOperands(
   duckdb: DuckDB,
   select: Select,
   relations: readonly Relation[],
-  suspects: Suspects,
+  kinds: Kinds,
 ): Promise<Expression[]> {
   const calls = select.expressions.filter(takesZone);
   // With a zone's name, only the bucket of an instant exists.
@@ -84,10 +77,12 @@ export async function zonedOperands(
   const open = calls.filter((call) => isConversion(call) && !isToUtc(call) && !isInstantText(timeOf(call)));
   if (open.length === 0) return [...buckets, ...texts];
 
-  const edits = [
-    ...(await castEach(duckdb, select, [...buckets, ...texts], 'TIMESTAMPTZ')),
-    ...(await asZonedEdits(duckdb, select, suspects)),
-  ];
+  const types = new Map([
+    ...castsForZonedTables(select, kinds),
+    ...[...buckets, ...texts].map((node) => [node, ZONED_TYPE] as const),
+  ]);
+  const spans = await spansOf(duckdb, select, [...types.keys()]);
+  const edits = [...spans].flatMap(([node, span]) => around(span, 'CAST(', ` AS ${types.get(node)})`));
   const zoned = relations.map((relation) => ({ ...relation, isZoned: true }));
   const nodes = byPlace(select);
   const told = new Map<Expression, boolean>();
@@ -96,5 +91,5 @@ export async function zonedOperands(
       told.set(timeOf(call), bound.arguments?.[1]?.id === ZONED_TYPE);
   }
   shareWithTwins(select, told, () => false);
-  return [...buckets, ...texts, ...open.map(timeOf).filter((time) => told.get(time) ?? seemsInstant(time, suspects))];
+  return [...buckets, ...texts, ...open.map(timeOf).filter((time) => told.get(time) ?? seemsInstant(time, kinds))];
 }
