@@ -25,6 +25,7 @@ test.for([
 test('what could be misread is refused by its cause', async () => {
   await refused(load('id,t~1,"a "b" c"'), 'invalid', 'line 2', 'written twice');
   await refused(load('id,t~1,"a \\"b\\""~2,"c\\nd"'), 'invalid', 'line 3', 'backslash');
+  await refused(load('Who,,What~id,name,n~1,a,2'), 'invalid', '--skip-lines 1');
   await refused(load('id,name~1,Smith, John~2,Doe, Jane'), 'invalid', 'line 2', 'extra values');
 });
 

@@ -50,6 +50,13 @@ export function checkHeader(input: LocalInput, delimiter: string, header: CsvRec
     throw refuse(
       `it has one value, and the lines below are separated by ${shown(below)}; give --skip-lines if it is a title, or else --header`,
     );
+  const [second, ...rest] = rows;
+  const hasGaps = header.cells.some((cell, index) => index > 0 && cell.trim() === '' && second?.cells[index]?.trim());
+  const isSecondHeader = second?.cells.every((cell, index) => (index === 0 || cell.trim() !== '') && !isValue(cell));
+  if (second && hasGaps && isSecondHeader && input.skipLines === undefined && namesValues(second, rest))
+    throw refuse(
+      `line ${second.line} seems to name the columns too; give --skip-lines ${second.line - 1}, or else --header`,
+    );
   // Quotes mark a name, unless everything has them.
   const { isQuoted } = header;
   const quotesAll = rows[0] !== undefined && isQuoted.length > 1 && [...isQuoted, ...rows[0].isQuoted].every(Boolean);

@@ -108,7 +108,10 @@ const shapeCases = (text: string, shapes: readonly string[]): string =>
   shapes.map((shape) => `WHEN ${matches(text, SHAPES[shape as keyof typeof SHAPES])} THEN '${shape}'`).join(' ');
 
 function surveySql({ sql, options = {} }: SourceTable, indexes: readonly number[]): string {
-  const cells = `SELECT trim(unnest([${indexes.map((index) => `f${index}`)}])) AS cell, unnest([${indexes}]) AS place FROM (${sql})`;
+  const texts = `SELECT unnest([${indexes.map((index) => `f${index}`)}]) AS text, unnest([${indexes}]) AS place FROM (${sql})`;
+  // Trimming costs more than all the patterns, and few cells need it.
+  const mayBePadded = `starts_with(text, ' ') OR ends_with(text, ' ') OR strlen(text) > length(text)`;
+  const cells = `SELECT CASE WHEN ${mayBePadded} THEN trim(text) ELSE text END AS cell, place FROM (${texts})`;
   const shaped = `SELECT *, CASE WHEN ${byPattern('cell', options)} IS NOT NULL THEN 'clear'
     WHEN ${isPlainInteger('cell')} THEN 'whole'
     WHEN contains(cell, ':') THEN CASE ${shapeCases('cell', ['iso', ...DATES])} ELSE 'other' END
