@@ -34,8 +34,9 @@ export function shapeSql(value: string, isJson: boolean): string {
     `CASE WHEN TRY_CAST(substr(${text}, ${1 + quote.length}, 10) AS DATE) IS NULL THEN ${NO_DAY} ELSE ${shape} END`;
   // A leading zero or plus marks a code, such as a postcode or a phone number, and not a number.
   return `CASE WHEN ${value} IS NULL THEN 0
-    WHEN strlen(${value}) <= 15 AND ${isPlainInteger(value)} THEN ${INTEGER}
-    WHEN strlen(${value}) > 16 AND ${isPrintedAs(value, 'shortest')} THEN ${FRACTION + LOOSE}
+    WHEN ${matches(value, String.raw`0|-?[1-9]\d{0,14}`)} THEN ${INTEGER}
+    WHEN CASE WHEN strlen(${value}) > 16 AND ${matches(value, String.raw`-?\d+\.\d+`)} THEN ${isPrintedAs(value, 'shortest')} END
+      THEN ${FRACTION + LOOSE}
     WHEN ${text} = '${isJson ? 'null' : ''}' THEN 0
     WHEN ${matches(text, String.raw`-?(?:0|[1-9]\d*)`)} THEN CASE WHEN TRY_CAST(${text} AS BIGINT) IS NULL THEN ${TEXT}
       WHEN strlen(ltrim(${text}, '-')) <= 15 THEN ${INTEGER} ELSE ${LARGE_INTEGER} END + CASE WHEN ${isPlainInteger(value)} THEN 0 ELSE ${LOOSE} END

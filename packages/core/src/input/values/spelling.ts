@@ -7,7 +7,7 @@ import type { SourceTable } from '../input.ts';
 import { withTidying } from '../read-faults.ts';
 import type { ReadOptions } from '../read-options.ts';
 import { DAY, INSTANT } from './cast.ts';
-import { isPlainInteger, matches, NUMBER } from './numbers.ts';
+import { matches, NUMBER } from './numbers.ts';
 
 export const SPACE = "[ ''\u00a0\u202f\u2019]";
 export const grouped = (mark: string): string => String.raw`[1-9]\d{0,2}(?:${mark}\d{3})+`;
@@ -113,9 +113,9 @@ function surveySql({ sql, options = {} }: SourceTable, indexes: readonly number[
   const mayBePadded = `starts_with(text, ' ') OR ends_with(text, ' ') OR strlen(text) > length(text)`;
   const cells = `SELECT CASE WHEN ${mayBePadded} THEN trim(text) ELSE text END AS cell, place FROM (${texts})`;
   const shaped = `SELECT *, CASE WHEN ${byPattern('cell', options)} IS NOT NULL THEN 'clear'
-    WHEN ${isPlainInteger('cell')} THEN 'whole'
     WHEN contains(cell, ':') THEN CASE ${shapeCases('cell', ['iso', ...DATES])} ELSE 'other' END
-    WHEN NOT regexp_matches(cell, '[0-9]') THEN 'other' ${shapeCases('cell', Object.keys(SHAPES))} ELSE 'other' END AS shape
+    ${shapeCases('cell', ['whole'])} WHEN NOT regexp_matches(cell, '[0-9]') THEN 'other'
+    ${shapeCases('cell', Object.keys(SHAPES).slice(1))} ELSE 'other' END AS shape
     FROM (${cells}) WHERE cell <> ''`;
   const bared = `SELECT *, CASE WHEN shape = 'decorated' THEN ${undecorated('cell')} END AS bare FROM (${shaped})`;
   return `SELECT place, shape, CASE WHEN bare IS NULL THEN NULL ${shapeCases('bare', NUMBERS)} END,
