@@ -112,7 +112,7 @@ export async function startComparing() {
     for (const [name, was] of Object.entries(used)) counts[name] += Number(Boolean(was));
   }
 
-  /** Undefined for a query that DuckDB refuses. The names are those that it gives Filo's spelling. */
+  /** Undefined for a query that DuckDB refuses. The names are those that it gives Filo's spelling, but for `*COLUMNS`, whose name holds its own catalog's. */
   async function answerTo([given, reference]) {
     const answer = await plain(reference).catch((error) => {
       counts.refusedByDuckDB++;
@@ -128,7 +128,7 @@ export async function startComparing() {
               ({ rows }) => rows.map(([name]) => name),
               () => undefined,
             );
-    return { ...comparable(answer, given.sql), names: named?.map((name) => name.replaceAll('memory.filodb.', '')) };
+    return { ...comparable(answer, given.sql), names: given.sql.includes('*COLUMNS') ? undefined : named };
   }
 
   async function run({ table: tape, history, queries }, report) {

@@ -112,8 +112,8 @@ export class Splitter {
         relations,
         new Map([...splits].map(([name, { sql, standIn }]) => [name, standIn(`(${sql(this.emptyOf(name))})`)])),
       );
-    const expected = await session.shapeOf(over(plan, this.splits));
     try {
+      const expected = await session.shapeOf(over(plan, this.splits));
       const { partials } = pushdown;
       const types =
         partials.length > 0

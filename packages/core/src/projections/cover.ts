@@ -96,7 +96,8 @@ async function findCovering(plan: Plan, relation: PrunedRelation, projection: Pr
   const merges = grouping && (await mergesOf(grouping, node, projection, portable));
   if (!merges) return {};
   const shapeOf = (each: Plan) => session.shapeOf(overEmptyTables(each.select, each.relations));
-  const expected = await shapeOf(plan);
+  const expected = await shapeOf(plan).catch(() => session.recover());
+  if (!expected) return {};
   const { texts, partials } = merges;
   const { duckdb } = session.job;
   const select = await Select.parseRendered(duckdb, await splice(duckdb, plan.select, { texts }));
