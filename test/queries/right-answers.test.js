@@ -45,6 +45,9 @@ describe.each(['unflushed', 'flushed'])('%s', (state) => {
         'EXISTS (FROM (SELECT @ AS text) WHERE text = ts)',
         'k IN (SELECT k FROM t JOIN (SELECT @ AS ts) USING (ts))',
         'nullif(@, ts) IS NULL',
+        "hour(ts) = 10 + date_diff('hour', TRY_CAST('2026-01-01T11:00+01' AS TIMESTAMP), @)",
+        "hour(ts) = 12 + date_diff('hour', nullif(TIMESTAMP '2026-01-01 12:00', @), @)",
+        'ts IN (SELECT (SELECT @)::TIMESTAMP GROUP BY 1)',
       ];
       for (const place of places) {
         const sql = `SELECT k FROM t WHERE ${place}`;

@@ -5,9 +5,17 @@ import { addTo } from '../../add-to.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { valueQueries } from '../../sql/pivots.ts';
 import type { Select } from '../../sql/select.ts';
-import { closingBracket } from '../../sql/spans.ts';
+import { closingBracket, spansOf } from '../../sql/spans.ts';
 import { applyEdits, type Edit, placeBefore, type Span } from '../../sql/tokens.ts';
-import { type CastType, childrenOf, type Expression } from '../../sql/tree.ts';
+import {
+  type CastType,
+  childrenOf,
+  type Expression,
+  operandsIn,
+  selectsIn,
+  sqlFold,
+  stringOf,
+} from '../../sql/tree.ts';
 import type { Relation } from '../plan.ts';
 import { emptyTable, readingFrom } from '../relations-sql.ts';
 import { isZoned } from './zoned-text.ts';
@@ -81,28 +89,56 @@ export async function bind(
     .filter((token) => token.kind === 'string' && lists.some((list) => isIn(token, list)))
     .filter(({ text }) => /^[^\d]{1,3}\d+-/.test(text) && isZoned(text))
     .map((token) => ({ ...token, text: "'2000-01-01 00:00:00+01'" }));
-  const all = [...readingFrom(select, relations, emptyTable), ...edits];
+  // The binder replaces a call by NULL if an argument is a constant NULL, which a failed TRY would be.
+  const tries = select.tokens.flatMap((token, index, tokens) =>
+    tokens[index + 1]?.text === '(' && /^TRY(_CAST)?$/i.test(token.text)
+      ? [{ ...token, text: token.text.slice(4) }]
+      : [],
+  );
+  const all = [...readingFrom(select, relations, emptyTable), ...edits, ...tries];
   const whole = await bindText(duckdb, select, [
     ...all,
     ...readable,
     ...queries.map((span) => ({ ...span, text: "''", rank: -Infinity })),
   ]);
-  for (const part of whole ? [...lists, ...queries] : []) {
+  if (!whole) return undefined;
+  const bindAlone = async (part: Span, before: string): Promise<void> => {
     const alone = [
-      { start: 0, end: part.start, text: lists.includes(part) ? 'SELECT ' : '' },
+      { start: 0, end: part.start, text: before },
       ...all.filter((edit) => isIn(edit, part)),
       { start: part.end, end: select.sql.length, text: '' },
     ];
-    // Arguments that name a column fail here, and are in the whole plan.
-    for (const bound of (await bindText(duckdb, select, alone)) ?? []) whole?.push(bound);
-  }
+    // A part that names a column fails here, and is in the whole plan.
+    for (const bound of (await bindText(duckdb, select, alone)) ?? []) whole.push(bound);
+  };
+  for (const query of queries) await bindAlone(query, '');
+  for (const list of lists) await bindAlone(list, 'SELECT ');
+  const hidden = new Set(unseenTimes(select, whole));
+  const parents =
+    hidden.size > 0 ? select.expressions.filter((node) => operandsIn(node).some((operand) => hidden.has(operand))) : [];
+  for (const span of (await spansOf(duckdb, select, parents)).values()) await bindAlone(span, 'SELECT ');
   return whole;
+}
+
+/** The literals with a zone that are not in the plan. The binder may have worked out the constant that holds them. */
+export function unseenTimes(select: Select, plan: readonly Bound[]): Expression[] {
+  const seen = new Set(plan.map(({ place }) => place));
+  return select.expressions.filter((node) => isZoned(stringOf(node)) && !seen.has(select.tokenIndex(node) ?? -1));
 }
 
 /** The query's expressions by the index of their token, outermost first. */
 export function byPlace(select: Select): Map<number | undefined, Expression[]> {
   const nodes = new Map<number | undefined, Expression[]>();
   for (const node of select.expressions) addTo(nodes, select.tokenIndex(node), node);
+  // A key that is an item's number or alias lends the item its place.
+  for (const { group_expressions: keys = [], select_list: items = [] } of selectsIn(select.root)) {
+    for (const key of keys) {
+      const isNamed = ({ alias, cast_type: type }: Expression): boolean =>
+        Boolean(type) && sqlFold(alias ?? '') === sqlFold(key.column_names?.join() ?? '\0');
+      const item = key.value ? items[Number(key.value.value) - 1] : items.find(isNamed);
+      if (item) nodes.set(select.tokenIndex(key), [item]);
+    }
+  }
   nodes.delete(undefined);
   return nodes;
 }

@@ -8,7 +8,7 @@ import type { Parameter } from '../../sql/parameters.ts';
 import type { Select } from '../../sql/select.ts';
 import { type Expression, stringOf } from '../../sql/tree.ts';
 import { type Relation, relationsIn } from '../plan.ts';
-import { bind } from './bound.ts';
+import { bind, unseenTimes } from './bound.ts';
 import { Draft } from './draft.ts';
 import { withEvidentTimesInUtc } from './evident.ts';
 import { Kinds } from './kinds.ts';
@@ -67,10 +67,15 @@ async function withZonedTables(duckdb: DuckDB, query: Query): Promise<Query> {
   return { ...rest, relations: relations.map((relation) => ({ ...relation, isZoned: true })) };
 }
 
-async function withTextsInUtc(duckdb: DuckDB, query: Query): Promise<Query> {
+async function withTextsInUtc(duckdb: DuckDB, query: Query, rounds = 8): Promise<Query> {
   const [draft, view] = await draftOf(duckdb, query);
   const plan = await bind(duckdb, view.select, view.relations);
   const { casts, isWhole } = textCasts(view.select, kindsIn(view), plan ?? []);
+  const literals = new Map([...casts].filter(([node]) => node.class === 'CONSTANT'));
+  if (rounds > 1 && plan && literals.size > 0 && unseenTimes(view.select, plan).some((node) => !casts.has(node))) {
+    // A constant that was NULL only for lack of its offset has hidden what is around it.
+    return withTextsInUtc(duckdb, changed(query, await mendCasts(duckdb, draft, literals)), rounds - 1);
+  }
   const mended = changed(query, await mendCasts(duckdb, draft, casts));
   if (plan) return isWhole ? mended : withZonedTables(duckdb, mended);
   // A query that does not bind is wrong, or names a PIVOT's columns. Only a sign of such a cast changes its timestamps' type.

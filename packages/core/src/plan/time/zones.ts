@@ -52,7 +52,11 @@ function seemsInstant(time: Expression, kinds: Kinds): boolean {
 
 /** The nodes to cast, each with its type, so that over tables of TIMESTAMPTZ every instant is one, and nothing else. */
 export function castsForZonedTables(select: Select, kinds: Kinds): Map<Expression, string> {
-  if (!select.expressions.some(takesZone)) return new Map();
+  if (!select.expressions.some(takesZone)) {
+    // With no zone to apply, a literal's clock is UTC's, and text that is compared with it must keep its offset too.
+    const casts = select.expressions.filter(({ cast_type: type }) => type?.id === 'TIMESTAMP');
+    return new Map(select.pivots ? [] : casts.map((node) => [node, ZONED_TYPE]));
+  }
   const toUtc = select.expressions.filter(isToUtc).map(timeOf);
   const made = select.expressions.filter((node) => makesInstant(node, kinds));
   return new Map([
