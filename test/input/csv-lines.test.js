@@ -59,6 +59,10 @@ test.for([
   ['a,b~1,2~a,b~3,4', [3], 2],
   ['company,n~Shell,10~BP,20~Total,25', [], 3],
   ['name,n~Ann,n/a~Bo,2', [], 2],
+  ['name,n~Ann,($1.50)~Bo,$2', [], 2],
+  ['name,n~,($000)~Bo,2', [2], 1],
+  ['item,size~shirt,L~shoe,38', [], 2],
+  ['item,height~,m~door,2', [2], 1],
 ])('in %s the lines %s hold no data', async ([source, lines, rows]) => {
   const kept = await load(source);
   expect([kept.rows, kept.notes ?? []]).toEqual([
@@ -67,6 +71,11 @@ test.for([
   ]);
   const left = await load(source, { skipBadRows: true });
   expect([left.rows, places(left)]).toEqual([rows, lines.map((line) => `line ${line}`)]);
+});
+
+test('a Total that is not the sum of the others is noted, and never left out', async () => {
+  const result = await load('company,n~Total,45~Shell,10~BP,20', { skipBadRows: true });
+  expect(result).toMatchObject({ rows: 3, notes: [expect.stringContaining('line 2: it may be a row of totals')] });
 });
 
 test('a fault of one row rejects that row alone', async () => {

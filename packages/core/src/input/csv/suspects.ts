@@ -11,6 +11,7 @@ const MEASURE = `(?:[kcmµμunMGTdh]?(?:g|m|s|[lL]|W|Wh|V|A|J|N|Pa|Hz|B|bar|mol|
 const NAMED_UNIT =
   /^(?:(?:kilo|centi|milli)?(?:gram|met(?:er|re)|lit(?:er|re)|second|watt|volt)|minute|hour|day|week|month|year|degree|dollar|euro|pound|mile|tonne|ton|piece|unit|thousand|million|percent|count|celsius|fahrenheit|kelvin|pc)s?\b/i;
 const SHORT_UNIT = new RegExp(`^(?:in )?${MEASURE}(?:[ /·*]${MEASURE}|\\^?-?\\d)*$`);
+const TYPE_WORD = /^[[(]?(?:units?|text|string|name|id|none|n\/a)[)\]]?:?$/i;
 const NO_VALUE = /^(?:n\/?a|n\.a\.|null|none|nil|nan|unknown|missing|tbd|[-?.x]+)$/i;
 
 const AMOUNT = /^[^\d\p{L}]{0,3}(?:[A-Z]{3} ?)?\d[\d.,' \u00a0\u202f]*(?:[A-Z]{3})?[^\d\p{L}]{0,3}$/u;
@@ -25,6 +26,9 @@ const LAST_ROWS = 3;
 
 const textOf = ({ cells }: CsvRecord, index: number): string => cells[index]?.trim() ?? '';
 
+/** Also an amount such as ($5), but not ($000), which says that its column counts thousands. */
+const isNumber = (cell: string): boolean => isValue(cell) || (AMOUNT.test(cell.trim()) && !/^\D+000\D*$/.test(cell));
+
 function isUnit(cell: string): boolean {
   const [, inside] = /^[[(]([^\d].*)[)\]]$/.exec(cell) ?? [];
   return !NO_VALUE.test(inside ?? cell) && (inside !== undefined || SHORT_UNIT.test(cell) || NAMED_UNIT.test(cell));
@@ -33,14 +37,16 @@ function isUnit(cell: string): boolean {
 /** The first row, if it has no number or time, and a unit above some column of numbers. */
 export function unitsRow({ header, sample }: Layout, nulls: readonly string[] = []): Map<number, string> {
   const [first, ...rows] = sample;
-  if (!header || !first || first.cells.some((cell) => isValue(cell))) return new Map();
+  if (!header || !first || first.cells.some(isNumber)) return new Map();
   const isAboveNumbers = (index: number): boolean => {
     const cells = rows.map((row) => textOf(row, index)).filter((cell) => cell && !nulls.includes(cell));
     return cells.filter((cell) => isValue(cell) || AMOUNT.test(cell)).length > 0.8 * cells.length;
   };
-  const isUnits = first.cells.some(
-    (cell, index) => isUnit(cell.trim()) && !nulls.includes(cell.trim()) && isAboveNumbers(index),
-  );
+  const cells = first.cells.map((cell) => cell.trim()).map((cell) => (nulls.includes(cell) ? '' : cell));
+  const units = cells.filter((cell, index) => isUnit(cell) && isAboveNumbers(index));
+  // One letter may be a size or a grade, if the rest of its row reads as data.
+  const hasWords = cells.some((cell, index) => /\p{L}/u.test(cell) && !TYPE_WORD.test(cell) && !isAboveNumbers(index));
+  const isUnits = units.length > 1 || units.some((unit) => !hasWords || !/^[a-z]$/i.test(unit));
   return new Map(isUnits ? [[first.line, 'it looks like a row of units']] : []);
 }
 
@@ -87,23 +93,29 @@ async function compare(job: Job, sql: string, record: CsvRecord, label: number, 
     const isNear = (a: number, b: number): boolean => b !== 0 && Math.abs(a - b) <= (own ? 0.005 : 1e-9) * Math.abs(b);
     if (/^(average|mean|avg)/i.test(own)) return dataRows > 1 && isNear(value, sum / dataRows);
     if (isSubtotal && isNear(value + (subtotals[index] ?? 0), sum)) return true;
-    // A list may show only the largest parts of its total.
-    return (
-      (isNear(value, sum) && (isSure || dataRows > 1)) ||
-      (isSure && dataRows > 1 && sum > 0 && value > sum && index % 2 === 0)
-    );
+    return isNear(value, sum) && (isSure || dataRows > 1);
+  };
+  const exceeds = (value: number, index: number): boolean => {
+    const sum = sums[index] ?? 0;
+    return index % 2 === 0 && sum > 0 && value > sum;
   };
   return {
     isTotal: (ownRows === 1 || isSubtotal) && stated.some(agrees),
+    // A list may show only the largest parts of its total.
+    mayBeTotal: ownRows === 1 && isSure && dataRows > 1 && stated.some(exceeds),
     hasSubtotals: isSubtotal || subtotals.length > 0,
   };
 }
 
-/** The lines of totals among the first and last rows, and of the subtotals that go with them. `sql` selects the rows. */
-export async function totalsRows(job: Job, scan: Scan, sql: string): Promise<Map<number, string>> {
+/**
+ * The lines of totals among the first and last rows, and of the subtotals that go with them. `sql` selects the rows.
+ * The `unproven` lines may as well be data, so they are never left out.
+ */
+export async function totalsRows(job: Job, scan: Scan, sql: string) {
   const { layout, rows } = scan;
   const totals = new Map<number, string>();
-  if (rows < 2 || layout.headings.length < 2) return totals;
+  const unproven: number[] = [];
+  if (rows < 2 || layout.headings.length < 2) return { totals, unproven };
   const records = new Map(layout.sample.slice(0, 1).map((record) => [record.line, record]));
   let last: CsvRecord | undefined;
   for (let row = Math.max(2, rows - LAST_ROWS + 1); row <= rows; row++) {
@@ -118,7 +130,8 @@ export async function totalsRows(job: Job, scan: Scan, sql: string): Promise<Map
     .map(({ record, label }) => textOf(record, label))
     .filter((word) => !/sub|.+ total/i.test(word));
   for (const { record, label } of candidates) {
-    const { isTotal, hasSubtotals } = await compare(job, sql, record, label, words);
+    const { isTotal, mayBeTotal, hasSubtotals } = await compare(job, sql, record, label, words);
+    if (!isTotal && mayBeTotal) unproven.push(record.line);
     if (!isTotal) continue;
     const subtotals = hasSubtotals
       ? await job.duckdb.positions(`SELECT n FROM (SELECT row_number() OVER () AS n, f${label} FROM (${sql}))
@@ -127,5 +140,5 @@ export async function totalsRows(job: Job, scan: Scan, sql: string): Promise<Map
     for (const row of subtotals) totals.set(await scan.lineOf(row), 'it looks like a row of totals');
     totals.set(record.line, 'it looks like a row of totals');
   }
-  return totals;
+  return { totals, unproven };
 }

@@ -122,7 +122,7 @@ export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject
   if (!scan.isComplete) passFaults();
 
   let table = new CsvTable(job, input, scan);
-  const totals = await withTidying(job, table, () => totalsRows(job, scan, table.sql));
+  const { totals, unproven } = await withTidying(job, table, () => totalsRows(job, scan, table.sql));
   const suspects = new Map([...unitsRow(layout, input.nulls), ...totals]);
   if (skipsBadRows && totals.size > 0) {
     scan = await Scan.of(input, layout, { skipsBadRows, suspects }, scratchPath);
@@ -134,6 +134,10 @@ export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject
     : [...scan.suspects, ...[...suspects].map(([line, reason]) => ({ line, reason }))];
   for (const { line, reason } of kept.sort((a, b) => a.line - b.line).slice(-MOST_WARNINGS))
     table.note(`line ${line}: ${reason}, and was stored as data; --rejects (skip_bad_rows) leaves out such rows`);
+  for (const line of unproven)
+    table.note(
+      `line ${line}: it may be a row of totals, but is more than the sum of the others, so it is stored even with --rejects (skip_bad_rows); delete the line if it is one`,
+    );
 
   const isLocal = table.fields.some(({ sample }) => sample?.some((cell) => looksLocal(cell)));
   // Files with semicolons come from where 1.234 is over a thousand, which no cast would notice.
