@@ -26,6 +26,7 @@ test('what could be misread is refused by its cause', async () => {
   await refused(load('id,t~1,"a "b" c"'), 'invalid', 'line 2', 'written twice');
   await refused(load('id,t~1,"a \\"b\\""~2,"c\\nd"'), 'invalid', 'line 3', 'backslash');
   await refused(load('Who,,What~id,name,n~1,a,2'), 'invalid', '--skip-lines 1');
+  await refused(load(',x,~,sum,max~k,,~a,1,1'), 'invalid', 'line 2 seems to name the columns');
   await refused(load('id,name~1,Smith, John~2,Doe, Jane'), 'invalid', 'line 2', 'extra values');
 });
 

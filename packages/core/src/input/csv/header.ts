@@ -53,7 +53,9 @@ export function checkHeader(input: LocalInput, delimiter: string, header: CsvRec
   const [second, ...rest] = rows;
   const hasGaps = header.cells.some((cell, index) => index > 0 && cell.trim() === '' && second?.cells[index]?.trim());
   const isSecondHeader = second?.cells.every((cell, index) => (index === 0 || cell.trim() !== '') && !isValue(cell));
-  if (second && hasGaps && isSecondHeader && input.skipLines === undefined && namesValues(second, rest))
+  // pandas gives the name of the index a line of its own.
+  const body = rest[0] && usedWidth(rest[0]) === 1 ? rest.slice(1) : rest;
+  if (second && hasGaps && isSecondHeader && input.skipLines === undefined && namesValues(second, body))
     throw refuse(
       `line ${second.line} seems to name the columns too; give --skip-lines ${second.line - 1}, or else --header`,
     );
