@@ -11,9 +11,9 @@ import { withTidying } from '../read-faults.ts';
 import { tryCast } from './cast.ts';
 import { type Spelling, spellingsOf } from './convention.ts';
 import { compactDate, epochReading } from './epochs.ts';
-import { holdsCodes, holdsCompactDates } from './names.ts';
+import { holdsCodes, holdsCompactDates, meaningOfNo } from './names.ts';
 import { normalizers } from './normalize.ts';
-import { isTelling, LARGE_INTEGER, LOOSE, shapeSql, typeOfShapes, wouldRound } from './shapes.ts';
+import { isTelling, LARGE_INTEGER, LOOSE, shapeSql, typeOfShapes, withAnswers, wouldRound } from './shapes.ts';
 
 const GUESS_FROM_BYTES = 2 * 1024 * 1024;
 const SAMPLE_CELLS = 100_000;
@@ -95,7 +95,7 @@ async function shapesOf(job: Job, table: SourceTable, sources: readonly Source[]
       `SELECT bit_or(${shapeSql('cell', table.syntax === 'json')}) FROM (${cells()}) GROUP BY place ORDER BY place`,
     ),
   );
-  return sources.map((_, place) => Number(found[place]?.[0] ?? 0));
+  return sources.map(({ field }, place) => withAnswers(Number(found[place]?.[0] ?? 0), meaningOfNo(field)));
 }
 
 /** Takes the first rows to speak for the fields that they can. Looking at every row takes longer than the rest of a load. */

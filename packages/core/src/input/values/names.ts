@@ -43,3 +43,15 @@ export function holdsCodes({ name, sample = [] }: Field): boolean {
   );
   return lengths.size === 1 && !lengths.has(0);
 }
+
+const PLACE_OR_TONGUE =
+  /^(countr|lang|locale|nation|region|market|origin|citizen|territor|domain|element|symbol)|^(code|iso|cc|ctry|cntry|land|lng|tld|geo|state|word|token|text|name)s?$/;
+const QUESTION = /^(is|has|was|can|flag|active|paid|answer|response|[a-z]{3,}ed)$/;
+
+/** Whether a `no` in the field would be an answer, or a code such as Norway's, if its name tells. */
+export function meaningOfNo({ name }: Field): 'answers' | 'codes' | undefined {
+  const words = wordsOf(name);
+  if (/^(is|has)$/.test(words[0] ?? '')) return 'answers';
+  if (words.some((word) => PLACE_OR_TONGUE.test(word))) return 'codes';
+  return QUESTION.test(words.at(-1) ?? '') ? 'answers' : undefined;
+}

@@ -25,6 +25,8 @@ const NO_DAY = 2048;
 
 /** Beside another bit: the value would be stored in another spelling, which may be that of another value. */
 export const LOOSE = 4096;
+/** Beside `NO`: it is in capitals, as a country's code is. */
+const CAPITALS = 8192;
 
 /** The bits of one value. In JSON, strings still have their quotes. */
 export function shapeSql(value: string, isJson: boolean): string {
@@ -47,10 +49,16 @@ export function shapeSql(value: string, isJson: boolean): string {
     WHEN ${matches(text, `${quote}${INSTANT}${quote}`)}
       THEN ${ifReal(`${TIMESTAMP} + CASE WHEN strlen(${value}) > 26 AND regexp_matches(${value}, '${FINER_TIME}') THEN ${LOOSE} ELSE 0 END`)}
     WHEN ${matches(text, `${quote}${DAY}${quote}`)} THEN ${ifReal(`${DATE}`)}
-    WHEN ${matches(text, isJson ? 'true|false' : BOOLEAN)} THEN CASE WHEN lower(${text}) = 'no' THEN ${NO} ELSE ${BOOL} END + ${LOOSE}
+    WHEN ${matches(text, isJson ? 'true|false' : BOOLEAN)} THEN CASE WHEN ${text} = 'NO' THEN ${NO + CAPITALS} WHEN lower(${text}) = 'no' THEN ${NO} ELSE ${BOOL} END + ${LOOSE}
     ${isJson ? `WHEN ${matches(text, '-?NaN|-?Infinity')} THEN ${FRACTION}` : ''}
     WHEN ${matches(text, `${quote}${NOT_FINITE}${quote}`)} THEN ${SPECIAL + LOOSE}
     ELSE ${TEXT} END`;
+}
+
+/** Settles what a `no` with no `yes` beside it is: what the field's name `suggests`, or else a code if it is in capitals. */
+export function withAnswers(shapes: number, suggests: 'answers' | 'codes' | undefined): number {
+  const isAnswer = suggests ? suggests === 'answers' : (shapes & CAPITALS) === 0;
+  return (shapes & ~CAPITALS) | (shapes & NO && isAnswer ? BOOL : 0);
 }
 
 export function typeOfShapes(all: number): ColumnType | undefined {
