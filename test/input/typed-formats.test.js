@@ -127,6 +127,23 @@ describe('an Arrow table', () => {
     expect([rows, notes]).toEqual([[['1500']], [expect.stringContaining('counts milliseconds')]]);
   });
 
+  test('of an unknown extension type is read as it is stored, unless that is a new column of codes', async () => {
+    const extended = (type, data) => {
+      const field = new arrow.Field('v', type, true, new Map([['ARROW:extension:name', 'acme.price']]));
+      const children = [arrow.makeData({ type, data })];
+      const rows = arrow.makeData({ type: new arrow.Struct([field]), children });
+      return new arrow.Table(new arrow.RecordBatch(new arrow.Schema([field]), rows));
+    };
+    const read = { rows: [['7']], notes: [expect.stringContaining('acme.price')] };
+    const codes = extended(new arrow.Int32(), Int32Array.of(7));
+    await refused(written(codes), 'invalid', 'acme.price', '--columns');
+    expect(await written(codes, { columns: columnsOf('v:int') })).toMatchObject(read);
+    expect(await written(extended(new arrow.Float64(), Float64Array.of(7.5)))).toMatchObject({
+      ...read,
+      rows: [['7.5']],
+    });
+  });
+
   test('loses only the row whose time is out of range', async () => {
     const table = stored(new arrow.TimestampSecond(), BigInt64Array.of(2n ** 62n, 1773484205n));
     expect(await written(table, { skipBadRows: true })).toMatchObject({

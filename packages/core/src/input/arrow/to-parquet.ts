@@ -13,7 +13,7 @@ import { type Batch, plainBatch } from './batches.ts';
 import { padded } from './flatbuffers.ts';
 import { type IpcMessage, MessageReader, parsed } from './messages.ts';
 import { type ArrowSchema, readSchema } from './schema.ts';
-import { checkExtensions, checkTypes } from './types.ts';
+import { checkTypes } from './types.ts';
 
 export interface Converted {
   readonly paths: readonly string[];
@@ -117,7 +117,7 @@ export async function toParquet(
       const next = new Stream(message);
       if (stream && JSON.stringify(next.schema.fields) !== JSON.stringify(stream.schema.fields))
         throw new Error('it holds several streams whose columns differ; give them one by one');
-      for (const field of next.schema.fields) for (const check of [checkTypes, checkExtensions]) check(name, field);
+      for (const field of next.schema.fields) checkTypes(name, field);
       if (stream) write(stream);
       stream = next;
     }

@@ -60,11 +60,16 @@ export function described({ type, unit, bits, precision, scale }: ArrowField): s
   return type === 'Struct' ? 'Struct with no fields' : unit ? `${type} (${unit})` : type;
 }
 
-export function checkExtensions(file: string | undefined, field: ArrowField, column = field.name): void {
-  const { extension, children } = field;
-  if (extension && !EXTENSIONS.has(extension.name))
-    throw unreadType(file, column, `the extension type ${shown(extension.name)}`);
-  for (const child of children) checkExtensions(file, child, column);
+export interface UnknownExtension {
+  readonly name: string;
+  /** It is stored as integers or bytes, which may stand for anything. */
+  readonly isOpaque: boolean;
+}
+
+export function unknownExtensions({ type, extension, children }: ArrowField): UnknownExtension[] {
+  const isUnknown = extension && !EXTENSIONS.has(extension.name);
+  const own = isUnknown ? [{ name: extension.name, isOpaque: /^Int$|Binary/.test(type) }] : [];
+  return [...own, ...children.flatMap(unknownExtensions)];
 }
 
 export function checkTypes(file: string | undefined, field: ArrowField, column = field.name): void {

@@ -1,12 +1,14 @@
 // Pairs a file's top-level columns with the readings of their leaves.
 import { type ArrowField, type ArrowSchema, leavesOf } from '../arrow/schema.ts';
-import { checkExtensions, unreadType } from '../arrow/types.ts';
+import { type UnknownExtension, unknownExtensions, unreadType } from '../arrow/types.ts';
 import type { Element, Footer } from './footer.ts';
 import { readingOf } from './leaves.ts';
 import type { NestedLeaf } from './nested.ts';
 
 export interface PlannedLeaf extends NestedLeaf {
   readonly element: Element;
+  /** Of its whole column. */
+  readonly extensions: readonly UnknownExtension[];
 }
 
 const GROUPS = new Set([undefined, 'LIST', 'MAP']);
@@ -22,11 +24,9 @@ const storedCount = ({ children }: Element): number =>
   children.length === 0 ? 1 : children.reduce((total, child) => total + storedCount(child), 0);
 
 /** A tool that rewrites a file may carry over an Arrow schema that no longer describes it. */
-function arrowLeaves(file: string | undefined, field: ArrowField | undefined, count: number): ArrowField[] {
+function arrowLeaves(field: ArrowField | undefined, count: number): ArrowField[] {
   const leaves = field ? leavesOf(field) : [];
-  if (!field || leaves.length !== count) return [];
-  checkExtensions(file, field);
-  return leaves;
+  return leaves.length === count ? leaves : [];
 }
 
 /** The leaves of each top-level column. `footers` are those of files that share a schema. */
@@ -40,13 +40,15 @@ export function planColumns(
   return (footers[0]?.columns ?? []).map((column) => {
     const [index, leaves] = [first, leafElements(column, [])];
     first += storedCount(column);
-    const hints = arrowLeaves(file, byName.get(column.name), leaves.length);
+    const field = byName.get(column.name);
+    const hints = arrowLeaves(field, leaves.length);
+    const extensions = field && hints.length > 0 ? unknownExtensions(field) : [];
     const isNested = column.children.length > 0;
     const needsNanos = (): boolean => isNested || !footers.every((footer) => footer.isNeverNegative(index));
     return leaves.map(({ element, path }, place) => {
       const reading = readingOf({ element, arrow: hints[place], needsNanos });
       if (reading.refused && (isNested || !reading.counts)) throw unreadType(file, column.name, reading.refused);
-      return { element, path, reading };
+      return { element, path, reading, extensions };
     });
   });
 }

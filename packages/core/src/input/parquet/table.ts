@@ -69,6 +69,16 @@ function select(
   };
 }
 
+/** An extension type that is not known is read as it is stored, unless that would make up a column of bare codes. */
+function extensionNote(file: string | undefined, name: string, [leaf]: readonly PlannedLeaf[], into: Destination) {
+  const extension = leaf?.extensions.find(({ isOpaque }) => isOpaque) ?? leaf?.extensions[0];
+  if (!extension) return { note: undefined };
+  const unknown = `column ${shown(name)}: Filo does not know the extension type ${shown(extension.name)}`;
+  if (extension.isOpaque && !into.columns?.some((column) => sameName(column.name, name)))
+    throw invalid(about(file, `${unknown}; to take its values as they are stored, give the column in --columns`));
+  return { note: `${unknown}, and takes its values as they are stored` };
+}
+
 /** Gives the columns whose type depends on their values that type. */
 async function narrowed(job: Job, columns: readonly Selected[], from: string): Promise<Selected[]> {
   const open = columns.filter(({ narrow }) => narrow);
@@ -121,6 +131,7 @@ async function read(
     const named = { ...column, name: origin?.fields[index]?.name ?? column.name };
     return select(name, named, `s${index}`, present(planned[index]), numberColumns);
   });
+  const extensions = selected.map(({ field }, index) => extensionNote(name, field.name, present(planned[index]), into));
   const rows = footers.reduce((total, footer) => total + footer.rows, 0);
   const isNumbered = paths.length === 1 && !described.some((column) => sameName(column.name, 'file_row_number'));
   const index = pandasIndex(origin ? origin.pandas : (metadata.get('pandas') ?? arrow?.pandas), rows);
@@ -132,7 +143,7 @@ async function read(
     sql: `SELECT ${list} ${from}`,
     numberedSql: isNumbered ? `SELECT ${list}, file_row_number AS position ${from}` : undefined,
     rows,
-    notes: [...selected, index].flatMap(({ note }) => (note ? [about(name, note)] : [])),
+    notes: [...selected, ...extensions, index].flatMap(({ note }) => (note ? [about(name, note)] : [])),
   };
 }
 
