@@ -168,6 +168,11 @@ describe('a workbook', () => {
     await refused(load(noDay, { columns: columnsOf('a:date') }), 'invalid', '1900-02-29');
   });
 
+  test('takes no count of days for milliseconds', async () => {
+    const book = workbookOf([[textCell('ts')], [numberCell(46095)]]);
+    await refused(load(book, { columns: columnsOf('ts:timestamp') }), 'invalid', 'row 2', 'format the cell as a date');
+  });
+
   test('names the row of a bad value, below cells of several lines', async () => {
     const rows = ['a', 'x\ny\nz', 'w'].map((text, row) => [textCell(text), row === 1 ? numberCell(1) : textCell('b')]);
     const columns = columnsOf('a:string b:int');

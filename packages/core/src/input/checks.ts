@@ -9,7 +9,7 @@ import { about, type Field, type SourceTable } from './input.ts';
 import { ROW_TOO_LARGE } from './lines.ts';
 import { asText, tryCast, typeHint } from './values/cast.ts';
 import { type Doubt, familyOf, spellingsOf } from './values/convention.ts';
-import { epochReading } from './values/epochs.ts';
+import { epochReading, SERIAL_DAY } from './values/epochs.ts';
 import { fromLocalTime, normalizers } from './values/normalize.ts';
 import { looksDecorated, looksLocal } from './values/spelling.ts';
 
@@ -123,7 +123,9 @@ export class Checks {
     if (index === TOO_LARGE) return ROW_TOO_LARGE;
     const { column, doubt } = present(this.matches.find((match) => match.index === index));
     const { timezone, epochUnit } = this.table.options ?? {};
-    const hint = typeHint(column.type, epochUnit);
+    const isSerial =
+      this.table.isSheet && familyOf(column.type) === 'date' && new RegExp(`^${SERIAL_DAY}$`).test(value);
+    const hint = isSerial ? '; if it counts days, format the cell as a date' : typeHint(column.type, epochUnit);
     const zone = column.type === 'timestamp' && timezone ? ` in ${timezone}` : '';
     const cause =
       doubt && (looksLocal(value) || looksDecorated(value) || /^\W*\d*\.\d+$/.test(value)) ? `: ${doubt.message}` : '';

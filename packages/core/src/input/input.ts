@@ -92,6 +92,8 @@ export interface Reject {
 
 /** Incoming rows that DuckDB can read, not yet checked. */
 export interface SourceTable {
+  /** Its CSV was made from a spreadsheet. */
+  readonly isSheet?: boolean;
   readonly name: string | undefined;
   readonly syntax: 'csv' | 'json' | 'typed';
   readonly fields: readonly Field[];

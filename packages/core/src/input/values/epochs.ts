@@ -19,6 +19,8 @@ export interface EpochReading extends Partial<Digits> {
   readonly unit: EpochUnit | undefined;
   /** Nothing but spelt digits is taken, from any century. */
   readonly isCompact: boolean;
+  /** Five digits count days since 1900 there, in a cell that has lost its format. */
+  readonly isSheet: boolean;
 }
 
 export interface RowFault {
@@ -31,6 +33,7 @@ const DAYS = String.raw`(?:19|20)\d\d(?:0[1-9]|1\d)\d\d|(?:19|20)\d{12}`;
 const MINUTES = String.raw`(?:19|20)\d{10}`;
 const MAY_BE_DATE = String.raw`[1-4]\d{9}|(?:19|20)\d{6}(?:\d{4}(?:\d\d)?)?`;
 const RECENT = String.raw`(?:199|20\d)\d(?:\d{4}|\d{8}|\d{10})`;
+export const SERIAL_DAY = String.raw`\d{5}(?:\.\d+)?`;
 
 const padded = (pattern: string): string => String.raw`\s*(?:${pattern})\s*`;
 
@@ -46,13 +49,13 @@ function isLikelyDate(text: string): string {
     OR coalesce(${matches(digits, RECENT)} AND ${spelt(digits)} IS NOT NULL, false))`;
 }
 
-export function epochReading({ syntax, options }: SourceTable, field: Field): EpochReading {
+export function epochReading({ syntax, options, isSheet }: SourceTable, field: Field): EpochReading {
   const unit = options?.epochUnit;
-  const isCompact = Boolean(field.compactDates) && !unit;
-  if (field.digits) return { unit, isCompact, ...field.digits };
-  if (!/^(VARCHAR|BLOB)$/.test(field.type)) return { unit, isCompact, days: false, minutes: false };
+  const known = { unit, isCompact: Boolean(field.compactDates) && !unit, isSheet: isSheet === true };
+  if (field.digits) return { ...known, ...field.digits };
+  if (!/^(VARCHAR|BLOB)$/.test(field.type)) return { ...known, days: false, minutes: false };
   // JSON may hold the digits as a number, and CSV has no other way to write one in the given unit.
-  return { unit, isCompact, days: syntax === 'typed' || (syntax === 'csv' && !unit) || undefined };
+  return { ...known, days: syntax === 'typed' || (syntax === 'csv' && !unit) || undefined };
 }
 
 /** The branches of a CASE that take spelt digits, and give NULL for those that may be. */
@@ -104,9 +107,10 @@ export function whenUsualEpoch(text: string, { unit = 'ms', isCompact }: EpochRe
     .join(' ');
 }
 
-export function timestampFromNumber(text: string, { unit }: EpochReading, isSurveyed: boolean): string {
+export function timestampFromNumber(text: string, { unit, isSheet }: EpochReading, isSurveyed: boolean): string {
   if (unit) return `CASE WHEN ${matches(text, padded(NUMBER))} THEN ${inUnit(text, unit)} END`;
-  const isInRange = `TRY_CAST(${text} AS DOUBLE) BETWEEN -62135596800000 AND 253402300799999`;
+  const isNoSerial = isSheet ? ` AND NOT ${matches(text, SERIAL_DAY)}` : '';
+  const isInRange = `TRY_CAST(${text} AS DOUBLE) BETWEEN -62135596800000 AND 253402300799999${isNoSerial}`;
   if (isSurveyed) return `CASE WHEN ${isInRange} THEN epoch_ms(${integerFromText(text, 'BIGINT')}) END`;
   return `CASE WHEN ${matches(text, padded(String.raw`0*(?:${MAY_BE_DATE})(?:\.0*)?`))} THEN NULL
     WHEN ${matches(text, padded(String.raw`-?\d+(?:\.0*)?`))} AND ${isInRange} THEN epoch_ms(TRY_CAST(${text} AS BIGINT)) END`;

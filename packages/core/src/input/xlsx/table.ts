@@ -17,6 +17,7 @@ export async function openSheet(job: Job, input: LocalInput, reject?: (row: Reje
   // Text cells stay text, whatever they spell.
   for (const index of textColumns) Object.assign(table.fields[index] ?? {}, { knownType: 'string' });
   return overlaid(table, {
+    isSheet: true,
     locate: async (row) => byRow(await table.locate(row)),
     get notes() {
       return table.notes?.map(byRow);
