@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { sharedWaysIn } from '../support/ways-in.js';
+import { bytes, sharedWaysIn } from '../support/ways-in.js';
 
 const ways = sharedWaysIn();
 const having = (text) => expect.stringContaining(text);
@@ -18,6 +18,26 @@ test('a CSV line that is nearly a header is never stored', async () => {
   const good = ['City, Name\nOslo,Bo', 'Cy,name\nDi,Nice', 'name,7'];
   expect(await ways.send(name, ...good)).toEqual(good.map(() => undefined));
   expect((await ways.stored(name)).map(String)).toEqual(['Bo,Oslo', 'Cy,name', 'Di,Nice', 'name,7']);
+});
+
+test('nor is a mistyped header of one column', async () => {
+  const name = await ways.table('name STRING', "format 'csv'");
+  const reasons = await ways.send(name, 'nmae\nAl', 'nam\nAl', 'Nate\nname1', 'nam');
+  expect(reasons).toEqual([having('looks like a header'), having('looks like a header'), undefined, undefined]);
+});
+
+test.for([
+  'id,s\n1,"a \\"b\\" é"',
+  'id,s\r\n1,5" pipe\r\n\r\n2,"Net" sales',
+  'id,s\n1, "x"',
+  'id,s\n1,"C:\\dir\\"\n2,""\n3,\n"","a\n""b"',
+  ',id,s\n0,1,x\n1,2,y',
+  'id,s,\n1,x,',
+])('the CSV message %j gives the rows that the file does', async (text) => {
+  const [sent, imported] = [await ways.table('id INT, s STRING', "format 'csv'"), await ways.table('id INT, s STRING')];
+  await ways.db.importFiles(imported, bytes(text));
+  expect(await ways.send(sent, text)).toEqual([undefined]);
+  expect(await ways.stored(sent)).toEqual(await ways.stored(imported));
 });
 
 test('a CSV message settles its local forms by itself, as a file does', async () => {

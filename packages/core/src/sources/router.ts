@@ -30,7 +30,7 @@ function jsonOf(data: Uint8Array, textOf: () => Buffer, definition: Definition):
   const { source, columns } = definition;
   if (source?.format === 'avro') return { text: encodeObjects(avroRows(data, source, columns)) };
   const text = textOf();
-  if (source?.format === 'csv') return { text: encodeObjects(csvRows(text.toString(), columns)) };
+  if (source?.format === 'csv') return { text: encodeObjects(csvRows(text, columns)) };
   need(
     text.some((byte) => byte > 32),
     'this is not valid JSON: it is empty',

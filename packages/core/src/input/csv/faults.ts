@@ -6,7 +6,7 @@ import { type CsvRecord, usedWidth } from './records.ts';
 
 const DOUBLE_IT = 'inside quotes, a quote is written twice';
 
-export function syntaxFault({ fault, raw }: CsvRecord, { encoding }: LocalInput): string | undefined {
+export function syntaxFault({ fault, raw }: CsvRecord, { encoding }: Pick<LocalInput, 'encoding'>): string | undefined {
   const isEscaped = raw.includes('\\"');
   switch (fault) {
     case 'unclosed quote':

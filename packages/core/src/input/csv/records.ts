@@ -1,5 +1,5 @@
 // The grammar of a CSV record. It works on Latin-1 text, in which a character is a byte of the file.
-// It is our own because a parser must go on at the next line after a stray quote, which csv-parse and DuckDB cannot.
+// It is our own because a parser must go on at the next line after a stray quote, which the libraries cannot.
 import { isUtf8 } from 'node:buffer';
 
 export interface Syntax {
