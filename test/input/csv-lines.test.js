@@ -1,4 +1,7 @@
 import { expect, test } from 'vitest';
+import { Engine } from '../../dist/packages/core/src/engine.js';
+import { jsonLines } from '../../dist/packages/core/src/input/as-json.js';
+import { memoryStore } from '../../dist/packages/filo/src/index.js';
 import { refused } from '../support/databases.js';
 import { oneEngine } from '../support/one-engine.js';
 
@@ -27,12 +30,28 @@ test('what could be misread is refused by its cause', async () => {
   await refused(load('id,t~1,"a \\"b\\""~2,"c\\nd"'), 'invalid', 'line 3', 'backslash');
   await refused(load('Who,,What~id,name,n~1,a,2'), 'invalid', '--skip-lines 1');
   await refused(load(',x,~,sum,max~k,,~a,1,1'), 'invalid', 'line 2 seems to name the columns');
+  await refused(load('a\x01b~1\x012'), 'invalid', 'delimiter');
   await refused(load('id,name~1,Smith, John~2,Doe, Jane'), 'invalid', 'line 2', 'extra values');
+});
+
+test('a sequence of JSON texts is not a column of text', async () => {
+  await load('\x1e{"id":1}~\x1e{"id":2}');
+  await holds([[1], [2]]);
 });
 
 test('an existing table leaves out an unnamed index, and says so', async () => {
   expect((await load(',a~0,5', { columns: 'a:int' })).notes).toEqual([expect.stringContaining('index')]);
   await holds([[5]]);
+});
+
+test('so do the records for a stream, whose table may lack it', async () => {
+  const [own, sent, notes] = [await Engine.start(memoryStore(), {}), [], []];
+  await own.job(async (job) => {
+    for await (const lines of jsonLines(job, [{ source: Buffer.from(',a\n0,5') }], [], (note) => notes.push(note)))
+      sent.push(...lines);
+  });
+  await own.close();
+  expect([sent, notes]).toEqual([['{"a":"5"}'], [expect.stringContaining('index')]]);
 });
 
 test('an overwrite never empties a table through a misread', async () => {

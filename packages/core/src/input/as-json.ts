@@ -27,7 +27,10 @@ async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]
   if (input.epochUnit && !typed.some(({ type }) => type === 'timestamp'))
     throw invalid('a record cannot carry an epoch unit; give the timestamp columns in --columns');
   // The dataset is not known here, and would refuse a field that it lacks.
-  const sent = table.fields.filter(({ name, isImplied }) => !isImplied || findColumn(typed, name));
+  const sent = table.fields.filter(
+    ({ name, isImplied, optionalFrom }) =>
+      !(isImplied || (optionalFrom && table.syntax === 'csv')) || findColumn(typed, name),
+  );
   const spellings = spellingsOf(table);
   const unclear = sent.find(
     (field) => (field.compactDates || spellings[table.fields.indexOf(field)]?.kind) && !findColumn(typed, field.name),

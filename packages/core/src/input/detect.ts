@@ -70,7 +70,7 @@ const extensionOf = (name = ''): string | undefined => /\.(\w+?)(\.gz|\.zstd?)*$
 export const mayBeOldArrow = (head: Buffer, { name, format }: { name?: string; format?: InputFormat }): boolean =>
   (format ?? BY_EXTENSION.get(extensionOf(name))) === 'arrow' && /^.{6}00..000000/.test(head.toString('hex', 0, 8));
 
-const LIKE_JSON = /^\s*(\{|\[\s*[{\]])/;
+const LIKE_JSON = /^\s*(\p{Cc}?\{|\[\s*[{\]])/u;
 const SURELY_JSON = /^\s*(\[\s*)?\{\s*"(?:[^"\\]|\\.)*"\s*:/;
 const MARKUP = /^\s*<(\?xml\s|!doctype html|html[\s>])/i;
 

@@ -7,6 +7,9 @@ import { type CsvRecord, DELIMITERS, isValue, usedWidth } from './records.ts';
 
 export type Heading = Pick<Field, 'name' | 'optionalFrom'>;
 
+/** The last is Hive's. */
+const SEPARATORS = [...DELIMITERS, '\x01'];
+
 /** Whether some column has a word on top and values below. */
 export const namesValues = (header: CsvRecord, rows: readonly CsvRecord[]): boolean =>
   header.cells.some(
@@ -38,7 +41,10 @@ export function checkHeader(input: LocalInput, delimiter: string, header: CsvRec
   const refuse = (message: string): Error => invalid(about(input.name, `line ${header.line}: ${message}`));
   const fault = syntaxFault(header, input);
   if (fault) throw refusal(input, header.line, fault, header.raw);
-  const other = header.cells.length === 1 && !header.raw.startsWith('"') && /[;\t|,]/.exec(header.raw)?.[0];
+  const other =
+    header.cells.length === 1 &&
+    !header.raw.startsWith('"') &&
+    [...header.raw].find((mark) => SEPARATORS.includes(mark));
   if (other && other !== delimiter)
     throw refuse(`the columns seem to be separated by ${shown(other)}; give that as the delimiter`);
   if (input.header !== undefined) return;

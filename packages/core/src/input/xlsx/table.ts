@@ -9,7 +9,7 @@ export async function openSheet(job: Job, input: LocalInput, reject?: (row: Reje
   const { textColumns, shifts } = present(input.grid);
   const rowOf = (line: number): number => line - (shifts.findLast(([from]) => from <= line)?.[1] ?? 0);
   const byRow = (text: string): string =>
-    text.replace(/(?<=^|, )line (\d+)/, (_, line: string) => `row ${rowOf(Number(line))}`);
+    text.replace(/(?<=^|, |^line \d+: |, line \d+: )line (\d+)/g, (_, line: string) => `row ${rowOf(Number(line))}`);
   const rejectRow = reject && ((row: Reject) => reject({ ...row, place: byRow(row.place) }));
   const table = await openCsv(job, input, rejectRow).catch((error) => {
     throw error instanceof FiloError ? new FiloError(error.code, byRow(error.message)) : error;
