@@ -70,6 +70,17 @@ test('values may follow one another in any layout', async () => {
   expect((await ways.stored(name)).flat()).toEqual([...layouts, ...layouts].flatMap(() => [1, 2, 3]));
 });
 
+test.each([
+  ['{"a":{"0":1,"1":2},"b":{"0":"x","1":"y"}}', true],
+  ['{"a":[1,2],"b":["x","y"]}', true],
+  ['{"columns":["a"],"index":[0,1],"data":[[1],[2]]}', true],
+  ['{"id":1,"tags":["x","y"]}', false],
+  ['{"a":[1,2]}\n{"a":[3,4]}', false],
+])('that %s may be a table in one row is noted: %s', async (text, isNoted) => {
+  const { notes = [] } = await ways.db.importFiles(ways.newName(), bytes(text), { create: true });
+  expect(notes).toEqual(isNoted ? [expect.stringContaining('looks like a table')] : []);
+});
+
 describe('json_root', () => {
   const RECORDS = '{"Records":[{"eventID":"a"},{"eventID":"b"}]}';
 

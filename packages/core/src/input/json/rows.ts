@@ -13,7 +13,7 @@ import { Places } from './places.ts';
 import type { Place } from './reader.ts';
 import { type Key, type Member, RowScanner } from './row.ts';
 import { QUOTE } from './tokens.ts';
-import { likelyRoot, rootHint } from './wrapper-hint.ts';
+import { holdsTable, likelyRoot, rootHint, TABLE_HINT } from './wrapper-hint.ts';
 
 /** Strings are kept apart from other values, which tells "5" from 5. */
 interface JsonField {
@@ -34,6 +34,7 @@ export class JsonRows {
   count = 0;
   /** The json_root that the first row suggests. */
   private likelyRoot: string | undefined;
+  private holdsTable = false;
   private readonly file: TextColumns;
   private readonly into: Destination;
   /** Whether its writer has the option merge_schema. */
@@ -66,7 +67,10 @@ export class JsonRows {
       const fault = this.addFields();
       if (fault !== undefined) return fault;
     }
-    if (this.count === 0) this.likelyRoot = likelyRoot(scanner, this.newMembers());
+    if (this.count === 0) {
+      this.likelyRoot = likelyRoot(scanner, this.newMembers());
+      this.holdsTable = !this.likelyRoot && holdsTable(scanner, this.newMembers());
+    }
     let size = 0;
     for (let index = 0; index < count; index++) size += this.addValue(members[index] as Member);
     this.file.endRow(size);
@@ -75,8 +79,9 @@ export class JsonRows {
     return undefined;
   }
 
-  /** A hint at json_root, if the input was one value, or values of one key, around an array of objects. */
+  /** A hint, if the input was one value, or values of one key, around what look like its rows. */
   wrapperNote(): string | undefined {
+    if (this.holdsTable && this.count === 1) return TABLE_HINT;
     if (!this.likelyRoot || (this.count > 1 && this.fieldCount > 1)) return undefined;
     return `an array of objects is stored as one value; ${rootHint(this.likelyRoot)}`;
   }

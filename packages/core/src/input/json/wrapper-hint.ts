@@ -31,4 +31,20 @@ export function likelyRoot(row: RowScanner, members: readonly Member[]): string 
   return arrays.sort(([, a], [, b]) => b - a)[0]?.[0];
 }
 
+/** Whether the members are a whole table: a list or numbered object for each column, or an array of arrays. */
+export function holdsTable(row: RowScanner, members: readonly Member[]): boolean {
+  const nested = members.filter(({ start }) => isOpener(row.bytes[start] as number));
+  const values = nested.map((member) => parsed(row.json(member)));
+  const isColumn = (value: unknown): value is object =>
+    Array.isArray(value) || (isObject(value) && Object.keys(value).every((key) => /^\d+$/.test(key)));
+  const lengths = new Set(values.map((value) => (isColumn(value) ? Object.keys(value).length : 0)));
+  const [length = 0] = lengths;
+  if (nested.length === members.length && lengths.size === 1 && length > 1) return true;
+  const hasNames = members.some(({ key }) => /^(columns|fields|headers?)$/i.test(key.name));
+  return hasNames && values.some((value) => Array.isArray(value) && value.length > 0 && value.every(Array.isArray));
+}
+
+export const TABLE_HINT =
+  "the input is stored as one row, but looks like a table; write an object for each row, as pandas does with orient='records'";
+
 export const rootHint = (root: string): string => `if the rows are the objects in ${root}, give json_root '${root}'`;
