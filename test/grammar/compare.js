@@ -31,8 +31,8 @@ export const scenarios = fc.record({
 
 async function plainDuckDB() {
   const connection = await (await DuckDBInstance.create(':memory:', { threads: '1' })).connect();
-  // Its pushed-down filters lose NULLs under `a = 5 OR a IS DISTINCT FROM 1`, and the reference must be right.
-  await connection.run(`SET TimeZone = 'UTC'; SET disabled_optimizers = 'filter_pushdown';
+  // Its optimizer has faults, such as losing NULLs under `a = 5 OR a IS DISTINCT FROM 1`, and the reference must be right.
+  await connection.run(`SET TimeZone = 'UTC'; PRAGMA disable_optimizer;
     CREATE SCHEMA filodb; CREATE SCHEMA aux; USE memory.filodb;
     CREATE MACRO utc_text(z) AS MAP {${TIME_TEXTS.map((pair) => pair.map(quoted).join(': '))}}[z]`);
   return async ({ sql, params = [] }) => {
