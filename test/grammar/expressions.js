@@ -139,6 +139,13 @@ export function expressions(random, { favourites, subquery }) {
     if (!tested) return constant('bool');
     const { sql, type } = tested;
     const operand = () => operandFor(tested);
+    // DuckDB casts a row's members to another type wrongly.
+    const member = () =>
+      type === 'time'
+        ? one(looseTime, () => constant('time'))
+        : tested.source in COLUMNS
+          ? typed(tested.source, pick(COLUMNS[tested.source].values))
+          : operand();
     const name = sql.split('.').at(-1);
     return one(
       () => `${sql} ${pick(OPERATORS)} ${operand()}`,
@@ -149,8 +156,8 @@ export function expressions(random, { favourites, subquery }) {
       () => `${sql} = ${operand()} OR ${sql} IS DISTINCT FROM ${operand()}`,
       () => `coalesce(${sql}, ${operand()}) ${pick(OPERATORS)} ${operand()}`,
       () => `CASE ${sql} WHEN ${operand()} THEN true ELSE ${pick(['false', 'NULL'])} END`,
-      () => `(${sql}, 1) ${pick(['=', '<>', '>'])} (${operand()}, 1)`,
-      /^\w+$/.test(name) && (() => `struct_pack(${sql}) = {${name}: ${operand()}}`),
+      () => `(${sql}, 1) ${pick(['=', '<>', '>'])} (${member()}, 1)`,
+      /^\w+$/.test(name) && (() => `struct_pack(${sql}) = {${name}: ${member()}}`),
       /^\w+$/.test(name) && (() => `to_json(struct_pack(${sql}))::TEXT LIKE '{"${name}"%'`),
       type === 'text' &&
         (() =>

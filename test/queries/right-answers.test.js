@@ -45,6 +45,8 @@ describe.each(['unflushed', 'flushed'])('%s', (state) => {
         'EXISTS (FROM (SELECT @ AS text) WHERE text = ts)',
         'k IN (SELECT k FROM t JOIN (SELECT @ AS ts) USING (ts))',
         'nullif(@, ts) IS NULL',
+        'ts IN (SELECT ([@]::TIMESTAMP[])[1] GROUP BY ([@]::TIMESTAMP[])[1])',
+        'ts IN (SELECT TRY_CAST(x AS TIMESTAMP) FROM (SELECT @ AS x) GROUP BY TRY_CAST(x AS TIMESTAMP))',
         "hour(ts) = 10 + date_diff('hour', TRY_CAST('2026-01-01T11:00+01' AS TIMESTAMP), @)",
         "hour(ts) = 12 + date_diff('hour', nullif(TIMESTAMP '2026-01-01 12:00', @), @)",
         'ts IN (SELECT (SELECT @)::TIMESTAMP GROUP BY 1)',

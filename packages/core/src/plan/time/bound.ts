@@ -18,6 +18,7 @@ import {
 } from '../../sql/tree.ts';
 import type { Relation } from '../plan.ts';
 import { emptyTable, readingFrom } from '../relations-sql.ts';
+import { holdsType, TIMESTAMP_IDS } from './types.ts';
 import { isZoned } from './zoned-text.ts';
 
 export interface Bound {
@@ -102,22 +103,28 @@ export async function bind(
     ...queries.map((span) => ({ ...span, text: "''", rank: -Infinity })),
   ]);
   if (!whole) return undefined;
-  const bindAlone = async (part: Span, before: string): Promise<void> => {
-    const alone = [
+  // A part that names a column fails here, and is in the whole plan.
+  const bindAlone = async (part: Span, before: string): Promise<Bound[]> =>
+    (await bindText(duckdb, select, [
       { start: 0, end: part.start, text: before },
       ...all.filter((edit) => isIn(edit, part)),
       { start: part.end, end: select.sql.length, text: '' },
-    ];
-    // A part that names a column fails here, and is in the whole plan.
-    for (const bound of (await bindText(duckdb, select, alone)) ?? []) whole.push(bound);
-  };
-  for (const query of queries) await bindAlone(query, '');
-  for (const list of lists) await bindAlone(list, 'SELECT ');
-  const hidden = new Set(unseenTimes(select, whole));
-  const parents =
-    hidden.size > 0 ? select.expressions.filter((node) => operandsIn(node).some((operand) => hidden.has(operand))) : [];
-  for (const span of (await spansOf(duckdb, select, parents)).values()) await bindAlone(span, 'SELECT ');
-  return whole;
+    ])) ?? [];
+  const parts = [whole];
+  for (const query of queries) parts.push(await bindAlone(query, ''));
+  for (const list of lists) parts.push(await bindAlone(list, 'SELECT '));
+  const hidden = new Set(unseenTimes(select, parts.flat()));
+  const holdsHidden = (node: Expression): boolean => operandsIn(node).some((operand) => hidden.has(operand));
+  for (const span of (
+    await spansOf(duckdb, select, hidden.size > 0 ? select.expressions.filter(holdsHidden) : [])
+  ).values()) {
+    // Out of its place, an expression shows some casts, but not that there are no others.
+    const casts = (await bindAlone(span, 'SELECT ')).filter(
+      ({ expression_class: kind, return_type: type }) => kind === 'BOUND_CAST' && holdsType(type, TIMESTAMP_IDS),
+    );
+    parts.push(casts);
+  }
+  return parts.flat();
 }
 
 /** The literals with a zone that are not in the plan. The binder may have worked out the constant that holds them. */

@@ -14,7 +14,7 @@ import { withEvidentTimesInUtc } from './evident.ts';
 import { Kinds } from './kinds.ts';
 import { mendCasts } from './mend.ts';
 import { mayCastText, mayCastUnasked } from './suspects.ts';
-import { textCasts } from './text-casts.ts';
+import { comparedTexts, textCasts } from './text-casts.ts';
 import { comparesTuples, timesInTuples } from './tuples.ts';
 import { ZONED_TYPE } from './types.ts';
 import { isZoned } from './zoned-text.ts';
@@ -71,6 +71,7 @@ async function withTextsInUtc(duckdb: DuckDB, query: Query, rounds = 8): Promise
   const [draft, view] = await draftOf(duckdb, query);
   const plan = await bind(duckdb, view.select, view.relations);
   const { casts, isWhole } = textCasts(view.select, kindsIn(view), plan ?? []);
+  if (!plan) for (const [node, cast] of comparedTexts(view.select, kindsIn(view, true))) casts.set(node, cast);
   const literals = new Map([...casts].filter(([node]) => node.class === 'CONSTANT'));
   if (rounds > 1 && plan && literals.size > 0 && unseenTimes(view.select, plan).some((node) => !casts.has(node))) {
     // A constant that was NULL only for lack of its offset has hidden what is around it.

@@ -2,9 +2,9 @@
 
 import { calledName } from '../../sql/known.ts';
 import type { Select } from '../../sql/select.ts';
-import { type CastType, type Expression, stringOf } from '../../sql/tree.ts';
+import { type CastType, type Expression, operandsIn, stringOf } from '../../sql/tree.ts';
 import { type Bound, byPlace, typeOf } from './bound.ts';
-import type { Kinds } from './kinds.ts';
+import { type Kinds, PLAIN_TEXT, TEXT } from './kinds.ts';
 import { shareWithTwins } from './twins.ts';
 import { holdsType, innerTypes, TEXT_IDS, TIMESTAMP_IDS } from './types.ts';
 import { isZoned } from './zoned-text.ts';
@@ -79,6 +79,16 @@ function traceTextCasts(select: Select, kinds: Kinds, bound: readonly Bound[], t
   return !traced.includes(false);
 }
 
+/** With no binder to ask: the text that is compared with what is surely a timestamp. */
+export function comparedTexts(select: Select, sure: Kinds): [Expression, TextCast][] {
+  const cast = { from: { id: 'VARCHAR' }, to: { id: 'TIMESTAMP' } };
+  const comparisons = select.expressions.filter(({ type }) => type.startsWith('COMPARE_')).map(operandsIn);
+  return comparisons
+    .filter((operands) => operands.some(sure.isTimestampColumn))
+    .flatMap((operands) => operands.filter((operand) => (sure.of(operand) & ~PLAIN_TEXT) === TEXT))
+    .map((operand) => [operand, cast]);
+}
+
 /** The text that is cast, and whether that is all of it. A written cast counts unless the binder has cleared it. */
 export function textCasts(
   select: Select,
@@ -94,9 +104,11 @@ export function textCasts(
       ? [{ node, child: node.child, to: node.cast_type }]
       : [],
   );
+  const share = (): void => shareWithTwins(select, told, (node) => isSeen(node) && node.class === 'CONSTANT');
+  share();
   for (const { node, child } of isWhole ? written : [])
     if (!told.has(child) && child.class !== 'CONSTANT' && (isSeen(node) || isSeen(child))) told.set(child, false);
-  shareWithTwins(select, told, (node) => isSeen(node) && node.class === 'CONSTANT');
+  share();
   for (const { child, to } of written) if (!told.has(child)) told.set(child, { to });
   const all = [...told].flatMap(([node, cast]) => (cast ? [...members(node, cast)] : []));
   return { casts: new Map(all.filter(([node]) => kinds.mayBeText(node))), isWhole };
