@@ -45,6 +45,18 @@ describe.each(['unflushed', 'flushed'])('%s', (state) => {
         'EXISTS (FROM (SELECT @ AS text) WHERE text = ts)',
         'k IN (SELECT k FROM t JOIN (SELECT @ AS ts) USING (ts))',
         'nullif(@, ts) IS NULL',
+        'NOT (ts, k) <> (@::TEXT, 10)',
+        '(k, (ts, 1)) = (10, (@, 1))',
+        '[(ts, k)] = [(@, 10)]',
+        '{k: k, ts: ts} = {ts: @, k: 10}',
+        "t = {k: 10, ts: @, s: 'x'}",
+        '(ts, k) = (SELECT (@, 10))',
+        "[ts] = string_split(@, ',')",
+        "ts = ifnull(@ || '', '')",
+        'ts = to_json(@::TEXT)::TIMESTAMP(0)',
+        "ts = (string_split(@, ',')::TIMESTAMP_S[])[1]",
+        'ts = (MAP {1: @}::MAP(INT, TIMESTAMP))[1]',
+        `ts = to_json({a: @}).from_json('{"a": "timestamp(3)"}').a`,
         'ts IN (SELECT ([@]::TIMESTAMP[])[1] GROUP BY ([@]::TIMESTAMP[])[1])',
         'ts IN (SELECT TRY_CAST(x AS TIMESTAMP) FROM (SELECT @ AS x) GROUP BY TRY_CAST(x AS TIMESTAMP))',
         "hour(ts) = 10 + date_diff('hour', TRY_CAST('2026-01-01T11:00+01' AS TIMESTAMP), @)",
@@ -75,8 +87,38 @@ describe.each(['unflushed', 'flushed'])('%s', (state) => {
       await table(
         `(k INT, s STRING) VALUES (1, '2026-01-01 11:00:00 Europe/Madrid'), (2, '2026-01-01 10:00:00'), (3, '${NOON}')`,
       );
+      const instants = [['2026-01-01T10:00:00.000Z']];
+      for (const cast of [
+        "COLUMNS('s')::TIMESTAMP",
+        'unnest(list(s ORDER BY k)::TIMESTAMP[])',
+        'to_json(s)::TIMESTAMP',
+      ])
+        expect(await rows(db, `SELECT DISTINCT ${cast} FROM t`), cast).toEqual(instants);
+      const joined = "FROM (SELECT TIMESTAMP '2026-01-01 10:00' AS s) JOIN t USING (s)";
+      await refused(db.sql(joined), 'invalid', 'cast that text to TIMESTAMP in a subquery');
       for (const type of ['TIMESTAMP', 'TIMESTAMPTZ', 'TIMESTAMP(3)'])
         expect(await rows(db, `SELECT DISTINCT s::${type} FROM t`), type).toEqual([['2026-01-01T10:00:00.000Z']]);
+    });
+
+    test('is not looked for at the cost of a query whose text has none', async () => {
+      await table("(s STRING, ts TIMESTAMP) VALUES ('2026-01-01 10:00:00', '2026-01-01 10:00:00')");
+      const queries = [
+        "SELECT ts::TEXT FROM t WHERE ts = ifnull(s, '') AND ts::TIME = '10:00'",
+        'SELECT ts::TEXT FROM t JOIN (SELECT s AS ts FROM t) USING (ts)',
+        'SELECT list(DISTINCT s::TIMESTAMP ORDER BY s::TIMESTAMP)[1]::TEXT FROM t',
+        'SELECT DISTINCT value::TEXT FROM (UNPIVOT t ON s::TIMESTAMP, ts)',
+        'SELECT max(s::TIMESTAMP::TEXT) FROM t GROUP BY ROLLUP (s::TIMESTAMP), ROLLUP (s::timestamp) LIMIT 1',
+        "SELECT coalesce(*COLUMNS('^s$'))::TIMESTAMP::TEXT FROM t WHERE ts = cast_to_type(s, ts)",
+        `SELECT from_json(to_json({a: s}), '{"a": "TIMESTAMP"}').a::TEXT FROM t`,
+      ];
+      for (const sql of queries) expect(await rows(db, sql), sql).toEqual([['2026-01-01 10:00:00']]);
+      await db.sql('CREATE PROJECTION p AS SELECT s::TIMESTAMP::TEXT::TIMESTAMP, count(*) FROM t GROUP BY 1');
+    });
+
+    test("is an instant among a PIVOT's values", async () => {
+      await table(TIMES);
+      for (const list of [`TIMESTAMP '${NOON}'`, `'${NOON}'`, `'${NOON}'::TIMESTAMP`])
+        expect(await rows(db, `PIVOT (SELECT k, ts FROM t) ON ts IN (${list}) USING sum(k)`), list).toEqual([[10]]);
     });
 
     test('stays as given where it is text, and changes no name and no other value', async () => {
@@ -108,6 +150,10 @@ describe.each(['unflushed', 'flushed'])('%s', (state) => {
     const answers = {
       'ts AT TIME ZONE @': clock,
       'timezone(@, ts)': clock,
+      '(SELECT z.timezone(ts) FROM (SELECT @ AS z))': clock,
+      'ts::TIMESTAMP AT TIME ZONE @': clock,
+      "ts AT TIME ZONE upper('utc') AT TIME ZONE @": clock,
+      "(SELECT u AT TIME ZONE @ FROM unnest(['2026-07-01T23:30:00+01:00']::TIMESTAMP[]) q(u))": clock,
       'max(ts) AT TIME ZONE @': clock,
       "ts AT TIME ZONE 'UTC' AT TIME ZONE @": clock,
       'epoch_ms(epoch_ms(ts)) AT TIME ZONE @': clock,

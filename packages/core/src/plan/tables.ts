@@ -93,7 +93,11 @@ export class Pins {
     const { start, end } = atClauseOf(select, table).value;
     const value = await Select.parseRendered(duckdb, `SELECT ${select.sql.slice(start, end)}`);
     if (value.scopes.datasets.length > 0) throw invalid('the value of AT cannot be read from a table');
-    const query = await withInstants(duckdb, { select: value, relations: [], parameters: this.session.parameters });
+    const query = await withInstants(this.session.job, {
+      select: value,
+      relations: [],
+      parameters: this.session.parameters,
+    });
     return evaluateAsOf(this.session, table.at_clause?.unit ?? '', query.select.sql, query.parameters);
   }
 

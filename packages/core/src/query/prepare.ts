@@ -112,7 +112,7 @@ async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<
   const pins = new Pins(session, options, options.pinned);
   let relations: readonly Relation[] = await relationsOf(select, pins, options.locate ?? false);
   if (!options.hasInstants) {
-    const query = await withInstants(job.duckdb, { select, relations, parameters: session.parameters });
+    const query = await withInstants(job, { select, relations, parameters: session.parameters });
     [select, relations, session.parameters] = [query.select, query.relations, query.parameters];
   }
   const isZoned = relations.some((relation) => relation.isZoned);

@@ -40,12 +40,13 @@ export async function overPartials(
   const { session } = plan;
   const { job } = session;
   const [relation, other] = plan.relations;
-  if (!relation || other || relation.sample || relation.cover) return undefined;
+  if (!relation || other || relation.sample || relation.cover || relation.isZoned) return undefined;
   const { state } = relation.snapshot;
   if (relation.columns.length > limits.reusedColumns || plan.select.expressions.length > limits.reusedExpressions)
     return undefined;
   if (sum([...state.files, ...state.memtable], liveRows) < limits.reusedRows) return undefined;
-  const id = `${relation.log?.name} ${state.revision} ${key}`;
+  // How a query's times are read may depend on its table's text, so the text that runs is part of the name.
+  const id = `${relation.log?.name} ${state.revision} ${key} ${key.endsWith(plan.select.sql) ? '' : plan.select.sql}`;
   const halved = job.halved.get(id) ?? (await halve(plan, relation));
   job.halved.set(id, halved);
   if (!halved.found) return undefined;

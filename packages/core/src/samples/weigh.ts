@@ -5,10 +5,11 @@ import { functionKinds } from '../duckdb/functions.ts';
 import { identifier } from '../duckdb/sql-text.ts';
 import { invalid } from '../errors.ts';
 import { STRATUM_KEPT, STRATUM_ROWS } from '../model/sample-columns.ts';
+import { argumentsOf } from '../sql/known.ts';
 import { renderExpressions } from '../sql/render.ts';
 import { aliasOf } from '../sql/scopes.ts';
 import type { Select } from '../sql/select.ts';
-import { columnRef, splice } from '../sql/splice.ts';
+import { splice } from '../sql/splice.ts';
 import {
   childrenOf,
   type Expression,
@@ -29,10 +30,8 @@ export interface Estimable {
 type Render = (expressions: readonly Expression[]) => Promise<string[]>;
 
 export async function estimable(call: Expression, render: Render): Promise<Estimable | undefined> {
-  const { function_name: name = '', filter: own, catalog, schema = 'main' } = call;
-  // `t.a.sum()` is parsed as a function of the catalog `t` and the schema `a`.
-  const receiver = schema === 'main' ? [] : [columnRef(...(catalog ? [catalog] : []), schema)];
-  const children = [...receiver, ...(call.children ?? [])];
+  const { function_name: name = '', filter: own } = call;
+  const children = argumentsOf(call);
   if (call.distinct || children.length > 1 || !/^(count|count_star|sum|avg|mean)$/.test(name)) return undefined;
   const texts = (await render([...children, ...(own ? [own] : [])])).map((text) => `(${text})`);
   const value = children.length > 0 ? texts[0] : undefined;
@@ -75,7 +74,7 @@ const showsAllColumns = (part: Expression): boolean => /^(STAR|POSITIONAL_REFERE
 const namesRow = (node: QueryNode, table: TableRef, columns: readonly string[]): boolean =>
   !columns.includes(aliasOf(table)) &&
   expressionsIn({ ...node, cte_map: undefined, modifiers: undefined }).some(
-    ({ column_names: path }) => path?.length === 1 && sqlFold(path[0] ?? '') === aliasOf(table),
+    ({ column_names: path }) => sqlFold(path?.at(-1) ?? '') === aliasOf(table),
   );
 
 /** The query with its aggregates weighted, or undefined if it has none to weigh. */

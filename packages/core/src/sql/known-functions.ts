@@ -38,7 +38,7 @@ export const ROW_FUNCTIONS = listed({
   time: `+ - add subtract date_add date_trunc datetrunc epoch_ms make_timestamp make_timestamp_ms make_timestamp_ns
     make_timestamptz last_day make_date strptime time_bucket timezone to_timestamp try_strptime`,
   arguments: `greatest least nullif row array_extract array_slice array_value flatten generate_series range list_append
-    list_concat list_distinct list_element list_extract list_max list_min list_prepend list_reverse list_reverse_sort
+    list_concat list_distinct list_element list_extract list_first list_last list_max list_min list_prepend list_reverse list_reverse_sort
     list_slice list_sort list_sum list_avg list_value map map_extract map_keys map_values struct_extract`,
 });
 

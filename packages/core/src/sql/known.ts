@@ -56,6 +56,12 @@ const fits = (node: Expression, known: Known | undefined): boolean =>
 export const calledName = ({ function_name: name, schema = 'main', catalog }: Expression): string | undefined =>
   name !== undefined && schema === 'main' && !catalog ? sqlFold(name) : undefined;
 
+/** A call's arguments, with the column that `t.a.f()` is called on. The parser takes that for a catalog and a schema. */
+export function argumentsOf({ catalog, schema = 'main', children = [] }: Expression): readonly Expression[] {
+  const path = catalog ? [catalog, schema] : [schema];
+  return schema === 'main' ? children : [{ class: 'COLUMN_REF', type: 'COLUMN_REF', column_names: path }, ...children];
+}
+
 export const isRowFunction = (name: string): boolean => ROW_FUNCTIONS.has(name) || JSON_FUNCTIONS.has(name);
 
 /** Whether this one node could be worked out anywhere from its operands' values. `allows` tells that of a function. */

@@ -46,7 +46,7 @@ function keepingType(node: object): object {
     child: constant(text),
     cast_type: type,
   });
-  if (type.id === 'DOUBLE') return cast(constantText(node) ?? '');
+  if (type.id === 'DOUBLE') return cast(String(Number(constantText(node))));
   if (type.id !== 'DECIMAL') return node;
   const text = decimalText(node);
   return text.includes('.') && text.replace(/\D/g, '').length === type.type_info?.width ? node : cast(text);

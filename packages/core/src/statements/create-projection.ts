@@ -3,12 +3,12 @@ import { HALVES, halvesOf, partialsSql, TRAVELS } from '../aggregates/halves.ts'
 import { type Portable, portableOf } from '../aggregates/portable.ts';
 import type { Job } from '../context.ts';
 import { functionKinds } from '../duckdb/functions.ts';
-import { invalid, present } from '../errors.ts';
+import { hasCode, invalid, present } from '../errors.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import type { Projection } from '../model/attachment.ts';
 import type { NameDefaults } from '../model/names.ts';
 import { emptyTable, overEmptyTables } from '../plan/relations-sql.ts';
-import { planQuery } from '../query/prepare.ts';
+import { planQuery, type QueryOptions } from '../query/prepare.ts';
 import type { Select } from '../sql/select.ts';
 import type { Expression } from '../sql/tree.ts';
 
@@ -41,13 +41,10 @@ function refuseAggregate({ function_name: name, distinct }: Expression): never {
   );
 }
 
-export async function defineProjection(
-  job: Job,
-  name: string,
-  sql: string,
-  defaults: NameDefaults,
-): Promise<{ log: DatasetLog; attachment: Projection }> {
-  const plan = await planQuery(job, sql, { ...defaults, asWritten: true });
+type Defined = { log: DatasetLog; attachment: Projection };
+
+async function define(job: Job, name: string, sql: string, options: QueryOptions): Promise<Defined> {
+  const plan = await planQuery(job, sql, { ...options, asWritten: true });
   const { select, session, relations } = plan;
   const [relation, other] = relations;
   if (!relation || other || relation.sample || relation.isZoned || soleReader(select, relation) !== select.root)
@@ -84,3 +81,9 @@ export async function defineProjection(
   };
   return { log: relation.log ?? (await job.catalog.open(relation.dataset)).log, attachment };
 }
+
+/** Text that is cast to a timestamp may need syntax that no projection holds. That one is kept as written, and answers no query. */
+export const defineProjection = (job: Job, name: string, sql: string, defaults: NameDefaults): Promise<Defined> =>
+  define(job, name, sql, defaults).catch((error) =>
+    hasCode(error, 'invalid') ? define(job, name, sql, { ...defaults, hasInstants: true }) : Promise.reject(error),
+  );

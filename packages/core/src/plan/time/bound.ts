@@ -36,7 +36,7 @@ export interface Bound {
 
 export const typeOf = (bound: Bound | undefined): CastType | undefined => bound?.return_type ?? bound?.value?.type;
 
-function boundIn(node: object, found: Bound[] = []): Bound[] {
+export function boundIn(node: object, found: Bound[] = []): Bound[] {
   if ('expression_class' in node) found.push(node as Bound);
   for (const child of childrenOf(node)) boundIn(child, found);
   return found;

@@ -2,7 +2,7 @@
 // do they have places and types. What is found there is carried back to the query's own text.
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { literal } from '../../duckdb/sql-text.ts';
-import { invalid, present } from '../../errors.ts';
+import { FiloError, present } from '../../errors.ts';
 import { aliasEdits } from '../../sql/column-names.ts';
 import type { Parameter } from '../../sql/parameters.ts';
 import type { Select } from '../../sql/select.ts';
@@ -10,6 +10,15 @@ import { closingBracket, spansOf } from '../../sql/spans.ts';
 import { applyEdits, around, type Edit, placeBefore, type Span, type Token } from '../../sql/tokens.ts';
 import { type Expression, expressionsIn, selectItems, selectsIn } from '../../sql/tree.ts';
 import { isZoned } from './zoned-text.ts';
+
+export class Unmendable extends FiloError {
+  constructor() {
+    super(
+      'invalid',
+      "Filo cannot apply a time's offset or zone where it stands here; cast that text to TIMESTAMP in a subquery first",
+    );
+  }
+}
 
 /** A literal of the value's type. One item stands for a list. */
 function standIn(value: Parameter | undefined): string {
@@ -70,11 +79,14 @@ export class Draft {
     return this.select.sql.slice(start, end);
   }
 
+  isTried(node: Expression): boolean {
+    return this.view.expressions.some((outer) => outer.try_cast && expressionsIn(outer).includes(node));
+  }
+
   /** The parser copies some nodes, such as the `x` of `CASE x WHEN`. Those have one site. */
   async sitesOf(nodes: readonly Expression[]): Promise<Site[]> {
     const spans = await spansOf(this.duckdb, this.view, nodes);
-    if (!nodes.every((node) => spans.has(node)))
-      throw invalid('Filo cannot tell how a time in this query treats its zone; cast that time to TIMESTAMPTZ');
+    if (!nodes.every((node) => spans.has(node))) throw new Unmendable();
     const sites = [...spans].map(([node, span]) => ({ ...this.own(span), node }));
     return [...new Map(sites.map((site) => [`${site.start} ${site.end}`, site])).values()];
   }
@@ -103,7 +115,7 @@ export class Draft {
         .map((node) => node.group_expressions?.length)
         .join();
     if (keyCounts(select) === keyCounts(this.select)) return select;
-    throw invalid('a key of this GROUP BY holds a time with a zone, so spell it alike in each grouping set');
+    throw new Unmendable();
   }
 
   /** The tree has a key once, however many grouping sets repeat it. Those get the same edits. */

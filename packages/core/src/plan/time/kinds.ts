@@ -43,6 +43,7 @@ export function valuesIn(node: Expression): Expression[] {
 export class Kinds {
   /** Whether a timestamp occurs in the query at all. */
   readonly hasTimes: boolean;
+  readonly hasTimestampColumns: boolean;
   /** Whether any name may stand for any column, as after a list of names or a UNION. */
   readonly renames: boolean;
   /** What is taken for a value that is not understood. */
@@ -58,10 +59,9 @@ export class Kinds {
     for (const { name, type } of columns)
       this.columns.set(sqlFold(name), (this.columns.get(sqlFold(name)) ?? 0) | (OF_COLUMN[type] ?? 0));
     for (const node of select.expressions) if (node.alias) addTo(this.aliased, sqlFold(node.alias), node);
+    this.hasTimestampColumns = columns.some(({ type }) => type === 'timestamp');
     this.hasTimes =
-      columns.some(({ type }) => type === 'timestamp') ||
-      (kindsOfValue(parameters) & TIME) !== 0 ||
-      select.expressions.some(mayMakeTime);
+      this.hasTimestampColumns || (kindsOfValue(parameters) & TIME) !== 0 || select.expressions.some(mayMakeTime);
     this.renames = select.scopes.renames && !onlySure;
     this.unknown = onlySure ? 0 : ANYTHING;
   }

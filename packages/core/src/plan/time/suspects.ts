@@ -1,10 +1,12 @@
 // Proves from the syntax alone that a query casts no text with an offset to a timestamp. Most queries pass, and DuckDB's
 // binder is asked only about the others.
+
 import { calledName, isKnownNode } from '../../sql/known.ts';
 import { CLOCKS } from '../../sql/known-functions.ts';
 import type { Select } from '../../sql/select.ts';
 import { type Expression, selectItems, sqlFold } from '../../sql/tree.ts';
-import { JSON_TEXT, type Kinds, TEXT, TIME, valuesIn } from './kinds.ts';
+import { JSON_TEXT, type Kinds, PLAIN_TEXT, TEXT, TIME, valuesIn } from './kinds.ts';
+import { comparesTuples } from './tuples.ts';
 import { holdsType, TIMESTAMP_IDS } from './types.ts';
 
 const isMixed = (kinds: number): boolean => (kinds & TIME) !== 0 && (kinds & (TEXT | JSON_TEXT)) !== 0;
@@ -16,6 +18,8 @@ function mayCastOperand(node: Expression, kinds: Kinds): boolean {
   const name = calledName(node) ?? '';
   if (!isKnownNode(node) && !CLOCKS.has(name)) return kinds.unknown !== 0;
   const operands = valuesIn(node);
+  // Even a `Z` is lost where a timestamp in a row is compared as text.
+  if (comparesTuples(node) && operands.some(kinds.mayBeTime) && kinds.ofAll(operands) & PLAIN_TEXT) return true;
   if (kinds.ofAll(operands) & JSON_TEXT) return true;
   if (node.function_name !== undefined) {
     // A function that takes a time reads a literal as one, with no other time beside it.

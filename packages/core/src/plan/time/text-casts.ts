@@ -2,8 +2,8 @@
 
 import { calledName } from '../../sql/known.ts';
 import type { Select } from '../../sql/select.ts';
-import { type CastType, type Expression, operandsIn, stringOf } from '../../sql/tree.ts';
-import { type Bound, byPlace, typeOf } from './bound.ts';
+import { type CastType, type Expression, expressionsIn, operandsIn, stringOf } from '../../sql/tree.ts';
+import { type Bound, boundIn, byPlace, typeOf } from './bound.ts';
 import { type Kinds, PLAIN_TEXT, TEXT } from './kinds.ts';
 import { shareWithTwins } from './twins.ts';
 import { holdsType, innerTypes, TEXT_IDS, TIMESTAMP_IDS } from './types.ts';
@@ -13,9 +13,11 @@ export interface TextCast {
   /** Missing where the binder could not be asked. */
   readonly from?: CastType;
   readonly to: CastType;
+  /** The node is a call that makes the cast itself. */
+  readonly isInside?: boolean;
 }
 
-function readsTextAsTime(from: CastType, to: CastType): boolean {
+export function readsTextAsTime(from: CastType, to: CastType): boolean {
   if (TEXT_IDS.test(from.id)) return holdsType(to, TIMESTAMP_IDS);
   const [fields, targets] = [innerTypes(from), innerTypes(to)];
   const names = (type: CastType): string => String(type.type_info?.child_types?.map(({ first }) => first));
@@ -52,6 +54,17 @@ const isTextCast = (bound: Bound): boolean => {
 /** For each operand of a cast that the binder has shown: the cast if it is of text, and else false. */
 type Told = Map<Expression, TextCast | false>;
 
+/** `ifnull(a, b)` and some others have no place. This finds one by the places inside it. */
+function around(select: Select, nodes: ReturnType<typeof byPlace>, bound: Bound | undefined): Expression[] {
+  const inside = (bound ? boundIn(bound) : []).flatMap(({ place }) => nodes.get(place)?.slice(-1) ?? []);
+  if (inside.length === 0) return [];
+  const holdsAll = (node: Expression): boolean => inside.every((part) => expressionsIn(node).includes(part));
+  const operands = select.expressions
+    .filter((node) => node.cast_type ?? node.type.startsWith('COMPARE_'))
+    .flatMap(operandsIn);
+  return operands.filter((node) => select.tokenIndex(node) === undefined && holdsAll(node)).slice(-1);
+}
+
 /** Returns whether each cast of text has a place of its own, where it can be mended. */
 function traceTextCasts(select: Select, kinds: Kinds, bound: readonly Bound[], told: Told): boolean {
   const nodes = byPlace(select);
@@ -66,7 +79,7 @@ function traceTextCasts(select: Select, kinds: Kinds, bound: readonly Bound[], t
     const isLiteral = child?.expression_class === 'BOUND_CONSTANT';
     if (isLiteral && typeof child.value?.value === 'string' && !isZoned(child.value.value)) return true;
     // A list has the place of its first item.
-    const here = (nodes.get(child?.place ?? place) ?? [])
+    const here = (nodes.get(child?.place ?? place) ?? around(select, nodes, child))
       .map((node) => (node.child && holdsType(node.cast_type, TIMESTAMP_IDS) ? node.child : node))
       .filter((node) => (isLiteral ? stringOf(node) !== undefined : !(isScalar && isConstructor(node))));
     const [first] = here;
@@ -77,6 +90,21 @@ function traceTextCasts(select: Select, kinds: Kinds, bound: readonly Bound[], t
     return true;
   });
   return !traced.includes(false);
+}
+
+/** The calls that read timestamps out of JSON. */
+function transforms(select: Select, bound: readonly Bound[]): Map<Expression, TextCast> {
+  const isTransform = (name = ''): boolean => /^(from_json|json_transform)(_strict)?$/.test(name);
+  const found = new Map<Expression, TextCast>();
+  for (const { name, place, return_type: to } of bound) {
+    if (!isTransform(name) || !to || !holdsType(to, TIMESTAMP_IDS)) continue;
+    const call = byPlace(select)
+      .get(place)
+      ?.find((node) => isTransform(node.function_name));
+    if (call) found.set(call, { to, isInside: true });
+  }
+  shareWithTwins(select, found, () => false);
+  return found;
 }
 
 /** With no binder to ask: the text that is compared with what is surely a timestamp. */
@@ -109,7 +137,10 @@ export function textCasts(
   for (const { node, child } of isWhole ? written : [])
     if (!told.has(child) && child.class !== 'CONSTANT' && (isSeen(node) || isSeen(child))) told.set(child, false);
   share();
-  for (const { child, to } of written) if (!told.has(child)) told.set(child, { to });
+  for (const { child, to } of written) {
+    const isText = TIMESTAMP_IDS.test(to.id) && (kinds.of(child) & ~PLAIN_TEXT) === TEXT;
+    if (!told.has(child)) told.set(child, { from: isText ? { id: 'VARCHAR' } : undefined, to });
+  }
   const all = [...told].flatMap(([node, cast]) => (cast ? [...members(node, cast)] : []));
-  return { casts: new Map(all.filter(([node]) => kinds.mayBeText(node))), isWhole };
+  return { casts: new Map([...all.filter(([node]) => kinds.mayBeText(node)), ...transforms(select, bound)]), isWhole };
 }

@@ -1,53 +1,51 @@
 // In `(ts, id) = ('2026-01-01T12:00:00+02:00', 7)`, DuckDB casts the timestamp to text, and not the text to a timestamp.
-
-import type { DuckDB } from '../../duckdb/duckdb.ts';
+// So the rows, structs or lists of such a comparison are cast to a type that keeps their timestamps.
 import type { Select } from '../../sql/select.ts';
-import { type Expression, operandsIn, stringOf } from '../../sql/tree.ts';
-import type { Relation } from '../plan.ts';
-import { bind, byPlace, typeOf } from './bound.ts';
+import type { Edit } from '../../sql/tokens.ts';
+import { type CastType, type Expression, expressionsIn, operandsIn, sqlFold, stringOf } from '../../sql/tree.ts';
+import { type Bound, byPlace, typeOf } from './bound.ts';
 import type { Kinds } from './kinds.ts';
-import { isConstructor } from './text-casts.ts';
+import { isConstructor, readsTextAsTime } from './text-casts.ts';
 import { shareWithTwins } from './twins.ts';
-import { innerTypes, TIMESTAMP_IDS } from './types.ts';
+import { innerTypes, TIMESTAMP_IDS, withInner } from './types.ts';
 import { namesInstant } from './zoned-text.ts';
 
-const tuplesOf = (node: Expression): Expression[] =>
-  node.type.startsWith('COMPARE_') ? operandsIn(node).filter(isConstructor) : [];
+const comparedIn = (node: Expression): Expression[] => (node.type.startsWith('COMPARE_') ? operandsIn(node) : []);
 
-export const comparesTuples = (node: Expression): boolean => tuplesOf(node).length > 1;
+export const comparesTuples = (node: Expression): boolean => comparedIn(node).some(isConstructor);
 
-/** The literals that are compared with a timestamp as members of a row, struct or list, where one gives an instant. */
-export async function timesInTuples(
-  duckdb: DuckDB,
-  select: Select,
-  relations: readonly Relation[],
-  kinds: Kinds,
-): Promise<Expression[]> {
-  const givesInstant = ({ children = [] }: Expression): boolean =>
-    children.some((item) => namesInstant(stringOf(item)));
-  const comparisons = select.expressions.map(tuplesOf).filter((tuples) => tuples.some(givesInstant));
-  if (comparisons.length === 0) return [];
+/** DuckDB refuses `<` between such rows, so the binder is asked about `=`. */
+export function asEqualities(select: Select): Edit[] {
+  return select.expressions.filter(comparesTuples).flatMap((node) => {
+    const [first, second] = /THAN/.test(node.type) ? select.tokensAt(node, 2) : [];
+    return first ? [{ start: first.start, end: (second?.text === '=' ? second : first).end, text: '=' }] : [];
+  });
+}
+
+/** The type that was cast `to`, with the timestamps that the value had. */
+function keepingTimes(from: CastType | undefined, to: CastType): CastType {
+  if (!from || TIMESTAMP_IDS.test(from.id)) return from && to.id === 'VARCHAR' ? from : to;
+  return withInner(to, (inner, index, name) => {
+    const byName = from.type_info?.child_types?.find(({ first = '' }) => name && sqlFold(first) === sqlFold(name));
+    return keepingTimes(byName?.second ?? innerTypes(from)[index], inner);
+  });
+}
+
+/** The operands of those comparisons, each with its type. Text that is plainly without a zone is left to DuckDB. */
+export function tupleCasts(select: Select, kinds: Kinds, plan: readonly Bound[]): Map<Expression, CastType> {
   const nodes = byPlace(select);
-  const holdsTimes = new Map<Expression, boolean[]>();
-  for (const { expression_class: kind, child, place } of (await bind(duckdb, select, relations)) ?? []) {
-    const type = kind === 'BOUND_CAST' ? typeOf(child) : undefined;
-    const tuple = nodes.get(child?.place ?? place)?.find(isConstructor);
-    if (!type || !tuple) continue;
-    const members = innerTypes(type).map(({ id }) => TIMESTAMP_IDS.test(id));
-    holdsTimes.set(
-      tuple,
-      (tuple.children ?? []).map((_, index) => members[type.id === 'STRUCT' ? index : 0] === true),
-    );
+  const comparisons = new Map(select.expressions.flatMap((node) => comparedIn(node).map((operand) => [operand, node])));
+  const mayGiveInstant = (node: Expression): boolean =>
+    kinds.mayBeText(node) || expressionsIn(node).some((part) => namesInstant(stringOf(part)));
+  const types = new Map<Expression, CastType>();
+  for (const { expression_class: kind, child, place, return_type: to } of plan) {
+    const from = kind === 'BOUND_CAST' ? typeOf(child) : undefined;
+    if (!from || !to || innerTypes(to).length === 0 || !readsTextAsTime(to, from)) continue;
+    const operand = nodes.get(child?.place ?? place)?.find((node) => comparisons.has(node) && !node.cast_type);
+    const operands = operand ? comparedIn(comparisons.get(operand) as Expression) : [];
+    if (operands.some(mayGiveInstant))
+      for (const each of operands) types.set(each, keepingTimes(from, types.get(each) ?? to));
   }
-  shareWithTwins(select, holdsTimes, () => false);
-  // With `<` the query does not bind, so the syntax must tell.
-  const isTime = (tuple: Expression, index: number): boolean => {
-    const item = tuple.children?.[index];
-    return holdsTimes.get(tuple)?.[index] ?? (item !== undefined && kinds.mayBeTime(item) && !kinds.mayBeText(item));
-  };
-  return comparisons.flatMap((tuples) =>
-    tuples.flatMap(({ children = [] }) =>
-      children.filter((item, index) => stringOf(item) !== undefined && tuples.some((tuple) => isTime(tuple, index))),
-    ),
-  );
+  shareWithTwins(select, types, () => false);
+  return types;
 }

@@ -16,6 +16,11 @@ export const isZoned = (value: Parameter | undefined): boolean =>
 /** The same for one text, where a `Z` counts too. */
 export const namesInstant = (text = ''): boolean => /\d:\d\d(\.\d*)?\s*[-+A-Za-z]/.test(text);
 
+export const isZonedSql = (text: string): string => `regexp_matches(${text}, ${literal(ZONED)})`;
+
+export const namesZoneSql = (text: string): string =>
+  `(regexp_matches(${text}, '\\d [A-Za-z]') AND NOT ends_with(${text}, ' UTC') AND TRY_CAST(${text} AS TIMESTAMPTZ) IS NOT NULL)`;
+
 /**
  * SQL for the text in UTC; text with no zone, or that is no time, stays as it is. Only rows with a zone may reach
  * TIMESTAMPTZ's cast, which goes on using one row's zone for the rows after it.
@@ -25,7 +30,7 @@ export function inUtcSql(text: string): string {
   const withSeconds = String.raw`regexp_replace(${text}, '([T ]\d\d:\d\d)(\s*[-+A-Za-z])', '\1:00\2')`;
   const spelt = String.raw`regexp_replace(${withSeconds}, '(:\d\d(?:\.\d*)?) ([-+]\d|Z\b)', '\1\2')`;
   const utc = `CAST(CAST(TRY_CAST(${spelt} AS TIMESTAMPTZ) AS TIMESTAMP) AS VARCHAR)`;
-  return `coalesce(CASE WHEN regexp_matches(${text}, ${literal(ZONED)}) THEN ${utc} END, ${text})`;
+  return `coalesce(CASE WHEN ${isZonedSql(text)} THEN ${utc} END, ${text})`;
 }
 
 /** The common spellings need no DuckDB. No offset changes the digits after the microseconds. */

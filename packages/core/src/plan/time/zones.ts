@@ -2,7 +2,7 @@
 // the wrong way. This casts the instants that a zone is applied to, and only those, to TIMESTAMPTZ.
 
 import type { DuckDB } from '../../duckdb/duckdb.ts';
-import { calledName } from '../../sql/known.ts';
+import { argumentsOf, calledName } from '../../sql/known.ts';
 import { CLOCKS } from '../../sql/known-functions.ts';
 import type { Select } from '../../sql/select.ts';
 import { spansOf } from '../../sql/spans.ts';
@@ -15,23 +15,42 @@ import { shareWithTwins } from './twins.ts';
 import { ZONED_TYPE } from './types.ts';
 import { namesInstant } from './zoned-text.ts';
 
-const UTC = /^(etc\/)?(utc|uct|gmt[+-]?0?|z|zulu|universal|greenwich)$/i;
+const UTC = /^(etc\/)?((utc|gmt)([+-]?0+(:00)?)?|uct|z|zulu|universal|greenwich)$/i;
 
-export const takesZone = (node: Expression): boolean =>
-  ({ timezone: 2, time_bucket: 3 })[calledName(node) ?? ''] === (node.children?.length ?? 0);
+export function takesZone(node: Expression): boolean {
+  const name = node.function_name;
+  return (name === 'timezone' || name === 'time_bucket') && argumentsOf(node).length === (name === 'timezone' ? 2 : 3);
+}
 
-const isConversion = (node: Expression): boolean => takesZone(node) && calledName(node) === 'timezone';
+const isConversion = (node: Expression): boolean => takesZone(node) && node.function_name === 'timezone';
 
-const timeOf = ({ children = [] }: Expression): Expression => children[1] as Expression;
+const timeOf = (call: Expression): Expression => argumentsOf(call)[1] as Expression;
 
-/** `ts AT TIME ZONE 'UTC'` is the same instant either way. It stays as it is, and a second zone then shows its clock. */
-const isToUtc = (node: Expression): boolean => isConversion(node) && UTC.test(stringOf(node.children?.[0]) ?? '');
+const textOf = (node: Expression | undefined): string | undefined =>
+  node?.cast_type ? textOf(node.child) : stringOf(node);
+
+/**
+ * The conversions that stay as they are. `ts AT TIME ZONE 'UTC'` is the same instant either way, and a second zone then
+ * shows its clock. So does the first of two in a row whose zone is worked out, since that may be UTC.
+ */
+function toUtcIn({ expressions }: Select): Expression[] {
+  const calls = expressions.filter(isConversion);
+  const zoneOf = (call: Expression): string | undefined => textOf(argumentsOf(call)[0]);
+  const isDoubled = (call: Expression): boolean => calls.some((outer) => timeOf(outer) === call);
+  return calls.filter((call) => (zoneOf(call) === undefined ? isDoubled(call) : UTC.test(zoneOf(call) ?? '')));
+}
 
 const isInstantText = (node: Expression | undefined): boolean => namesInstant(stringOf(node));
 
-/** Whether a node makes a TIMESTAMP that is an instant: from text with an offset, or from a count since the epoch. */
+/** Whether a node makes a TIMESTAMP that is an instant: from another, from text with an offset, or from a count since the epoch. */
 function makesInstant(node: Expression, kinds: Kinds): boolean {
-  if (node.cast_type) return /^TIMESTAMP(_\w+)?$/.test(node.cast_type.id) && isInstantText(node.child);
+  const { cast_type: type, child } = node;
+  if (type && child) {
+    const items = type.id === 'LIST' && child.children?.length ? child.children : [child];
+    const isInstant = (item: Expression): boolean =>
+      isInstantText(item) || kinds.isTimestampColumn(item) || makesInstant(item, kinds);
+    return /^TIMESTAMP(_\w+)?$/.test((type.type_info?.child_type ?? type).id) && items.every(isInstant);
+  }
   const [count, more] = node.children ?? [];
   if (!count || more) return false;
   const name = calledName(node) ?? '';
@@ -46,7 +65,7 @@ function seemsInstant(time: Expression, kinds: Kinds): boolean {
     node.cast_type?.id === ZONED_TYPE ||
     /^(to_timestamp|make_timestamptz)$/.test(calledName(node) ?? '');
   const isColumn = ({ column_names: path }: Expression): boolean =>
-    path !== undefined && !CLOCKS.has(sqlFold(path.join()));
+    path !== undefined && !CLOCKS.has(sqlFold(path.join())) && kinds.hasTimestampColumns;
   return !parts.some(isZonedNode) && parts.some((node) => isColumn(node) || makesInstant(node, kinds));
 }
 
@@ -57,10 +76,12 @@ export function castsForZonedTables(select: Select, kinds: Kinds): Map<Expressio
     const casts = select.expressions.filter(({ cast_type: type }) => type?.id === 'TIMESTAMP');
     return new Map(select.pivots ? [] : casts.map((node) => [node, ZONED_TYPE]));
   }
-  const toUtc = select.expressions.filter(isToUtc).map(timeOf);
+  const toUtc = toUtcIn(select).map(timeOf);
   const made = select.expressions.filter((node) => makesInstant(node, kinds));
   return new Map([
-    ...made.filter((node) => !toUtc.includes(node)).map((node) => [node, ZONED_TYPE] as const),
+    ...made
+      .filter((node) => !toUtc.includes(node))
+      .map((node) => [node, ZONED_TYPE + (node.cast_type?.id === 'LIST' ? '[]' : '')] as const),
     ...toUtc
       .filter((time) => seemsInstant(time, kinds) && !made.includes(time))
       .map((time) => [time, 'TIMESTAMP'] as const),
@@ -76,9 +97,10 @@ export async function zonedOperands(
 ): Promise<Expression[]> {
   const calls = select.expressions.filter(takesZone);
   // With a zone's name, only the bucket of an instant exists.
-  const buckets = calls.filter((call) => /^[a-z]\S*$/i.test(stringOf(call.children?.[2]) ?? '')).map(timeOf);
+  const buckets = calls.filter((call) => /^[a-z]\S*$/i.test(stringOf(argumentsOf(call)[2]) ?? '')).map(timeOf);
   const texts = calls.filter(isConversion).map(timeOf).filter(isInstantText);
-  const open = calls.filter((call) => isConversion(call) && !isToUtc(call) && !isInstantText(timeOf(call)));
+  const toUtc = toUtcIn(select);
+  const open = calls.filter((call) => isConversion(call) && !toUtc.includes(call) && !isInstantText(timeOf(call)));
   if (open.length === 0) return [...buckets, ...texts];
 
   const types = new Map([
