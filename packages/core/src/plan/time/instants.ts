@@ -110,7 +110,7 @@ async function withTextsInUtc(job: Job, query: Query, rounds = 8): Promise<Query
   const isSure = plan ? isWhole : !hasLiteralsLeft && !mayCastUnasked(select, kindsIn(view, true));
   if (mended && isSure) return mended;
   const { offsets, names } = await storedZones(job, select, view.relations);
-  if (!offsets && !hasLiteralsLeft) return withGivenMended();
+  if (!offsets && !hasLiteralsLeft) return mended ?? withGivenMended();
   // TIMESTAMPTZ's cast would go on using one row's zone for the rows after it.
   if (!mended || (plan && names)) throw new Unmendable();
   return withZonedTables(duckdb, mended);
