@@ -115,6 +115,13 @@ describe.each(['unflushed', 'flushed'])('%s', (state) => {
       await db.sql('CREATE PROJECTION p AS SELECT s::TIMESTAMP::TEXT::TIMESTAMP, count(*) FROM t GROUP BY 1');
     });
 
+    test('is found where the whole query cannot be bound as it stands', async () => {
+      await table(TIMES);
+      const filtered = "FROM t WHERE greatest(ts, '2026-01-01T12:00+02') = least(ts, '2026-01-01T10:00Z')";
+      expect(await rows(db, `SELECT x FROM (PIVOT (${filtered}) ON s USING sum(k))`)).toEqual([[10]]);
+      expect(await rows(db, `SELECT sum(k ORDER BY $1) ${filtered}`, { params: ['any'] })).toEqual([[10]]);
+    });
+
     test("is an instant among a PIVOT's values", async () => {
       await table(TIMES);
       for (const list of [`TIMESTAMP '${NOON}'`, `'${NOON}'`, `'${NOON}'::TIMESTAMP`])

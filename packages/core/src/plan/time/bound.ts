@@ -6,7 +6,7 @@ import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { valueQueries } from '../../sql/pivots.ts';
 import type { Select } from '../../sql/select.ts';
 import { closingBracket, spansOf } from '../../sql/spans.ts';
-import { applyEdits, type Edit, placeBefore, type Span } from '../../sql/tokens.ts';
+import { applyEdits, around, type Edit, placeBefore, type Span } from '../../sql/tokens.ts';
 import {
   type CastType,
   childrenOf,
@@ -75,6 +75,48 @@ function argumentLists(select: Select): Span[] {
   });
 }
 
+const isIn = ({ start, end }: Span, outer: Span): boolean => outer.start <= start && end <= outer.end;
+
+/** The keys of ORDER BYs that are text. DuckDB refuses a literal there, which a parameter has become. */
+const textKeys = (node: object): Expression[] => [
+  ...('null_order' in node && stringOf(Reflect.get(node, 'expression')) !== undefined
+    ? [Reflect.get(node, 'expression')]
+    : []),
+  ...childrenOf(node).flatMap(textKeys),
+];
+
+/** The edits that any part of the query needs to be bound. */
+function probeEdits(select: Select, relations: readonly Relation[]): Edit[] {
+  // The binder replaces a call by NULL if an argument is a constant NULL, which a failed TRY would be.
+  const tries = select.tokens.flatMap((token, index, tokens) =>
+    tokens[index + 1]?.text === '(' && /^TRY(_CAST)?$/i.test(token.text)
+      ? [{ ...token, text: token.text.slice(4) }]
+      : [],
+  );
+  const keys = textKeys(select.root).flatMap((key) => select.tokensAt(key, 1));
+  return [
+    ...readingFrom(select, relations, emptyTable),
+    ...tries,
+    ...keys.flatMap((key) => around(key, 'concat(', ')')),
+  ];
+}
+
+/** A part that names a column from around it fails here, and gives nothing. */
+async function bindAlone(
+  duckdb: DuckDB,
+  select: Select,
+  edits: readonly Edit[],
+  part: Span,
+  before = '',
+): Promise<Bound[]> {
+  const alone = [
+    { start: 0, end: part.start, text: before },
+    ...edits.filter((edit) => isIn(edit, part)),
+    { start: part.end, end: select.sql.length, text: '' },
+  ];
+  return (await bindText(duckdb, select, alone)) ?? [];
+}
+
 /** The bound expressions of the query with these edits. Undefined if it does not bind, or its plan cannot be shown. */
 export async function bind(
   duckdb: DuckDB,
@@ -84,45 +126,37 @@ export async function bind(
 ): Promise<Bound[] | undefined> {
   const lists = argumentLists(select);
   const queries = select.pivots ? valueQueries(select.sql) : [];
-  const isIn = ({ start, end }: Span, outer: Span): boolean => outer.start <= start && end <= outer.end;
   // Among arguments, a spelling that DuckDB cannot read would stop the binding.
   const readable = select.tokens
     .filter((token) => token.kind === 'string' && lists.some((list) => isIn(token, list)))
     .filter(({ text }) => /^[^\d]{1,3}\d+-/.test(text) && isZoned(text))
     .map((token) => ({ ...token, text: "'2000-01-01 00:00:00+01'" }));
-  // The binder replaces a call by NULL if an argument is a constant NULL, which a failed TRY would be.
-  const tries = select.tokens.flatMap((token, index, tokens) =>
-    tokens[index + 1]?.text === '(' && /^TRY(_CAST)?$/i.test(token.text)
-      ? [{ ...token, text: token.text.slice(4) }]
-      : [],
-  );
-  const all = [...readingFrom(select, relations, emptyTable), ...edits, ...tries];
-  const whole = await bindText(duckdb, select, [
-    ...all,
-    ...readable,
-    ...queries.map((span) => ({ ...span, text: "''", rank: -Infinity })),
-  ]);
+  const all = [...probeEdits(select, relations), ...edits];
+  const blanks = queries.map((span) => ({ ...span, text: "''", rank: -Infinity }));
+  const whole = await bindText(duckdb, select, [...all, ...readable, ...blanks]);
   if (!whole) return undefined;
-  // A part that names a column fails here, and is in the whole plan.
-  const bindAlone = async (part: Span, before: string): Promise<Bound[]> =>
-    (await bindText(duckdb, select, [
-      { start: 0, end: part.start, text: before },
-      ...all.filter((edit) => isIn(edit, part)),
-      { start: part.end, end: select.sql.length, text: '' },
-    ])) ?? [];
   const parts = [whole];
-  for (const query of queries) parts.push(await bindAlone(query, ''));
-  for (const list of lists) parts.push(await bindAlone(list, 'SELECT '));
+  for (const query of queries) parts.push(await bindAlone(duckdb, select, all, query));
+  for (const list of lists) parts.push(await bindAlone(duckdb, select, all, list, 'SELECT '));
   const hidden = new Set(unseenTimes(select, parts.flat()));
-  const holdsHidden = (node: Expression): boolean => operandsIn(node).some((operand) => hidden.has(operand));
-  for (const span of (
-    await spansOf(duckdb, select, hidden.size > 0 ? select.expressions.filter(holdsHidden) : [])
-  ).values()) {
-    // Out of its place, an expression shows some casts, but not that there are no others.
-    const casts = (await bindAlone(span, 'SELECT ')).filter(
-      ({ expression_class: kind, return_type: type }) => kind === 'BOUND_CAST' && holdsType(type, TIMESTAMP_IDS),
-    );
-    parts.push(casts);
+  const holders =
+    hidden.size > 0 ? select.expressions.filter((node) => operandsIn(node).some((operand) => hidden.has(operand))) : [];
+  const castsToTime = ({ expression_class: kind, return_type: type }: Bound): boolean =>
+    kind === 'BOUND_CAST' && holdsType(type, TIMESTAMP_IDS);
+  // Out of its place, an expression shows some casts, but not that there are no others.
+  for (const span of (await spansOf(duckdb, select, holders)).values())
+    parts.push((await bindAlone(duckdb, select, all, span, 'SELECT ')).filter(castsToTime));
+  return parts.flat();
+}
+
+/** A query that names a PIVOT's columns cannot be bound before their values are known, but each PIVOT by itself can. */
+export async function bindPivots(duckdb: DuckDB, select: Select, relations: readonly Relation[]): Promise<Bound[]> {
+  const { tokens } = select;
+  const parts: Bound[][] = [];
+  for (const [index, { text, start }] of select.pivots ? tokens.entries() : []) {
+    const close =
+      /^PIVOT(_WIDER)?$/i.test(text) && tokens[index - 1]?.text === '(' && tokens[closingBracket(tokens, index - 1)];
+    if (close) parts.push(await bindAlone(duckdb, select, probeEdits(select, relations), { start, end: close.start }));
   }
   return parts.flat();
 }

@@ -11,7 +11,7 @@ import { unlessUnwritable } from '../../sql/render.ts';
 import type { Select } from '../../sql/select.ts';
 import { stringOf } from '../../sql/tree.ts';
 import { type Relation, relationsIn } from '../plan.ts';
-import { bind, unseenTimes } from './bound.ts';
+import { bind, bindPivots, unseenTimes } from './bound.ts';
 import { Draft, Unmendable } from './draft.ts';
 import { withEvidentTimesInUtc } from './evident.ts';
 import { Kinds } from './kinds.ts';
@@ -94,7 +94,7 @@ async function withTextsInUtc(job: Job, query: Query, rounds = 8): Promise<Query
     const types = await Promise.all(tuples.map(async ([node, type]) => [node, await typeSql(duckdb, type)] as const));
     return withTextsInUtc(job, changed(query, { select: await draft.withCasts(new Map(types)) }), rounds - 1);
   }
-  const { casts, isWhole } = textCasts(select, kinds, plan ?? []);
+  const { casts, isWhole } = textCasts(select, kinds, plan ?? (await bindPivots(duckdb, select, view.relations)));
   if (!plan) for (const [node, cast] of comparedTexts(select, kindsIn(view, true))) casts.set(node, cast);
   const given = new Map([...casts].filter(([node, cast]) => isGivenTime(node, cast)));
   const withGivenMended = async (): Promise<Query> => changed(query, await mendCasts(duckdb, draft, given));
