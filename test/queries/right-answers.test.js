@@ -140,6 +140,8 @@ describe.each(['unflushed', 'flushed'])('%s', (state) => {
 
     test('is the same time in each repeat of a key or an aggregate', async () => {
       await table(TIMES);
+      const unless = `nullif(ts, '${NOON}')`;
+      expect(await rows(db, `SELECT ${unless} FROM t WHERE k = 10 GROUP BY ${unless}`)).toEqual([[null]]);
       const [key, count] = [`ts = '${NOON}'`, `count(*) FILTER (ts > '${NOON}')`];
       const sql = `SELECT ${key}, ${count}, ${count} FROM t GROUP BY GROUPING SETS ((${key}), (${key}, k)) ORDER BY ALL`;
       expect(await rows(db, sql)).toEqual([

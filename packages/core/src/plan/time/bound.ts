@@ -161,9 +161,13 @@ export async function bindPivots(duckdb: DuckDB, select: Select, relations: read
   return parts.flat();
 }
 
+/** Where the plan has text literals. Any other place may be one in a macro's body, which DuckDB does not tell apart. */
+export const literalPlaces = (plan: readonly Bound[]): Set<number | undefined> =>
+  new Set(plan.filter(({ value }) => typeof value?.value === 'string').map(({ place }) => place));
+
 /** The literals with a zone that are not in the plan. The binder may have worked out the constant that holds them. */
 export function unseenTimes(select: Select, plan: readonly Bound[]): Expression[] {
-  const seen = new Set(plan.map(({ place }) => place));
+  const seen = literalPlaces(plan);
   return select.expressions.filter((node) => isZoned(stringOf(node)) && !seen.has(select.tokenIndex(node) ?? -1));
 }
 

@@ -3,7 +3,7 @@
 import { calledName } from '../../sql/known.ts';
 import type { Select } from '../../sql/select.ts';
 import { type CastType, type Expression, expressionsIn, operandsIn, stringOf } from '../../sql/tree.ts';
-import { type Bound, boundIn, byPlace, typeOf } from './bound.ts';
+import { type Bound, boundIn, byPlace, literalPlaces, typeOf } from './bound.ts';
 import { type Kinds, PLAIN_TEXT, TEXT } from './kinds.ts';
 import { shareWithTwins } from './twins.ts';
 import { holdsType, innerTypes, TEXT_IDS, TIMESTAMP_IDS } from './types.ts';
@@ -132,7 +132,9 @@ export function textCasts(
       ? [{ node, child: node.child, to: node.cast_type }]
       : [],
   );
-  const share = (): void => shareWithTwins(select, told, (node) => isSeen(node) && node.class === 'CONSTANT');
+  const literals = literalPlaces(bound);
+  const share = (): void =>
+    shareWithTwins(select, told, (node) => node.class === 'CONSTANT' && literals.has(select.tokenIndex(node) ?? -1));
   share();
   for (const { node, child } of isWhole ? written : [])
     if (!told.has(child) && child.class !== 'CONSTANT' && (isSeen(node) || isSeen(child))) told.set(child, false);
