@@ -1,7 +1,7 @@
 // How often a 95% interval holds the truth. Each trial has its own rows and its own sample, both from its seed.
 import { formatRecords } from '../packages/cli/src/table.ts';
-import { Engine } from '../packages/core/src/engine.ts';
-import { systemRuntime } from '../packages/core/src/runtime.ts';
+import { systemRuntime } from '../packages/core/src/common/runtime.ts';
+import { Engine } from '../packages/core/src/engine/engine.ts';
 import { memoryStore } from '../packages/filo/src/index.ts';
 import { printTarget } from './report.ts';
 

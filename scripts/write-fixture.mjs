@@ -1,11 +1,11 @@
 // Writes a small store that uses every part of the current format, with the answers that it must keep giving.
 // Run it once for each new format version. An existing fixture is never written again.
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
-import { Engine } from '../dist/packages/core/src/engine.js';
-import { limits } from '../dist/packages/core/src/limits.js';
-import { FORMAT_VERSION } from '../dist/packages/core/src/log/frame.js';
-import { systemRuntime } from '../dist/packages/core/src/runtime.js';
-import { folderStore } from '../dist/packages/core/src/store/folder.js';
+import { limits } from '../dist/packages/core/src/common/limits.js';
+import { systemRuntime } from '../dist/packages/core/src/common/runtime.js';
+import { Engine } from '../dist/packages/core/src/engine/engine.js';
+import { folderStore } from '../dist/packages/core/src/storage/folder.js';
+import { FORMAT_VERSION } from '../dist/packages/core/src/table/log/frame.js';
 
 const folder = `test/fixtures/format-${FORMAT_VERSION}`;
 if (existsSync(folder)) throw new Error(`${folder} exists, and must stay as it is`);

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { SQS } from '@aws-sdk/client-sqs';
 import { awsStore } from '../../packages/aws/src/store.ts';
 import { writeFlights } from '../../packages/cli/src/demo/flights-data.ts';
-import { present } from '../../packages/core/src/errors.ts';
+import { present } from '../../packages/core/src/common/errors.ts';
 import { open } from '../../packages/filo/src/index.ts';
 import { benchCalls } from './calls.ts';
 import { benchColdStarts } from './cold-starts.ts';

@@ -2,9 +2,9 @@ import { deepStrictEqual } from 'node:assert';
 import { copyFileSync } from 'node:fs';
 import { awsStore } from '../../packages/aws/src/store.ts';
 import { formatRecords } from '../../packages/cli/src/table.ts';
-import { Engine } from '../../packages/core/src/engine.ts';
-import type { WorkerPool } from '../../packages/core/src/fan-out/task.ts';
-import { runTask } from '../../packages/core/src/query/worker.ts';
+import { Engine } from '../../packages/core/src/engine/engine.ts';
+import type { WorkerPool } from '../../packages/core/src/query/distributed/task.ts';
+import { runTask } from '../../packages/core/src/query/distributed/worker.ts';
 
 const QUERY = 'SELECT destination, count(*), sum(delay) FROM flights GROUP BY destination ORDER BY destination';
 

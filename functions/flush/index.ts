@@ -2,7 +2,7 @@
 import type { ScheduledEvent, SQSEvent } from 'aws-lambda';
 import { flushQueue } from '../../packages/aws/src/lambda/flush-queue.ts';
 import { lambdaHandler } from '../../packages/aws/src/lambda/handler.ts';
-import { hasCode, present } from '../../packages/core/src/errors.ts';
+import { hasCode, present } from '../../packages/core/src/common/errors.ts';
 import { answerWakeUp, sweep } from '../../packages/core/src/maintenance/answer-wake-ups.ts';
 
 /** No step begins with less time than this left. The rest goes back on the queue. */

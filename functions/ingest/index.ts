@@ -7,7 +7,7 @@ import { startHttp } from '../../packages/aws/src/lambda/http-function.ts';
 import type { JobEvent } from '../../packages/aws/src/lambda/jobs.ts';
 import { ingestKafka, type KafkaEvent } from '../../packages/aws/src/lambda/kafka-batch.ts';
 import { ingestRecords } from '../../packages/aws/src/lambda/kinesis-batch.ts';
-import { present } from '../../packages/core/src/errors.ts';
+import { present } from '../../packages/core/src/common/errors.ts';
 
 export const createHandler = (variables: NodeJS.ProcessEnv) =>
   lambdaHandler<KinesisStreamEvent | KafkaEvent | APIGatewayProxyEvent | JobEvent>(variables, async (instance) => {

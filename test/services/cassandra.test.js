@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { cassandraStore } from '../../dist/packages/cassandra/src/store.js';
-import { collect } from '../../dist/packages/core/src/store/column-store.js';
+import { collect } from '../../dist/packages/core/src/storage/column-store.js';
 import { conformanceChecks } from '../../dist/packages/filo/src/testing.js';
 import { listen } from '../aws/loopback.js';
 import { startServices } from '../aws/services.js';

@@ -6,13 +6,13 @@ import { join, resolve } from 'node:path';
 export const BREAKS = [
   {
     rule: 'commit: an append whose answer was lost is recognised',
-    file: 'log/log',
+    file: 'table/log/log',
     edit: ['snapshot.entryId === entry.id', 'false'],
     seed: 4,
   },
   {
     rule: 'commit: an entry re-created behind a trim is not believed',
-    file: 'log/log',
+    file: 'table/log/log',
     edit: ['let mine = stored && this.advance(base, stored);', '$& if (mine) return (this.latest = mine);'],
     seed: 4,
   },
@@ -36,28 +36,28 @@ export const BREAKS = [
   },
   {
     rule: 'vacuum: an object from behind the fence cannot be committed',
-    file: 'log/dataset-log',
+    file: 'table/log/dataset-log',
     edit: ['bornMs(key) < state.fenceMs', 'false'],
     seed: 46,
   },
   {
     rule: 'projections: a share is not used once rows of its file have died',
     scenario: 'derived',
-    file: 'derived/derived-file',
+    file: 'features/sidecar-files',
     edit: ['derived?.skip === deadId', 'true'],
     seed: 1,
   },
   {
     rule: 'windows: a run that was overtaken gives up',
     scenario: 'stream',
-    file: 'continuous/target',
+    file: 'features/continuous/target',
     edit: ['progressOf(state, query).rows >= progress.rows', 'false'],
     seed: 1,
   },
   {
     rule: 'expiry: it waits for every query',
     scenario: 'stream',
-    file: 'continuous/expiry',
+    file: 'features/continuous/expiry',
     edit: ['progress && progress.rows >= state.nextRowId', 'true'],
     seed: 1,
   },

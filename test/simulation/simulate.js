@@ -10,9 +10,15 @@ export async function simulator(root, tempDir) {
   const load = (path) => import(new URL(`packages/core/src/${path}.js`, root));
   const [{ Engine }, { DuckDB }, { unavailable }, { memoryStore }, { collect }, { objectsOfContents }, { limits }] =
     await Promise.all(
-      ['engine', 'duckdb/duckdb', 'errors', 'store/memory', 'store/column-store', 'log/named-objects', 'limits'].map(
-        load,
-      ),
+      [
+        'engine/engine',
+        'duckdb/duckdb',
+        'common/errors',
+        'storage/memory',
+        'storage/column-store',
+        'table/log/named-objects',
+        'common/limits',
+      ].map(load),
     );
   // It holds no state between queries, and starting one for each actor would take most of the time.
   const duckdb = Object.assign(await DuckDB.start(tempDir, { threads: 1, memoryBytes: 2 ** 28 }), { close() {} });

@@ -2,8 +2,8 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { Engine } from '../../dist/packages/core/src/engine.js';
-import { systemRuntime } from '../../dist/packages/core/src/runtime.js';
+import { systemRuntime } from '../../dist/packages/core/src/common/runtime.js';
+import { Engine } from '../../dist/packages/core/src/engine/engine.js';
 import { FiloError, memoryStore, open } from '../../dist/packages/filo/src/index.js';
 
 /** A folder that lasts as long as the test. */

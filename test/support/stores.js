@@ -1,4 +1,4 @@
-import { collect } from '../../dist/packages/core/src/store/column-store.js';
+import { collect } from '../../dist/packages/core/src/storage/column-store.js';
 
 export const objectKeys = (store, prefix = 'datasets/') => collect(store.chunks.list(prefix));
 

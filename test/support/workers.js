@@ -1,7 +1,7 @@
 import { copyFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
-import { Engine } from '../../dist/packages/core/src/engine.js';
-import { runTask } from '../../dist/packages/core/src/query/worker.js';
+import { Engine } from '../../dist/packages/core/src/engine/engine.js';
+import { runTask } from '../../dist/packages/core/src/query/distributed/worker.js';
 
 async function engineForTest(...args) {
   const engine = await Engine.start(...args);

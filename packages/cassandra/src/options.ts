@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { secretSchema, tlsSchema } from '../../core/src/secrets.ts';
+import { secretSchema, tlsSchema } from '../../core/src/common/secrets.ts';
 
 export const cassandraSchema = z.strictObject({
   username: z.string().optional(),

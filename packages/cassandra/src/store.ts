@@ -1,6 +1,6 @@
-import { invalid } from '../../core/src/errors.ts';
-import type { ColumnStore } from '../../core/src/store/column-store.ts';
-import { validated } from '../../core/src/validate.ts';
+import { invalid } from '../../core/src/common/errors.ts';
+import { validated } from '../../core/src/common/validate.ts';
+import type { ColumnStore } from '../../core/src/storage/column-store.ts';
 import { CassandraChunks, CHUNK_TABLES } from './chunks.ts';
 import { CassandraLog, LOG_TABLE } from './log.ts';
 import { type CassandraOptions, cassandraSchema } from './options.ts';

@@ -1,10 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
-import type { Database } from '../../core/src/database.ts';
-import { Engine } from '../../core/src/engine.ts';
-import { messageOf } from '../../core/src/errors.ts';
-import { recordMemtables } from '../../core/src/memtable/gauges.ts';
-import type { NameDefaults } from '../../core/src/model/names.ts';
+import { messageOf } from '../../core/src/common/errors.ts';
+import type { Database } from '../../core/src/engine/database.ts';
+import { Engine } from '../../core/src/engine/engine.ts';
+import type { NameDefaults } from '../../core/src/schema/names.ts';
+import { recordMemtables } from '../../core/src/table/memtable/gauges.ts';
 import { DEFAULT_STORE, open } from '../../filo/src/open.ts';
 import type { Telemetry } from '../../telemetry/src/process.ts';
 import { type Config, engineSettings, loadConfig } from './config.ts';

@@ -1,9 +1,9 @@
 import { realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { notFound, tooLarge } from '../../core/src/errors.ts';
-import { encodeResult, type OutputFormat } from '../../core/src/result/formats.ts';
-import { type ResultStream, rowsOf, type Value } from '../../core/src/result/result.ts';
+import { notFound, tooLarge } from '../../core/src/common/errors.ts';
+import { encodeResult, type OutputFormat } from '../../core/src/formats/results/formats.ts';
+import { type ResultStream, rowsOf, type Value } from '../../core/src/formats/results/result.ts';
 import { count } from '../../explore/src/figures.ts';
 import { formatTable, printable } from './table.ts';
 

@@ -3,11 +3,11 @@
 import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
-import type { Database } from '../../core/src/database.ts';
-import { expandInputs } from '../../core/src/input/folders/expand.ts';
-import type { Input, InputFormat } from '../../core/src/input/input.ts';
-import { READ_OPTIONS, readOptionsSchema } from '../../core/src/input/read-options.ts';
-import { validated } from '../../core/src/validate.ts';
+import { validated } from '../../core/src/common/validate.ts';
+import type { Database } from '../../core/src/engine/database.ts';
+import { expandInputs } from '../../core/src/formats/folders/expand.ts';
+import type { Input, InputFormat } from '../../core/src/formats/input.ts';
+import { READ_OPTIONS, readOptionsSchema } from '../../core/src/formats/read-options.ts';
 import type { ImportOptions, WriteResult } from '../../core/src/write/options.ts';
 import { counted } from '../../explore/src/figures.ts';
 import { note } from './note.ts';

@@ -1,6 +1,6 @@
 import stringWidth from 'string-width';
-import type { ResultColumn, Value } from '../../core/src/result/result.ts';
-import { valueText } from '../../core/src/result/value-text.ts';
+import type { ResultColumn, Value } from '../../core/src/formats/results/result.ts';
+import { valueText } from '../../core/src/formats/results/value-text.ts';
 import { isNumeric } from '../../explore/src/figures.ts';
 
 /** Control characters in a value could move the cursor or recolour the terminal. */

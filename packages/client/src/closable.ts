@@ -1,5 +1,5 @@
-import type { Database } from '../../core/src/database.ts';
-import { invalid } from '../../core/src/errors.ts';
+import { invalid } from '../../core/src/common/errors.ts';
+import type { Database } from '../../core/src/engine/database.ts';
 
 /**
  * Makes `close` wait for the calls that have begun and refuse later ones, as the engine's does. It wraps from the

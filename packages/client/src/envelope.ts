@@ -1,12 +1,12 @@
 import type { IncomingMessage } from 'node:http';
-import { invalid } from '../../core/src/errors.ts';
+import { invalid } from '../../core/src/common/errors.ts';
 import {
   batchOfRows,
   type QueryStats,
   type ResultColumn,
   type ResultStream,
   type Value,
-} from '../../core/src/result/result.ts';
+} from '../../core/src/formats/results/result.ts';
 
 async function* linesOf(response: IncomingMessage, failure: (error: unknown) => unknown): AsyncGenerator<string> {
   let rest = '';

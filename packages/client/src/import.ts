@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import type { Input } from '../../core/src/input/input.ts';
+import type { Input } from '../../core/src/formats/input.ts';
 import type { ImportOptions, WriteResult } from '../../core/src/write/options.ts';
 import { fragmentsOf } from './fragments.ts';
 import { repeated } from './repeated.ts';

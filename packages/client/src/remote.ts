@@ -1,31 +1,31 @@
 import { buffer } from 'node:stream/consumers';
+import { FiloError, invalid } from '../../core/src/common/errors.ts';
+import { validated } from '../../core/src/common/validate.ts';
+import type { Database, SqlOptions } from '../../core/src/engine/database.ts';
 import {
   type ResultsOptions,
   type SubscribeOptions,
   type Subscription,
   subscribe,
   type WindowResults,
-} from '../../core/src/continuous/subscription.ts';
-import type { Database, SqlOptions } from '../../core/src/database.ts';
-import { FiloError, invalid } from '../../core/src/errors.ts';
-import type { Published } from '../../core/src/iceberg/publish.ts';
-import { expandInputs, withNotes } from '../../core/src/input/folders/expand.ts';
-import type { Input, Reject } from '../../core/src/input/input.ts';
-import { asRowPlace } from '../../core/src/input/objects.ts';
-import type { Rows } from '../../core/src/input/open.ts';
-import type { Analysis } from '../../core/src/inspect/analyze.ts';
-import type { Check } from '../../core/src/inspect/check.ts';
-import type { DatasetInfo } from '../../core/src/inspect/dataset-info.ts';
-import type { Commit } from '../../core/src/inspect/history.ts';
-import { type NameDefaults, parseDatasetName } from '../../core/src/model/names.ts';
-import { type DatasetSpec, specSchema } from '../../core/src/model/spec.ts';
-import { readResult } from '../../core/src/result/read.ts';
-import type { Result, ResultStream } from '../../core/src/result/result.ts';
-import type { DeadLetter, Settled } from '../../core/src/sources/dead-letters.ts';
+} from '../../core/src/features/continuous/subscription.ts';
+import type { Published } from '../../core/src/features/iceberg/publish.ts';
+import { expandInputs, withNotes } from '../../core/src/formats/folders/expand.ts';
+import type { Input, Reject } from '../../core/src/formats/input.ts';
+import { asRowPlace } from '../../core/src/formats/objects.ts';
+import type { Rows } from '../../core/src/formats/open.ts';
+import { readResult } from '../../core/src/formats/results/read.ts';
+import type { Result, ResultStream } from '../../core/src/formats/results/result.ts';
+import { type NameDefaults, parseDatasetName } from '../../core/src/schema/names.ts';
+import { type DatasetSpec, specSchema } from '../../core/src/schema/spec.ts';
 import { parameterToJson } from '../../core/src/sql/parameter-json.ts';
 import { parseScript } from '../../core/src/sql/parse.ts';
 import { onlyReads } from '../../core/src/sql/statement.ts';
-import { validated } from '../../core/src/validate.ts';
+import type { DeadLetter, Settled } from '../../core/src/streams/dead-letters.ts';
+import type { Analysis } from '../../core/src/table/inspect/analyze.ts';
+import type { Check } from '../../core/src/table/inspect/check.ts';
+import type { DatasetInfo } from '../../core/src/table/inspect/dataset-info.ts';
+import type { Commit } from '../../core/src/table/inspect/history.ts';
 import type { ImportOptions, WriteOptions, WriteResult } from '../../core/src/write/options.ts';
 import type { CommitOptions, PartOptions } from '../../core/src/write/uploads.ts';
 import { MEDIA_TYPES } from '../../server/src/media-types.ts';

@@ -1,5 +1,5 @@
-import { hasCode } from '../../core/src/errors.ts';
-import { backOff, systemRuntime } from '../../core/src/runtime.ts';
+import { hasCode } from '../../core/src/common/errors.ts';
+import { backOff, systemRuntime } from '../../core/src/common/runtime.ts';
 
 const ATTEMPTS = 5;
 

@@ -1,5 +1,5 @@
-import { messageOf, type Position } from '../../core/src/errors.ts';
-import type { QueryStats, ResultColumn, Value } from '../../core/src/result/result.ts';
+import { messageOf, type Position } from '../../core/src/common/errors.ts';
+import type { QueryStats, ResultColumn, Value } from '../../core/src/formats/results/result.ts';
 
 /** A tab holds this much of a result with ease. The rest is not read. */
 const MOST_ROWS = 200_000;

@@ -1,18 +1,18 @@
-import type { DiskCache } from './chunks/cache.ts';
-import { Lease } from './chunks/lease.ts';
-import type { WorkFolder } from './chunks/work-folder.ts';
+import type { Observer } from './common/observer.ts';
+import type { Runtime } from './common/runtime.ts';
+import type { Settings } from './common/settings.ts';
 import type { DuckDB } from './duckdb/duckdb.ts';
-import type { WorkerPool } from './fan-out/task.ts';
-import type { Catalog } from './log/catalog.ts';
-import type { Log } from './log/log.ts';
 import type { WakeUp } from './maintenance/wake-ups.ts';
 import type { Memos } from './memos.ts';
-import type { Observer } from './observe/observer.ts';
-import type { Runtime } from './runtime.ts';
-import type { Settings } from './settings.ts';
-import type { LetterMarks } from './sources/letter-store.ts';
-import type { ColumnStore } from './store/column-store.ts';
-import type { Lake } from './store/lake.ts';
+import type { WorkerPool } from './query/distributed/task.ts';
+import type { ColumnStore } from './storage/column-store.ts';
+import type { DiskCache } from './storage/disk-cache.ts';
+import type { Lake } from './storage/lake.ts';
+import { Lease } from './storage/operation.ts';
+import type { WorkFolder } from './storage/work-folder.ts';
+import type { LetterMarks } from './streams/dead-letter-store.ts';
+import type { Catalog } from './table/catalog/catalog.ts';
+import type { Log } from './table/log/log.ts';
 
 /** What differs where the engine runs as functions, which have no background. */
 export interface Host {

@@ -1,16 +1,16 @@
 import { LRUCache } from 'lru-cache';
 import pLimit, { type LimitFunction } from 'p-limit';
-import type { Bitmap } from './chunks/bitmap.ts';
-import { MB } from './limits.ts';
-import type { Duel } from './memtable/replacements.ts';
-import type { Covering } from './projections/cover.ts';
-import type { Usage } from './reuse/copies.ts';
-import type { Halved } from './reuse/partials.ts';
-import type { KeptResult } from './reuse/results.ts';
-import type { Estimate } from './samples/estimate.ts';
+import { MB } from './common/limits.ts';
+import type { Covering } from './features/projections/match.ts';
+import type { Estimate } from './features/samples/estimate.ts';
+import type { Usage } from './query/cache/copies.ts';
+import type { Halved } from './query/cache/partials.ts';
+import type { KeptResult } from './query/cache/results.ts';
 import type { Select } from './sql/select.ts';
 import type { ParsedShape } from './sql/shapes.ts';
 import type { Statement } from './sql/statement.ts';
+import type { Bitmap } from './table/files/bitmap.ts';
+import type { Duel } from './table/memtable/key-matches.ts';
 
 /** What one engine remembers in memory, within bounds. It all derives from immutable things, so none goes stale. */
 export interface Memos {

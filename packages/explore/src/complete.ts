@@ -1,5 +1,5 @@
-import type { DatasetInfo } from '../../core/src/inspect/dataset-info.ts';
-import { versionedName } from '../../core/src/model/names.ts';
+import { versionedName } from '../../core/src/schema/names.ts';
+import type { DatasetInfo } from '../../core/src/table/inspect/dataset-info.ts';
 import { sqlName, sqlTable } from './names.ts';
 
 export interface Suggestion {

@@ -1,5 +1,5 @@
-import type { Analysis, Histogram } from '../../core/src/inspect/analyze.ts';
-import type { QueryStats } from '../../core/src/result/result.ts';
+import type { QueryStats } from '../../core/src/formats/results/result.ts';
+import type { Analysis, Histogram } from '../../core/src/table/inspect/analyze.ts';
 
 export const isNumeric = (type: string): boolean => /^(int|long|double|decimal\(.*\)|u?hugeint|ubigint)$/.test(type);
 

@@ -1,5 +1,5 @@
-import type { DatasetInfo } from '../../core/src/inspect/dataset-info.ts';
-import { DEFAULT_DATABASE, sameName, versionedName } from '../../core/src/model/names.ts';
+import { DEFAULT_DATABASE, sameName, versionedName } from '../../core/src/schema/names.ts';
+import type { DatasetInfo } from '../../core/src/table/inspect/dataset-info.ts';
 
 /** The words that DuckDB does not take for a name. */
 const RESERVED = new Set(

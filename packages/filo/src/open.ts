@@ -1,11 +1,11 @@
 import type { CassandraOptions } from '../../cassandra/src/options.ts';
 import { closable } from '../../client/src/closable.ts';
-import type { Database } from '../../core/src/database.ts';
-import { Engine, type EngineOptions } from '../../core/src/engine.ts';
-import { invalid, shown } from '../../core/src/errors.ts';
-import type { ColumnStore } from '../../core/src/store/column-store.ts';
-import { folderStore } from '../../core/src/store/folder.ts';
-import { memoryStore } from '../../core/src/store/memory.ts';
+import { invalid, shown } from '../../core/src/common/errors.ts';
+import type { Database } from '../../core/src/engine/database.ts';
+import { Engine, type EngineOptions } from '../../core/src/engine/engine.ts';
+import type { ColumnStore } from '../../core/src/storage/column-store.ts';
+import { folderStore } from '../../core/src/storage/folder.ts';
+import { memoryStore } from '../../core/src/storage/memory.ts';
 
 export const DEFAULT_STORE = './filo-data';
 

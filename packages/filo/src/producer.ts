@@ -1,4 +1,4 @@
-import type { Producer } from '../../core/src/sources/producer.ts';
+import type { Producer } from '../../core/src/streams/producer.ts';
 
 /** `stream` is a name or an ARN. Credentials and the region come from where the AWS SDK finds them. */
 export async function openProducer(stream: string): Promise<Producer> {

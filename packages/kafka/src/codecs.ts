@@ -22,6 +22,6 @@ function anySnappy(data: Buffer): Buffer {
 Object.assign(snappy, { decompressSync: anySnappy });
 // Node has zstd from 22.15 on.
 if (!zstd.available) {
-  const { unzstd } = await import('../../core/src/input/containers/zstd.ts');
+  const { unzstd } = await import('../../core/src/formats/containers/zstd.ts');
   Object.assign(zstd, { decompressSync: (data: Buffer) => unzstd(data) });
 }

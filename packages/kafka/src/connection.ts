@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import type { Broker, ConnectionOptions } from '@platformatic/kafka';
-import { FiloError, hasCode, invalid, messageOf, unavailable } from '../../core/src/errors.ts';
-import type { KafkaSource } from '../../core/src/model/source.ts';
-import { revealSecret, tlsOptions } from '../../core/src/secrets.ts';
+import { FiloError, hasCode, invalid, messageOf, unavailable } from '../../core/src/common/errors.ts';
+import { revealSecret, tlsOptions } from '../../core/src/common/secrets.ts';
+import type { KafkaSource } from '../../core/src/common/source-settings.ts';
 
 export function brokersOf({ brokers }: KafkaSource): Broker[] {
   return brokers.map((broker) => {

@@ -1,6 +1,6 @@
 // The simple and the extended query protocol, for one client.
-import type { Database } from '../../core/src/database.ts';
-import type { ResultColumn } from '../../core/src/result/result.ts';
+import type { Database } from '../../core/src/engine/database.ts';
+import type { ResultColumn } from '../../core/src/formats/results/result.ts';
 import { splitStatements } from '../../core/src/sql/tokens.ts';
 import { PgError, STATES } from './errors.ts';
 import { InsertBatch } from './insert-batch.ts';

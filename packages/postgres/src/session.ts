@@ -1,7 +1,8 @@
 // Runs a client's statements, whichever protocol they came by.
-import type { Database } from '../../core/src/database.ts';
-import { hasCode } from '../../core/src/errors.ts';
-import { batchOfRows, type ResultColumn, type ResultStream } from '../../core/src/result/result.ts';
+
+import { hasCode } from '../../core/src/common/errors.ts';
+import type { Database } from '../../core/src/engine/database.ts';
+import { batchOfRows, type ResultColumn, type ResultStream } from '../../core/src/formats/results/result.ts';
 import { parseScript } from '../../core/src/sql/parse.ts';
 import { onlyReads, type Statement } from '../../core/src/sql/statement.ts';
 import { answersWithNothing, mentionsCatalog, withCatalog } from './catalog/rewrite.ts';

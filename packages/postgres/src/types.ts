@@ -1,7 +1,8 @@
 // Postgres's types, as far as Filo's results and its clients' parameters need them.
-import { DAY_MS, formatInstant } from '../../core/src/model/scalar.ts';
-import { decimalParts } from '../../core/src/model/types.ts';
-import type { Value } from '../../core/src/result/result.ts';
+
+import type { Value } from '../../core/src/formats/results/result.ts';
+import { DAY_MS, formatInstant } from '../../core/src/schema/scalar.ts';
+import { decimalParts } from '../../core/src/schema/types.ts';
 import { decodeNumeric, encodeNumeric } from './numeric.ts';
 import { utf8 } from './wire.ts';
 

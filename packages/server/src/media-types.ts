@@ -1,4 +1,4 @@
-import type { InputFormat } from '../../core/src/input/input.ts';
+import type { InputFormat } from '../../core/src/formats/input.ts';
 
 export const MEDIA_TYPES = {
   json: 'application/json',

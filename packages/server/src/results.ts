@@ -1,6 +1,6 @@
-import { shown } from '../../core/src/errors.ts';
-import { encodeEnvelope, encodeResult, type OutputFormat } from '../../core/src/result/formats.ts';
-import type { ResultStream } from '../../core/src/result/result.ts';
+import { shown } from '../../core/src/common/errors.ts';
+import { encodeEnvelope, encodeResult, type OutputFormat } from '../../core/src/formats/results/formats.ts';
+import type { ResultStream } from '../../core/src/formats/results/result.ts';
 import { bareType, formatOfType, MEDIA_TYPES, TAB_SEPARATED } from './media-types.ts';
 import { HttpRefusal } from './problem.ts';
 

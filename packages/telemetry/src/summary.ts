@@ -1,4 +1,4 @@
-import type { Measurement } from '../../core/src/observe/metrics.ts';
+import type { Measurement } from '../../core/src/common/metrics.ts';
 
 interface Timings {
   count: number;

@@ -1,4 +1,4 @@
-import { FiloError } from '../../../core/src/errors.ts';
+import { FiloError } from '../../../core/src/common/errors.ts';
 
 export class OutOfTime extends FiloError {
   constructor(ms: number) {

@@ -1,9 +1,9 @@
 import { GetObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import type { APIGatewayProxyEvent, APIGatewayProxyResult } from 'aws-lambda';
-import type { Database } from '../../../core/src/database.ts';
-import { systemRuntime } from '../../../core/src/runtime.ts';
-import type { LogStore } from '../../../core/src/store/column-store.ts';
+import { systemRuntime } from '../../../core/src/common/runtime.ts';
+import type { Database } from '../../../core/src/engine/database.ts';
+import type { LogStore } from '../../../core/src/storage/column-store.ts';
 import { createApp } from '../../../server/src/app.ts';
 import { problem } from '../../../server/src/problem.ts';
 import { JOB_ROUTE } from '../../../server/src/routes/all.ts';

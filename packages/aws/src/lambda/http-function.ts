@@ -1,8 +1,8 @@
+import { present } from '../../../core/src/common/errors.ts';
+import { systemRuntime } from '../../../core/src/common/runtime.ts';
 import type { Host } from '../../../core/src/context.ts';
-import type { Engine } from '../../../core/src/engine.ts';
-import { present } from '../../../core/src/errors.ts';
-import { systemRuntime } from '../../../core/src/runtime.ts';
-import { retrying } from '../../../core/src/store/retrying.ts';
+import type { Engine } from '../../../core/src/engine/engine.ts';
+import { retrying } from '../../../core/src/storage/retrying.ts';
 import { S3Chunks, s3Client } from '../s3-chunks.ts';
 import { Gateway } from './gateway.ts';
 import type { Instance } from './handler.ts';

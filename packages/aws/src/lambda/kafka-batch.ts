@@ -1,8 +1,8 @@
 import type { MSKEvent, SelfManagedKafkaEvent } from 'aws-lambda';
-import type { Engine } from '../../../core/src/engine.ts';
-import { invalid } from '../../../core/src/errors.ts';
-import type { Settings } from '../../../core/src/settings.ts';
-import type { Message } from '../../../core/src/sources/message.ts';
+import { invalid } from '../../../core/src/common/errors.ts';
+import type { Settings } from '../../../core/src/common/settings.ts';
+import type { Engine } from '../../../core/src/engine/engine.ts';
+import type { Message } from '../../../core/src/streams/message.ts';
 
 export type KafkaEvent = MSKEvent | SelfManagedKafkaEvent;
 

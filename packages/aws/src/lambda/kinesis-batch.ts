@@ -1,7 +1,7 @@
 import type { KinesisStreamBatchResponse, KinesisStreamEvent, KinesisStreamRecord } from 'aws-lambda';
-import type { Engine } from '../../../core/src/engine.ts';
-import type { Settings } from '../../../core/src/settings.ts';
-import type { Message } from '../../../core/src/sources/message.ts';
+import type { Settings } from '../../../core/src/common/settings.ts';
+import type { Engine } from '../../../core/src/engine/engine.ts';
+import type { Message } from '../../../core/src/streams/message.ts';
 import { messagesOf } from '../kpl.ts';
 import type { Reporter } from './report.ts';
 

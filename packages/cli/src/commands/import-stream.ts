@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { Engine } from '../../../core/src/engine.ts';
-import { FiloError } from '../../../core/src/errors.ts';
-import { jsonLines } from '../../../core/src/input/as-json.ts';
-import type { Input } from '../../../core/src/input/input.ts';
-import type { ColumnSpec } from '../../../core/src/model/spec.ts';
-import { memoryStore } from '../../../core/src/store/memory.ts';
+import { FiloError } from '../../../core/src/common/errors.ts';
+import { Engine } from '../../../core/src/engine/engine.ts';
+import { jsonLines } from '../../../core/src/formats/as-json.ts';
+import type { Input } from '../../../core/src/formats/input.ts';
+import type { ColumnSpec } from '../../../core/src/schema/spec.ts';
+import { memoryStore } from '../../../core/src/storage/memory.ts';
 import { counted } from '../../../explore/src/figures.ts';
 import { loadConfig } from '../config.ts';
 import { note } from '../note.ts';

@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
-import { corrupt } from '../../../core/src/errors.ts';
-import type { Analysis, Histogram } from '../../../core/src/inspect/analyze.ts';
-import type { Check } from '../../../core/src/inspect/check.ts';
-import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
-import { formatDatasetName } from '../../../core/src/model/names.ts';
+import { corrupt } from '../../../core/src/common/errors.ts';
+import { formatDatasetName } from '../../../core/src/schema/names.ts';
+import type { Analysis, Histogram } from '../../../core/src/table/inspect/analyze.ts';
+import type { Check } from '../../../core/src/table/inspect/check.ts';
+import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
 import {
   bucketLabel,
   byteSize,

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { Engine } from '../../../core/src/engine.ts';
+import { Engine } from '../../../core/src/engine/engine.ts';
 import { counted } from '../../../explore/src/figures.ts';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';

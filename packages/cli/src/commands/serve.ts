@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import type { Command } from 'commander';
-import { Engine } from '../../../core/src/engine.ts';
-import { FiloError, messageOf, present } from '../../../core/src/errors.ts';
-import type { Source } from '../../../core/src/model/source.ts';
-import { tlsOptions } from '../../../core/src/secrets.ts';
-import { type Feed, followSources, pause } from '../../../core/src/sources/follow.ts';
+import { FiloError, messageOf, present } from '../../../core/src/common/errors.ts';
+import { tlsOptions } from '../../../core/src/common/secrets.ts';
+import type { Source } from '../../../core/src/common/source-settings.ts';
+import { Engine } from '../../../core/src/engine/engine.ts';
+import { type Feed, followSources, pause } from '../../../core/src/streams/follow.ts';
 import { loadConfig } from '../config.ts';
 import { type Connection, connectWith, startTelemetry } from '../connect.ts';
 import { note } from '../note.ts';

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { text } from 'node:stream/consumers';
 import { type Command, Option } from 'commander';
-import { checkFile } from '../../../core/src/input/localize.ts';
-import { OUTPUT_FORMATS, withoutFormulas } from '../../../core/src/result/formats.ts';
+import { checkFile } from '../../../core/src/formats/localize.ts';
+import { OUTPUT_FORMATS, withoutFormulas } from '../../../core/src/formats/results/formats.ts';
 import { parseScript } from '../../../core/src/sql/parse.ts';
 import { onlyReads } from '../../../core/src/sql/statement.ts';
 import { splitStatements } from '../../../core/src/sql/tokens.ts';

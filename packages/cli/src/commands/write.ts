@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
-import { hasCode } from '../../../core/src/errors.ts';
-import { INPUT_FORMATS, type InputFormat } from '../../../core/src/input/input.ts';
-import { EPOCH_UNITS } from '../../../core/src/model/reading.ts';
-import { columnsFromText, type DatasetSpec, OPTION_NAMES, optionsFromText } from '../../../core/src/model/spec.ts';
+import { hasCode } from '../../../core/src/common/errors.ts';
+import { INPUT_FORMATS, type InputFormat } from '../../../core/src/formats/input.ts';
+import { EPOCH_UNITS } from '../../../core/src/schema/reading.ts';
+import { columnsFromText, type DatasetSpec, OPTION_NAMES, optionsFromText } from '../../../core/src/schema/spec.ts';
 import { SAVE_MODES, type SaveMode } from '../../../core/src/write/options.ts';
 import { counted, duration } from '../../../explore/src/figures.ts';
 import { connect } from '../connect.ts';

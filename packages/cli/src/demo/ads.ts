@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import type { Database } from '../../../core/src/database.ts';
+import type { Database } from '../../../core/src/engine/database.ts';
 import { count, summary } from '../../../explore/src/figures.ts';
 import { formatTable } from '../table.ts';
 import { heading } from './heading.ts';

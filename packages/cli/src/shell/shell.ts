@@ -1,5 +1,5 @@
 import { type CompleterResult, createInterface } from 'node:readline';
-import { FiloError, messageOf } from '../../../core/src/errors.ts';
+import { FiloError, messageOf } from '../../../core/src/common/errors.ts';
 import { isComplete, splitStatements } from '../../../core/src/sql/tokens.ts';
 import { complete } from '../../../explore/src/complete.ts';
 import type { Connection } from '../connect.ts';

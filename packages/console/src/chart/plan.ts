@@ -1,5 +1,5 @@
 // Turns a result into the series and axes of one kind of chart. Nothing here draws.
-import type { Value } from '../../../core/src/result/result.ts';
+import type { Value } from '../../../core/src/formats/results/result.ts';
 import { isNumeric } from '../../../explore/src/figures.ts';
 import type { Answer } from '../api.ts';
 import { wholeText } from '../result/cells.ts';

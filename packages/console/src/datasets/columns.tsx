@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
+import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
 import { byteSize, count, counted } from '../../../explore/src/figures.ts';
 
 /** Rows in the memtable may replace others, so they are not simply added. */

@@ -1,11 +1,11 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
-import { messageOf } from '../../../core/src/errors.ts';
-import type { Analysis, Histogram } from '../../../core/src/inspect/analyze.ts';
-import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
-import type { Commit } from '../../../core/src/inspect/history.ts';
-import { formatDatasetName, sameName } from '../../../core/src/model/names.ts';
-import type { Value } from '../../../core/src/result/result.ts';
+import { messageOf } from '../../../core/src/common/errors.ts';
+import type { Value } from '../../../core/src/formats/results/result.ts';
+import { formatDatasetName, sameName } from '../../../core/src/schema/names.ts';
+import type { Analysis, Histogram } from '../../../core/src/table/inspect/analyze.ts';
+import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
+import type { Commit } from '../../../core/src/table/inspect/history.ts';
 import {
   bucketLabel,
   count,

@@ -1,8 +1,8 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { messageOf } from '../../../core/src/errors.ts';
-import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
-import { sameName } from '../../../core/src/model/names.ts';
+import { messageOf } from '../../../core/src/common/errors.ts';
+import { sameName } from '../../../core/src/schema/names.ts';
+import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
 import type { WriteResult } from '../../../core/src/write/options.ts';
 import { byteSize, counted } from '../../../explore/src/figures.ts';
 import { datasetPath, json } from '../api.ts';

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
-import { formatDatasetName } from '../../../core/src/model/names.ts';
+import { formatDatasetName } from '../../../core/src/schema/names.ts';
+import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
 import { Columns, sizeOf } from './columns.tsx';
 
 /** A shorter list needs no filter. */

@@ -14,8 +14,8 @@ import { bracketMatching, syntaxHighlighting } from '@codemirror/language';
 import { setDiagnostics } from '@codemirror/lint';
 import { EditorView, keymap, lineNumbers, placeholder } from '@codemirror/view';
 import { classHighlighter } from '@lezer/highlight';
-import type { Position } from '../../../core/src/errors.ts';
-import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
+import type { Position } from '../../../core/src/common/errors.ts';
+import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
 import { complete } from '../../../explore/src/complete.ts';
 
 interface Host {

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { DatasetInfo } from '../../../core/src/inspect/dataset-info.ts';
+import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
 import { sqlTable } from '../../../explore/src/names.ts';
 
 const EXAMPLE = `CREATE TABLE IF NOT EXISTS temperatures OPTIONS (row_keys 'taken', partition_keys 'city') AS

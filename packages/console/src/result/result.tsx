@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import { messageOf } from '../../../core/src/errors.ts';
+import { messageOf } from '../../../core/src/common/errors.ts';
 import { counted, summary } from '../../../explore/src/figures.ts';
 import type { Answer } from '../api.ts';
 import { CHART_KINDS, type ChartKind, chartKinds } from '../chart/choose.ts';

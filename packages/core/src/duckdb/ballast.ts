@@ -1,7 +1,7 @@
 // The binding frees a result only in a full garbage collection, and does not tell V8 what it holds. Small queries make
 // little other garbage, so dead results would pile up by the thousand. A buffer that nobody touches stands in for them:
 // V8 counts it, and the system gives it no memory.
-import { MB } from '../limits.ts';
+import { MB } from '../common/limits.ts';
 
 /** DuckDB gives each column of a batch room for 2,048 values, however few it has. */
 export const VECTOR_BYTES = 2048 * 16;

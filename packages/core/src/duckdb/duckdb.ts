@@ -9,8 +9,8 @@ import {
 } from '@duckdb/node-api';
 import { textDecoder } from '@duckdb/node-api/lib/vectors/dataAccessors.js';
 import bindings from '@duckdb/node-bindings';
-import { FiloError, hasCode, messageOf, unavailable } from '../errors.ts';
-import type { Settings } from '../settings.ts';
+import { FiloError, hasCode, messageOf, unavailable } from '../common/errors.ts';
+import type { Settings } from '../common/settings.ts';
 import { literal } from './sql-text.ts';
 
 const IDLE_CONNECTIONS = 16;

@@ -1,9 +1,9 @@
 // Computed columns over rows. `model/key-value.ts` computes the same for single values.
-import { columnById, type Definition } from '../model/definition.ts';
-import type { Key } from '../model/key.ts';
-import { CALENDAR_CYCLE_MS, MIN_LONG } from '../model/key-value.ts';
-import { doubleScalar, integerScalar, type Scalar } from '../model/scalar.ts';
-import { type ColumnType, kindOf } from '../model/types.ts';
+import { columnById, type Definition } from '../schema/definition.ts';
+import type { Key } from '../schema/key.ts';
+import { CALENDAR_CYCLE_MS, MIN_LONG } from '../schema/key-value.ts';
+import { doubleScalar, integerScalar, type Scalar } from '../schema/scalar.ts';
+import { type ColumnType, kindOf } from '../schema/types.ts';
 import { literal, stored, typedLiteral } from './sql-text.ts';
 
 // SQL's % takes the sign of the dividend.

@@ -1,6 +1,6 @@
 // Every name and value that Filo puts into SQL text goes through here.
-import { formatScalar, type Scalar } from '../model/scalar.ts';
-import { type ColumnType, sqlType } from '../model/types.ts';
+import { formatScalar, type Scalar } from '../schema/scalar.ts';
+import { type ColumnType, sqlType } from '../schema/types.ts';
 
 export const identifier = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 

@@ -1,8 +1,8 @@
 import type { Context } from '../context.ts';
-import { advanceQueries } from '../continuous/advance.ts';
-import type { DatasetLog } from '../log/dataset-log.ts';
-import { recordMemtable } from '../memtable/gauges.ts';
-import { parseDatasetName } from '../model/names.ts';
+import { advanceQueries } from '../features/continuous/advance.ts';
+import { parseDatasetName } from '../schema/names.ts';
+import type { DatasetLog } from '../table/log/dataset-log.ts';
+import { recordMemtable } from '../table/memtable/gauges.ts';
 import { planTieredMerge } from './compaction-plan.ts';
 import { flushIfDue, needsTidying, sweepLeftovers, tidy } from './due.ts';
 import { flushDueInMs } from './flush.ts';

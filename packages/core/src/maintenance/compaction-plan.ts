@@ -1,7 +1,7 @@
-import { addTo } from '../add-to.ts';
-import { type DataFile, liveRows, sum } from '../chunks/data-file.ts';
-import { type Definition, storedColumns } from '../model/definition.ts';
-import type { Settings } from '../settings.ts';
+import { addTo } from '../common/add-to.ts';
+import type { Settings } from '../common/settings.ts';
+import { type Definition, storedColumns } from '../schema/definition.ts';
+import { type DataFile, liveRows, sum } from '../table/files/data-file.ts';
 
 type FileSizes = Pick<Settings, 'fileRows' | 'fileBytes'>;
 

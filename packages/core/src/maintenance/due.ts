@@ -1,8 +1,8 @@
 // The maintenance that runs unasked, in steps that each commit, so that it can stop and go on elsewhere.
 
 import { type Context, withJob } from '../context.ts';
-import { publish, publishingIsDue } from '../iceberg/publish.ts';
-import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
+import { publish, publishingIsDue } from '../features/iceberg/publish.ts';
+import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 import { sweepUploads } from '../write/uploads.ts';
 import { compactTiers } from './compact.ts';
 import { planTieredMerge } from './compaction-plan.ts';

@@ -1,14 +1,14 @@
-import type { DataFile, Derived } from '../chunks/data-file.ts';
-import { liveScan } from '../chunks/scan.ts';
-import { storeFile } from '../chunks/write-sorted.ts';
+import { hasCode, messageOf } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import { type Context, withJob } from '../context.ts';
-import { type Derivation, engineOf, staleFiles } from '../derived/derived-file.ts';
-import { hasCode, messageOf } from '../errors.ts';
-import { limits } from '../limits.ts';
-import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
-import type { DatasetState } from '../log/dataset-state.ts';
-import { aggregateFile } from '../projections/aggregate.ts';
-import { drawFrom } from '../samples/draw.ts';
+import { aggregateFile } from '../features/projections/aggregate.ts';
+import { drawFrom } from '../features/samples/draw.ts';
+import { type Derivation, engineOf, staleFiles } from '../features/sidecar-files.ts';
+import type { DataFile, Derived } from '../table/files/data-file.ts';
+import { liveScan } from '../table/files/scan.ts';
+import { storeFile } from '../table/files/write-sorted.ts';
+import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
+import type { DatasetState } from '../table/log/dataset-state.ts';
 import { discardFiles } from '../write/discard.ts';
 
 /** Bounds the work that a cut-off refresh loses. */

@@ -1,13 +1,13 @@
-import { columnBounds, type DataFile } from '../chunks/data-file.ts';
-import { LOCATED, liveScan, scanSql } from '../chunks/scan.ts';
 import type { Job } from '../context.ts';
-import { expiredEvents, mayExpireEvents } from '../continuous/expiry.ts';
 import { scalarSql } from '../duckdb/key-sql.ts';
 import { literal, readParquet, stored } from '../duckdb/sql-text.ts';
-import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
-import { type Column, columnById } from '../model/definition.ts';
-import { DAY_MS } from '../model/scalar.ts';
-import { removeRows } from '../write/mutate.ts';
+import { expiredEvents, mayExpireEvents } from '../features/continuous/expiry.ts';
+import { type Column, columnById } from '../schema/definition.ts';
+import { DAY_MS } from '../schema/scalar.ts';
+import { columnBounds, type DataFile } from '../table/files/data-file.ts';
+import { LOCATED, liveScan, scanSql } from '../table/files/scan.ts';
+import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
+import { removeRows } from '../write/remove-rows.ts';
 
 /** The flushed files whose bounds reach below the retention period. A day expires when all of it has. */
 function expiring(

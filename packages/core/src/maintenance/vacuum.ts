@@ -1,11 +1,11 @@
+import { limits } from '../common/limits.ts';
 import type { Context } from '../context.ts';
-import { limits } from '../limits.ts';
-import type { Snapshot } from '../log/checkpoints.ts';
-import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
-import type { DatasetState } from '../log/dataset-state.ts';
-import { objectsOfChange, objectsOfContents } from '../log/named-objects.ts';
-import { collect } from '../store/column-store.ts';
-import { bornMs } from '../store/objects.ts';
+import { collect } from '../storage/column-store.ts';
+import { bornMs } from '../storage/objects.ts';
+import type { Snapshot } from '../table/log/checkpoints.ts';
+import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
+import type { DatasetState } from '../table/log/dataset-state.ts';
+import { objectsOfChange, objectsOfContents } from '../table/log/named-objects.ts';
 
 /** A write that failed leaves no trace in the log, so its objects are found only by looking. */
 const strayHuntIsDue = ({ fenceMs }: DefinedState, nowMs: number): boolean =>

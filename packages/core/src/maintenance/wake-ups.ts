@@ -2,8 +2,8 @@
 // the number of writers. One that is lost is made up for by the sweep, and one too many finds nothing to do.
 
 import type { Context } from '../context.ts';
-import type { DatasetLog } from '../log/dataset-log.ts';
-import { attached } from '../model/attachment.ts';
+import { attached } from '../schema/attachment.ts';
+import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { needsTidying } from './due.ts';
 import { flushDueInMs, isFull } from './flush.ts';
 

@@ -1,6 +1,6 @@
-import { batchOfRows, type ResultBatch, type ResultColumn, type Value } from '../result/result.ts';
+import { batchOfRows, type ResultBatch, type ResultColumn, type Value } from '../formats/results/result.ts';
 import type { WriteResult } from '../write/options.ts';
-import type { PruningStats } from './run.ts';
+import type { PruningStats } from './execute/run.ts';
 
 /** What a statement gives. Its batches may be read only while its job lasts. */
 export interface Outcome {

@@ -1,6 +1,6 @@
 // The parts that several of Filo's statements share.
 
-import { invalid, shown } from '../errors.ts';
+import { invalid, shown } from '../common/errors.ts';
 import type { Cursor } from './cursor.ts';
 import type { Query, Tolerance } from './statement.ts';
 import { isWord, tokenize } from './tokens.ts';

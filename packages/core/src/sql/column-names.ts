@@ -1,7 +1,8 @@
 // A column without an alias is named after its expression, so one that Filo rewrites needs its old name for an alias.
+
+import { present } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { identifier } from '../duckdb/sql-text.ts';
-import { present } from '../errors.ts';
 import { expressionNames } from './render.ts';
 import type { Select } from './select.ts';
 import { spansOf } from './spans.ts';

@@ -1,4 +1,4 @@
-import { type FiloError, shown } from '../errors.ts';
+import { type FiloError, shown } from '../common/errors.ts';
 import { SyntaxFault } from './faults.ts';
 import { depthChange, isWord, type Token, tokenize, tokenValue } from './tokens.ts';
 

@@ -1,7 +1,7 @@
 // Finds the place of a fault in the text that the user wrote. Filo rewrites a statement before DuckDB sees it, so
 // offsets mean nothing by then, and a place is found again by its tokens.
-import { FiloError, type Position } from '../errors.ts';
-import { foldCase } from '../model/names.ts';
+import { FiloError, type Position } from '../common/errors.ts';
+import { foldCase } from '../schema/names.ts';
 import { type Token, tokenize, tokenValue } from './tokens.ts';
 
 /** Enough to tell two places apart, and a bound on the search. */

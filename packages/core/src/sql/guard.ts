@@ -1,6 +1,6 @@
 // A query may read datasets, its own CTEs and the table functions below, and nothing else. DuckDB's settings
 // are locked as well, but they alone would still let a query read the cache.
-import { invalid, shown } from '../errors.ts';
+import { invalid, shown } from '../common/errors.ts';
 import { type Expression, sqlFold, type TableRef } from './tree.ts';
 
 const TABLE_FUNCTIONS = new Set([

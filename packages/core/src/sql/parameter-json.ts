@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { invalid } from '../errors.ts';
-import { validated } from '../validate.ts';
+import { invalid } from '../common/errors.ts';
+import { validated } from '../common/validate.ts';
 import type { Parameter } from './parameters.ts';
 
 /** Binding recurses, so a caller could otherwise overflow the stack. */

@@ -15,7 +15,7 @@ import {
   timestampValue,
   VARCHAR,
 } from '@duckdb/node-api';
-import { counted, invalid } from '../errors.ts';
+import { counted, invalid } from '../common/errors.ts';
 import { applyEdits, tokenize } from './tokens.ts';
 
 export type Parameter = string | number | bigint | boolean | null | Date | readonly Parameter[];

@@ -1,5 +1,5 @@
 // The statements for continuous queries, sample tables and projections.
-import type { AttachmentKind } from '../model/attachment.ts';
+import type { AttachmentKind } from '../schema/attachment.ts';
 import { exactQuery, inDatabase, optionList } from './clauses.ts';
 import type { Cursor } from './cursor.ts';
 import type { Statement } from './statement.ts';

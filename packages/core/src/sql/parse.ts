@@ -1,7 +1,7 @@
-import { invalid, shown } from '../errors.ts';
-import type { Alteration } from '../model/alter.ts';
-import { type ColumnSpec, type DatasetOptions, optionsFromText } from '../model/spec.ts';
-import { didYouMean } from '../nearest.ts';
+import { invalid, shown } from '../common/errors.ts';
+import { didYouMean } from '../common/nearest.ts';
+import type { Alteration } from '../schema/alter.ts';
+import { type ColumnSpec, type DatasetOptions, optionsFromText } from '../schema/spec.ts';
 import { exactQuery, inDatabase, optionList, seesQuery, tolerantQuery } from './clauses.ts';
 import { Cursor } from './cursor.ts';
 import { located, SyntaxFault } from './faults.ts';

@@ -1,7 +1,8 @@
 // DuckDB cannot show the tree of a PIVOT that takes its values from the data or from a subquery. Such a PIVOT is parsed
 // with marks for its values. The marks are taken out before it runs, and a subquery's own tree is hung on the PIVOT's.
+
+import { present } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
-import { present } from '../errors.ts';
 import { closingBracket } from './spans.ts';
 import { applyEdits, depthChange, type Edit, isWord, type Span, type Token, tokenize } from './tokens.ts';
 import { childrenOf, parseSelect, type QueryNode } from './tree.ts';

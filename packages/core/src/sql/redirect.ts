@@ -1,7 +1,8 @@
 // Edits that make a query read something else where it names a dataset.
+
+import { invalid, present, shown } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { identifier } from '../duckdb/sql-text.ts';
-import { invalid, present, shown } from '../errors.ts';
 import { aliasEdits } from './column-names.ts';
 import { aliasOf } from './scopes.ts';
 import type { Select } from './select.ts';

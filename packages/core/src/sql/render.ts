@@ -1,7 +1,8 @@
 // Writes syntax trees back to SQL. DuckDB's own text does not always mean what its tree did, so each text is parsed
 // again, and is used only if that gives the same tree.
+
+import { FiloError, present } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
-import { FiloError, present } from '../errors.ts';
 import { sameTree } from './same-tree.ts';
 import {
   constant,

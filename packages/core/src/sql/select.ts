@@ -1,6 +1,6 @@
 import type { LRUCache } from 'lru-cache';
+import { invalid } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
-import { invalid } from '../errors.ts';
 import { NeededColumns } from './needed-columns.ts';
 import { parsePivots, withoutPivotMarks, withPivotMarks } from './pivots.ts';
 import { resolveScopes, type Scopes } from './scopes.ts';

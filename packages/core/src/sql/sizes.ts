@@ -1,5 +1,5 @@
 // DuckDB's memory limit does not cover the making of one value. So a size that a query spells out is checked first.
-import { tooLarge } from '../errors.ts';
+import { tooLarge } from '../common/errors.ts';
 import { calledName } from './known.ts';
 import type { Parameter } from './parameters.ts';
 import { decimalText } from './render.ts';

@@ -1,6 +1,6 @@
-import type { Alteration } from '../model/alter.ts';
-import type { AttachmentKind } from '../model/attachment.ts';
-import type { ColumnSpec, DatasetOptions } from '../model/spec.ts';
+import type { Alteration } from '../schema/alter.ts';
+import type { AttachmentKind } from '../schema/attachment.ts';
+import type { ColumnSpec, DatasetOptions } from '../schema/spec.ts';
 
 /** Queries and expressions stay as text: DuckDB parses those. */
 export type Statement =

@@ -1,5 +1,5 @@
-import { type FiloError, invalid, tooLarge } from '../errors.ts';
-import { limits } from '../limits.ts';
+import { type FiloError, invalid, tooLarge } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 
 export interface Token {
   /** `name` is an identifier in double quotes; `symbol` is one character. */

@@ -1,7 +1,7 @@
 // The parts of DuckDB's JSON syntax tree that Filo reads.
 
+import { invalid, tooLarge } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
-import { invalid, tooLarge } from '../errors.ts';
 import { SyntaxFault } from './faults.ts';
 
 /** A number that `JSON.parse` would round or refuse, or that `JSON.stringify` would write as an integer, kept as its text. */

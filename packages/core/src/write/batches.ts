@@ -1,13 +1,13 @@
-import { type DataFile, sum } from '../chunks/data-file.ts';
-import { storeFile, writeSorted } from '../chunks/write-sorted.ts';
+import { counted, invalid } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import { counted, invalid } from '../errors.ts';
-import type { SourceTable } from '../input/input.ts';
-import type { Rejects } from '../input/rejects.ts';
-import { typedRows, withInputFaults } from '../input/typed-rows.ts';
-import type { DatasetLog } from '../log/dataset-log.ts';
-import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../model/definition.ts';
-import { foldCase } from '../model/names.ts';
+import type { SourceTable } from '../formats/input.ts';
+import type { Rejects } from '../formats/rejects.ts';
+import { typedRows, withInputFaults } from '../formats/typed-rows.ts';
+import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../schema/definition.ts';
+import { foldCase } from '../schema/names.ts';
+import { type DataFile, sum } from '../table/files/data-file.ts';
+import { storeFile, writeSorted } from '../table/files/write-sorted.ts';
+import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { discardFiles } from './discard.ts';
 import type { Progress } from './options.ts';
 

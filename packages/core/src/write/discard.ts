@@ -1,6 +1,6 @@
-import type { DataFile } from '../chunks/data-file.ts';
 import type { Job } from '../context.ts';
-import { keysOf } from '../store/objects.ts';
+import { keysOf } from '../storage/objects.ts';
+import type { DataFile } from '../table/files/data-file.ts';
 
 /** Removes objects that no commit names. If this fails, vacuum does it later. */
 export async function discard(job: Job, keys: readonly string[]): Promise<void> {

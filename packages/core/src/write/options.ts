@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import type { Destination, Reject } from '../input/input.ts';
-import type { WriteWideOptions } from '../input/read-options.ts';
-import type { Definition } from '../model/definition.ts';
-import type { NameDefaults } from '../model/names.ts';
-import { type ReadDefaults, readDefaultsOf } from '../model/reading.ts';
-import { type DatasetSpec, specSchema } from '../model/spec.ts';
+import type { Destination, Reject } from '../formats/input.ts';
+import type { WriteWideOptions } from '../formats/read-options.ts';
+import type { Definition } from '../schema/definition.ts';
+import type { NameDefaults } from '../schema/names.ts';
+import { type ReadDefaults, readDefaultsOf } from '../schema/reading.ts';
+import { type DatasetSpec, specSchema } from '../schema/spec.ts';
 
 export const SAVE_MODES = ['append', 'overwrite', 'error', 'ignore'] as const;
 

@@ -1,12 +1,12 @@
-import type { DataFile } from '../chunks/data-file.ts';
+import { hasCode, unavailable } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import { backOff } from '../common/runtime.ts';
 import type { Job } from '../context.ts';
-import { hasCode, unavailable } from '../errors.ts';
-import { limits } from '../limits.ts';
-import type { Snapshot } from '../log/checkpoints.ts';
-import type { DatasetLog } from '../log/dataset-log.ts';
-import type { DatasetState, Rewrite } from '../log/dataset-state.ts';
-import { backOff } from '../runtime.ts';
-import { keysOf } from '../store/objects.ts';
+import { keysOf } from '../storage/objects.ts';
+import type { DataFile } from '../table/files/data-file.ts';
+import type { Snapshot } from '../table/log/checkpoints.ts';
+import type { DatasetLog } from '../table/log/dataset-log.ts';
+import type { DatasetState, Rewrite } from '../table/log/dataset-state.ts';
 import { discard, discardFiles } from './discard.ts';
 
 /** A file with its skip list: equal versions hold the same live rows. */

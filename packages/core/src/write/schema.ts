@@ -1,15 +1,15 @@
 // Changes that touch no file: one log entry each.
 
+import { conflict, present } from '../common/errors.ts';
 import type { Context } from '../context.ts';
-import { conflict, present } from '../errors.ts';
-import { checkAvroFields } from '../input/avro.ts';
-import type { AsOf, DatasetLog } from '../log/dataset-log.ts';
-import { refuseIfStream } from '../log/rules.ts';
-import { type Alteration, alter } from '../model/alter.ts';
-import { define } from '../model/define.ts';
-import { type DatasetName, formatDatasetName } from '../model/names.ts';
-import type { DatasetSpec } from '../model/spec.ts';
-import { requireLake } from '../store/lake.ts';
+import { checkAvroFields } from '../formats/avro.ts';
+import { type Alteration, alter } from '../schema/alter.ts';
+import { define } from '../schema/define.ts';
+import { type DatasetName, formatDatasetName } from '../schema/names.ts';
+import type { DatasetSpec } from '../schema/spec.ts';
+import { requireLake } from '../storage/lake.ts';
+import type { AsOf, DatasetLog } from '../table/log/dataset-log.ts';
+import { refuseIfStream } from '../table/log/rules.ts';
 import { givenSpec } from './options.ts';
 import { inherit } from './target.ts';
 

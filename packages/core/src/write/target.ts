@@ -1,14 +1,14 @@
+import { conflict, invalid, shown } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import { conflict, invalid, shown } from '../errors.ts';
-import { checkFieldNames, refuseUnknownFields } from '../input/field-names.ts';
-import type { SourceTable } from '../input/input.ts';
-import { inferColumns } from '../input/values/infer.ts';
-import { addColumns, define, specOf } from '../model/define.ts';
-import { type Definition, findColumn } from '../model/definition.ts';
-import { foldCase, sameName } from '../model/names.ts';
-import { readDefaultsOf } from '../model/reading.ts';
-import type { DatasetSpec } from '../model/spec.ts';
-import { parseType } from '../model/types.ts';
+import { checkFieldNames, refuseUnknownFields } from '../formats/field-names.ts';
+import type { SourceTable } from '../formats/input.ts';
+import { inferColumns } from '../formats/values/infer.ts';
+import { addColumns, define, specOf } from '../schema/define.ts';
+import { type Definition, findColumn } from '../schema/definition.ts';
+import { foldCase, sameName } from '../schema/names.ts';
+import { readDefaultsOf } from '../schema/reading.ts';
+import type { DatasetSpec } from '../schema/spec.ts';
+import { parseType } from '../schema/types.ts';
 import { type DefiningOptions, specOfWrite } from './options.ts';
 
 function refuseContradictions(definition: Definition, { columns = [], ...options }: Partial<DatasetSpec>): void {

@@ -1,12 +1,13 @@
 // What it takes to put new runs among the flushed files: each key must stay live in one place.
-import type { DataFile } from '../chunks/data-file.ts';
-import { bitmapOf, storeSkips } from '../chunks/skip-lists.ts';
+
 import type { Job } from '../context.ts';
-import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
-import type { DatasetState, Rewrite } from '../log/dataset-state.ts';
-import { overlapping } from '../memtable/overlap.ts';
-import { deadRows } from '../memtable/replacements.ts';
-import { replacesRows } from '../model/definition.ts';
+import { replacesRows } from '../schema/definition.ts';
+import type { DataFile } from '../table/files/data-file.ts';
+import { bitmapOf, storeSkips } from '../table/files/deletion-vectors.ts';
+import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
+import type { DatasetState, Rewrite } from '../table/log/dataset-state.ts';
+import { deadRows } from '../table/memtable/key-matches.ts';
+import { overlapping } from '../table/memtable/overlap.ts';
 import { fileVersion } from './rewrite.ts';
 
 /** `files` are those of the state, in its order, with any rows that the same commit deletes already skipped. */

@@ -1,4 +1,4 @@
-import type { Database } from '../../../core/src/database.ts';
+import type { Database } from '../../../core/src/engine/database.ts';
 
 export interface Call {
   readonly db: Database;

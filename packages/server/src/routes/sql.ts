@@ -1,9 +1,9 @@
-import { invalid } from '../../../core/src/errors.ts';
-import { withoutFormulas } from '../../../core/src/result/formats.ts';
+import { invalid } from '../../../core/src/common/errors.ts';
+import { validated } from '../../../core/src/common/validate.ts';
+import { withoutFormulas } from '../../../core/src/formats/results/formats.ts';
 import { parameterFromJson } from '../../../core/src/sql/parameter-json.ts';
 import { parseScript } from '../../../core/src/sql/parse.ts';
 import { onlyReads } from '../../../core/src/sql/statement.ts';
-import { validated } from '../../../core/src/validate.ts';
 import { keyOf, refuseKey } from '../idempotency-key.ts';
 import { readJson, sqlRequestSchema } from '../requests.ts';
 import { acceptedFormat, resultResponse } from '../results.ts';

@@ -1,6 +1,6 @@
-import { READ_OPTIONS, WRITE_WIDE_KEYS } from '../../../core/src/input/read-options.ts';
-import { OPTION_NAMES } from '../../../core/src/model/spec.ts';
-import { validated } from '../../../core/src/validate.ts';
+import { validated } from '../../../core/src/common/validate.ts';
+import { READ_OPTIONS, WRITE_WIDE_KEYS } from '../../../core/src/formats/read-options.ts';
+import { OPTION_NAMES } from '../../../core/src/schema/spec.ts';
 import type { PartOptions } from '../../../core/src/write/uploads.ts';
 import { includeSchema, inputOf, nameDefaults, readJson, wholeNumber, writeOptions } from '../requests.ts';
 import { DATASET, NAMING, type Route } from './route.ts';

@@ -1,0 +1,66 @@
+import { addTo } from '../../common/add-to.ts';
+import { conflict } from '../../common/errors.ts';
+import type { Job } from '../../context.ts';
+import { rowsOf, type Value } from '../../formats/results/result.ts';
+import { columnSql } from '../../query/aggregates/portable.ts';
+import { pinKey, pinnedAt, tableSql } from '../../query/bind/pins.ts';
+import { select } from '../../query/execute/select.ts';
+import type { ContinuousQuery } from '../../schema/attachment.ts';
+import { QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
+import type { DatasetName } from '../../schema/names.ts';
+import { noSuchAttachment } from '../../table/catalog/attachments.ts';
+import type { OpenDataset } from '../../table/catalog/catalog.ts';
+import type { WindowRun } from '../../table/log/dataset-state.ts';
+import type { WindowResults } from './subscription.ts';
+import { isOfWindows, mayHoldWindows, openTarget, targetColumns } from './target.ts';
+import { mergeRuns, windowGroups } from './windows.ts';
+
+async function windowsSince({ log, head }: OpenDataset, query: ContinuousQuery, after: number): Promise<WindowRun[]> {
+  if (after > head.commit || after + 1 < head.state.floor)
+    throw conflict(`${log.label} has no commit ${after} to go on from; read the table, and subscribe again`);
+  const runs: (readonly WindowRun[])[] = [];
+  for await (const { commit, changes } of after < head.commit ? log.entriesFrom(after + 1) : []) {
+    if (commit > head.commit) break;
+    for (const change of changes)
+      if (change.kind === 'rewrite' && change.computed?.progress.id === query.id) runs.push(change.computed.windows);
+  }
+  return mergeRuns(runs.flat());
+}
+
+async function rowsByStart(
+  job: Job,
+  { log, head }: OpenDataset,
+  query: ContinuousQuery,
+  windows: readonly WindowRun[],
+): Promise<Map<Value, Value[][]>> {
+  const found = new Map<Value, Value[][]>();
+  const files = head.state.files.filter((file) => mayHoldWindows(file, query, windows));
+  if (files.length === 0) return found;
+  const pinned = new Map([
+    [pinKey(log.dataset), pinnedAt(log, { ...head, state: { ...head.state, files, memtable: [] } })],
+  ]);
+  const list = [WINDOW_MARK, ...targetColumns(head.state, query)].map(columnSql);
+  const sql = `SELECT ${list} FROM ${tableSql(log.dataset)} WHERE ${isOfWindows(query, windows, columnSql(QUERY_MARK), columnSql(WINDOW_MARK))}`;
+  for await (const batch of (await select(job, sql, { pinned, locate: true }, false)).batches)
+    for (const [start = null, ...row] of rowsOf(batch, list.length)) addTo(found, start, row);
+  return found;
+}
+
+/** The windows that were computed after a commit of the target, with the rows that they have now. */
+export async function windowResults(job: Job, name: DatasetName, after: number | undefined): Promise<WindowResults> {
+  const query = (await job.catalog.attachments.find('query', name))?.attachment;
+  if (!query) throw noSuchAttachment('query', name);
+  const target = await openTarget(job, query);
+  const { commit, state } = target.head;
+  const runs = await windowsSince(target, query, after ?? commit);
+  const rows = await rowsByStart(job, target, query, runs);
+  const windows = [...windowGroups(runs, Infinity)].flat().map((window) => {
+    const startMs = window * query.slideMs;
+    return {
+      start: new Date(startMs).toISOString(),
+      end: new Date(startMs + query.durationMs).toISOString(),
+      rows: rows.get(startMs) ?? [],
+    };
+  });
+  return { commit, columns: targetColumns(state, query).map(({ name, type }) => ({ name, type })), windows };
+}

@@ -1,0 +1,85 @@
+import pLimit, { type LimitFunction } from 'p-limit';
+import { hasCode } from '../../common/errors.ts';
+import { backgroundTimer } from '../../common/runtime.ts';
+import { detached } from '../../common/spans.ts';
+import type { Context } from '../../context.ts';
+import type { DatasetLog } from '../../table/log/dataset-log.ts';
+import { type Advanced, advanceQueries } from './advance.ts';
+
+const RETRY_MS = 10_000;
+
+interface Lane {
+  readonly turns: LimitFunction;
+  /** The earliest time for the next run that nobody asked for. */
+  restUntilMs: number;
+  next?: { readonly timer: NodeJS.Timeout; readonly isRetry: boolean };
+}
+
+/** Runs this process's continuous queries, apart from other maintenance, so that no long merge holds up a result. */
+export class QueryRunner {
+  private readonly context: Context;
+  private readonly wrote: (target: DatasetLog) => Promise<void>;
+  private readonly onError: (error: unknown) => void;
+  private readonly lanes = new Map<DatasetLog, Lane>();
+  private stopped = false;
+
+  constructor(context: Context, wrote: (target: DatasetLog) => Promise<void>, onError: (error: unknown) => void) {
+    this.context = context;
+    this.wrote = wrote;
+    this.onError = onError;
+  }
+
+  now(log: DatasetLog): Promise<Advanced> {
+    const lane = this.laneOf(log);
+    return lane.turns(async () => {
+      clearTimeout(lane.next?.timer);
+      lane.next = undefined;
+      const startedMs = performance.now();
+      const advanced = await advanceQueries(this.context, log);
+      // A long window is computed whole at each run, so runs that took all the time would starve the writes.
+      lane.restUntilMs =
+        startedMs + Math.max(this.context.settings.continuousMs, 1.5 * (performance.now() - startedMs));
+      for (const target of advanced.targets) await this.wrote(target);
+      return advanced;
+    });
+  }
+
+  soon(log: DatasetLog, isRetry = false): void {
+    const lane = this.laneOf(log);
+    if (this.stopped || (lane.next && (isRetry || !lane.next.isRetry))) return;
+    clearTimeout(lane.next?.timer);
+    const fire = (): void => {
+      const restMs = lane.turns.activeCount > 0 ? 20 : lane.restUntilMs - performance.now();
+      if (restMs > 0) lane.next = { timer: backgroundTimer(fire, restMs), isRetry };
+      else void this.runUnasked(log);
+    };
+    lane.next = { timer: backgroundTimer(fire, isRetry ? RETRY_MS : 0), isRetry };
+  }
+
+  /** Makes the runs that writes have called for, so that a short-lived process leaves none undone. */
+  async stop(): Promise<void> {
+    this.stopped = true;
+    for (const [log, { next, turns }] of this.lanes) {
+      clearTimeout(next?.timer);
+      await (next && !next.isRetry ? this.runUnasked(log) : turns(() => undefined));
+    }
+  }
+
+  private async runUnasked(log: DatasetLog): Promise<void> {
+    try {
+      const { failures } = await detached(() => this.now(log));
+      for (const { error, isNew } of failures) if (isNew) this.onError(error);
+      if (failures.length > 0) this.soon(log, true);
+    } catch (error) {
+      if (hasCode(error, 'not_found')) return void this.lanes.delete(log);
+      this.onError(error);
+      this.soon(log, true);
+    }
+  }
+
+  private laneOf(log: DatasetLog): Lane {
+    const lane = this.lanes.get(log) ?? { turns: pLimit(1), restUntilMs: 0 };
+    this.lanes.set(log, lane);
+    return lane;
+  }
+}

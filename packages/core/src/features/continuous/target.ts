@@ -1,0 +1,109 @@
+// A continuous query's rows in its target carry two hidden marks, by which the next run of a window finds them.
+
+import { conflict, notFound } from '../../common/errors.ts';
+import type { Job } from '../../context.ts';
+import { literal, stored } from '../../duckdb/sql-text.ts';
+import type { ContinuousQuery } from '../../schema/attachment.ts';
+import { type Column, QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
+import { formatDatasetName } from '../../schema/names.ts';
+import type { OpenDataset } from '../../table/catalog/catalog.ts';
+import { columnBounds, type DataFile, sum } from '../../table/files/data-file.ts';
+import { loadSkips, localSkips } from '../../table/files/deletion-vectors.ts';
+import { LOCATED, scanSql } from '../../table/files/scan.ts';
+import type { DatasetLog } from '../../table/log/dataset-log.ts';
+import type { DatasetState, QueryProgress, WindowRun } from '../../table/log/dataset-state.ts';
+import { discardFiles } from '../../write/discard.ts';
+import { commitRewrite, stillHas, untilCommitted } from '../../write/rewrite.ts';
+import { newSkipLists, rivalsChanged } from '../../write/upserts.ts';
+
+export async function openTarget({ catalog }: Job, { target }: ContinuousQuery): Promise<OpenDataset> {
+  const found = await catalog.find(target);
+  if (!found || found.head.state.definition.stream)
+    throw notFound(`its target, the ordinary table ${formatDatasetName(target)}, does not exist`);
+  return found;
+}
+
+export function targetColumns({ definition }: DatasetState, query: ContinuousQuery): Column[] {
+  const columns = query.targetColumns.flatMap((id) => definition?.columns.find((column) => column.id === id) ?? []);
+  if (columns.length === query.targetColumns.length) return columns;
+  throw conflict(
+    `its target ${formatDatasetName(query.target)} has lost a column that it fills; create the query again`,
+  );
+}
+
+export function progressOf({ progress }: DatasetState, { id, mark }: ContinuousQuery): QueryProgress {
+  const found = progress?.[mark];
+  return found?.id === id ? found : { id, rows: 0, lateEvents: 0, untimedEvents: 0 };
+}
+
+export function mayHoldWindows(file: DataFile, { slideMs }: ContinuousQuery, windows: readonly WindowRun[]): boolean {
+  const [min = null, max = null] = columnBounds(file, WINDOW_MARK.id) ?? [];
+  return (
+    min !== null && windows.some(([first, last]) => first * slideMs <= Number(max) && last * slideMs >= Number(min))
+  );
+}
+
+/** A test of a row's two marks, under these names. */
+export function isOfWindows(
+  { mark, slideMs }: ContinuousQuery,
+  windows: readonly WindowRun[],
+  query: string,
+  window: string,
+): string {
+  const runs = `unnest(CAST('${JSON.stringify(windows)}' AS BIGINT[][])) runs(run)`;
+  return `${query} = ${literal(mark)} AND ${window} IN (SELECT unnest(generate_series(run[1], run[2])) * ${slideMs} FROM ${runs})`;
+}
+
+async function withoutWindows(
+  job: Job,
+  file: DataFile,
+  query: ContinuousQuery,
+  windows: readonly WindowRun[],
+): Promise<DataFile> {
+  if (!mayHoldWindows(file, query, windows)) return file;
+  const rows = await scanSql(job, [{ file }], [QUERY_MARK, WINDOW_MARK], LOCATED);
+  const test = isOfWindows(query, windows, stored(QUERY_MARK.id), stored(WINDOW_MARK.id));
+  const dead = (await loadSkips(job, file)).add(await job.duckdb.positions(`SELECT pos FROM (${rows}) WHERE ${test}`));
+  return dead.count() === (file.skip?.rows ?? 0) ? file : { ...file, skip: localSkips(job, dead) };
+}
+
+/**
+ * Puts the files in the place of these windows' rows, and records the progress, in one commit. A run that began at an
+ * earlier progress has computed more windows than it needed to, so only one that another has overtaken gives up.
+ */
+export async function replaceWindows(
+  job: Job,
+  log: DatasetLog,
+  query: ContinuousQuery,
+  { windows, add, progress }: { windows: readonly WindowRun[]; add: readonly DataFile[]; progress: QueryProgress },
+): Promise<boolean> {
+  const isOvertaken = (state: DatasetState): boolean => progressOf(state, query).rows >= progress.rows;
+  const rows = sum(add, (file) => file.rows);
+  const computed = { mark: query.mark, progress, windows };
+  const committed = await untilCommitted(job, log, async () => {
+    const { state } = await log.current();
+    if (isOvertaken(state)) return false;
+    targetColumns(state, query);
+    const files = await Promise.all(state.files.map((file) => withoutWindows(job, file, query, windows)));
+    const skips = await newSkipLists(job, log, state, add, files);
+    const touched = state.files.filter((file, index) => file !== files[index]);
+    const known = new Set(state.files.map(({ id }) => id));
+    const unchanged = (now: DatasetState): boolean =>
+      !isOvertaken(now) &&
+      now.revision === state.revision &&
+      stillHas(now, touched) &&
+      !rivalsChanged(state, now, add) &&
+      !now.files.some((file) => !known.has(file.id) && mayHoldWindows(file, query, windows));
+    return (
+      (await commitRewrite(
+        job,
+        log,
+        state,
+        { operation: 'windows', rows, remove: [], add, skips, computed },
+        unchanged,
+      )) && true
+    );
+  });
+  if (!committed) await discardFiles(job, add);
+  return committed;
+}

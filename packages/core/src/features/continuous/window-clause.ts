@@ -1,0 +1,99 @@
+import { invalid, shown } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import type { DuckDB } from '../../duckdb/duckdb.ts';
+import type { Windowing } from '../../schema/attachment.ts';
+import { Cursor } from '../../sql/cursor.ts';
+import { Select } from '../../sql/select.ts';
+import { applyEdits, isWord, type Token, tokenize } from '../../sql/tokens.ts';
+import type { TableRef } from '../../sql/tree.ts';
+
+/** A continuous query's SELECT, less its WINDOW clauses. */
+export interface WindowedSelect extends Windowing {
+  readonly select: Select;
+  /** The tables that had one. */
+  readonly tables: readonly TableRef[];
+}
+
+const UNITS = new Map([
+  ['millisecond', 1],
+  ['second', 1000],
+  ['minute', 60_000],
+  ['hour', 3_600_000],
+]);
+
+const LONGEST_MS = 366 * 24 * 3_600_000;
+
+function length(cursor: Cursor): [string, number] {
+  const part = cursor.take('DURATION or SLIDE', 'word').toUpperCase();
+  if (part !== 'DURATION' && part !== 'SLIDE') throw invalid(`a window has no ${part}; it has DURATION and SLIDE`);
+  const count = Number(cursor.take(`a whole number above zero after ${part}`, 'number'));
+  const unit = cursor.take('a unit of time', 'word');
+  const unitMs = UNITS.get(unit.toLowerCase().replace(/s$/, ''));
+  if (!unitMs)
+    throw invalid(`a window cannot be measured in ${shown(unit)}; use MILLISECONDS, SECONDS, MINUTES or HOURS`);
+  if (!Number.isInteger(count) || count < 1 || count * unitMs > LONGEST_MS)
+    throw invalid(`${part} must be a whole number above zero, and at most a year`);
+  return [part, count * unitMs];
+}
+
+function readWindowing(text: string): Windowing {
+  const cursor = new Cursor(text);
+  const parts = cursor.bracketed(() => length(cursor));
+  const { DURATION: durationMs, SLIDE: slideMs = durationMs } = Object.fromEntries(parts);
+  if (!durationMs || !slideMs || new Map(parts).size < parts.length)
+    throw invalid('a window has one DURATION, and may have one SLIDE');
+  if (slideMs > durationMs) throw invalid('a SLIDE longer than the DURATION is not supported: it would skip events');
+  if (durationMs / slideMs > limits.windowsPerEvent)
+    throw invalid(`the DURATION may be at most ${limits.windowsPerEvent} times the SLIDE`);
+  return { durationMs, slideMs };
+}
+
+/** The table whose name, or alias, ends before the token at this index. */
+function tableBefore(select: Select, index: number): TableRef {
+  const total = tokenize(select.sql).length;
+  const found = select.scopes.datasets.find((table) => {
+    const after = index - (total - select.tokensAt(table, Infinity).length) - (table.schema_name ? 3 : 1);
+    return after === 0 || (Boolean(table.alias) && after > 0 && after <= 2);
+  });
+  if (!found || found.at_clause) throw invalid('WINDOW (…) must follow the name of a stream table');
+  return found;
+}
+
+export async function parseWindowed(duckdb: DuckDB, sql: string): Promise<WindowedSelect> {
+  const tokens = tokenize(sql);
+  // SQL's own WINDOW clause has a name before its bracket.
+  const clauses = tokens.flatMap((token, first) => {
+    const last =
+      isWord(token, 'WINDOW') && tokens[first + 1]?.text === '('
+        ? tokens.findIndex(({ text }, index) => index > first && text === ')')
+        : -1;
+    return last < 0
+      ? []
+      : [
+          {
+            first,
+            size: last + 1 - first,
+            start: token.start,
+            open: (tokens[first + 1] as Token).start,
+            end: (tokens[last] as Token).end,
+          },
+        ];
+  });
+  const [windowing, ...others] = clauses.map(({ open, end }) => readWindowing(sql.slice(open, end)));
+  if (!windowing) throw invalid('a continuous query needs a window, as in FROM stream WINDOW (DURATION 1 SECONDS)');
+  if (others.some(({ durationMs, slideMs }) => durationMs !== windowing.durationMs || slideMs !== windowing.slideMs))
+    throw invalid('windows of different lengths in one continuous query are not supported');
+  const select = await Select.parse(
+    duckdb,
+    applyEdits(
+      sql,
+      clauses.map(({ start, end }) => ({ start, end, text: ' ' })),
+    ),
+  );
+  let removed = 0;
+  const tables = clauses.map(({ first, size }) => {
+    removed += size;
+    return tableBefore(select, first + size - removed);
+  });
+  return { ...windowing, select, tables };
+}

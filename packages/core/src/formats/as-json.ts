@@ -1,0 +1,74 @@
+import { invalid, shown } from '../common/errors.ts';
+import type { Job } from '../context.ts';
+import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
+import { define } from '../schema/define.ts';
+import { type Column, findColumn } from '../schema/definition.ts';
+import type { ColumnSpec } from '../schema/spec.ts';
+import { checkFieldNames, leftOutFields } from './field-names.ts';
+import { about, type Input, type LocalInput, type SourceTable } from './input.ts';
+import { localize } from './localize.ts';
+import { inColumnOrder, openInput } from './open.ts';
+import { castSql, withInputFaults } from './typed-rows.ts';
+import { spellingsOf } from './values/convention.ts';
+
+const ROWS_AT_ONCE = 20_480;
+
+/** Selects each row as a JSON object of its values in plain form, and fails on a bad one. */
+export function objectsSql(table: SourceTable, columns: readonly Column[]): string {
+  const fields = columns.map(({ id, name }) => `${identifier(name)} := CAST(${stored(id)} AS VARCHAR)`);
+  return `SELECT to_json(struct_pack(${fields}))::VARCHAR AS line FROM (${castSql(table, columns)})`;
+}
+
+/** Checks a file, and writes it as JSON objects of text. Columns that are `given` are checked as their types. */
+async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]) {
+  const table = inColumnOrder(await openInput(job, input, { columns: given }), given.length > 0 ? given : undefined);
+  checkFieldNames(table);
+  const typed = given.length > 0 ? define('rows', { columns: given }).columns : [];
+  if (input.epochUnit && !typed.some(({ type }) => type === 'timestamp'))
+    throw invalid('a record cannot carry an epoch unit; give the timestamp columns in --columns');
+  // The dataset is not known here, and would refuse a field that it lacks.
+  const sent = table.fields.filter(
+    ({ name, isImplied, optionalFrom }) =>
+      !(isImplied || (optionalFrom && table.syntax === 'csv')) || findColumn(typed, name),
+  );
+  const spellings = spellingsOf(table);
+  const unclear = sent.find(
+    (field) => (field.compactDates || spellings[table.fields.indexOf(field)]?.kind) && !findColumn(typed, field.name),
+  );
+  if (unclear) throw invalid(about(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`));
+  const columns = sent.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
+  const path = job.lease.scratchPath();
+  const copy = () => `COPY (${objectsSql(table, columns)})
+    TO ${literal(path)} (FORMAT parquet, ROW_GROUP_SIZE ${ROWS_AT_ONCE})`;
+  return {
+    path,
+    table,
+    columns,
+    rows: columns.length > 0 ? Number(await withInputFaults(job, [table], columns, () => job.duckdb.value(copy()))) : 0,
+  };
+}
+
+/** The rows of files as lines of JSON, for a stream. Nothing is given until every file has been read through. */
+export async function* jsonLines(
+  job: Job,
+  inputs: readonly Input[],
+  given: readonly ColumnSpec[],
+  onNote: (note: string) => void,
+): AsyncIterable<string[]> {
+  const files = [];
+  for (const input of inputs)
+    for (const local of await localize(job.lease, input)) files.push(await convert(job, local, given));
+  const tables = files.map(({ table }) => table);
+  const columns = files.flatMap((file) => file.columns);
+  for (const note of [
+    ...tables.flatMap(({ notes = [] }) => notes),
+    ...leftOutFields(tables, columns, 'give it in --columns'),
+  ])
+    onNote(note);
+  for (const { path, rows } of files) {
+    for (let start = 0; start < rows; start += ROWS_AT_ONCE) {
+      const sql = `FROM ${readParquet([path])} WHERE file_row_number BETWEEN ${start} AND ${start + ROWS_AT_ONCE - 1}`;
+      yield (await job.duckdb.rows(sql)).map(([line]) => String(line));
+    }
+  }
+}

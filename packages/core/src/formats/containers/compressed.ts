@@ -1,0 +1,31 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { createGunzip } from 'node:zlib';
+import { FiloError, invalid, messageOf } from '../../common/errors.ts';
+import { about } from '../input.ts';
+import type { Allowance } from './allowance.ts';
+
+export type Compression = 'gzip' | 'zstd';
+
+/** Blames the input for a decoder's failure, but not for the disk's. */
+export function asDamage(error: unknown, name: string | undefined, what: string): unknown {
+  const isOurs = error instanceof FiloError || (error instanceof Error && 'syscall' in error);
+  return isOurs ? error : invalid(about(name, `${what}: ${messageOf(error)}`));
+}
+
+export async function decompress(
+  compression: Compression,
+  { path, name }: { path: string; name: string | undefined },
+  target: string,
+  allowance: Allowance,
+): Promise<void> {
+  const metered = (chunks: AsyncIterable<Uint8Array>) => allowance.metered(chunks);
+  const zstd = compression === 'zstd' ? await import('./zstd.ts') : undefined;
+  const [from, to] = [createReadStream(path), createWriteStream(target)];
+  try {
+    if (zstd) await pipeline(from, zstd.unzstdStream, metered, to);
+    else await pipeline(from, createGunzip({ chunkSize: 256 * 1024 }), metered, to);
+  } catch (error) {
+    throw asDamage(error, name, `the ${compression} data is broken`);
+  }
+}

@@ -1,0 +1,73 @@
+// A zip file's entries, as streams. Their names are only ever labels: nothing is written under them.
+import { isUtf8 } from 'node:buffer';
+import { crc32 } from 'node:zlib';
+import yauzl, { type Entry, type ZipFile } from 'yauzl';
+import { invalid, shown } from '../../common/errors.ts';
+import { about } from '../input.ts';
+import type { Allowance } from './allowance.ts';
+import { asDamage } from './compressed.ts';
+
+export interface ZipEntry {
+  readonly path: string;
+  readonly bytes: number;
+  read(): AsyncIterable<Uint8Array>;
+}
+
+const BROKEN = 'the zip file is broken';
+const [STORED, DEFLATE] = [0, 8];
+const OTHER_METHODS: Record<number, string> = { 9: 'Deflate64', 12: 'bzip2', 14: 'LZMA', 93: 'zstd', 95: 'xz' };
+const UTF8_FLAG = 0x800;
+
+/** macOS writes names as UTF-8 without saying so. */
+function pathOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: Entry): string {
+  const flags = generalPurposeBitFlag | (isUtf8(fileNameRaw) ? UTF8_FLAG : 0);
+  return yauzl.getFileNameLowLevel(flags, fileNameRaw, extraFields, false);
+}
+
+async function* contentOf(zip: ZipFile, entry: Entry, name: string | undefined): AsyncIterable<Uint8Array> {
+  const [label, method] = [shown(pathOf(entry)), entry.compressionMethod];
+  if (entry.isEncrypted()) throw invalid(about(name, `${label} is encrypted; unpack it first`));
+  if (method !== STORED && method !== DEFLATE) {
+    const how = OTHER_METHODS[method] ?? `method ${method}`;
+    throw invalid(
+      about(name, `${label} is compressed with ${how}, which Filo does not read in a zip; unpack it first`),
+    );
+  }
+  try {
+    let checksum = 0;
+    for await (const chunk of (await zip.openReadStreamPromise(entry)) as AsyncIterable<Buffer>) {
+      checksum = crc32(chunk, checksum);
+      yield chunk;
+    }
+    if (checksum !== entry.crc32) throw new Error(`${label} fails its checksum`);
+  } catch (error) {
+    throw asDamage(error, name, BROKEN);
+  }
+}
+
+/** The entries can be read until `work` ends. */
+export async function withZip<T>(
+  { path, name }: { path: string; name: string | undefined },
+  allowance: Allowance,
+  work: (entries: readonly ZipEntry[]) => Promise<T>,
+): Promise<T> {
+  const broken = (error: unknown): never => {
+    throw asDamage(error, name, BROKEN);
+  };
+  const zip = await yauzl.openPromise(path, { autoClose: false, decodeStrings: false }).catch(broken);
+  try {
+    allowance.spendFiles(zip.entryCount);
+    const entries: ZipEntry[] = [];
+    try {
+      for await (const entry of zip.eachEntry()) {
+        const read = () => allowance.metered(contentOf(zip, entry, name));
+        if (!pathOf(entry).endsWith('/')) entries.push({ path: pathOf(entry), bytes: entry.uncompressedSize, read });
+      }
+    } catch (error) {
+      broken(error);
+    }
+    return await work(entries);
+  } finally {
+    zip.close();
+  }
+}

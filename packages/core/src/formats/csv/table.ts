@@ -1,0 +1,146 @@
+// Opens a CSV file: its layout is worked out from its start, every line is scanned, and DuckDB reads the rows.
+import { statSync } from 'node:fs';
+import { counted, hasCode } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import type { Job } from '../../context.ts';
+import { literal } from '../../duckdb/sql-text.ts';
+import { checkColumnCount } from '../../schema/define.ts';
+import { about, type Field, type LocalInput, type Reject, type SourceTable } from '../input.ts';
+import { withTidying } from '../read-faults.ts';
+import type { ReadOptions } from '../read-options.ts';
+import { looksLocal, surveySpellings, withoutNullMarks } from '../values/spelling.ts';
+import { refusal } from './faults.ts';
+import { layoutOf } from './layout.ts';
+import type { Syntax } from './records.ts';
+import { type Finding, Scan } from './scan.ts';
+import { totalsRows, unitsRow } from './suspects.ts';
+
+const COMPACT_DATE = /^[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/;
+const MOST_WARNINGS = 5;
+
+function selectRows(scan: Scan, { nulls }: LocalInput, isParallel: boolean): string {
+  const { delimiter, lineEnd, headings } = scan.layout;
+  const columns = headings.map((_, index) => `f${index}`);
+  // DuckDB allocates by these, so a small file should not pay for the largest row.
+  const longest = Math.min(Math.max(limits.rowBytes, scan.longestBytes), statSync(scan.path).size + 1024);
+  return `SELECT ${columns.map((column) => withoutNullMarks(column, nulls))} FROM read_csv(${literal(scan.path)},
+    header = ${scan.hasHeader}, delim = ${literal(delimiter)}, new_line = '${JSON.stringify(lineEnd).slice(1, -1)}',
+    auto_detect = false, hive_partitioning = false, compression = 'none', parallel = ${isParallel},
+    quote = '"', escape = '"', max_line_size = ${longest}, buffer_size = ${2 * longest},
+    allow_quoted_nulls = false, columns = {${columns.map((name) => `${name}: 'VARCHAR'`).join(', ')}})`;
+}
+
+class CsvTable implements SourceTable {
+  readonly syntax = 'csv';
+  readonly name: string | undefined;
+  readonly fields: readonly Field[];
+  readonly bytes: number;
+  readonly rows: number;
+  readonly isPositional: boolean;
+  readonly notes: string[];
+  readonly options: ReadOptions;
+  sql: string;
+  private readonly job: Job;
+  private readonly input: LocalInput;
+  private readonly scan: Scan;
+
+  constructor(job: Job, input: LocalInput, scan: Scan) {
+    const { layout, emptyRows } = scan;
+    this.job = job;
+    this.input = input;
+    this.scan = scan;
+    this.name = input.name;
+    this.bytes = input.bytes;
+    this.rows = scan.rows;
+    this.isPositional = !layout.header;
+    this.options = { ...input, delimiter: layout.delimiter };
+    this.sql = selectRows(scan, input, true);
+    this.notes = [...layout.notes];
+    if (layout.escapedBy === '\\') this.note('a backslash before a quote or a backslash is taken for an escape');
+    if (emptyRows > 0)
+      this.note(`left out ${counted(emptyRows, 'row')} with no values; --keep-empty-rows stores such rows`);
+    const leftOut = new Set(scan.faults.map(({ line }) => line));
+    const rows = layout.sample.filter(({ line }) => !leftOut.has(line));
+    this.fields = layout.headings.map((heading, index) => {
+      const sample = rows
+        .map(({ cells }) => cells[index]?.trim() ?? '')
+        .filter((value) => value && !input.nulls?.includes(value));
+      const compactDates = sample.filter((value) => COMPACT_DATE.test(value)).length > sample.length / 2;
+      return { ...heading, type: 'VARCHAR', sample, compactDates };
+    });
+  }
+
+  note(text: string): void {
+    this.notes.push(about(this.name, text));
+  }
+
+  /** DuckDB's threads guess where a row starts, and quoted line ends can mislead them. */
+  async tidy(): Promise<boolean> {
+    const before = this.sql;
+    this.sql = selectRows(this.scan, this.input, false);
+    return this.sql !== before;
+  }
+
+  async locate(row: number): Promise<string> {
+    return `line ${await this.scan.lineOf(row)}`;
+  }
+
+  async diagnose(error: unknown): Promise<string> {
+    return `this is not readable CSV: ${this.job.duckdb.explain(error).message.split('\n')[0]}`;
+  }
+}
+
+/** Quotes are doubled, unless that leaves faults at a backslash and taking it for the escape leaves fewer. */
+async function bestScan(by: (escapedBy: Syntax['escapedBy']) => Promise<Scan>): Promise<Scan> {
+  const byBackslash = () => by('\\').catch((error) => (hasCode(error, 'invalid') ? undefined : Promise.reject(error)));
+  const doubled = await by('"').catch(async (error) => {
+    const other = hasCode(error, 'invalid') && /after a backslash/.test(error.message) && (await byBackslash());
+    return other || Promise.reject(error);
+  });
+  if (doubled.layout.escapedBy === '\\' || !doubled.faults.some(({ text }) => text.includes('\\"'))) return doubled;
+  const other = await byBackslash();
+  // A scan that stopped at its first fault is better the further it got.
+  return other && (other.faults.length - doubled.faults.length || doubled.rows - other.rows) < 0 ? other : doubled;
+}
+
+export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject) => void): Promise<SourceTable> {
+  const skipsBadRows = reject !== undefined;
+  const scratchPath = () => job.lease.scratchPath();
+  let scan = await bestScan(async (escapedBy) => {
+    const layout = await layoutOf(input, escapedBy);
+    checkColumnCount(layout.headings.length);
+    const suspects = skipsBadRows ? unitsRow(layout, input.nulls) : new Map();
+    return Scan.of(input, layout, { skipsBadRows, suspects }, scratchPath);
+  });
+  const { layout } = scan;
+  const passFaults = (): void => {
+    for (const { line, reason, text } of scan.faults) {
+      if (!reject) throw refusal(input, line, reason, text);
+      reject({ file: input.name, place: `line ${line}`, reason, text });
+    }
+  };
+  if (!scan.isComplete) passFaults();
+
+  let table = new CsvTable(job, input, scan);
+  const { totals, unproven } = await withTidying(job, table, () => totalsRows(job, scan, table.sql));
+  const suspects = new Map([...unitsRow(layout, input.nulls), ...totals]);
+  if (skipsBadRows && totals.size > 0) {
+    scan = await Scan.of(input, layout, { skipsBadRows, suspects }, scratchPath);
+    table = new CsvTable(job, input, scan);
+  }
+  passFaults();
+  const kept: Pick<Finding, 'line' | 'reason'>[] = skipsBadRows
+    ? []
+    : [...scan.suspects, ...[...suspects].map(([line, reason]) => ({ line, reason }))];
+  for (const { line, reason } of kept.sort((a, b) => a.line - b.line).slice(-MOST_WARNINGS))
+    table.note(`line ${line}: ${reason}, and was stored as data; --rejects (skip_bad_rows) leaves out such rows`);
+  for (const line of unproven)
+    table.note(
+      `line ${line}: it may be a row of totals, but is more than the sum of the others, so it is stored even with --rejects (skip_bad_rows); delete the line if it is one`,
+    );
+
+  const isLocal = table.fields.some(({ sample }) => sample?.some((cell) => looksLocal(cell)));
+  // Files with semicolons come from where 1.234 is over a thousand, which no cast would notice.
+  if (isLocal || layout.delimiter === ';' || input.decimal || input.dateFormat) await surveySpellings(job, table);
+  return table;
+}

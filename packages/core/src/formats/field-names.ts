@@ -1,0 +1,55 @@
+import { invalid, shown } from '../common/errors.ts';
+import { checkColumnCount } from '../schema/define.ts';
+import { type Column, nearColumn } from '../schema/definition.ts';
+import { foldCase, repeated } from '../schema/names.ts';
+import { about, type SourceTable } from './input.ts';
+
+export function checkFieldNames({ name, fields, syntax }: SourceTable): void {
+  checkColumnCount(fields.length);
+  const [where, fix] =
+    syntax === 'csv'
+      ? ['line 1: ', '; to name the columns yourself, give --columns with --no-header and --skip-lines']
+      : ['', ''];
+  const unnamed = fields.findIndex((field) => field.name === '');
+  if (unnamed >= 0) throw invalid(about(name, `${where}column ${unnamed + 1} has no name${fix}`));
+  const twice = repeated(fields.map((field) => field.name));
+  if (twice !== undefined) throw invalid(about(name, `${where}column ${shown(twice)} is given twice${fix}`));
+}
+
+export async function refuseUnknownFields(table: SourceTable, columns: readonly Column[]): Promise<void> {
+  const known = new Set(columns.map(({ name }) => foldCase(name)));
+  const unknown = table.fields.find(({ name, optionalFrom }) => !optionalFrom && !known.has(foldCase(name)));
+  if (!unknown) return;
+  const where = table.syntax === 'csv' ? 'line 1: ' : '';
+  const fault = unknownColumn(unknown.name, columns);
+  throw invalid(
+    about(
+      table.name,
+      `${where}${fault}${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it${table.syntax === 'csv' ? ', or --no-header if no line names the columns' : ''}`,
+    ),
+  );
+}
+
+/** One note for each optional field that no column takes, however many files have it. */
+export function leftOutFields(
+  tables: readonly SourceTable[],
+  columns: readonly Column[],
+  remedy = 'add a column of that name',
+): string[] {
+  const seen = new Set(columns.map(({ name }) => foldCase(name)));
+  const notes: string[] = [];
+  for (const table of tables) {
+    for (const { name, optionalFrom } of table.fields) {
+      if (!optionalFrom || seen.has(foldCase(name))) continue;
+      seen.add(foldCase(name));
+      const note = `left out ${shown(name)}, which comes from ${optionalFrom}; to keep it, ${remedy}`;
+      notes.push(about(table.name, note));
+    }
+  }
+  return notes;
+}
+
+export function unknownColumn(name: string, columns: readonly Pick<Column, 'name'>[], value?: string): string {
+  const names = shown(columns.map((column) => column.name).join(', '));
+  return `unknown column ${shown(name)}${value === undefined ? '' : ` (value ${shown(value)})`}; the columns are ${names}${nearColumn(columns, name)}`;
+}

@@ -1,0 +1,132 @@
+// The one way in for every file. It is brought into the work folder, and its containers are opened layer by layer.
+import { constants, createReadStream, createWriteStream, writeFileSync } from 'node:fs';
+import { access, copyFile, link, open, realpath, stat } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import { hasCode, invalid, notFound, shown, tooLarge } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import { validated } from '../common/validate.ts';
+import type { Lease } from '../storage/operation.ts';
+import { Allowance } from './containers/allowance.ts';
+import { decompress } from './containers/compressed.ts';
+import type { ZipEntry } from './containers/zip.ts';
+import { binaryKind, HEAD_BYTES, mayBeOldArrow, textFormat } from './detect.ts';
+import { asUtf8, encodingOf } from './encodings.ts';
+import { dataFiles } from './folders/members.ts';
+import { about, INPUT_FORMATS, type Input, type InputFormat, type LocalInput } from './input.ts';
+import { type ReadOptions, readOptionsSchema } from './read-options.ts';
+
+export async function readHead(path: string, length: number): Promise<Buffer> {
+  const file = await open(path);
+  try {
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, 0);
+    return buffer.subarray(0, bytesRead);
+  } finally {
+    await file.close();
+  }
+}
+
+/** Refuses a path that cannot be read. Returns whether it is a plain file, and not a pipe or the like. */
+export async function checkFile(path: string): Promise<boolean> {
+  try {
+    await access(path, constants.R_OK);
+  } catch (error) {
+    throw hasCode(error, 'EACCES')
+      ? invalid(`there is no permission to read ${path}`)
+      : notFound(`there is no file ${path}`);
+  }
+  const info = await stat(path);
+  if (info.isDirectory()) throw invalid(`${path} is a folder, not a file`);
+  return info.isFile();
+}
+
+/** DuckDB may read only the work folder, so the file is linked or copied there. */
+async function bringIn(source: string, path: string): Promise<void> {
+  if (!(await checkFile(source))) return pipeline(createReadStream(source), createWriteStream(path));
+  await link(await realpath(source), path).catch(() => copyFile(source, path, constants.COPYFILE_FICLONE));
+}
+
+const atMost = (maxBytes: number) =>
+  async function* (chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncIterable<Uint8Array> {
+    let bytes = 0;
+    for await (const chunk of chunks) {
+      bytes += chunk.length;
+      if (bytes > maxBytes)
+        throw tooLarge(`the rows take more than ${maxBytes} bytes, the setting requestBytes; send them in parts`);
+      yield chunk;
+    }
+  };
+
+export async function spool(lease: Lease, source: Input['source'], maxBytes = Infinity): Promise<string> {
+  const path = lease.scratchPath();
+  if (typeof source === 'string') await bringIn(source, path);
+  else if (source instanceof Uint8Array && source.length <= maxBytes) writeFileSync(path, source);
+  else await pipeline(atMost(maxBytes)(source instanceof Uint8Array ? [source] : source), createWriteStream(path));
+  return path;
+}
+
+/** A file in the work folder that may yet be a container. */
+interface Layer extends ReadOptions {
+  readonly path: string;
+  readonly name: string | undefined;
+  readonly format: InputFormat | undefined;
+  readonly allowance: Allowance;
+}
+
+const sized = async (file: Omit<LocalInput, 'bytes'>): Promise<LocalInput> => ({
+  ...file,
+  bytes: (await stat(file.path)).size,
+});
+
+async function asText(lease: Lease, file: Layer, head: Buffer): Promise<LocalInput> {
+  const encoding = encodingOf(head, file.encoding);
+  const path = encoding ? await spool(lease, asUtf8(file.path, encoding)) : file.path;
+  const told = textFormat((encoding ? await readHead(path, HEAD_BYTES) : head).toString(), file);
+  if (told.format === 'xlsx') throw invalid(about(file.name, 'this is not an .xlsx workbook, nor text with rows'));
+  const delimiter = file.delimiter === '\\t' ? '\t' : (file.delimiter ?? told.delimiter);
+  if (delimiter !== undefined && !/^[^"\r\n\0]$/.test(delimiter))
+    throw invalid(`the delimiter must be one character, not ${shown(delimiter)}`);
+  return sized({ ...file, path, format: told.format, delimiter });
+}
+
+async function fromZip(lease: Lease, zip: Layer, entries: readonly ZipEntry[], depth: number): Promise<LocalInput[]> {
+  const has = (path: string): boolean => entries.some((entry) => entry.path === path);
+  if (has('mimetype') && has('content.xml'))
+    throw invalid(about(zip.name, 'this is an OpenDocument (.ods) file, which Filo does not read; save it as .xlsx'));
+  if (has('[Content_Types].xml') || has('xl/workbook.xml'))
+    return [await (await import('./xlsx/sheet-as-csv.ts')).sheetAsCsv(lease, zip, entries)];
+  const { files, notes } = dataFiles(zip.name, entries);
+  const inputs: LocalInput[] = [];
+  for (const entry of files) {
+    const name = zip.name === undefined ? entry.path : `${zip.name}/${entry.path}`;
+    inputs.push(...(await unpack(lease, { ...zip, name, path: await spool(lease, entry.read()) }, depth + 1)));
+  }
+  return inputs.map((input, index) => (index > 0 ? input : { ...input, notes: [...notes, ...(input.notes ?? [])] }));
+}
+
+async function unpack(lease: Lease, file: Layer, depth: number): Promise<LocalInput[]> {
+  const head = await readHead(file.path, HEAD_BYTES);
+  const kind = binaryKind(head, file.name) ?? (mayBeOldArrow(head, file) ? 'arrow' : undefined);
+  if (kind === undefined) return [await asText(lease, file, head)];
+  if (kind === 'parquet' || kind === 'arrow') return [await sized({ ...file, format: kind })];
+  if (depth >= limits.containerDepth)
+    throw tooLarge(about(file.name, `containers may be nested at most ${limits.containerDepth} deep`));
+  if (kind === 'zip') {
+    const { withZip } = await import('./containers/zip.ts');
+    return withZip(file, file.allowance, (entries) => fromZip(lease, file, entries, depth));
+  }
+  const path = lease.scratchPath();
+  await decompress(kind, file, path, file.allowance);
+  return unpack(lease, { ...file, path }, depth + 1);
+}
+
+/** Makes an input plain local files of known formats: one, unless it is a zip. */
+export async function localize(lease: Lease, input: Input): Promise<LocalInput[]> {
+  const { source, format, maxBytes } = input;
+  const name = input.name ?? (typeof source === 'string' ? source : undefined);
+  if (format !== undefined && !INPUT_FORMATS.includes(format)) {
+    throw invalid(`there is no input format ${shown(format)}; use ${INPUT_FORMATS.join(', ')}`);
+  }
+  const options = validated(readOptionsSchema, input, 'options');
+  const path = await spool(lease, source, maxBytes);
+  return unpack(lease, { ...options, path, name, format, allowance: new Allowance(maxBytes) }, 0);
+}

@@ -1,0 +1,75 @@
+// Casts take only values that can mean one thing. When they refuse one that the rest of its input might explain, that is
+// surveyed, and the casts run again. So a plain input is read once, and a plainly bad value costs no survey.
+
+import { invalid } from '../common/errors.ts';
+import type { Job } from '../context.ts';
+import type { Column } from '../schema/definition.ts';
+import { type BadValue, Checks, columnsOf } from './checks.ts';
+import { about, type SourceTable } from './input.ts';
+import { familyOf } from './values/convention.ts';
+import { mayBeEpoch, type RowFault, surveyEpochs } from './values/epochs.ts';
+import { looksDecorated, looksLocal, surveySpellings } from './values/spelling.ts';
+
+type Refused = Omit<BadValue, 'row'>;
+
+/** Surveys the table's fields of these indexes that go into timestamps. Returns the parts that would be misread. */
+export async function misreadEpochs(
+  job: Job,
+  table: SourceTable,
+  columns: readonly Column[],
+  indexes: Iterable<number>,
+) {
+  const filled = columnsOf(table, columns);
+  const misread: RowFault[] = [];
+  for (const index of indexes) {
+    const field = table.fields[index];
+    if (!field || field.digits || filled[index]?.type !== 'timestamp') continue;
+    const { faults, warning } = await surveyEpochs(job, table, index, field);
+    if (warning) field.note = `${await table.locate(warning.row)}, ${warning.fault}`;
+    for (const fault of faults) misread.push(fault);
+  }
+  return misread;
+}
+
+export const epochFields = (refused: readonly Refused[]): Set<number> =>
+  new Set(refused.filter(({ value }) => mayBeEpoch(value)).map(({ index }) => index));
+
+/** Runs the surveys that these values call for. Returns whether the casts have changed. */
+export async function reconsider(
+  job: Job,
+  table: SourceTable,
+  columns: readonly Column[],
+  refused: readonly Refused[],
+) {
+  const families = columnsOf(table, columns).map((column) => familyOf(column?.type ?? 'string'));
+  const isLocal = ({ index, value }: Refused): boolean =>
+    families[index] === 'number'
+      ? looksLocal(value) || looksDecorated(value)
+      : families[index] === 'date' && looksLocal(value);
+  const casts = (): string => new Checks(table, columns).strictSql('');
+  const before = casts();
+  if (refused.some(isLocal)) {
+    // A column of words says nothing of how numbers are written.
+    const wanted = [...table.fields.entries()].filter(
+      ([index, { sample = [] }]) => families[index] !== 'other' || sample.every((value) => /\d/.test(value)),
+    );
+    await surveySpellings(
+      job,
+      table,
+      wanted.map(([index]) => index),
+    );
+  }
+  const [misread] = await misreadEpochs(job, table, columns, epochFields(refused));
+  if (misread) throw invalid(about(table.name, `${await table.locate(misread.row)}, ${misread.fault}`));
+  return casts() !== before;
+}
+
+/** Amounts in the first rows would fail at once. */
+export async function surveyAmounts(job: Job, table: SourceTable, columns: readonly Column[]): Promise<void> {
+  const filled = columnsOf(table, columns);
+  const amounts = table.fields.flatMap(({ sample = [] }, index) => {
+    const value = familyOf(filled[index]?.type ?? 'string') === 'number' ? sample.find(looksDecorated) : undefined;
+    return value === undefined ? [] : [{ index, value }];
+  });
+  if (amounts.length > 0) await reconsider(job, table, columns, amounts);
+}

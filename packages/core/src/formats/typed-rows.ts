@@ -1,0 +1,219 @@
+// Turns inputs into rows of a dataset's types. A bad row fails the write with its place, or is set aside in the same pass.
+import { rmSync, statSync } from 'node:fs';
+import { counted, FiloError, hasCode, invalid } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import type { Job } from '../context.ts';
+import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../duckdb/sql-text.ts';
+import type { Column } from '../schema/definition.ts';
+import type { UnsortedRows } from '../table/files/write-sorted.ts';
+import { type BadValue, Checks, columnsOf, LARGE_ROW } from './checks.ts';
+import { about, hasGuesses, type Reject, type SourceTable } from './input.ts';
+import { rowTooLarge } from './lines.ts';
+import { readFault } from './read-faults.ts';
+import { epochFields, misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
+import { DAY, INSTANT } from './values/cast.ts';
+import type { RowFault } from './values/epochs.ts';
+
+/** Larger inputs are checked into a file first: numbering rows as they stream by would leave one thread to parse. */
+const DIRECT_BYTES = 4 * 1024 * 1024;
+/** Typed values need no parsing. */
+const DIRECT_TYPED_BYTES = 64 * 1024 * 1024;
+const DIRECT_ROWS = 200_000;
+/** DuckDB holds buffers for every scan in a query, so a folder of thousands of files would use up its memory. */
+const INPUTS_AT_ONCE = 64;
+
+/** Inference would choose these types even beside a day that there is not, as long as it has their form. */
+const FORMS: Record<string, RegExp> = {
+  date: new RegExp(`^${DAY}$`),
+  timestamp: new RegExp(`^(?:${DAY}|${INSTANT})$`),
+};
+
+/** One input's good rows. */
+interface Checked {
+  sql(firstArrival: number): string;
+  /** With those that were set aside. */
+  readonly read: number;
+  readonly rows: number;
+  readonly bytes: number;
+}
+
+export const castSql = (table: SourceTable, columns: readonly Column[]): string =>
+  new Checks(table, columns).strictSql(table.sql);
+
+async function badValuesIn(job: Job, marked: string, limit?: number): Promise<(BadValue & { text: string })[]> {
+  const found = await job.duckdb.rows(
+    `SELECT position, bad, bad_value, bad_row FROM (${marked}) WHERE bad IS NOT NULL LIMIT ${limit ?? 'ALL'}`,
+  );
+  return found.map(([position, index, value, text]) => ({
+    row: Number(position) + 1,
+    index: Number(index),
+    value: String(value),
+    text: String(text),
+  }));
+}
+
+function findBadValues(job: Job, table: SourceTable, checks: Checks, limit?: number) {
+  const numbered = table.numberedSql ?? `SELECT *, row_number() OVER () - 1 AS position FROM (${table.sql})`;
+  return badValuesIn(job, checks.markedSql(numbered, 'position'), limit);
+}
+
+/** The rows that hold a value not of its column's type, or that would be misread, in order, each with its first fault. */
+export async function badRows(job: Job, table: SourceTable, columns: readonly Column[]): Promise<RowFault[]> {
+  let misread: RowFault[] = [];
+  for (;;) {
+    const checks = new Checks(table, columns);
+    const bad = await findBadValues(job, table, checks);
+    const before = checks.strictSql('');
+    misread = [...misread, ...(await misreadEpochs(job, table, columns, epochFields(bad)))];
+    if (new Checks(table, columns).strictSql('') !== before) continue;
+    return [...misread, ...bad.map((value) => ({ row: value.row, fault: checks.describe(value) }))].sort(
+      (a, b) => a.row - b.row,
+    );
+  }
+}
+
+/** The error that a table's first bad row gives. It is `again` if the table can now be read in a better way. */
+async function firstFault(
+  job: Job,
+  table: SourceTable,
+  columns: readonly Column[],
+): Promise<Error | 'again' | undefined> {
+  try {
+    const [bad] = await findBadValues(job, table, new Checks(table, columns), 1);
+    if (bad && (await reconsider(job, table, columns, [bad]))) return 'again';
+    if (bad)
+      return invalid(about(table.name, `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`));
+    // That search need not read every column, and the damage may be in another.
+    await job.duckdb.rows(`SELECT max(hash(COLUMNS(*))) FROM (${table.sql})`);
+    return undefined;
+  } catch (error) {
+    if (error instanceof FiloError) return error;
+    return (await table.tidy?.()) ? 'again' : readFault(job, table, error);
+  }
+}
+
+/** Runs work that reads these inputs. If it fails on them, the error gives the line, the column and the value. */
+export async function withInputFaults<T>(
+  job: Job,
+  tables: readonly SourceTable[],
+  columns: readonly Column[],
+  work: () => Promise<T>,
+): Promise<T> {
+  for (const table of tables) await surveyAmounts(job, table, columns);
+  for (;;) {
+    try {
+      return await work();
+    } catch (error) {
+      const explained = job.duckdb.explain(error);
+      if (error instanceof FiloError || hasGuesses(tables) || hasCode(explained, 'too_large')) throw explained;
+      if (explained.message === LARGE_ROW)
+        throw rowTooLarge(tables.length === 1 ? tables[0]?.name : undefined, 'one of the rows');
+      // All the tables are looked into before the next try, or each of many files would cost one.
+      let isHopeful = false;
+      for (const table of tables) {
+        const fault = await firstFault(job, table, columns);
+        if (fault instanceof Error) throw fault;
+        isHopeful ||= fault === 'again';
+      }
+      if (!isHopeful) throw explained;
+    }
+  }
+}
+
+async function intoFile(job: Job, sql: string): Promise<{ path: string; read: number; bytes: number }> {
+  const path = job.lease.scratchPath();
+  const read = Number(await job.duckdb.value(writeScratch(sql, path, FAST_TO_WRITE)));
+  return { path, read, bytes: statSync(path).size };
+}
+
+async function allOrNothing(job: Job, table: SourceTable, columns: readonly Column[]): Promise<Checked> {
+  const checks = new Checks(table, columns);
+  const { numberedSql, bytes } = table;
+  const directBytes = table.syntax === 'typed' ? DIRECT_TYPED_BYTES : DIRECT_BYTES;
+  if (!numberedSql && (bytes > directBytes || (table.rows ?? 0) > DIRECT_ROWS)) {
+    const { path, read, bytes } = await intoFile(job, checks.strictSql(table.sql));
+    const sql = (first: number) => `SELECT *, ${first} + file_row_number AS arrival FROM ${readParquet([path])}`;
+    return { sql, read, rows: read, bytes };
+  }
+  const known = table.syntax === 'csv' ? undefined : table.rows;
+  const read = known ?? Number(await job.duckdb.value(`SELECT count(*) FROM (${table.sql})`));
+  const sql = (first: number) =>
+    numberedSql
+      ? checks.strictSql(numberedSql, `${first} + position AS arrival`)
+      : `SELECT *, ${first - 1} + row_number() OVER () AS arrival FROM (${checks.strictSql(table.sql)})`;
+  return { sql, read, rows: read, bytes };
+}
+
+async function withoutBadRows(
+  job: Job,
+  table: SourceTable,
+  columns: readonly Column[],
+  reject: (row: Reject) => void,
+): Promise<Checked> {
+  const checks = new Checks(table, columns);
+  // Typed values are checked faster than they are copied.
+  const numbered = table.syntax === 'typed' && table.rows !== undefined ? table.numberedSql : undefined;
+  const file = numbered ? undefined : await intoFile(job, checks.markedSql(table.sql));
+  const marked = file
+    ? `SELECT *, file_row_number AS position FROM ${readParquet([file.path])}`
+    : checks.markedSql(numbered ?? '', 'position');
+  const bad = await badValuesIn(job, marked, limits.rejectedRows + 1);
+  const filled = columnsOf(table, columns);
+  const belies = ({ index, value }: BadValue) =>
+    table.fields[index]?.isKey || !FORMS[filled[index]?.type ?? '']?.test(value);
+  if (bad.some((value) => table.fields[value.index]?.isGuessed && belies(value)))
+    throw invalid('a guessed type does not hold every row');
+  if (bad.length > 0 && (await reconsider(job, table, columns, bad))) {
+    if (file) rmSync(file.path);
+    return withoutBadRows(job, table, columns, reject);
+  }
+  const explained = new Checks(table, columns);
+  for (const value of bad)
+    reject({
+      file: table.name,
+      place: await table.locate(value.row),
+      reason: explained.describe(value),
+      text: value.text,
+    });
+  const read = file?.read ?? table.rows ?? 0;
+  const sql = (first: number) =>
+    `SELECT ${columns.map(({ id }) => stored(id))}, ${first} + position AS arrival FROM (${marked})${bad.length > 0 ? ' WHERE bad IS NULL' : ''}`;
+  return { sql, read, rows: read - bad.length, bytes: file?.bytes ?? table.bytes };
+}
+
+async function united(job: Job, selects: readonly string[]): Promise<string> {
+  if (selects.length <= INPUTS_AT_ONCE) return unionAll(selects);
+  const paths: string[] = [];
+  for (let start = 0; start < selects.length; start += INPUTS_AT_ONCE) {
+    const path = job.lease.scratchPath();
+    await job.duckdb.rows(writeScratch(unionAll(selects.slice(start, start + INPUTS_AT_ONCE)), path, FAST_TO_WRITE));
+    paths.push(path);
+  }
+  return `SELECT * FROM ${readParquet(paths)}`;
+}
+
+/** The inputs' rows, cast to the columns and numbered in order of arrival. With `reject`, bad rows go there. */
+export async function typedRows(
+  job: Job,
+  tables: readonly SourceTable[],
+  columns: readonly Column[],
+  reject?: (row: Reject) => void,
+): Promise<UnsortedRows> {
+  const selects: string[] = [];
+  let [read, rows, bytes] = [0, 0, 0];
+  for (const table of tables) {
+    const checked = await (reject ? withoutBadRows(job, table, columns, reject) : allOrNothing(job, table, columns));
+    if (checked.read !== (table.rows ?? checked.read))
+      throw invalid(
+        about(
+          table.name,
+          `it holds ${counted(table.rows ?? 0, 'row')}, but ${checked.read} could be read; nothing was stored`,
+        ),
+      );
+    selects.push(checked.sql(read + 1));
+    read += checked.read;
+    rows += checked.rows;
+    bytes += checked.bytes;
+  }
+  return { sql: await united(job, selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
+}

@@ -1,0 +1,52 @@
+// Two kinds of scan cost several times what their rows should: one that leaves out dead rows, and one of a part of a
+// file, whose neighbours in the row group are decoded with it. Rows that are scanned that way again and again get a
+// local copy, once the scans have cost about as much as making it does.
+import { statSync } from 'node:fs';
+import { limits } from '../../common/limits.ts';
+import type { Job } from '../../context.ts';
+import { writeScratch } from '../../duckdb/sql-text.ts';
+import type { Column } from '../../schema/definition.ts';
+import type { RowRange } from '../../table/files/data-file.ts';
+import { type Scan, scannedRows, scanSql } from '../../table/files/scan.ts';
+
+const SCANS_PER_COPY = 3;
+
+/** Small groups let a filter pass over most of a partition, but each adds to the footer that every query parses. */
+const groupRows = (rows: number): number => Math.min(limits.rowGroupRows, Math.max(8192, Math.ceil(rows / 64)));
+
+/** How some rows of one file have been read. */
+export interface Usage {
+  /** Since the last copy was made. */
+  scans: number;
+  readonly wanted: Map<number, Column>;
+  copied: readonly Column[];
+}
+
+const rangesId = (ranges: readonly RowRange[] = []): string => ranges.map(({ start, end }) => `${start}-${end}`).join();
+
+const copyKey = (id: string, columns: readonly Column[]): string => `copy ${id} ${columns.map((column) => column.id)}`;
+
+/** The scan itself, or one that gives the same rows from a copy. Positions in a copy are not the file's. */
+export async function preferCopy(job: Job, scan: Scan, columns: readonly Column[]): Promise<Scan> {
+  const { file, ranges, dead } = scan;
+  const rows = scannedRows(scan);
+  const isSlow = dead || rows <= file.rows / 2;
+  if (!isSlow || file.rows < limits.copiedFileRows) return scan;
+  const id = `${file.id} ${dead?.id} ${rangesId(ranges)}`;
+  const usage: Usage = job.usage.get(id) ?? { scans: 0, wanted: new Map(), copied: [] };
+  job.usage.set(id, usage);
+  const covered = columns.every((column) => usage.copied.some((copied) => copied.id === column.id));
+  if (!covered || !job.cache.has(copyKey(id, usage.copied))) {
+    for (const column of columns) usage.wanted.set(column.id, column);
+    if (++usage.scans < SCANS_PER_COPY) return scan;
+    [usage.copied, usage.scans] = [[...usage.wanted.values()], 0];
+  }
+  const { copied } = usage;
+  const { path } = await job.cache.use(job.lease, copyKey(id, copied), async (target) => {
+    await job.duckdb.rows(
+      writeScratch(await scanSql(job, [scan], copied), target, `ROW_GROUP_SIZE ${groupRows(rows)}`),
+    );
+    return { value: undefined, bytes: statSync(target).size };
+  });
+  return { file: { ...file, rows, columns: copied.map((column) => column.id) }, localPath: path };
+}

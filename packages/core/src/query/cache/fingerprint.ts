@@ -1,0 +1,43 @@
+// Only a query that comes again is worth keeping anything for, so one-off queries pay nothing and push nothing out.
+
+import { isKnownNode } from '../../sql/known.ts';
+import { parameterToJson } from '../../sql/parameter-json.ts';
+import type { Select } from '../../sql/select.ts';
+import { childrenOf, type Expression } from '../../sql/tree.ts';
+import type { Plan } from '../plan.ts';
+import type { QueryOptions } from '../prepare.ts';
+
+const CLOCK_WORD = /^(current_(date|time|timestamp)|local(time|timestamp))$/i;
+
+const stable = new WeakMap<Select, boolean>();
+
+const hasSample = (node: object): boolean => 'sample' in node || childrenOf(node).some(hasSample);
+
+/** Whether the same rows always give the same answer. */
+function isStable(select: Select): boolean {
+  const isSteady = (node: Expression): boolean =>
+    isKnownNode(node) && !CLOCK_WORD.test(node.column_names?.join() ?? '');
+  if (!stable.has(select)) stable.set(select, select.expressions.every(isSteady) && !hasSample(select.root));
+  return stable.get(select) === true;
+}
+
+/** What identifies a query, whatever the commit. Undefined if none of its work may be reused. */
+export function questionOf(sql: string, options: QueryOptions): string | undefined {
+  const { cache, columnsOnly, pinned, split, locate, database, version, params = [] } = options;
+  if (cache === false || columnsOnly || pinned || split || locate) return undefined;
+  try {
+    return `${JSON.stringify([database, version])} ${parameterToJson(params, 'params')} ${sql}`;
+  } catch {
+    // Binding names the parameter that is at fault, if the query uses it.
+    return undefined;
+  }
+}
+
+/** Whether the question has been asked before, and the same rows would give the same answer. */
+export function isRepeat(plan: Plan, question: string): boolean {
+  const { session, relations } = plan;
+  if (relations.length === 0 || relations.some(({ log }) => !log)) return false;
+  if (session.job.asked.get(question)) return isStable(plan.select);
+  session.job.asked.set(question, true);
+  return false;
+}

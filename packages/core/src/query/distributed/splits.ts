@@ -1,0 +1,93 @@
+// Pure: splits the rows that a query must read among workers.
+
+import { addTo } from '../../common/add-to.ts';
+import type { Settings } from '../../common/settings.ts';
+import { type Chunkset, coveringRanges, type DataFile, sum } from '../../table/files/data-file.ts';
+import { RANGES_PER_FILE } from '../../table/files/scan.ts';
+import type { Contents } from '../../table/log/dataset-state.ts';
+import { groupBatches } from '../../table/memtable/runs.ts';
+import type { Matching } from '../prune/partition-search.ts';
+import type { Share } from './task.ts';
+
+/** Rows that stay together. Without chunksets, it is a whole group of small batches. */
+interface Piece {
+  readonly id: string;
+  readonly chunksets?: Chunkset[];
+  readonly bytes: number;
+}
+
+/** A file's matching chunksets by the row group that they start in, which is what a worker has to fetch. */
+function piecesOfFile(file: DataFile, keeps: Matching, columns: ReadonlySet<number>): Piece[] {
+  const kept = keeps(file);
+  if (kept.length === 0) return [];
+  const pieces: Piece[] = [];
+  let [next, end] = [0, 0];
+  const bytesPerRow =
+    sum(file.rowGroups, ({ extents }) =>
+      sum(
+        extents.filter((_, at) => columns.has(file.columns[at] as number)),
+        ([, length]) => length,
+      ),
+    ) / file.rows;
+  for (const { rows } of file.rowGroups) {
+    end += rows;
+    const chunksets: Chunkset[] = [];
+    for (let chunkset = kept[next]; chunkset && chunkset.start < end; chunkset = kept[++next]) chunksets.push(chunkset);
+    // A column that compresses to nothing still takes time to scan.
+    const bytes = sum(chunksets, (chunkset) => chunkset.rows) * (bytesPerRow + 1 / 8);
+    if (chunksets.length > 0) pieces.push({ id: file.id, chunksets, bytes });
+  }
+  return pieces;
+}
+
+function piecesOf(contents: Contents, keeps: Matching, columns: ReadonlySet<number>): Piece[] {
+  return [...contents.files.map((file) => [file]), ...groupBatches(contents)].flatMap((group) => {
+    const pieces = group.flatMap((file) => piecesOfFile(file, keeps, columns));
+    const whole = { id: group[0]?.id ?? '', bytes: sum(pieces, ({ bytes }) => bytes) };
+    return group.length > 1 && pieces.length > 0 ? [whole] : pieces;
+  });
+}
+
+function byChunkset(piece: Piece): Piece[] {
+  const rows = sum(piece.chunksets ?? [], (chunkset) => chunkset.rows);
+  return (
+    piece.chunksets?.map((chunkset) => ({
+      ...piece,
+      chunksets: [chunkset],
+      bytes: (piece.bytes * chunkset.rows) / rows,
+    })) ?? [piece]
+  );
+}
+
+function shareOf(pieces: readonly Piece[]): Share {
+  const byFile = new Map<string, Piece[]>();
+  for (const piece of pieces) addTo(byFile, piece.id, piece);
+  return Object.fromEntries(
+    [...byFile].map(([id, own]) => {
+      const chunksets = own.flatMap((piece) => piece.chunksets ?? []);
+      return [id, chunksets.length > 0 ? coveringRanges(chunksets, RANGES_PER_FILE) : 'all'];
+    }),
+  );
+}
+
+/** Runs of neighbouring partitions, of about equal bytes. None if the work is too small to send away. */
+export function planShares(
+  contents: Contents,
+  keeps: Matching,
+  columns: ReadonlySet<number>,
+  { workers, workerBytes, workerMaxBytes }: Pick<Settings, 'workers' | 'workerBytes' | 'workerMaxBytes'>,
+): Share[] {
+  let pieces = piecesOf(contents, keeps, columns);
+  const total = sum(pieces, ({ bytes }) => bytes);
+  if (total <= workerBytes) return [];
+  const count = Math.max(Math.min(workers, Math.ceil(total / workerBytes)), Math.ceil(total / workerMaxBytes));
+  if (pieces.length < count) pieces = pieces.flatMap(byChunkset);
+  const shares = new Map<number, Piece[]>();
+  let before = 0;
+  for (const piece of pieces) {
+    const index = Math.floor(((before + piece.bytes / 2) / total) * count);
+    addTo(shares, index, piece);
+    before += piece.bytes;
+  }
+  return [...shares.values()].map(shareOf);
+}

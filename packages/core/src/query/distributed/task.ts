@@ -1,0 +1,21 @@
+import type { DatasetName } from '../../schema/names.ts';
+import type { RowRange } from '../../table/files/data-file.ts';
+
+/** A worker's rows: ranges by file id. A group of small batches goes whole, under the id of its first. */
+export type Share = Readonly<Record<string, readonly RowRange[] | 'all'>>;
+
+/** One query over part of one dataset, at the commit that the coordinator pinned. It travels as JSON. */
+export interface Task {
+  readonly dataset: DatasetName;
+  readonly commit: number;
+  readonly entryId: string;
+  readonly sql: string;
+  /** As `parameterToJson` writes them. */
+  readonly params: string;
+  readonly share: Share;
+}
+
+export interface WorkerPool {
+  /** Has a task run, and puts the Parquet file that it gives at `path`. Throws `unavailable` if a retry may help. */
+  run(task: Task, path: string, signal: AbortSignal): Promise<{ bytesFetched: number }>;
+}

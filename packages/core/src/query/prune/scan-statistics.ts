@@ -1,0 +1,69 @@
+import { type DataFile, partitionId, partitionsOf, sum } from '../../table/files/data-file.ts';
+import type { DefinedState } from '../../table/log/dataset-log.ts';
+import type { Contents } from '../../table/log/dataset-state.ts';
+import type { PrunedRelation } from '../plan.ts';
+import { matching } from './partition-search.ts';
+import { type Evidence, matchesAll, type Predicate } from './prune.ts';
+
+export interface Tally {
+  readonly partitions: number;
+  readonly chunksets: number;
+}
+
+/** A set of partitions that shares most of its members with one file. */
+interface Partitions {
+  readonly shared: ReadonlyMap<string, unknown>;
+  readonly others: ReadonlySet<string>;
+}
+
+function idsOutside({ shared, others }: Partitions, files: readonly DataFile[]): Set<string> {
+  const ids = new Set<string>();
+  for (const file of files)
+    for (const id of partitionsOf(file).keys()) if (!shared.has(id) && !others.has(id)) ids.add(id);
+  return ids;
+}
+
+// A write keeps the list of files, so the next query counts only the memtable's partitions again.
+const flushed = new WeakMap<readonly DataFile[], Partitions>();
+const totals = new WeakMap<Contents, Tally>();
+
+function flushedPartitions(files: readonly DataFile[]): Partitions {
+  const [largest, ...rest] = files.toSorted((a, b) => b.chunksets.length - a.chunksets.length);
+  const shared = largest ? partitionsOf(largest) : new Map();
+  return { shared, others: idsOutside({ shared, others: new Set() }, rest) };
+}
+
+export function tallyAll(contents: Contents): Tally {
+  const known = totals.get(contents);
+  if (known) return known;
+  const { files, memtable } = contents;
+  const base = flushed.get(files) ?? flushedPartitions(files);
+  const total = {
+    partitions: base.shared.size + base.others.size + idsOutside(base, memtable).size,
+    chunksets: sum([...files, ...memtable], (file) => file.chunksets.length),
+  };
+  flushed.set(files, base);
+  totals.set(contents, total);
+  return total;
+}
+
+export function tallyMatching(state: DefinedState, predicate: Predicate, evidence?: Evidence): Tally {
+  if (matchesAll(predicate)) return tallyAll(state);
+  const chunksets = [...state.files, ...state.memtable].flatMap(matching(state.definition, predicate, evidence));
+  const all = tallyAll(state);
+  return chunksets.length === all.chunksets
+    ? all
+    : { partitions: new Set(chunksets.map(partitionId)).size, chunksets: chunksets.length };
+}
+
+const ofRelations = new WeakMap<PrunedRelation, { total: Tally; read: Tally }>();
+
+export function talliesOf(relation: PrunedRelation): { total: Tally; read: Tally } {
+  const { snapshot, predicate } = relation;
+  const tallies = ofRelations.get(relation) ?? {
+    total: tallyAll(snapshot.state),
+    read: tallyMatching(snapshot.state, predicate),
+  };
+  ofRelations.set(relation, tallies);
+  return tallies;
+}

@@ -1,0 +1,62 @@
+import { conflict, invalid, shown } from '../common/errors.ts';
+import { addColumns, checkColumnName, define, specOf } from './define.ts';
+import { type Column, columnsOfKeys, type Definition, findColumn, nearColumn, primaryKey } from './definition.ts';
+
+export type Alteration =
+  | { readonly action: 'add'; readonly column: string; readonly type: string; readonly lenient: boolean }
+  | { readonly action: 'drop'; readonly column: string; readonly lenient: boolean }
+  | { readonly action: 'rename'; readonly column: string; readonly to: string }
+  | { readonly action: 'retype'; readonly column: string; readonly type: string };
+
+export function requireColumn(definition: Definition, name: string): Column {
+  const column = findColumn(definition.columns, name);
+  if (column) return column;
+  const names = definition.columns.map((each) => each.name).join(', ');
+  throw invalid(
+    `${definition.name} has no column ${shown(name)}; its columns are ${shown(names)}${nearColumn(definition.columns, name)}`,
+  );
+}
+
+/** Why a column's values decide which row is which, if they do. */
+export function keyRole(definition: Definition, { id }: Column): string | undefined {
+  if (columnsOfKeys(definition, primaryKey(definition)).some((column) => column.id === id)) return 'part of the key';
+  return definition.sequenceColumn === id ? 'the sequence column' : undefined;
+}
+
+function dropColumn(definition: Definition, column: Column): Definition {
+  const role = keyRole(definition, column) ?? (definition.timeColumn === column.id ? 'the time column' : undefined);
+  if (role) throw invalid(`cannot drop ${shown(column.name)}: it is ${role}`);
+  if (definition.columns.length === 1) throw invalid(`cannot drop ${shown(column.name)}: it is the only column`);
+  return { ...definition, columns: definition.columns.filter((each) => each !== column) };
+}
+
+function renameColumn(definition: Definition, column: Column, name: string): Definition {
+  checkColumnName(name);
+  if ((findColumn(definition.columns, name) ?? column) !== column)
+    throw conflict(`column ${shown(name)} already exists`);
+  return { ...definition, columns: definition.columns.map((each) => (each === column ? { ...each, name } : each)) };
+}
+
+/** The altered definition; the same object where IF [NOT] EXISTS leaves nothing to do. */
+export function alter(definition: Definition, change: Alteration, hasRows: boolean): Definition {
+  const exists = findColumn(definition.columns, change.column) !== undefined;
+  switch (change.action) {
+    case 'add':
+      if (exists && !change.lenient) throw conflict(`column ${shown(change.column)} already exists`);
+      return exists ? definition : addColumns(definition, [{ name: change.column, type: change.type }]);
+    case 'drop':
+      return !exists && change.lenient ? definition : dropColumn(definition, requireColumn(definition, change.column));
+    case 'rename':
+      return renameColumn(definition, requireColumn(definition, change.column), change.to);
+    case 'retype': {
+      const { id } = requireColumn(definition, change.column);
+      if (hasRows)
+        throw conflict('a column can change its type only in a version that holds no rows; use a new version');
+      const columns = definition.columns.map((each) => ({
+        name: each.name,
+        type: each.id === id ? change.type : each.type,
+      }));
+      return define(definition.name, { ...specOf(definition), columns }, definition.nextColumnId);
+    }
+  }
+}

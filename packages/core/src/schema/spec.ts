@@ -1,0 +1,114 @@
+import { z } from 'zod';
+import { invalid, shown } from '../common/errors.ts';
+import { splitKeyList, unquoted } from './key.ts';
+import { type EpochUnit, epochUnitSchema, jsonRootSchema, type ReadDefaults } from './reading.ts';
+
+export interface ColumnSpec {
+  name: string;
+  /** `int`, `long`, `double`, `string`, `bool`, `timestamp`, `date`, `decimal(p,s)`, or a SQL spelling of one. */
+  type: string;
+}
+
+export interface DatasetOptions extends ReadDefaults {
+  /** Columns or computed columns that group rows for pruning. Default: one partition. */
+  partitionKeys?: readonly string[];
+  /** Orders rows ahead of the row key, and is part of their identity. */
+  segmentKey?: string;
+  /** Identity and order inside a partition. Without any, the dataset keeps duplicates. */
+  rowKeys?: readonly string[];
+  /** Of two rows with one key, the one with the higher value here wins. */
+  sequenceColumn?: string;
+  /** The most rows in one chunkset. */
+  chunkSize?: number;
+  /** Skips replacement, for data known to be unique. */
+  bulkWriteMode?: boolean;
+  /** How long earlier commits stay readable, as in `12h`. Default `7d`. */
+  history?: string;
+  /** Maintenance drops rows older than this by `timeColumn`. */
+  retention?: string;
+  /** Default: the first timestamp column. */
+  timeColumn?: string;
+  /** Publishes it as an Iceberg table at each flush. */
+  publish?: boolean;
+  /** Makes it a stream table: append-only, with no history and a short retention. */
+  stream?: boolean;
+  /** The name of a declared stream, whose messages are written to this dataset. */
+  source?: string;
+  /** Of the source's messages: `json` (the default), `csv` or `avro`. */
+  format?: string;
+  /** The schema that Avro messages were written with, as JSON text. */
+  avroSchema?: string;
+  /** `confluent` or `none`. Default: whichever fits each message. */
+  avroPrefix?: string;
+}
+
+export interface DatasetSpec extends DatasetOptions {
+  columns: readonly ColumnSpec[];
+}
+
+export const specSchema = z.strictObject({
+  columns: z.array(z.strictObject({ name: z.string(), type: z.string() })),
+  partitionKeys: z.array(z.string()).optional(),
+  segmentKey: z.string().optional(),
+  rowKeys: z.array(z.string()).optional(),
+  sequenceColumn: z.string().optional(),
+  chunkSize: z.number().optional(),
+  bulkWriteMode: z.boolean().optional(),
+  history: z.string().optional(),
+  retention: z.string().optional(),
+  timeColumn: z.string().optional(),
+  publish: z.boolean().optional(),
+  stream: z.boolean().optional(),
+  source: z.string().optional(),
+  format: z.string().optional(),
+  avroSchema: z.string().optional(),
+  avroPrefix: z.string().optional(),
+  epochUnit: epochUnitSchema.optional(),
+  jsonRoot: jsonRootSchema.optional(),
+}) satisfies z.ZodType<DatasetSpec>;
+
+export function parseBoolean(option: string, text: string): boolean {
+  if (!/^(true|false|1|0)$/i.test(text)) throw invalid(`${option} must be true or false, not ${shown(text)}`);
+  return /^(true|1)$/i.test(text);
+}
+
+const TEXT_OPTIONS = new Map<string, (text: string) => DatasetOptions>([
+  ['partition_keys', (text) => ({ partitionKeys: splitKeyList(text) })],
+  ['segment_key', (segmentKey) => ({ segmentKey })],
+  ['row_keys', (text) => ({ rowKeys: splitKeyList(text) })],
+  ['sequence_column', (sequenceColumn) => ({ sequenceColumn })],
+  ['chunk_size', (text) => ({ chunkSize: /^\d+$/.test(text) ? Number(text) : -1 })],
+  ['bulk_write_mode', (text) => ({ bulkWriteMode: parseBoolean('bulk_write_mode', text) })],
+  ['history', (history) => ({ history })],
+  ['retention', (retention) => ({ retention })],
+  ['time_column', (timeColumn) => ({ timeColumn })],
+  ['publish', (text) => ({ publish: parseBoolean('publish', text) })],
+  ['source', (source) => ({ source })],
+  ['format', (format) => ({ format })],
+  ['avro_schema', (avroSchema) => ({ avroSchema })],
+  ['avro_prefix', (avroPrefix) => ({ avroPrefix })],
+  ['epoch_unit', (text) => ({ epochUnit: text.toLowerCase() as EpochUnit })],
+  ['json_root', (jsonRoot) => ({ jsonRoot })],
+]);
+
+export const OPTION_NAMES: readonly string[] = [...TEXT_OPTIONS.keys()];
+
+/** Reads options as SQL, flags and URLs give them: `row_keys` with the text `a,b`. */
+export function optionsFromText(pairs: Iterable<readonly [name: string, text: string]>): DatasetOptions {
+  const options: DatasetOptions = {};
+  for (const [name, text] of pairs) {
+    const read = TEXT_OPTIONS.get(name.toLowerCase());
+    if (!read) throw invalid(`there is no option ${shown(name)}; use ${OPTION_NAMES.join(', ')}`);
+    Object.assign(options, read(text));
+  }
+  return options;
+}
+
+/** Reads `id:int,price:decimal(10,2)`. Double quotes protect a name that holds a comma. */
+export function columnsFromText(text: string): ColumnSpec[] {
+  return (text.match(/(?:"[^"]*"|\([^()]*\)|[^,])+/g) ?? []).map((item) => {
+    const [, name, type] = /^\s*(.+?)\s*:([^:]+)$/s.exec(item) ?? [];
+    if (name === undefined || type === undefined) throw invalid(`bad column ${shown(item)}: write name:type`);
+    return { name: unquoted(name), type: type.trim() };
+  });
+}

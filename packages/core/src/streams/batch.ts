@@ -1,0 +1,105 @@
+// Reads many messages as one table, so that they cost one write, and tells which of them is at fault.
+
+import { hasCode, invalid, messageOf } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import type { Job } from '../context.ts';
+import type { Destination, SourceTable } from '../formats/input.ts';
+import { type Fault, JsonReader, type Place, type Root } from '../formats/json/reader.ts';
+import { JsonRows } from '../formats/json/rows.ts';
+import { refuse, sinkOf } from '../formats/json/table.ts';
+import { inMemory } from '../formats/json/window.ts';
+import { badRows } from '../formats/typed-rows.ts';
+import { checkColumnCount } from '../schema/define.ts';
+import type { Definition } from '../schema/definition.ts';
+import type { Message } from './message.ts';
+
+/** A message for one dataset. `json` throws if it cannot be read. */
+export interface Parcel {
+  readonly message: Message;
+  /** Its local forms have been normalized. */
+  readonly isPlain?: boolean;
+  json(definition: Definition): { readonly text: Uint8Array; readonly root?: Root };
+}
+
+export interface Batch {
+  readonly parcels: readonly Parcel[];
+  /** How many rows there are up to the end of each parcel. */
+  readonly ends: readonly number[];
+  readonly table: SourceTable;
+}
+
+export type Reasons = Map<Message, string>;
+
+export const isBadInput = (error: unknown): boolean => hasCode(error, 'invalid', 'too_large');
+
+function readInto(rows: JsonRows, parcel: Parcel, definition: Definition): void {
+  const { text, root } = parcel.json(definition);
+  const keysBefore = rows.scanner.columnCount;
+  let count = 0;
+  let first: Fault | undefined;
+  // A limit says more of a message than its first unknown column, so reading goes on after that.
+  const take = (place: Place): undefined => {
+    if (++count > limits.messageRows) throw invalid(`a message may hold at most ${limits.messageRows} rows`);
+    checkColumnCount(rows.scanner.columnCount - keysBefore);
+    const reason = first ? undefined : rows.take(place);
+    if (reason !== undefined) first = { place, reason, text: '' };
+  };
+  for (const _ of new JsonReader(inMemory(text), { ...sinkOf(rows), take }, root).read());
+  if (first) refuse(first);
+}
+
+/** Why a parcel cannot be read, if it cannot. Its rows up to the fault stay in `rows`. */
+function tryRead(rows: JsonRows, parcel: Parcel, definition: Definition): string | undefined {
+  try {
+    readInto(rows, parcel, definition);
+    return undefined;
+  } catch (error) {
+    // Deep Avro overflows the stack.
+    if (!isBadInput(error) && !(error instanceof RangeError)) throw error;
+    return messageOf(error);
+  }
+}
+
+/** The parcels that can be read, and why the others cannot. */
+export function readBatch(
+  job: Job,
+  definition: Definition,
+  given: readonly Parcel[],
+  unreadable: Reasons = new Map(),
+): { batch: Batch; unreadable: Reasons } {
+  const into: Destination = { columns: definition.columns, isClosed: true };
+  const rows = new JsonRows(job.lease.scratchPath(), into, false);
+  const [parcels, ends]: [Parcel[], number[]] = [[], []];
+  let isSpoiled = false;
+  for (const parcel of given) {
+    const before = rows.count;
+    const reason = tryRead(rows, parcel, definition);
+    if (reason === undefined) {
+      parcels.push(parcel);
+      ends.push(rows.count);
+    } else unreadable.set(parcel.message, reason);
+    isSpoiled ||= reason !== undefined && rows.count > before;
+  }
+  if (isSpoiled) return readBatch(job, definition, parcels, unreadable);
+  const table = rows.table(job, undefined, { epochUnit: definition.epochUnit });
+  const parts = [...new Set([0, ...ends.slice(0, -1)])].map((before) => before + 1);
+  return { batch: { parcels, ends, table: { ...table, parts } }, unreadable };
+}
+
+/** A write notes what its surveys found on the fields, so each gets its own. */
+export const tableOf = ({ table }: Batch): SourceTable => ({
+  ...table,
+  fields: table.fields.map((field) => ({ ...field })),
+});
+
+/** The first bad value of each parcel that has one, found in one pass however many there are. */
+export async function badValues(job: Job, { columns }: Definition, { parcels, ends, table }: Batch): Promise<Reasons> {
+  const reasons: Reasons = new Map();
+  let index = 0;
+  for (const { row, fault } of await badRows(job, table, columns)) {
+    while (row > (ends[index] as number)) index++;
+    const { message } = parcels[index] as Parcel;
+    if (!reasons.has(message)) reasons.set(message, `row ${row - (ends[index - 1] ?? 0)}, ${fault}`);
+  }
+  return reasons;
+}

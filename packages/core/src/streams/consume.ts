@@ -1,0 +1,95 @@
+import { addTo } from '../common/add-to.ts';
+import { counted, hasCode, messageOf } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import { traced } from '../common/spans.ts';
+import type { Job } from '../context.ts';
+import type { DatasetLog } from '../table/log/dataset-log.ts';
+import type { Ingested } from '../write/ingest.ts';
+import type { Parcel } from './batch.ts';
+import { buriedFrom, bury } from './dead-letter-store.ts';
+import { type Delivery, deliver } from './deliver.ts';
+import { compareOffsets, type Message, type Offset, type Refusal } from './message.ts';
+import { Router } from './router.ts';
+
+export interface Consumed {
+  rows: number;
+  deadLetters: number;
+  /** After a passing fault: every message from this one on must be delivered again. */
+  retry?: { readonly from: Offset; readonly error: unknown };
+}
+
+/** Routes messages from the front of the queue, as many as fit in memory once unzipped. */
+async function sortOut(job: Job, queue: Message[], isBuried: (message: Message, dataset?: string) => boolean) {
+  const router = new Router(job);
+  const parcels = new Map<DatasetLog, Parcel[]>();
+  const refusals: Refusal[] = [];
+  let [taken, characters] = [0, 0];
+  for (; taken < queue.length && characters < limits.messageBytes; taken++) {
+    const message = queue[taken] as Message;
+    if (isBuried(message, message.dataset)) continue;
+    try {
+      const { logs, parcel, weight } = await router.route(message);
+      characters += weight;
+      for (const log of logs.filter(({ label }) => !isBuried(message, label))) {
+        addTo(parcels, log, parcel);
+      }
+    } catch (error) {
+      if (!hasCode(error, 'invalid', 'not_found') && !(error instanceof RangeError)) throw error;
+      refusals.push({ message, dataset: message.dataset, reason: messageOf(error) });
+    }
+  }
+  queue.splice(0, taken);
+  return { parcels, refusals };
+}
+
+/**
+ * Stores one shard's messages exactly once: each ends in its datasets or among the dead letters, however often it
+ * comes. A shard's messages must first be delivered in order, since a dataset remembers only its last offset.
+ */
+export async function consume(
+  job: Job,
+  shard: string,
+  messages: readonly Message[],
+  afterWrite: (result: Ingested) => Promise<void>,
+): Promise<Consumed> {
+  const result: Consumed = { rows: 0, deadLetters: 0 };
+  const delivery: Delivery = {
+    job,
+    shard,
+    async refuse(refusals) {
+      await bury(job, shard, refusals);
+      result.deadLetters += refusals.length;
+      if (!refusals[0]) return;
+      const { dataset, reason } = refusals[0];
+      job.observer.record('dead_letters', refusals.length);
+      job.observer.log('warn', `${counted(refusals.length, 'message')} went to the dead letters`, {
+        shard,
+        dataset,
+        reason,
+      });
+    },
+    wrote(written) {
+      result.rows += written.rows;
+      return afterWrite(written);
+    },
+  };
+  const failFrom = (message: Message | undefined) => (error: unknown) => {
+    const from = message?.offset as Offset;
+    if (!result.retry || compareOffsets(from, result.retry.from) < 0) result.retry = { from, error };
+  };
+  const step = async (queue: Message[], first: Message): Promise<void> => {
+    const { parcels, refusals } = await sortOut(
+      job,
+      queue,
+      await buriedFrom(job, shard, first.offset, first.origin ? undefined : first.log),
+    );
+    await delivery.refuse(refusals);
+    // One dataset's fault must not hold back the others.
+    await Promise.all([...parcels].map(([log, own]) => deliver(delivery, log, own).catch(failFrom(own[0]?.message))));
+  };
+  const queue = messages.toSorted((a, b) => compareOffsets(a.offset, b.offset));
+  return traced('consume', { shard, messages: messages.length }, async () => {
+    for (let [first] = queue; first && !result.retry; [first] = queue) await step(queue, first).catch(failFrom(first));
+    return result;
+  });
+}

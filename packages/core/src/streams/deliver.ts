@@ -1,0 +1,59 @@
+import { hasCode, unavailable } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import type { Job } from '../context.ts';
+import type { DatasetLog } from '../table/log/dataset-log.ts';
+import { type Ingested, ingest } from '../write/ingest.ts';
+import { badValues, isBadInput, type Parcel, readBatch, tableOf } from './batch.ts';
+import { normalizeLocalForms } from './local-forms.ts';
+import { compareOffsets, type Message, type Offset, type Refusal } from './message.ts';
+
+export interface Delivery {
+  readonly job: Job;
+  readonly shard: string;
+  refuse(refusals: readonly Refusal[]): Promise<void>;
+  wrote(result: Ingested): Promise<void>;
+}
+
+/** Writes the parcels that the dataset has not had, with their last offset, in one commit. */
+export async function deliver(delivery: Delivery, log: DatasetLog, given: readonly Parcel[]): Promise<void> {
+  const { job, shard } = delivery;
+  let parcels = given;
+  const refuse = async (reasons: ReadonlyMap<Message, string>): Promise<void> => {
+    await delivery.refuse([...reasons].map(([message, reason]) => ({ message, reason, dataset: log.label })));
+    parcels = parcels.filter(({ message }) => !reasons.has(message));
+  };
+
+  for (let attempt = 0; attempt < limits.rewriteAttempts; attempt++) {
+    const { definition, offsets } = ((attempt === 0 && log.cachedCurrent) || (await log.current())).state;
+    const from = offsets?.[shard];
+    const fresh = parcels.filter(({ message }) => !from || compareOffsets(message.offset, from) > 0);
+    const { batch, unreadable } = readBatch(job, definition, fresh);
+    const good = batch.parcels;
+    await refuse(unreadable);
+    if (good.length === 0) return;
+    try {
+      const advance = { shard, from, to: good.at(-1)?.message.offset as Offset };
+      return await delivery.wrote(await ingest(job, log.dataset, async () => [tableOf(batch)], { advance }));
+    } catch (thrown) {
+      const error = job.duckdb.explain(thrown);
+      // Another consumer of the shard got there first.
+      if (hasCode(error, 'conflict')) continue;
+      if (!isBadInput(error)) throw error;
+      const reasons = await badValues(job, definition, batch).catch((cause) => {
+        if (!isBadInput(job.duckdb.explain(cause))) throw cause;
+        return new Map<Message, string>();
+      });
+      if (reasons.size > 0 || good.length === 1) {
+        if (reasons.size === 0) for (const { message } of good) reasons.set(message, error.message);
+        const plain = await normalizeLocalForms(job, definition, good, reasons);
+        parcels = parcels.map((parcel) => plain.get(parcel.message) ?? parcel);
+        await refuse(reasons);
+        continue;
+      }
+      // No value is to blame, so halving finds the message that is.
+      await deliver(delivery, log, good.slice(0, good.length >> 1));
+      return deliver(delivery, log, good.slice(good.length >> 1));
+    }
+  }
+  throw unavailable(`others keep writing shard ${shard} to ${log.label}`);
+}

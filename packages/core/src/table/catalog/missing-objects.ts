@@ -1,0 +1,27 @@
+import { type FiloError, hasCode, unavailable } from '../../common/errors.ts';
+import type { Context } from '../../context.ts';
+import { MissingObject } from '../../storage/objects.ts';
+import type { DatasetLog } from '../log/dataset-log.ts';
+import { objectsOfChange, objectsOfContents } from '../log/named-objects.ts';
+
+function isRetained(log: DatasetLog, key: string): Promise<boolean> {
+  return log.readHistory(async ({ state }) => {
+    const oldest = await log.newest(({ commit }) => commit <= state.floor);
+    if (objectsOfContents(oldest.state).includes(key)) return true;
+    for await (const { entry } of log.replay(oldest))
+      if (entry.changes.flatMap(objectsOfChange).includes(key)) return true;
+    return false;
+  });
+}
+
+/** A missing object is damage only if a retained commit names it. Otherwise the work that wanted it was overtaken. */
+export async function explainMissing({ catalog }: Context, error: unknown): Promise<unknown> {
+  const log = error instanceof MissingObject && !error.key.includes('/entries/') && catalog.ownerOf(error.key);
+  if (!log) return error;
+  const overtaken = (): FiloError =>
+    unavailable(`${log.label} was vacuumed or dropped while this ran, and its old files are gone; try again`, error);
+  return isRetained(log, error.key).then(
+    (retained) => (retained ? error : overtaken()),
+    (failure) => (hasCode(failure, 'not_found') ? overtaken() : failure),
+  );
+}

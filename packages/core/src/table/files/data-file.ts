@@ -1,0 +1,115 @@
+import { addTo } from '../../common/add-to.ts';
+import type { Range, Scalar } from '../../schema/scalar.ts';
+import type { Blob, Extent } from '../../storage/objects.ts';
+
+/** One partition's run of rows in a file. */
+export interface Chunkset {
+  readonly partition: readonly (Scalar | null)[];
+  readonly start: number;
+  readonly rows: number;
+  /** The range of each cluster key. */
+  readonly keys: readonly Range[];
+}
+
+/** A bitmap of a file's dead positions. */
+export interface SkipList {
+  readonly id: string;
+  readonly rows: number;
+  readonly blob: Blob;
+}
+
+export interface FileLayout {
+  readonly bytes: number;
+  /** Each row group's extents follow the order of the file's columns. */
+  readonly rowGroups: readonly { readonly rows: number; readonly extents: readonly Extent[] }[];
+  readonly footer: Extent;
+}
+
+/** What a Parquet file holds, sorted by partition, segment and row key. */
+export interface FileContent extends FileLayout {
+  readonly rows: number;
+  readonly columns: readonly number[];
+  /** The range of each of `columns`. */
+  readonly bounds: readonly Range[];
+  readonly chunksets: readonly Chunkset[];
+}
+
+/** An immutable file as the partition index describes it: a batch in the memtable, or flushed. */
+export interface DataFile extends FileContent {
+  readonly id: string;
+  /** Files of one run were sorted together, so no key is in two of them. */
+  readonly run: string;
+  readonly blob: Blob;
+  /** Where the file holds no row ids, a row's id is this plus its position. */
+  readonly firstRowId?: number;
+  readonly skip?: SkipList;
+  /** By the id of a projection or sample. */
+  readonly derived?: Readonly<Record<string, Derived>>;
+}
+
+/** A file's share of a projection or sample. */
+export interface Derived {
+  /** The id of the skip list that the file had. */
+  readonly skip?: string;
+  /** The version of DuckDB, where the content rests on its hash function. */
+  readonly engine?: string;
+  /** Missing if a row made an expression fail. */
+  readonly file?: DataFile;
+}
+
+/** Positions `start` up to, not including, `end`. */
+export interface RowRange {
+  readonly start: number;
+  readonly end: number;
+}
+
+export const startsIn = ({ start }: Chunkset, range: RowRange): boolean => start >= range.start && start < range.end;
+
+export const liveRows = (file: DataFile): number => file.rows - (file.skip?.rows ?? 0);
+
+export const sum = <T>(items: readonly T[], size: (item: T) => number): number =>
+  items.reduce((total, item) => total + size(item), 0);
+
+export const columnBounds = (file: FileContent, columnId: number): Range | undefined =>
+  file.bounds[file.columns.indexOf(columnId)];
+
+export const partitionId = (chunkset: Chunkset): string => JSON.stringify(chunkset.partition);
+
+// Keyed by the chunkset list, which a file keeps when its skip list changes.
+const byPartition = new WeakMap<readonly Chunkset[], Map<string, Chunkset[]>>();
+
+export function partitionsOf({ chunksets }: FileContent): ReadonlyMap<string, readonly Chunkset[]> {
+  let partitions = byPartition.get(chunksets);
+  if (!partitions) {
+    partitions = new Map();
+    for (const chunkset of chunksets) {
+      const id = partitionId(chunkset);
+      addTo(partitions, id, chunkset);
+    }
+    byPartition.set(chunksets, partitions);
+  }
+  return partitions;
+}
+
+/** Reading through a gap this small costs less than starting another scan. */
+const SMALL_GAP_ROWS = 16_384;
+
+/** Covers the chunksets with at most `most` ranges, by closing the smallest gaps. */
+export function coveringRanges(chunksets: readonly Chunkset[], most: number): RowRange[] {
+  const sorted = chunksets.toSorted((a, b) => a.start - b.start);
+  const gaps = sorted.slice(1).map((next, index) => {
+    const { start, rows } = sorted[index] as Chunkset;
+    return { start: start + rows, end: next.start };
+  });
+  const kept = gaps
+    .filter((gap) => gap.end - gap.start > SMALL_GAP_ROWS)
+    .sort((a, b) => b.end - b.start - (a.end - a.start))
+    .slice(0, most - 1)
+    .sort((a, b) => a.start - b.start);
+  const [first, last] = [sorted[0], sorted.at(-1)];
+  if (!first || !last) return [];
+  return [first.start, ...kept.map((gap) => gap.end)].map((start, index) => ({
+    start,
+    end: kept[index]?.start ?? last.start + last.rows,
+  }));
+}

@@ -1,0 +1,122 @@
+import { readFile } from 'node:fs/promises';
+import { crc32 } from 'node:zlib';
+import { parquetMetadata } from 'hyparquet/src/metadata.js';
+import { present } from '../../common/errors.ts';
+import type { Job } from '../../context.ts';
+import { keySql, scalarFromText, scalarSql } from '../../duckdb/key-sql.ts';
+import { readParquet, stored } from '../../duckdb/sql-text.ts';
+import { type Column, clusterKeys, type Definition, keyType } from '../../schema/definition.ts';
+import type { Range } from '../../schema/scalar.ts';
+import type { ColumnType } from '../../schema/types.ts';
+import type { Extent } from '../../storage/objects.ts';
+import { type Chunkset, type FileContent, type FileLayout, sum } from './data-file.ts';
+
+type Cell = string | null;
+
+const BOUND_CHARACTERS = 64;
+const LAST_CHARACTER = '\u{10FFFF}';
+
+export async function readLayout(path: string): Promise<FileLayout> {
+  const bytes = await readFile(path);
+  const extent = (offset: number, length: number): Extent => [
+    offset,
+    length,
+    crc32(bytes.subarray(offset, offset + length)),
+  ];
+  const footerBytes = bytes.readUInt32LE(bytes.length - 8) + 8;
+  const rowGroups = parquetMetadata(new Uint8Array(bytes.subarray(-footerBytes))).row_groups.map((group) => ({
+    rows: Number(group.num_rows),
+    extents: group.columns.map(({ meta_data }) => {
+      const { dictionary_page_offset, data_page_offset, total_compressed_size } = present(meta_data);
+      return extent(Number(dictionary_page_offset ?? data_page_offset), Number(total_compressed_size));
+    }),
+  }));
+  return { bytes: bytes.length, rowGroups, footer: extent(bytes.length - footerBytes, footerBytes) };
+}
+
+const asText = (type: ColumnType, value: string): string => `CAST(${scalarSql(type, value)} AS VARCHAR)`;
+
+const rangeSql = (type: ColumnType, value: string): string[] => [
+  asText(type, `min(${value})`),
+  asText(type, `max(${value})`),
+  `CAST(count(*) - count(${value}) AS VARCHAR)`,
+];
+
+/** Long strings are cut, outwards, so that the index stays small. */
+function stringRange(min: string, max: string): [string, string] {
+  const cut = (text: string): string[] => [...text.slice(0, 2 * BOUND_CHARACTERS + 2)];
+  const high = cut(max);
+  const keepsMax = high.length <= BOUND_CHARACTERS || high[BOUND_CHARACTERS] === LAST_CHARACTER;
+  return [
+    cut(min).slice(0, BOUND_CHARACTERS).join(''),
+    keepsMax ? max : high.slice(0, BOUND_CHARACTERS).join('') + LAST_CHARACTER,
+  ];
+}
+
+function readRanges(types: readonly ColumnType[], cells: readonly Cell[], first: number): Range[] {
+  return types.map((type, index) => {
+    const [min = null, max = null, nulls] = cells.slice(first + 3 * index, first + 3 * index + 3);
+    if (min === null || max === null) return [null, null, true];
+    const hasNull = nulls !== '0';
+    if (type === 'string' && Math.max(min.length, max.length) > BOUND_CHARACTERS)
+      return [...stringRange(min, max), hasNull];
+    return [scalarFromText(type, min), scalarFromText(type, max), hasNull];
+  });
+}
+
+/** Reads a sorted local file back for its partition index entry. */
+export async function describeFile(
+  job: Job,
+  definition: Definition,
+  columns: readonly Column[],
+  path: string,
+): Promise<FileContent> {
+  const partitionTypes = definition.partitionKeys.map((key) => keyType(definition, key));
+  const clusterTypes = clusterKeys(definition).map((key) => keyType(definition, key));
+  const keys = [
+    ...definition.partitionKeys.map((key, index) => `${keySql(definition, key)} AS p${index}`),
+    ...clusterKeys(definition).map((key, index) => `${keySql(definition, key)} AS k${index}`),
+  ];
+  const chunksetCells = [
+    'CAST(min(pos) AS VARCHAR)',
+    'CAST(count(*) AS VARCHAR)',
+    ...partitionTypes.map((type, index) => asText(type, `p${index}`)),
+    ...clusterTypes.flatMap((type, index) => rangeSql(type, `k${index}`)),
+  ];
+  // Chunksets break at multiples of the chunk size, where row groups do too.
+  const groups = [...partitionTypes.map((_, index) => `p${index}`), `pos // ${definition.chunkSize}`];
+  const [layout, [boundsRow, ...chunksetRows]] = await Promise.all([
+    readLayout(path),
+    job.duckdb.rows(`
+      SELECT -1 AS place, to_json([${columns.flatMap(({ id, type }) => rangeSql(type, stored(id))).join(', ')}])
+      FROM ${readParquet([path])}
+      UNION ALL
+      SELECT min(pos), to_json([${chunksetCells.join(', ')}])
+      FROM (SELECT file_row_number AS pos, ${keys.join(', ')} FROM ${readParquet([path])}) GROUP BY ${groups.join(', ')}
+      ORDER BY place`),
+  ]);
+  const chunksets = chunksetRows.map(([, json]): Chunkset => {
+    const cells: Cell[] = JSON.parse(String(json));
+    const partition = partitionTypes.map((type, index) => {
+      const text = cells[2 + index] ?? null;
+      return text === null ? null : scalarFromText(type, text);
+    });
+    return {
+      partition,
+      start: Number(cells[0]),
+      rows: Number(cells[1]),
+      keys: readRanges(clusterTypes, cells, 2 + partition.length),
+    };
+  });
+  return {
+    ...layout,
+    rows: sum(layout.rowGroups, (group) => group.rows),
+    columns: columns.map(({ id }) => id),
+    bounds: readRanges(
+      columns.map(({ type }) => type),
+      JSON.parse(String(boundsRow?.[1])),
+      0,
+    ),
+    chunksets,
+  };
+}

@@ -1,0 +1,84 @@
+import { addTo } from '../../common/add-to.ts';
+import type { Job } from '../../context.ts';
+import { identifier, readParquet, stored, unionAll } from '../../duckdb/sql-text.ts';
+import { type Column, ROW_ID } from '../../schema/definition.ts';
+import { sqlType } from '../../schema/types.ts';
+import { type DataFile, type RowRange, sum } from './data-file.ts';
+import { bitmapOf, type DeadRows, isLive, skippedRows } from './deletion-vectors.ts';
+import { fetchFile } from './fetch.ts';
+
+/** Some rows of one file. */
+export interface Scan {
+  readonly file: DataFile;
+  /** All rows, when missing. */
+  readonly ranges?: readonly RowRange[];
+  readonly dead?: DeadRows;
+  /** A local file to read instead of fetching. */
+  readonly localPath?: string;
+}
+
+/** Each range is a scan of its own, since DuckDB prunes row groups by one range but not by two joined with OR. */
+export const RANGES_PER_FILE = 8;
+
+export const liveScan = (job: Job, file: DataFile): Scan => ({ file, dead: skippedRows(job, file) });
+
+export const scannedRows = ({ file, ranges }: Scan): number =>
+  ranges ? sum(ranges, ({ start, end }) => end - start) : file.rows;
+
+/** What a scan calls its columns. */
+export interface Naming {
+  column(column: Column): string;
+  /** If given, a row also has `scan`, an index into the scans, and `pos`, its position in that file. */
+  readonly locators?: { readonly scan: string; readonly pos: string };
+}
+
+const AS_STORED: Naming = { column: ({ id }) => stored(id) };
+export const LOCATED: Naming = { ...AS_STORED, locators: { scan: 'scan', pos: 'pos' } };
+export const AS_NAMED: Naming = { column: ({ name }) => identifier(name) };
+
+function valueSql(file: DataFile | undefined, { id, type }: Column): string {
+  if (file?.columns.includes(id)) return stored(id);
+  return id === ROW_ID.id && file ? `${file.firstRowId} + file_row_number` : `CAST(NULL AS ${sqlType(type)})`;
+}
+
+/** Fetches what the scans need, and returns a SELECT of these columns. */
+export async function scanSql(
+  job: Job,
+  scans: readonly Scan[],
+  columns: readonly Column[],
+  { column: nameOf, locators }: Naming = AS_STORED,
+): Promise<string> {
+  const ids = new Set(columns.map(({ id }) => id));
+  const select = (file: DataFile | undefined, scan: number, pos: string): string => {
+    const list = columns.map((column) => `${valueSql(file, column)} AS ${nameOf(column)}`);
+    if (locators) list.push(`${scan} AS ${locators.scan}`, `${pos} AS ${locators.pos}`);
+    return `SELECT ${list.join(', ') || 'NULL AS "#none"'}`;
+  };
+  if (scans.length === 0) return `${select(undefined, 0, '0')} WHERE false`;
+
+  const [paths, bitmaps] = await Promise.all([
+    Promise.all(scans.map(({ file, ranges, localPath }) => localPath ?? fetchFile(job, file, ids, ranges))),
+    Promise.all(scans.map(({ dead }) => dead && bitmapOf(job, dead))),
+  ]);
+  const selects: string[] = [];
+  // One scan of many files is planned and run faster than a union of as many scans.
+  const wholeFiles = new Map<string, string[]>();
+  for (const [index, scan] of scans.entries()) {
+    const { file } = scan;
+    const ranges = scannedRows(scan) < file.rows ? scan.ranges : undefined;
+    const [path, bitmap] = [paths[index] as string, bitmaps[index]];
+    const head = select(file, index, 'CAST(file_row_number AS INTEGER)');
+    if (!ranges && !bitmap) {
+      addTo(wholeFiles, head, path);
+      continue;
+    }
+    for (const range of ranges ?? [undefined]) {
+      const conditions = [
+        range && `file_row_number BETWEEN ${range.start} AND ${range.end - 1}`,
+        bitmap && isLive(bitmap, range),
+      ];
+      selects.push(`${head} FROM ${readParquet([path])} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`);
+    }
+  }
+  return unionAll([...[...wholeFiles].map(([head, paths]) => `${head} FROM ${readParquet(paths)}`), ...selects]);
+}

@@ -1,0 +1,97 @@
+import type { Job } from '../../context.ts';
+import { type Definition, keyType } from '../../schema/definition.ts';
+import { formatScalar } from '../../schema/scalar.ts';
+import type { OpenDataset } from '../catalog/catalog.ts';
+import { liveRows, partitionId, sum } from '../files/data-file.ts';
+import { loadSkips } from '../files/deletion-vectors.ts';
+import { advise } from './advice.ts';
+
+export interface Histogram {
+  min: number;
+  median: number;
+  max: number;
+  /** Each bucket counts the values from `from` to `to`, both included. */
+  buckets: { from: number; to: number; count: number }[];
+}
+
+/** How a dataset version is laid out. Histograms cover flushed rows. */
+export interface Analysis {
+  dataset: string;
+  commit: number;
+  rows: number;
+  skippedRows: number;
+  memtableRows: number;
+  partitions: number;
+  chunksets: number;
+  files: number;
+  bytes: number;
+  histograms: Record<
+    'rowsPerPartition' | 'chunksetsPerPartition' | 'rowsPerChunkset' | 'skippedRowsPerChunkset',
+    Histogram
+  >;
+  largestPartitions: { key: (string | null)[]; rows: number; chunksets: number }[];
+  advice: string[];
+}
+
+const LARGEST_PARTITIONS = 5;
+
+/** Buckets double in width, or grow faster where that would make more than a dozen. */
+function histogram(values: readonly number[]): Histogram {
+  const sorted = values.toSorted((a, b) => a - b);
+  const [min = 0, median = 0, max = 0] = [sorted[0], sorted[sorted.length >> 1], sorted.at(-1)];
+  const growth = max / Math.max(min, 1) > 2 ** 12 ? 4 : 2;
+  const buckets: Histogram['buckets'] = [];
+  for (let from = 0; from <= max && sorted.length > 0; from = Math.max(1, from * growth)) {
+    const to = Math.max(from, from * growth - 1);
+    if (to >= min) buckets.push({ from, to, count: sorted.filter((value) => value >= from && value <= to).length });
+  }
+  return { min, median, max, buckets };
+}
+
+function keyText(definition: Definition, id: string): (string | null)[] {
+  const values: (string | number | null)[] = JSON.parse(id);
+  return definition.partitionKeys.map((key, index) => {
+    const value = values[index] ?? null;
+    return value === null ? null : formatScalar(keyType(definition, key), value);
+  });
+}
+
+export async function analyze(job: Job, { log, head: { commit, state } }: OpenDataset): Promise<Analysis> {
+  const chunksets: { rows: number; skipped: number }[] = [];
+  const partitions = new Map<string, { rows: number; chunksets: number }>();
+  for (const file of state.files) {
+    const skips = file.skip && (await loadSkips(job, file));
+    for (const chunkset of file.chunksets) {
+      const skipped = skips?.count(chunkset.start, chunkset.start + chunkset.rows) ?? 0;
+      const before = partitions.get(partitionId(chunkset)) ?? { rows: 0, chunksets: 0 };
+      partitions.set(partitionId(chunkset), {
+        rows: before.rows + chunkset.rows - skipped,
+        chunksets: before.chunksets + 1,
+      });
+      chunksets.push({ rows: chunkset.rows, skipped });
+    }
+  }
+  const sizes = [...partitions.values()];
+  const facts = {
+    dataset: log.label,
+    commit,
+    rows: sum(state.files, liveRows),
+    skippedRows: sum(chunksets, ({ skipped }) => skipped),
+    memtableRows: sum(state.memtable, liveRows),
+    partitions: partitions.size,
+    chunksets: chunksets.length,
+    files: state.files.length,
+    bytes: sum(state.files, ({ bytes }) => bytes),
+    histograms: {
+      rowsPerPartition: histogram(sizes.map(({ rows }) => rows)),
+      chunksetsPerPartition: histogram(sizes.map((size) => size.chunksets)),
+      rowsPerChunkset: histogram(chunksets.map(({ rows }) => rows)),
+      skippedRowsPerChunkset: histogram(chunksets.map(({ skipped }) => skipped)),
+    },
+    largestPartitions: [...partitions]
+      .sort(([, a], [, b]) => b.rows - a.rows)
+      .slice(0, LARGEST_PARTITIONS)
+      .map(([id, size]) => ({ key: keyText(state.definition, id), ...size })),
+  };
+  return { ...facts, advice: advise(facts, state.definition) };
+}

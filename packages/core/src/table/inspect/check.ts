@@ -1,0 +1,90 @@
+import { isDeepStrictEqual } from 'node:util';
+import { corrupt, hasCode, messageOf } from '../../common/errors.ts';
+import { type Job, withJob } from '../../context.ts';
+import { replacesRows } from '../../schema/definition.ts';
+import { blobName, readVerified } from '../../storage/objects.ts';
+import { explainMissing } from '../catalog/missing-objects.ts';
+import type { DataFile } from '../files/data-file.ts';
+import { skippedRows } from '../files/deletion-vectors.ts';
+import { allExtents, inReads } from '../files/fetch.ts';
+import type { Snapshot } from '../log/checkpoints.ts';
+import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
+import type { DatasetState } from '../log/dataset-state.ts';
+import { keysInBoth } from '../memtable/key-matches.ts';
+
+/** What a check of one dataset version read, and what it found wrong. */
+export interface Check {
+  dataset: string;
+  commits: number;
+  files: number;
+  bytes: number;
+  /** Empty if all is well. */
+  faults: string[];
+}
+
+async function checkBytes({ store }: Job, file: DataFile): Promise<void> {
+  for (const extents of inReads(allExtents(file))) await readVerified(store.chunks, file.blob, extents);
+}
+
+async function checkSkips(job: Job, file: DataFile): Promise<void> {
+  const dead = (await skippedRows(job, file)?.build())?.count();
+  if (file.skip && dead !== file.skip.rows)
+    throw corrupt(`${blobName(file.skip.blob)} skips ${dead} rows, not ${file.skip.rows}`);
+}
+
+async function checkKeys(job: Job, { definition, files }: DefinedState): Promise<void> {
+  for (const [index, a] of replacesRows(definition) ? files.entries() : []) {
+    for (const b of files.slice(index + 1).filter(({ run }) => run !== a.run)) {
+      const twice = await withJob(job, (own) => keysInBoth(own, definition, a, b));
+      if (twice > 0)
+        throw corrupt(`${blobName(a.blob)} and ${blobName(b.blob)} both hold a live row for ${twice} keys`);
+    }
+  }
+}
+
+const asStored = (state: DatasetState): unknown => JSON.parse(JSON.stringify(state));
+
+async function checkCheckpoint(log: DatasetLog, { commit, state }: Snapshot<DatasetState>): Promise<void> {
+  const saved = await log.newest((position) => position.commit === commit);
+  if (saved.commit === commit && !isDeepStrictEqual(asStored(state), saved.state))
+    throw corrupt(`the checkpoint of commit ${commit} of log ${log.name} differs from the log`);
+}
+
+/** Reads every retained commit and all that it names from the store, past every cache. */
+export async function check(job: Job, log: DatasetLog): Promise<Check> {
+  const result: Check = { dataset: log.label, commits: 0, files: 0, bytes: 0, faults: [] };
+  const attempt = (step: () => Promise<unknown>): Promise<unknown> =>
+    step().catch(async (thrown) => {
+      const error = await explainMissing(job, thrown);
+      if (!hasCode(error, 'corrupt')) throw error;
+      result.faults.push(messageOf(error));
+    });
+  const seen = new Set<string>();
+  const visit = async ({ files, memtable }: DatasetState): Promise<void> => {
+    result.commits++;
+    const derived = files.flatMap((file) => Object.values(file.derived ?? {}).flatMap((each) => each.file ?? []));
+    for (const file of [...files, ...memtable, ...derived]) {
+      if (seen.size < seen.add(file.id).size) {
+        [result.files, result.bytes] = [result.files + 1, result.bytes + file.bytes];
+        await attempt(() => checkBytes(job, file));
+      }
+      if (file.skip && seen.size < seen.add(file.skip.id).size) await attempt(() => checkSkips(job, file));
+    }
+  };
+
+  const walk = async (head: Snapshot<DefinedState>): Promise<void> => {
+    result.commits = 0;
+    const checkpointed = new Set(await log.checkpointed());
+    let last = await log.newest(({ commit }) => commit <= head.state.floor);
+    if (last.commit > 0) await visit(last.state);
+    for await (const { snapshot } of log.replay(last)) {
+      last = snapshot;
+      await visit(last.state);
+      if (checkpointed.has(snapshot.commit)) await attempt(() => checkCheckpoint(log, snapshot));
+    }
+    if (last.commit < head.commit) throw corrupt(`entry ${last.commit + 1} of log ${log.name} is missing`);
+    if (result.faults.length === 0) await checkKeys(job, head.state);
+  };
+  await attempt(() => log.readHistory(walk));
+  return result;
+}

@@ -1,0 +1,43 @@
+import type { OpenDataset } from '../catalog/catalog.ts';
+import type { DatasetChange } from '../log/dataset-state.ts';
+
+export interface Commit {
+  commit: number;
+  /** ISO 8601. */
+  time: string;
+  /** Changes that waited together share a commit, and are listed with commas. */
+  operation: string;
+  rows: number;
+}
+
+function operationOf(change: DatasetChange, commit: number): string {
+  switch (change.kind) {
+    case 'define':
+      return commit === 1 ? 'create' : 'alter';
+    case 'write':
+      return change.overwrite ? 'overwrite' : 'write';
+    case 'rewrite':
+      return change.operation;
+    case 'restore':
+      return `restore to ${change.commit}`;
+    default:
+      return change.kind;
+  }
+}
+
+/** The last `limit` commits that vacuum has left, oldest first. */
+export async function history({ log, head }: OpenDataset, limit: number): Promise<Commit[]> {
+  const commits: Commit[] = [];
+  for await (const { commit, timeMs, changes } of log.entriesFrom(
+    Math.max(head.state.floor, head.commit - limit + 1, 1),
+  )) {
+    if (commit > head.commit) break;
+    commits.push({
+      commit,
+      time: new Date(timeMs).toISOString(),
+      operation: [...new Set(changes.map((change) => operationOf(change, commit)))].join(', '),
+      rows: changes.reduce((total, change) => total + ('rows' in change ? change.rows : 0), 0),
+    });
+  }
+  return commits;
+}

@@ -1,0 +1,125 @@
+import { conflict, hasCode, notFound, unavailable } from '../../common/errors.ts';
+import type { Runtime } from '../../common/runtime.ts';
+import type { Definition } from '../../schema/definition.ts';
+import { formatDuration } from '../../schema/duration.ts';
+import { type DatasetName, formatDatasetName } from '../../schema/names.ts';
+import type { ColumnStore } from '../../storage/column-store.ts';
+import { bornMs } from '../../storage/objects.ts';
+import type { Position, Snapshot } from './checkpoints.ts';
+import { type DatasetChange, type DatasetState, datasetFold } from './dataset-state.ts';
+import { Log, type Proposal } from './log.ts';
+import { objectsOfChange, objectsOfContents } from './named-objects.ts';
+import { checkChange } from './rules.ts';
+
+/** A state in which the dataset version exists. */
+export type DefinedState = DatasetState & { readonly definition: Definition };
+
+export type AsOf = { readonly commit: number; readonly pastHistory?: true } | { readonly timeMs: number };
+
+const HISTORY_ATTEMPTS = 8;
+
+export const isDefined = (snapshot: Snapshot<DatasetState>): snapshot is Snapshot<DefinedState> =>
+  snapshot.state.definition !== undefined;
+
+/** The commit log of one dataset version. Its objects have the log's name as their prefix. */
+export class DatasetLog extends Log<DatasetState, DatasetChange> {
+  readonly id: string;
+  readonly dataset: DatasetName;
+
+  constructor(store: ColumnStore, runtime: Runtime, id: string, dataset: DatasetName) {
+    super(store, runtime, `datasets/${id}/${dataset.version}`, datasetFold);
+    this.id = id;
+    this.dataset = dataset;
+  }
+
+  get label(): string {
+    return formatDatasetName(this.dataset);
+  }
+
+  /** The last state that this process saw, if the version existed in it. */
+  get cachedCurrent(): Snapshot<DefinedState> | undefined {
+    return this.cached && isDefined(this.cached) ? this.cached : undefined;
+  }
+
+  async current(): Promise<Snapshot<DefinedState>> {
+    const head = await this.head();
+    if (!isDefined(head)) throw notFound(`dataset ${this.label} does not exist`);
+    return head;
+  }
+
+  /** Checks what must hold for every change. */
+  override commit(propose: Proposal<DatasetState, DatasetChange>): Promise<Snapshot<DatasetState>> {
+    return super.commit((state, at) => {
+      if (state.dropped) throw notFound(`dataset ${this.label} was dropped`);
+      const change = propose(state, at);
+      if (change) checkChange(this.label, state, change);
+      const fenced =
+        change && change.kind !== 'restore' ? objectsOfChange(change).filter((key) => bornMs(key) < state.fenceMs) : [];
+      const named = new Set(fenced.length > 0 ? objectsOfContents(state) : []);
+      if (fenced.some((key) => !named.has(key))) {
+        throw unavailable(
+          `this change to ${this.label} took so long that vacuum may have removed its files; nothing was stored`,
+        );
+      }
+      return change;
+    });
+  }
+
+  /** Ends the log and forgets its history, also if it is damaged. */
+  async drop(): Promise<void> {
+    try {
+      await this.commit(() => ({ kind: 'drop' })).catch((error) => {
+        if (!hasCode(error, 'not_found')) throw error;
+      });
+      await this.trim((await this.head()).commit);
+    } catch (error) {
+      if (!hasCode(error, 'corrupt')) throw error;
+      await this.endWith({ kind: 'drop' });
+    }
+  }
+
+  /** Runs work that reads old entries. To that, a vacuum's trim looks like damage, so it then starts again. */
+  async readHistory<T>(work: (head: Snapshot<DefinedState>) => Promise<T>): Promise<T> {
+    let head = await this.current();
+    for (let attempt = 0; attempt < HISTORY_ATTEMPTS; attempt++) {
+      try {
+        return await work(head);
+      } catch (error) {
+        if (!hasCode(error, 'corrupt')) throw error;
+        const { floor } = head.state;
+        head = await this.current();
+        if (head.state.floor === floor) throw error;
+      }
+    }
+    throw unavailable(`${this.label} was vacuumed each time that its history was read; try again`);
+  }
+
+  /** An earlier state, if it was still the current one at some time inside the history period. */
+  asOf(asOf: AsOf): Promise<Snapshot<DefinedState>> {
+    return this.readHistory((head) => this.findState(asOf, head));
+  }
+
+  private async findState(asOf: AsOf, head: Snapshot<DefinedState>): Promise<Snapshot<DefinedState>> {
+    const what =
+      'commit' in asOf ? `commit ${asOf.commit}` : `commit at or before ${new Date(asOf.timeMs).toISOString()}`;
+    const reached = ({ commit, timeMs }: Position): boolean =>
+      'commit' in asOf ? commit <= asOf.commit : timeMs <= asOf.timeMs;
+    if ('commit' in asOf && asOf.commit > head.commit) {
+      throw notFound(`${this.label} has no ${what}: its last commit is ${head.commit}`);
+    }
+    if (reached(head)) return head;
+
+    const { historyMs } = head.state.definition;
+    const expired = conflict(`${this.label} no longer has the ${what}: its history is ${formatDuration(historyMs)}`);
+    let found = await this.newest(reached);
+    if (found.commit < head.state.floor) throw expired;
+    for await (const { snapshot } of this.replay(found)) {
+      if (reached(snapshot)) found = snapshot;
+      else if (!('pastHistory' in asOf) && isDefined(found) && snapshot.timeMs <= this.runtime.nowMs() - historyMs)
+        throw expired;
+      else break;
+    }
+    if (!isDefined(found)) throw notFound(`${this.label} has no ${what}`);
+    return found;
+  }
+}

@@ -1,0 +1,56 @@
+import { present } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import type { Runtime } from '../../common/runtime.ts';
+import type { ColumnStore } from '../../storage/column-store.ts';
+import { datedId, readBlob } from '../../storage/objects.ts';
+import { decodeFrame, encodeFrame } from './frame.ts';
+
+export interface Entry<Change> {
+  readonly id: string;
+  /** The id of the entry before. The chain exposes gaps, and entries re-created behind a trim. */
+  readonly previous: string;
+  readonly timeMs: number;
+  readonly changes: readonly Change[];
+  /** Its writer checkpoints the state after it, so nobody else needs to. */
+  readonly checkpoints?: boolean;
+}
+
+export interface StoredEntry<Change> extends Entry<Change> {
+  readonly commit: number;
+  readonly bytes: number;
+  /** The object that holds an entry too large for the log. */
+  readonly spilledTo?: string;
+}
+
+/** Encodes and decodes one log's entries. */
+export class Entries<Change> {
+  private readonly store: ColumnStore;
+  private readonly runtime: Runtime;
+  private readonly log: string;
+
+  constructor(store: ColumnStore, runtime: Runtime, log: string) {
+    this.store = store;
+    this.runtime = runtime;
+    this.log = log;
+  }
+
+  /** Returns the stored entry, or undefined if the position was taken. */
+  async append(commit: number, entry: Entry<Change>, format?: number): Promise<StoredEntry<Change> | undefined> {
+    const frame = encodeFrame(entry, format);
+    const spilledTo = frame.length > limits.entryBytes ? `${this.log}/entries/${datedId(this.runtime)}` : undefined;
+    if (spilledTo) await this.store.chunks.put(spilledTo, frame);
+    const won = await this.store.log.append(this.log, commit, spilledTo ? encodeFrame({ spilledTo }, format) : frame);
+    return won ? { ...entry, commit, bytes: frame.length, spilledTo } : undefined;
+  }
+
+  async *after(position: number): AsyncIterable<StoredEntry<Change>> {
+    for await (const record of this.store.log.read(this.log, position)) {
+      const what = `entry ${record.position} of log ${this.log}`;
+      const head = decodeFrame<Entry<Change> & { spilledTo?: string }>(record.bytes, what);
+      const { spilledTo } = head;
+      const bytes = spilledTo ? present((await readBlob(this.store.chunks, { key: spilledTo }))[0]) : record.bytes;
+      const entry = spilledTo ? decodeFrame<Entry<Change>>(bytes, `object ${spilledTo}`) : head;
+      yield { ...entry, commit: record.position, bytes: bytes.length, spilledTo };
+    }
+  }
+}

@@ -1,0 +1,16 @@
+// Which format number a stored thing needs. A reader ignores fields that it does not know, so whatever an older one
+// would misread takes a higher number. All else keeps the lowest, and stays readable during a rolling deploy.
+import type { Definition } from '../../schema/definition.ts';
+import type { ReadDefaults } from '../../schema/reading.ts';
+
+export const FIRST_FORMAT = 1;
+
+/** Of a table's defaults, and of the options that an upload keeps until its commit. */
+export function formatOfReading({ epochUnit, jsonRoot, sheet }: ReadDefaults & { sheet?: string }): number {
+  return (epochUnit ?? jsonRoot ?? sheet) === undefined ? FIRST_FORMAT : 2;
+}
+
+/** Of a dataset's checkpoints, and of each entry that leads to such a state. A feature adds its condition here. */
+export function formatOfDataset({ definition }: { readonly definition?: Definition }): number {
+  return definition ? formatOfReading(definition) : FIRST_FORMAT;
+}

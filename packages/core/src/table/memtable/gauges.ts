@@ -1,0 +1,27 @@
+import type { Context } from '../../context.ts';
+import { sum } from '../files/data-file.ts';
+import type { DatasetLog } from '../log/dataset-log.ts';
+
+/** As this process last saw it. */
+export function recordMemtable({ observer, runtime }: Context, log: DatasetLog): void {
+  const memtable = observer.measures && log.cached?.state.memtable;
+  if (!memtable) return;
+  const labels = { dataset: log.label };
+  const ageMs = memtable[0] ? Math.max(0, runtime.nowMs() - memtable[0].committedMs) : 0;
+  observer.record(
+    'memtable_rows',
+    sum(memtable, ({ rows }) => rows),
+    labels,
+  );
+  observer.record(
+    'memtable_bytes',
+    sum(memtable, ({ bytes }) => bytes),
+    labels,
+  );
+  observer.record('memtable_age_seconds', ageMs / 1000, labels);
+}
+
+/** Reads every dataset's log first, since other processes write and flush too. Damage is for the sweep to report. */
+export async function recordMemtables(context: Context): Promise<void> {
+  for (const { log } of await context.catalog.list(() => undefined)) recordMemtable(context, log);
+}

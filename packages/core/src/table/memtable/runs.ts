@@ -1,0 +1,83 @@
+import { renameSync } from 'node:fs';
+import { present } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import type { Job } from '../../context.ts';
+import { type Definition, replacesRows, storedColumns } from '../../schema/definition.ts';
+import { collect } from '../../storage/column-store.ts';
+import { type DataFile, type FileContent, sum } from '../files/data-file.ts';
+import { keepFile } from '../files/fetch.ts';
+import { LOCATED, scanSql } from '../files/scan.ts';
+import { type UnsortedRows, writeSorted } from '../files/write-sorted.ts';
+import type { Batch, Contents } from '../log/dataset-state.ts';
+import { keysAscend } from './overlap.ts';
+
+const FAN_IN = 4;
+/** Where no batch is compared with another, merging saves only the opening of files, which is worth little. */
+const APPENDED_GROUP_ROWS = 16_384;
+
+const mayShareKeys = (definition: Definition | undefined, batches: readonly DataFile[]): boolean =>
+  definition !== undefined && replacesRows(definition) && !keysAscend(definition, batches);
+
+/** The rows of consecutive batches, to be sorted into one run. */
+export async function mergedRows(
+  job: Job,
+  definition: Definition,
+  batches: readonly DataFile[],
+): Promise<UnsortedRows> {
+  const columns = storedColumns(definition);
+  const dedupe = mayShareKeys(definition, batches);
+  return {
+    sql: await scanSql(
+      job,
+      batches.map((file) => ({ file })),
+      columns,
+      dedupe ? LOCATED : undefined,
+    ),
+    columns,
+    rows: sum(batches, (batch) => batch.rows),
+    bytes: sum(batches, (batch) => batch.bytes),
+    arrival: dedupe ? 'scan' : undefined,
+    dedupe,
+  };
+}
+
+/**
+ * Splits a memtable into groups of 1, 4, 16, … small batches, like the digits of its length. A group stays
+ * the same as batches are appended, so its merged copy is reused, and a query reads O(log n) files. Four batches that
+ * replace nothing in one another are read faster than they are merged.
+ */
+export function groupBatches({ definition, memtable: batches }: Contents): Batch[][] {
+  const groups: Batch[][] = [];
+  for (let start = 0; start < batches.length; ) {
+    const first = (count: number): Batch[] => batches.slice(start, start + count);
+    const fits = (count: number): boolean =>
+      start % count === 0 &&
+      start + count <= batches.length &&
+      sum(first(count), (batch) => batch.rows) <=
+        (mayShareKeys(definition, first(count)) ? limits.adoptRows : APPENDED_GROUP_ROWS);
+    let size = 1;
+    while (fits(size * FAN_IN)) size *= FAN_IN;
+    const group = first(size);
+    groups.push(...(size === FAN_IN && !mayShareKeys(definition, group) ? group.map((batch) => [batch]) : [group]));
+    start += size;
+  }
+  return groups;
+}
+
+/** A group of batches as one file, which exists only in this process's cache. */
+export async function localRun(job: Job, definition: Definition, batches: readonly DataFile[]): Promise<DataFile> {
+  if (batches.length === 1) return present(batches[0]);
+  // Keys are unique once merged, so a copy made again has its rows in the same positions and can keep the id.
+  const id = `${batches[0]?.id} ${batches.at(-1)?.id} ${definition.columns.map((column) => column.id).join()}`;
+  const { path, value } = await job.cache.use<FileContent>(job.lease, `run ${id}`, async (target) => {
+    const uncut = { ...job, settings: { ...job.settings, fileRows: Infinity, fileBytes: Infinity } };
+    const merged = present(
+      (await collect(writeSorted(uncut, definition, await mergedRows(job, definition, batches))))[0],
+    );
+    renameSync(merged.path, target);
+    return { value: merged.content, bytes: merged.content.bytes };
+  });
+  const run: DataFile = { id, run: id, blob: { key: 'local' }, ...value };
+  await keepFile(job, run, path);
+  return run;
+}
