@@ -20,8 +20,8 @@ export async function benchShares(store: string): Promise<void> {
         try {
           return await worker.job(async (job) => {
             copyFileSync(await runTask(job, task, signal), path);
-            fetched.push(job.lease.bytesFetched);
-            return job.lease;
+            fetched.push(job.op.stats.bytesFetched);
+            return job.op.stats;
           });
         } finally {
           await worker.close();

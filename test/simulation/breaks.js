@@ -19,7 +19,7 @@ export const BREAKS = [
   {
     rule: 'skip lists: a flush notices that the files it compared with have changed',
     file: 'maintenance/flush',
-    edit: ['!rivalsChanged(base, now, runs)', 'true'],
+    edit: ['!overlapsChanged(base, now, runs)', 'true'],
     seed: 3,
   },
   {

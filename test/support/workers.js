@@ -17,7 +17,7 @@ export async function withWorkers(store, settings, onTask) {
       await onTask?.(task);
       return worker.job(async (job) => {
         copyFileSync(await runTask(job, JSON.parse(JSON.stringify(task)), signal), path);
-        return { bytesFetched: job.lease.bytesFetched };
+        return { bytesFetched: job.op.stats.bytesFetched };
       });
     },
   };

@@ -8,9 +8,9 @@ import type { WorkerPool } from './query/distributed/task.ts';
 import type { ColumnStore } from './storage/column-store.ts';
 import type { DiskCache } from './storage/disk-cache.ts';
 import type { Lake } from './storage/lake.ts';
-import { Lease } from './storage/operation.ts';
+import { Operation } from './storage/operation.ts';
 import type { WorkFolder } from './storage/work-folder.ts';
-import type { LetterMarks } from './streams/dead-letter-store.ts';
+import type { DeadLetterMarks } from './streams/dead-letter-store.ts';
 import type { Catalog } from './table/catalog/catalog.ts';
 import type { Log } from './table/log/log.ts';
 
@@ -30,7 +30,7 @@ export interface Context extends Memos, Host {
   readonly settings: Settings;
   readonly observer: Observer;
   readonly catalog: Catalog;
-  readonly letterMarks: Log<LetterMarks, LetterMarks>;
+  readonly deadLetterMarks: Log<DeadLetterMarks, DeadLetterMarks>;
   readonly folder: WorkFolder;
   readonly cache: DiskCache;
   readonly duckdb: DuckDB;
@@ -40,16 +40,16 @@ export interface Context extends Memos, Host {
 
 /** The context of one operation. */
 export interface Job extends Context {
-  readonly lease: Lease;
+  readonly op: Operation;
 }
 
-export const startJob = (context: Context): Job => ({ ...context, lease: new Lease(context.folder) });
+export const startJob = (context: Context): Job => ({ ...context, op: new Operation(context.folder) });
 
 export async function withJob<T>(context: Context, work: (job: Job) => Promise<T>): Promise<T> {
   const job = startJob(context);
   try {
     return await work(job);
   } finally {
-    job.lease.release();
+    job.op.end();
   }
 }

@@ -10,7 +10,7 @@ import type { Select } from './sql/select.ts';
 import type { ParsedShape } from './sql/shapes.ts';
 import type { Statement } from './sql/statement.ts';
 import type { Bitmap } from './table/files/bitmap.ts';
-import type { Duel } from './table/memtable/key-matches.ts';
+import type { KeyMatch } from './table/memtable/key-matches.ts';
 
 /** What one engine remembers in memory, within bounds. It all derives from immutable things, so none goes stale. */
 export interface Memos {
@@ -19,7 +19,7 @@ export interface Memos {
   /** Queries by their text, since parsing one costs as much as running a small one. */
   readonly parsed: LRUCache<string, Select>;
   readonly shapes: LRUCache<string, ParsedShape>;
-  /** The queries that have come, by `questionOf`. */
+  /** The queries that have come, by `fingerprintOf`. */
   readonly asked: LRUCache<string, true>;
   readonly results: LRUCache<string, KeptResult>;
   readonly halved: LRUCache<string, Halved>;
@@ -28,9 +28,9 @@ export interface Memos {
   readonly sampleReads: LRUCache<string, number>;
   readonly bitmaps: LRUCache<string, Bitmap>;
   readonly usage: LRUCache<string, Usage>;
-  readonly duels: LRUCache<string, Duel>;
-  /** Bounds the duels under way, and with them the key columns that the cache must hold at once. */
-  readonly duelTurns: LimitFunction;
+  readonly keyMatches: LRUCache<string, KeyMatch>;
+  /** Bounds the keyMatches under way, and with them the key columns that the cache must hold at once. */
+  readonly matchTurns: LimitFunction;
 }
 
 export function createMemos(): Memos {
@@ -49,11 +49,11 @@ export function createMemos(): Memos {
     sampleReads: new LRUCache({ max: 1024 }),
     bitmaps: new LRUCache({ max: 1024, maxSize: 64 * MB, sizeCalculation: ({ bytes }) => bytes.length + 256 }),
     usage: new LRUCache({ max: 8192 }),
-    duels: new LRUCache({
+    keyMatches: new LRUCache({
       max: 8192,
       maxSize: 64 * MB,
-      sizeCalculation: ({ olderLoses, newerLoses }) => olderLoses.byteLength + newerLoses.byteLength + 512,
+      sizeCalculation: ({ inOlder, inNewer }) => inOlder.byteLength + inNewer.byteLength + 512,
     }),
-    duelTurns: pLimit(2),
+    matchTurns: pLimit(2),
   };
 }

@@ -56,7 +56,7 @@ export async function answerTask(
   try {
     return await engine.job(async (job) => {
       const path = await inTrace(traceparent, () => traced('query.task', {}, () => runTask(job, task, signal)));
-      const { bytesFetched } = job.lease;
+      const { bytesFetched } = job.op.stats;
       if (statSync(path).size <= PAYLOAD_BYTES) return { bytesFetched, inline: readFileSync(path, 'base64') };
       const key = `partials/${systemRuntime.newId()}`;
       await scratch.put(key, { path });

@@ -20,7 +20,7 @@ export const limits = {
   /** A larger log entry is stored as an object. DynamoDB takes 400 KB an item. */
   entryBytes: 300 * KB,
   /** A skip list, or a file's share of a projection or sample, up to this size is kept in the partition index. */
-  inlineSkipBytes: 2 * KB,
+  inlineIndexBytes: 2 * KB,
   /** Below this, one read of the whole file costs less than several ranges. */
   wholeFileBytes: 64 * KB,
   /** A batch this large is a good file as it is; smaller ones are merged. */

@@ -9,7 +9,7 @@ import { defineSample } from '../features/samples/define.ts';
 import { staleFiles } from '../features/sidecar-files.ts';
 import type { Value } from '../formats/results/result.ts';
 import { refreshDerived } from '../maintenance/refresh-derived.ts';
-import type { Maintainer } from '../maintenance/scheduler.ts';
+import type { Scheduler } from '../maintenance/scheduler.ts';
 import { DONE, type Outcome, table } from '../query/outcome.ts';
 import { type AttachmentKind, KIND_NAMES } from '../schema/attachment.ts';
 import { formatDuration } from '../schema/duration.ts';
@@ -37,7 +37,7 @@ function define(job: Job, name: DatasetName, statement: Attach, defaults: NameDe
 
 export async function attach(
   job: Job,
-  maintainer: Maintainer,
+  scheduler: Scheduler,
   statement: Attach,
   { database, version }: NameDefaults,
 ): Promise<Outcome> {
@@ -50,8 +50,8 @@ export async function attach(
   await attachments.add(name.database, log, attachment).catch(async (error) => {
     if (!hasCode(error, 'conflict') || !(await isDone())) throw error;
   });
-  if (what === 'query') await maintainer.runQueriesSoon(log);
-  else await maintainer.inTurn(log, () => refreshDerived(job, log));
+  if (what === 'query') await scheduler.runQueriesSoon(log);
+  else await scheduler.inTurn(log, () => refreshDerived(job, log));
   return DONE;
 }
 

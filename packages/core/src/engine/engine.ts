@@ -21,7 +21,7 @@ import { captureRows, openInput, type Rows } from '../formats/open.ts';
 import { withWriteOptions } from '../formats/read-options.ts';
 import { readResult } from '../formats/results/read.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
-import { Maintainer } from '../maintenance/scheduler.ts';
+import { Scheduler } from '../maintenance/scheduler.ts';
 import { formatDatasetName, type NameDefaults, nameToDrop, parseDatasetName, sameName } from '../schema/names.ts';
 import { type DatasetSpec, specSchema } from '../schema/spec.ts';
 import type { ColumnStore } from '../storage/column-store.ts';
@@ -61,7 +61,7 @@ const warn = (error: unknown): void => process.emitWarning(`maintenance failed: 
 /** The database, embedded, over any store. */
 export class Engine implements Database {
   private readonly context: Context;
-  private readonly maintainer: Maintainer;
+  private readonly scheduler: Scheduler;
   private readonly onError: (error: unknown) => void;
   private readonly calls = new Set<Promise<unknown>>();
   private readonly streams = new Set<{ stream?: ResultStream }>();
@@ -71,7 +71,7 @@ export class Engine implements Database {
   private constructor(context: Context, onError: (error: unknown) => void) {
     this.context = context;
     this.onError = onError;
-    this.maintainer = new Maintainer(context, onError);
+    this.scheduler = new Scheduler(context, onError);
   }
 
   static async start(
@@ -95,7 +95,7 @@ export class Engine implements Database {
 
   /** Does whatever maintenance is due, in every dataset. */
   maintain(): Promise<void> {
-    return this.call(() => this.maintainer.sweep());
+    return this.call(() => this.scheduler.sweep());
   }
 
   createDataset(
@@ -152,7 +152,7 @@ export class Engine implements Database {
       leftOut.push(...notes);
       options.onProgress?.({ stage: 'reading' });
       const local: LocalInput[] = [];
-      for (const input of inputs) local.push(...(await localize(job.lease, withWriteOptions(input, options))));
+      for (const input of inputs) local.push(...(await localize(job.op, withWriteOptions(input, options))));
       return async (into, reject) => {
         const tables = [];
         for (const input of local) tables.push(await openInput(job, input, into, reject));
@@ -187,14 +187,14 @@ export class Engine implements Database {
 
   sql(sql: string, options: SqlOptions = {}): Promise<Result> {
     return this.call(async () =>
-      readResult(await runScript(this.context, this.maintainer, sql, options, false, () => undefined)),
+      readResult(await runScript(this.context, this.scheduler, sql, options, false, () => undefined)),
     );
   }
 
   stream(sql: string, options: SqlOptions = {}): Promise<ResultStream> {
     return this.call(async () => {
       const open: { stream?: ResultStream } = {};
-      open.stream = await runScript(this.context, this.maintainer, sql, options, true, () => this.streams.delete(open));
+      open.stream = await runScript(this.context, this.scheduler, sql, options, true, () => this.streams.delete(open));
       this.streams.add(open);
       return open.stream;
     });
@@ -213,7 +213,7 @@ export class Engine implements Database {
   }
 
   publish(name: string, options?: NameDefaults): Promise<Published> {
-    return this.call(async () => this.maintainer.publish((await this.existing(name, options)).log));
+    return this.call(async () => this.scheduler.publish((await this.existing(name, options)).log));
   }
 
   truncate(name: string, options?: NameDefaults): Promise<void> {
@@ -271,13 +271,13 @@ export class Engine implements Database {
       this.closed.abort();
       await Promise.allSettled(this.calls);
       for (const { stream } of this.streams) stream?.close();
-      await this.maintainer.stop();
+      await this.scheduler.stop();
       await stopContext(this.context);
     })();
     return this.closing;
   }
 
-  private readonly wrote = ({ log, batches = [] }: Ingested): Promise<void> => this.maintainer.changed(log, batches);
+  private readonly wrote = ({ log, batches = [] }: Ingested): Promise<void> => this.scheduler.changed(log, batches);
 
   private async call<T>(work: () => Promise<T>): Promise<T> {
     if (this.closing) throw invalid('the database is closed');
@@ -286,7 +286,7 @@ export class Engine implements Database {
     try {
       return await result;
     } catch (error) {
-      if (error instanceof MemtableFull) await this.maintainer.changed(error.log);
+      if (error instanceof MemtableFull) await this.scheduler.changed(error.log);
       throw this.context.duckdb.explain(await explainMissing(this.context, error));
     } finally {
       this.calls.delete(result);
@@ -316,7 +316,7 @@ export class Engine implements Database {
   ): Promise<void> {
     return this.call(
       async () =>
-        void (await this.maintainer[task]((await this.context.catalog.open(parseDatasetName(name, options))).log)),
+        void (await this.scheduler[task]((await this.context.catalog.open(parseDatasetName(name, options))).log)),
     );
   }
 
@@ -342,9 +342,9 @@ export class Engine implements Database {
     if (flush) {
       onProgress?.({ stage: 'flushing', rows: result.rows });
       // The rows are committed, so an error here would only invite the caller to write them again.
-      await this.maintainer.flush(log).catch(this.onError);
+      await this.scheduler.flush(log).catch(this.onError);
     }
-    await this.maintainer.changed(log, batches);
+    await this.scheduler.changed(log, batches);
     return result;
   }
 }

@@ -1,7 +1,7 @@
 import { invalid, notFound } from '../common/errors.ts';
 import type { Job } from '../context.ts';
 import { answer, explainAnswer } from '../features/samples/approximate.ts';
-import type { Maintainer } from '../maintenance/scheduler.ts';
+import type { Scheduler } from '../maintenance/scheduler.ts';
 import { evaluateAsOf } from '../query/bind/pins.ts';
 import { runPlan } from '../query/execute/run.ts';
 import { DONE, type Outcome, table, written } from '../query/outcome.ts';
@@ -65,14 +65,14 @@ async function restoreTable(
 
 async function changeTable(
   job: Job,
-  maintainer: Maintainer,
+  scheduler: Scheduler,
   statement: Extract<Statement, { table: string }>,
   options: QueryOptions,
 ): Promise<Outcome> {
   const name = parseDatasetName(statement.table, options);
   const log = async () => (await job.catalog.open(name)).log;
   const wrote = async (result: Ingested): Promise<Outcome> => {
-    await maintainer.changed(result.log, result.batches ?? []);
+    await scheduler.changed(result.log, result.batches ?? []);
     return written(result);
   };
   switch (statement.kind) {
@@ -91,8 +91,8 @@ async function changeTable(
     case 'update':
     case 'delete': {
       const target = await log();
-      const result = await maintainer.inTurn(target, () => mutate(job, target, statement, options));
-      await maintainer.changed(target);
+      const result = await scheduler.inTurn(target, () => mutate(job, target, statement, options));
+      await scheduler.changed(target);
       return written(result);
     }
     case 'alter':
@@ -108,7 +108,7 @@ async function changeTable(
     case 'flush':
     case 'compact':
     case 'vacuum':
-      return maintainer[statement.kind](await log()).then(() => DONE);
+      return scheduler[statement.kind](await log()).then(() => DONE);
     case 'restore':
       return table({ commit: 'long' }, [[await restoreTable(job, name, statement, options)]]);
   }
@@ -116,7 +116,7 @@ async function changeTable(
 
 export async function execute(
   job: Job,
-  maintainer: Maintainer,
+  scheduler: Scheduler,
   statement: Statement,
   options: QueryOptions,
   streamed: boolean,
@@ -131,7 +131,7 @@ export async function execute(
     case 'showAttached':
       return showAttached(job, statement.what, await existingDatabase(job, statement.database ?? options.database));
     case 'attach':
-      return attach(job, maintainer, statement, options);
+      return attach(job, scheduler, statement, options);
     case 'detach':
       return detach(job, statement.what, statement.name, statement.ifExists, options);
     case 'showDatabases':
@@ -144,6 +144,6 @@ export async function execute(
     case 'dropDatabase':
       return job.catalog.dropDatabase(statement.database, statement).then(() => DONE);
     default:
-      return changeTable(job, maintainer, statement, options);
+      return changeTable(job, scheduler, statement, options);
   }
 }

@@ -3,7 +3,7 @@ import { traced } from '../common/spans.ts';
 import { validated } from '../common/validate.ts';
 import { type Context, type Job, startJob } from '../context.ts';
 import type { QueryStats, ResultStream } from '../formats/results/result.ts';
-import type { Maintainer } from '../maintenance/scheduler.ts';
+import type { Scheduler } from '../maintenance/scheduler.ts';
 import { splitSchema } from '../query/distributed/client-splits.ts';
 import { DONE, type Outcome } from '../query/outcome.ts';
 import { located } from '../sql/faults.ts';
@@ -20,7 +20,7 @@ const NOTHING_READ = { partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0,
 function streamOf(job: Job, outcome: Outcome, startedMs: number, signal?: AbortSignal): ResultStream {
   const stats: QueryStats = {
     ...(outcome.pruning ?? NOTHING_READ),
-    bytesFetched: job.lease.bytesFetched,
+    bytesFetched: job.op.stats.bytesFetched,
     elapsedMs: 0,
   };
   const stopClock = (): void => {
@@ -34,7 +34,7 @@ function streamOf(job: Job, outcome: Outcome, startedMs: number, signal?: AbortS
     close() {
       closed = true;
       // The connection and its files must outlast a fetch in flight, which then ends the job itself.
-      if (!reading) job.lease.release();
+      if (!reading) job.op.end();
     },
     async *[Symbol.asyncIterator]() {
       try {
@@ -53,7 +53,7 @@ function streamOf(job: Job, outcome: Outcome, startedMs: number, signal?: AbortS
         throw job.duckdb.explain(error);
       } finally {
         [reading, closed] = [false, true];
-        job.lease.release();
+        job.op.end();
       }
     },
   };
@@ -61,11 +61,11 @@ function streamOf(job: Job, outcome: Outcome, startedMs: number, signal?: AbortS
 
 async function runStatements(
   context: Context,
-  maintainer: Maintainer,
+  scheduler: Scheduler,
   sql: string,
   options: SqlOptions,
   streamed: boolean,
-  onEnd: () => void,
+  ended: () => void,
 ): Promise<ResultStream> {
   const startedMs = performance.now();
   const statements = context.scripts.get(sql) ?? parseScript(sql);
@@ -82,12 +82,12 @@ async function runStatements(
     for (const statement of statements) {
       signal.throwIfAborted();
       if (done > 0) {
-        job.lease.release();
+        job.op.end();
         job = startJob(context);
       }
       outcome = await execute(
         job,
-        maintainer,
+        scheduler,
         statement,
         { params, database, version, signal, columnsOnly, split, margins, cache },
         streamed && statement === statements.at(-1),
@@ -95,7 +95,7 @@ async function runStatements(
       done++;
     }
   } catch (error) {
-    job.lease.release();
+    job.op.end();
     leave();
     // `busy` tells the caller to send the script again, which would repeat its earlier writes.
     if (hasCode(error, 'busy') && !statements.slice(0, done).every(onlyReads))
@@ -104,37 +104,37 @@ async function runStatements(
   }
   if (!statements.slice(-1).every(onlyReads)) {
     // The change is committed, so no deadline may turn its answer into a refusal.
-    job.lease.release();
+    job.op.end();
     leave();
-    onEnd();
+    ended();
     return streamOf(job, outcome, startedMs);
   }
-  job.lease.onRelease(leave);
-  job.lease.onRelease(onEnd);
+  job.op.onEnd(leave);
+  job.op.onEnd(ended);
   const stream = streamOf(job, outcome, startedMs, signal);
   // A reader that has stalled must not hold the query's place and files for ever.
   if (signal.aborted) stream.close();
   signal.addEventListener('abort', stream.close);
   // Node keeps a signal until a full garbage collection, and its listener would keep the result with it.
-  job.lease.onRelease(() => signal.removeEventListener('abort', stream.close));
+  job.op.onEnd(() => signal.removeEventListener('abort', stream.close));
   return stream;
 }
 
-/** Runs each statement once all have parsed, and returns the last one's result. `onEnd` is called when that is over. */
+/** Runs each statement once all have parsed, and returns the last one's result. `ended` is called when that is over. */
 export function runScript(
   context: Context,
-  maintainer: Maintainer,
+  scheduler: Scheduler,
   sql: string,
   options: SqlOptions,
   streamed: boolean,
-  onEnd: () => void,
+  ended: () => void,
 ): Promise<ResultStream> {
   const stop = context.observer.time('query_seconds');
   const end = (): void => {
     stop();
-    onEnd();
+    ended();
   };
-  return traced('query', {}, () => runStatements(context, maintainer, sql, options, streamed, end)).catch((error) => {
+  return traced('query', {}, () => runStatements(context, scheduler, sql, options, streamed, end)).catch((error) => {
     stop();
     throw error;
   });

@@ -10,7 +10,7 @@ import { lakes } from '../storage/lake.ts';
 import { observed } from '../storage/observed.ts';
 import { retrying } from '../storage/retrying.ts';
 import { WorkFolder } from '../storage/work-folder.ts';
-import { letterMarksFold } from '../streams/dead-letter-store.ts';
+import { deadLetterMarksFold } from '../streams/dead-letter-store.ts';
 import { Catalog } from '../table/catalog/catalog.ts';
 import { Log } from '../table/log/log.ts';
 
@@ -32,7 +32,7 @@ export async function startContext(
     settings,
     observer,
     catalog: new Catalog(store, runtime, Object.keys(settings.sources)),
-    letterMarks: new Log(store, runtime, 'dead-letters', letterMarksFold),
+    deadLetterMarks: new Log(store, runtime, 'dead-letters', deadLetterMarksFold),
     folder,
     cache,
     duckdb,

@@ -5,7 +5,7 @@ import type { Job } from '../context.ts';
 import { writeScratch } from '../duckdb/sql-text.ts';
 import type { Projection, Sample } from '../schema/attachment.ts';
 import type { Column } from '../schema/definition.ts';
-import { type DataFile, type Derived, sum } from '../table/files/data-file.ts';
+import { type DataFile, type Sidecar, sum } from '../table/files/data-file.ts';
 import { readLayout } from '../table/files/describe.ts';
 import type { LocalFile } from '../table/files/write-sorted.ts';
 import type { DatasetState } from '../table/log/dataset-state.ts';
@@ -15,20 +15,20 @@ export type Derivation = Projection | Sample;
 export const engineOf = ({ kind }: Derivation): string | undefined => (kind === 'sample' ? version() : undefined);
 
 /** The stored share, even if rows have died since. */
-export function lastShare(file: DataFile, derivation: Derivation): Derived | undefined {
+export function lastSidecar(file: DataFile, derivation: Derivation): Sidecar | undefined {
   const derived = file.derived?.[derivation.id];
   return derived?.engine === engineOf(derivation) ? derived : undefined;
 }
 
 /** The stored share, if it was made with just these rows dead. */
-export function freshShare(file: DataFile, derivation: Derivation, deadId: string | undefined): Derived | undefined {
-  const derived = lastShare(file, derivation);
+export function freshSidecar(file: DataFile, derivation: Derivation, deadId: string | undefined): Sidecar | undefined {
+  const derived = lastSidecar(file, derivation);
   return derived?.skip === deadId ? derived : undefined;
 }
 
 /** `sql` selects the columns, in order and under their stored names. */
-export async function writeShare(job: Job, sql: string, columns: readonly Column[]): Promise<LocalFile> {
-  const path = job.lease.scratchPath();
+export async function writeSidecar(job: Job, sql: string, columns: readonly Column[]): Promise<LocalFile> {
+  const path = job.op.tempPath();
   await job.duckdb.rows(writeScratch(sql, path));
   const layout = await readLayout(path);
   const rows = sum(layout.rowGroups, (group) => group.rows);
@@ -36,4 +36,4 @@ export async function writeShare(job: Job, sql: string, columns: readonly Column
 }
 
 export const staleFiles = ({ files }: DatasetState, derivation: Derivation): DataFile[] =>
-  files.filter((file) => !freshShare(file, derivation, file.skip?.id));
+  files.filter((file) => !freshSidecar(file, derivation, file.skip?.id));

@@ -1,6 +1,6 @@
 import { invalid, shown } from '../common/errors.ts';
-import type { Job } from '../context.ts';
 import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import { define } from '../schema/define.ts';
 import { type Column, findColumn } from '../schema/definition.ts';
 import type { ColumnSpec } from '../schema/spec.ts';
@@ -20,8 +20,8 @@ export function objectsSql(table: SourceTable, columns: readonly Column[]): stri
 }
 
 /** Checks a file, and writes it as JSON objects of text. Columns that are `given` are checked as their types. */
-async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]) {
-  const table = inColumnOrder(await openInput(job, input, { columns: given }), given.length > 0 ? given : undefined);
+async function convert(space: Workspace, input: LocalInput, given: readonly ColumnSpec[]) {
+  const table = inColumnOrder(await openInput(space, input, { columns: given }), given.length > 0 ? given : undefined);
   checkFieldNames(table);
   const typed = given.length > 0 ? define('rows', { columns: given }).columns : [];
   if (input.epochUnit && !typed.some(({ type }) => type === 'timestamp'))
@@ -37,27 +37,28 @@ async function convert(job: Job, input: LocalInput, given: readonly ColumnSpec[]
   );
   if (unclear) throw invalid(about(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`));
   const columns = sent.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
-  const path = job.lease.scratchPath();
+  const path = space.op.tempPath();
   const copy = () => `COPY (${objectsSql(table, columns)})
     TO ${literal(path)} (FORMAT parquet, ROW_GROUP_SIZE ${ROWS_AT_ONCE})`;
   return {
     path,
     table,
     columns,
-    rows: columns.length > 0 ? Number(await withInputFaults(job, [table], columns, () => job.duckdb.value(copy()))) : 0,
+    rows:
+      columns.length > 0 ? Number(await withInputFaults(space, [table], columns, () => space.duckdb.value(copy()))) : 0,
   };
 }
 
 /** The rows of files as lines of JSON, for a stream. Nothing is given until every file has been read through. */
 export async function* jsonLines(
-  job: Job,
+  space: Workspace,
   inputs: readonly Input[],
   given: readonly ColumnSpec[],
   onNote: (note: string) => void,
 ): AsyncIterable<string[]> {
   const files = [];
   for (const input of inputs)
-    for (const local of await localize(job.lease, input)) files.push(await convert(job, local, given));
+    for (const local of await localize(space.op, input)) files.push(await convert(space, local, given));
   const tables = files.map(({ table }) => table);
   const columns = files.flatMap((file) => file.columns);
   for (const note of [
@@ -68,7 +69,7 @@ export async function* jsonLines(
   for (const { path, rows } of files) {
     for (let start = 0; start < rows; start += ROWS_AT_ONCE) {
       const sql = `FROM ${readParquet([path])} WHERE file_row_number BETWEEN ${start} AND ${start + ROWS_AT_ONCE - 1}`;
-      yield (await job.duckdb.rows(sql)).map(([line]) => String(line));
+      yield (await space.duckdb.rows(sql)).map(([line]) => String(line));
     }
   }
 }

@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { hasCode, invalid, notFound, shown, tooLarge } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { validated } from '../common/validate.ts';
-import type { Lease } from '../storage/operation.ts';
+import type { Operation } from '../storage/operation.ts';
 import { Allowance } from './containers/allowance.ts';
 import { decompress } from './containers/compressed.ts';
 import type { ZipEntry } from './containers/zip.ts';
@@ -56,8 +56,8 @@ const atMost = (maxBytes: number) =>
     }
   };
 
-export async function spool(lease: Lease, source: Input['source'], maxBytes = Infinity): Promise<string> {
-  const path = lease.scratchPath();
+export async function spool(op: Operation, source: Input['source'], maxBytes = Infinity): Promise<string> {
+  const path = op.tempPath();
   if (typeof source === 'string') await bringIn(source, path);
   else if (source instanceof Uint8Array && source.length <= maxBytes) writeFileSync(path, source);
   else await pipeline(atMost(maxBytes)(source instanceof Uint8Array ? [source] : source), createWriteStream(path));
@@ -77,9 +77,9 @@ const sized = async (file: Omit<LocalInput, 'bytes'>): Promise<LocalInput> => ({
   bytes: (await stat(file.path)).size,
 });
 
-async function asText(lease: Lease, file: Layer, head: Buffer): Promise<LocalInput> {
+async function asText(op: Operation, file: Layer, head: Buffer): Promise<LocalInput> {
   const encoding = encodingOf(head, file.encoding);
-  const path = encoding ? await spool(lease, asUtf8(file.path, encoding)) : file.path;
+  const path = encoding ? await spool(op, asUtf8(file.path, encoding)) : file.path;
   const told = textFormat((encoding ? await readHead(path, HEAD_BYTES) : head).toString(), file);
   if (told.format === 'xlsx') throw invalid(about(file.name, 'this is not an .xlsx workbook, nor text with rows'));
   const delimiter = file.delimiter === '\\t' ? '\t' : (file.delimiter ?? told.delimiter);
@@ -88,45 +88,45 @@ async function asText(lease: Lease, file: Layer, head: Buffer): Promise<LocalInp
   return sized({ ...file, path, format: told.format, delimiter });
 }
 
-async function fromZip(lease: Lease, zip: Layer, entries: readonly ZipEntry[], depth: number): Promise<LocalInput[]> {
+async function fromZip(op: Operation, zip: Layer, entries: readonly ZipEntry[], depth: number): Promise<LocalInput[]> {
   const has = (path: string): boolean => entries.some((entry) => entry.path === path);
   if (has('mimetype') && has('content.xml'))
     throw invalid(about(zip.name, 'this is an OpenDocument (.ods) file, which Filo does not read; save it as .xlsx'));
   if (has('[Content_Types].xml') || has('xl/workbook.xml'))
-    return [await (await import('./xlsx/sheet-as-csv.ts')).sheetAsCsv(lease, zip, entries)];
+    return [await (await import('./xlsx/sheet-as-csv.ts')).sheetAsCsv(op, zip, entries)];
   const { files, notes } = dataFiles(zip.name, entries);
   const inputs: LocalInput[] = [];
   for (const entry of files) {
     const name = zip.name === undefined ? entry.path : `${zip.name}/${entry.path}`;
-    inputs.push(...(await unpack(lease, { ...zip, name, path: await spool(lease, entry.read()) }, depth + 1)));
+    inputs.push(...(await unpack(op, { ...zip, name, path: await spool(op, entry.read()) }, depth + 1)));
   }
   return inputs.map((input, index) => (index > 0 ? input : { ...input, notes: [...notes, ...(input.notes ?? [])] }));
 }
 
-async function unpack(lease: Lease, file: Layer, depth: number): Promise<LocalInput[]> {
+async function unpack(op: Operation, file: Layer, depth: number): Promise<LocalInput[]> {
   const head = await readHead(file.path, HEAD_BYTES);
   const kind = binaryKind(head, file.name) ?? (mayBeOldArrow(head, file) ? 'arrow' : undefined);
-  if (kind === undefined) return [await asText(lease, file, head)];
+  if (kind === undefined) return [await asText(op, file, head)];
   if (kind === 'parquet' || kind === 'arrow') return [await sized({ ...file, format: kind })];
   if (depth >= limits.containerDepth)
     throw tooLarge(about(file.name, `containers may be nested at most ${limits.containerDepth} deep`));
   if (kind === 'zip') {
     const { withZip } = await import('./containers/zip.ts');
-    return withZip(file, file.allowance, (entries) => fromZip(lease, file, entries, depth));
+    return withZip(file, file.allowance, (entries) => fromZip(op, file, entries, depth));
   }
-  const path = lease.scratchPath();
+  const path = op.tempPath();
   await decompress(kind, file, path, file.allowance);
-  return unpack(lease, { ...file, path }, depth + 1);
+  return unpack(op, { ...file, path }, depth + 1);
 }
 
 /** Makes an input plain local files of known formats: one, unless it is a zip. */
-export async function localize(lease: Lease, input: Input): Promise<LocalInput[]> {
+export async function localize(op: Operation, input: Input): Promise<LocalInput[]> {
   const { source, format, maxBytes } = input;
   const name = input.name ?? (typeof source === 'string' ? source : undefined);
   if (format !== undefined && !INPUT_FORMATS.includes(format)) {
     throw invalid(`there is no input format ${shown(format)}; use ${INPUT_FORMATS.join(', ')}`);
   }
   const options = validated(readOptionsSchema, input, 'options');
-  const path = await spool(lease, source, maxBytes);
-  return unpack(lease, { ...options, path, name, format, allowance: new Allowance(maxBytes) }, 0);
+  const path = await spool(op, source, maxBytes);
+  return unpack(op, { ...options, path, name, format, allowance: new Allowance(maxBytes) }, 0);
 }

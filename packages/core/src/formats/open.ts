@@ -1,6 +1,6 @@
 import type { Table } from 'apache-arrow';
 import { counted, invalid } from '../common/errors.ts';
-import type { Job } from '../context.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import { sameName } from '../schema/names.ts';
 import type { ColumnSpec } from '../schema/spec.ts';
 import { openCsv } from './csv/table.ts';
@@ -22,13 +22,13 @@ export function isArrowTable(rows: Rows): rows is Table {
 
 /** With `reject`, rows that cannot be read go there. */
 export async function openInput(
-  job: Job,
+  space: Workspace,
   input: LocalInput,
   into: Destination,
   reject?: (row: Reject) => void,
 ): Promise<SourceTable> {
-  const opened = await openFormat(job, input, into, reject);
-  const table = await withPartitionFields(job, opened.options ? opened : { ...opened, options: input });
+  const opened = await openFormat(space, input, into, reject);
+  const table = await withPartitionFields(space, opened.options ? opened : { ...opened, options: input });
   const { notes = [] } = input;
   if (notes.length === 0) return table;
   return overlaid(table, {
@@ -65,28 +65,28 @@ export function inColumnOrder(table: SourceTable, columns: readonly ColumnSpec[]
 }
 
 async function openFormat(
-  job: Job,
+  space: Workspace,
   input: LocalInput,
   into: Destination,
   reject?: (row: Reject) => void,
 ): Promise<SourceTable> {
   switch (input.format) {
     case 'csv':
-      return openCsv(job, input, reject);
+      return openCsv(space, input, reject);
     case 'json':
     case 'ndjson':
-      return openJson(job, input, into, reject);
+      return openJson(space, input, into, reject);
     case 'xlsx':
-      return (await import('./xlsx/table.ts')).openSheet(job, input, reject);
+      return (await import('./xlsx/table.ts')).openSheet(space, input, reject);
     case 'parquet':
-      return (await import('./parquet/table.ts')).openParquet(job, [input.path], input.name, into);
+      return (await import('./parquet/table.ts')).openParquet(space, [input.path], input.name, into);
     case 'arrow':
-      return (await import('./arrow/table.ts')).openArrow(job, input, into);
+      return (await import('./arrow/table.ts')).openArrow(space, input, into);
   }
 }
 
 /** Takes the rows as they are now, and returns how to open them. */
-export function captureRows(job: Job, rows: Rows, options: ObjectOptions): OpenRows {
-  if (isArrowTable(rows)) return async (into) => (await import('./arrow/table.ts')).openArrowTable(job, rows, into);
-  return captureObjects(job, rows, options);
+export function captureRows(space: Workspace, rows: Rows, options: ObjectOptions): OpenRows {
+  if (isArrowTable(rows)) return async (into) => (await import('./arrow/table.ts')).openArrowTable(space, rows, into);
+  return captureObjects(space, rows, options);
 }

@@ -2,7 +2,7 @@
 // surveyed, and the casts run again. So a plain input is read once, and a plainly bad value costs no survey.
 
 import { invalid } from '../common/errors.ts';
-import type { Job } from '../context.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import type { Column } from '../schema/definition.ts';
 import { type BadValue, Checks, columnsOf } from './checks.ts';
 import { about, type SourceTable } from './input.ts';
@@ -14,7 +14,7 @@ type Refused = Omit<BadValue, 'row'>;
 
 /** Surveys the table's fields of these indexes that go into timestamps. Returns the parts that would be misread. */
 export async function misreadEpochs(
-  job: Job,
+  space: Workspace,
   table: SourceTable,
   columns: readonly Column[],
   indexes: Iterable<number>,
@@ -24,7 +24,7 @@ export async function misreadEpochs(
   for (const index of indexes) {
     const field = table.fields[index];
     if (!field || field.digits || filled[index]?.type !== 'timestamp') continue;
-    const { faults, warning } = await surveyEpochs(job, table, index, field);
+    const { faults, warning } = await surveyEpochs(space, table, index, field);
     if (warning) field.note = `${await table.locate(warning.row)}, ${warning.fault}`;
     for (const fault of faults) misread.push(fault);
   }
@@ -36,7 +36,7 @@ export const epochFields = (refused: readonly Refused[]): Set<number> =>
 
 /** Runs the surveys that these values call for. Returns whether the casts have changed. */
 export async function reconsider(
-  job: Job,
+  space: Workspace,
   table: SourceTable,
   columns: readonly Column[],
   refused: readonly Refused[],
@@ -54,22 +54,22 @@ export async function reconsider(
       ([index, { sample = [] }]) => families[index] !== 'other' || sample.every((value) => /\d/.test(value)),
     );
     await surveySpellings(
-      job,
+      space,
       table,
       wanted.map(([index]) => index),
     );
   }
-  const [misread] = await misreadEpochs(job, table, columns, epochFields(refused));
+  const [misread] = await misreadEpochs(space, table, columns, epochFields(refused));
   if (misread) throw invalid(about(table.name, `${await table.locate(misread.row)}, ${misread.fault}`));
   return casts() !== before;
 }
 
 /** Amounts in the first rows would fail at once. */
-export async function surveyAmounts(job: Job, table: SourceTable, columns: readonly Column[]): Promise<void> {
+export async function surveyAmounts(space: Workspace, table: SourceTable, columns: readonly Column[]): Promise<void> {
   const filled = columnsOf(table, columns);
   const amounts = table.fields.flatMap(({ sample = [] }, index) => {
     const value = familyOf(filled[index]?.type ?? 'string') === 'number' ? sample.find(looksDecorated) : undefined;
     return value === undefined ? [] : [{ index, value }];
   });
-  if (amounts.length > 0) await reconsider(job, table, columns, amounts);
+  if (amounts.length > 0) await reconsider(space, table, columns, amounts);
 }

@@ -1,11 +1,12 @@
 // Turns inputs into rows of a dataset's types. A bad row fails the write with its place, or is set aside in the same pass.
+
 import { rmSync, statSync } from 'node:fs';
 import { counted, FiloError, hasCode, invalid } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import type { Job } from '../context.ts';
 import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../duckdb/sql-text.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import type { Column } from '../schema/definition.ts';
-import type { UnsortedRows } from '../table/files/write-sorted.ts';
+import type { UnsortedRows } from '../schema/unsorted-rows.ts';
 import { type BadValue, Checks, columnsOf, LARGE_ROW } from './checks.ts';
 import { about, hasGuesses, type Reject, type SourceTable } from './input.ts';
 import { rowTooLarge } from './lines.ts';
@@ -40,8 +41,8 @@ interface Checked {
 export const castSql = (table: SourceTable, columns: readonly Column[]): string =>
   new Checks(table, columns).strictSql(table.sql);
 
-async function badValuesIn(job: Job, marked: string, limit?: number): Promise<(BadValue & { text: string })[]> {
-  const found = await job.duckdb.rows(
+async function badValuesIn(space: Workspace, marked: string, limit?: number): Promise<(BadValue & { text: string })[]> {
+  const found = await space.duckdb.rows(
     `SELECT position, bad, bad_value, bad_row FROM (${marked}) WHERE bad IS NOT NULL LIMIT ${limit ?? 'ALL'}`,
   );
   return found.map(([position, index, value, text]) => ({
@@ -52,19 +53,19 @@ async function badValuesIn(job: Job, marked: string, limit?: number): Promise<(B
   }));
 }
 
-function findBadValues(job: Job, table: SourceTable, checks: Checks, limit?: number) {
+function findBadValues(space: Workspace, table: SourceTable, checks: Checks, limit?: number) {
   const numbered = table.numberedSql ?? `SELECT *, row_number() OVER () - 1 AS position FROM (${table.sql})`;
-  return badValuesIn(job, checks.markedSql(numbered, 'position'), limit);
+  return badValuesIn(space, checks.markedSql(numbered, 'position'), limit);
 }
 
 /** The rows that hold a value not of its column's type, or that would be misread, in order, each with its first fault. */
-export async function badRows(job: Job, table: SourceTable, columns: readonly Column[]): Promise<RowFault[]> {
+export async function badRows(space: Workspace, table: SourceTable, columns: readonly Column[]): Promise<RowFault[]> {
   let misread: RowFault[] = [];
   for (;;) {
     const checks = new Checks(table, columns);
-    const bad = await findBadValues(job, table, checks);
+    const bad = await findBadValues(space, table, checks);
     const before = checks.strictSql('');
-    misread = [...misread, ...(await misreadEpochs(job, table, columns, epochFields(bad)))];
+    misread = [...misread, ...(await misreadEpochs(space, table, columns, epochFields(bad)))];
     if (new Checks(table, columns).strictSql('') !== before) continue;
     return [...misread, ...bad.map((value) => ({ row: value.row, fault: checks.describe(value) }))].sort(
       (a, b) => a.row - b.row,
@@ -74,44 +75,44 @@ export async function badRows(job: Job, table: SourceTable, columns: readonly Co
 
 /** The error that a table's first bad row gives. It is `again` if the table can now be read in a better way. */
 async function firstFault(
-  job: Job,
+  space: Workspace,
   table: SourceTable,
   columns: readonly Column[],
 ): Promise<Error | 'again' | undefined> {
   try {
-    const [bad] = await findBadValues(job, table, new Checks(table, columns), 1);
-    if (bad && (await reconsider(job, table, columns, [bad]))) return 'again';
+    const [bad] = await findBadValues(space, table, new Checks(table, columns), 1);
+    if (bad && (await reconsider(space, table, columns, [bad]))) return 'again';
     if (bad)
       return invalid(about(table.name, `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`));
     // That search need not read every column, and the damage may be in another.
-    await job.duckdb.rows(`SELECT max(hash(COLUMNS(*))) FROM (${table.sql})`);
+    await space.duckdb.rows(`SELECT max(hash(COLUMNS(*))) FROM (${table.sql})`);
     return undefined;
   } catch (error) {
     if (error instanceof FiloError) return error;
-    return (await table.tidy?.()) ? 'again' : readFault(job, table, error);
+    return (await table.tidy?.()) ? 'again' : readFault(space, table, error);
   }
 }
 
 /** Runs work that reads these inputs. If it fails on them, the error gives the line, the column and the value. */
 export async function withInputFaults<T>(
-  job: Job,
+  space: Workspace,
   tables: readonly SourceTable[],
   columns: readonly Column[],
   work: () => Promise<T>,
 ): Promise<T> {
-  for (const table of tables) await surveyAmounts(job, table, columns);
+  for (const table of tables) await surveyAmounts(space, table, columns);
   for (;;) {
     try {
       return await work();
     } catch (error) {
-      const explained = job.duckdb.explain(error);
+      const explained = space.duckdb.explain(error);
       if (error instanceof FiloError || hasGuesses(tables) || hasCode(explained, 'too_large')) throw explained;
       if (explained.message === LARGE_ROW)
         throw rowTooLarge(tables.length === 1 ? tables[0]?.name : undefined, 'one of the rows');
       // All the tables are looked into before the next try, or each of many files would cost one.
       let isHopeful = false;
       for (const table of tables) {
-        const fault = await firstFault(job, table, columns);
+        const fault = await firstFault(space, table, columns);
         if (fault instanceof Error) throw fault;
         isHopeful ||= fault === 'again';
       }
@@ -120,23 +121,23 @@ export async function withInputFaults<T>(
   }
 }
 
-async function intoFile(job: Job, sql: string): Promise<{ path: string; read: number; bytes: number }> {
-  const path = job.lease.scratchPath();
-  const read = Number(await job.duckdb.value(writeScratch(sql, path, FAST_TO_WRITE)));
+async function intoFile(space: Workspace, sql: string): Promise<{ path: string; read: number; bytes: number }> {
+  const path = space.op.tempPath();
+  const read = Number(await space.duckdb.value(writeScratch(sql, path, FAST_TO_WRITE)));
   return { path, read, bytes: statSync(path).size };
 }
 
-async function allOrNothing(job: Job, table: SourceTable, columns: readonly Column[]): Promise<Checked> {
+async function allOrNothing(space: Workspace, table: SourceTable, columns: readonly Column[]): Promise<Checked> {
   const checks = new Checks(table, columns);
   const { numberedSql, bytes } = table;
   const directBytes = table.syntax === 'typed' ? DIRECT_TYPED_BYTES : DIRECT_BYTES;
   if (!numberedSql && (bytes > directBytes || (table.rows ?? 0) > DIRECT_ROWS)) {
-    const { path, read, bytes } = await intoFile(job, checks.strictSql(table.sql));
+    const { path, read, bytes } = await intoFile(space, checks.strictSql(table.sql));
     const sql = (first: number) => `SELECT *, ${first} + file_row_number AS arrival FROM ${readParquet([path])}`;
     return { sql, read, rows: read, bytes };
   }
   const known = table.syntax === 'csv' ? undefined : table.rows;
-  const read = known ?? Number(await job.duckdb.value(`SELECT count(*) FROM (${table.sql})`));
+  const read = known ?? Number(await space.duckdb.value(`SELECT count(*) FROM (${table.sql})`));
   const sql = (first: number) =>
     numberedSql
       ? checks.strictSql(numberedSql, `${first} + position AS arrival`)
@@ -145,7 +146,7 @@ async function allOrNothing(job: Job, table: SourceTable, columns: readonly Colu
 }
 
 async function withoutBadRows(
-  job: Job,
+  space: Workspace,
   table: SourceTable,
   columns: readonly Column[],
   reject: (row: Reject) => void,
@@ -153,19 +154,19 @@ async function withoutBadRows(
   const checks = new Checks(table, columns);
   // Typed values are checked faster than they are copied.
   const numbered = table.syntax === 'typed' && table.rows !== undefined ? table.numberedSql : undefined;
-  const file = numbered ? undefined : await intoFile(job, checks.markedSql(table.sql));
+  const file = numbered ? undefined : await intoFile(space, checks.markedSql(table.sql));
   const marked = file
     ? `SELECT *, file_row_number AS position FROM ${readParquet([file.path])}`
     : checks.markedSql(numbered ?? '', 'position');
-  const bad = await badValuesIn(job, marked, limits.rejectedRows + 1);
+  const bad = await badValuesIn(space, marked, limits.rejectedRows + 1);
   const filled = columnsOf(table, columns);
   const belies = ({ index, value }: BadValue) =>
     table.fields[index]?.isKey || !FORMS[filled[index]?.type ?? '']?.test(value);
   if (bad.some((value) => table.fields[value.index]?.isGuessed && belies(value)))
     throw invalid('a guessed type does not hold every row');
-  if (bad.length > 0 && (await reconsider(job, table, columns, bad))) {
+  if (bad.length > 0 && (await reconsider(space, table, columns, bad))) {
     if (file) rmSync(file.path);
-    return withoutBadRows(job, table, columns, reject);
+    return withoutBadRows(space, table, columns, reject);
   }
   const explained = new Checks(table, columns);
   for (const value of bad)
@@ -181,12 +182,12 @@ async function withoutBadRows(
   return { sql, read, rows: read - bad.length, bytes: file?.bytes ?? table.bytes };
 }
 
-async function united(job: Job, selects: readonly string[]): Promise<string> {
+async function united(space: Workspace, selects: readonly string[]): Promise<string> {
   if (selects.length <= INPUTS_AT_ONCE) return unionAll(selects);
   const paths: string[] = [];
   for (let start = 0; start < selects.length; start += INPUTS_AT_ONCE) {
-    const path = job.lease.scratchPath();
-    await job.duckdb.rows(writeScratch(unionAll(selects.slice(start, start + INPUTS_AT_ONCE)), path, FAST_TO_WRITE));
+    const path = space.op.tempPath();
+    await space.duckdb.rows(writeScratch(unionAll(selects.slice(start, start + INPUTS_AT_ONCE)), path, FAST_TO_WRITE));
     paths.push(path);
   }
   return `SELECT * FROM ${readParquet(paths)}`;
@@ -194,7 +195,7 @@ async function united(job: Job, selects: readonly string[]): Promise<string> {
 
 /** The inputs' rows, cast to the columns and numbered in order of arrival. With `reject`, bad rows go there. */
 export async function typedRows(
-  job: Job,
+  space: Workspace,
   tables: readonly SourceTable[],
   columns: readonly Column[],
   reject?: (row: Reject) => void,
@@ -202,7 +203,9 @@ export async function typedRows(
   const selects: string[] = [];
   let [read, rows, bytes] = [0, 0, 0];
   for (const table of tables) {
-    const checked = await (reject ? withoutBadRows(job, table, columns, reject) : allOrNothing(job, table, columns));
+    const checked = await (reject
+      ? withoutBadRows(space, table, columns, reject)
+      : allOrNothing(space, table, columns));
     if (checked.read !== (table.rows ?? checked.read))
       throw invalid(
         about(
@@ -215,5 +218,5 @@ export async function typedRows(
     rows += checked.rows;
     bytes += checked.bytes;
   }
-  return { sql: await united(job, selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
+  return { sql: await united(space, selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
 }

@@ -6,7 +6,7 @@ import { recordMemtable } from '../table/memtable/gauges.ts';
 import { planTieredMerge } from './compaction-plan.ts';
 import { flushIfDue, needsTidying, sweepLeftovers, tidy } from './due.ts';
 import { flushDueInMs } from './flush.ts';
-import { hasStaleShares } from './refresh-derived.ts';
+import { hasStaleSidecars } from './refresh-derived.ts';
 import { forMemtable, hasQueries, type WakeUp } from './wake-ups.ts';
 
 /** A failure is in the stream's log for all to see, and the next write or sweep tries again. */
@@ -38,7 +38,7 @@ export async function answerWakeUp(
   if (!flushed && oldest !== undefined) return;
   if (!flushed || !mustStop()) await tidy(context, log, mustStop);
   const state = log.cachedCurrent?.state;
-  if (state && mustStop() && (planTieredMerge(state.files, context.settings) || hasStaleShares(state)))
+  if (state && mustStop() && (planTieredMerge(state.files, context.settings) || hasStaleSidecars(state)))
     await context.alarm?.({ dataset, afterMs: 0 });
 }
 

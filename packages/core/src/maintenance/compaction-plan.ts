@@ -49,7 +49,7 @@ export function planTieredMerge(files: readonly DataFile[], sizes: FileSizes): D
 /** The merges that leave no dead rows, no dropped columns, and each partition in as few chunksets as can be. */
 export function planFullMerges(files: readonly DataFile[], definition: Definition, sizes: FileSizes): DataFile[][] {
   const columns = new Set(storedColumns(definition).map(({ id }) => id));
-  const isTidy = (group: readonly DataFile[]): boolean =>
+  const isCompact = (group: readonly DataFile[]): boolean =>
     group.every((file) => file.run === group[0]?.run && !file.skip && file.columns.every((id) => columns.has(id)));
-  return bounded(files, sizes).filter((group) => !isTidy(group));
+  return bounded(files, sizes).filter((group) => !isCompact(group));
 }

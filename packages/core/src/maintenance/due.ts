@@ -7,7 +7,7 @@ import { sweepUploads } from '../write/uploads.ts';
 import { compactTiers } from './compact.ts';
 import { planTieredMerge } from './compaction-plan.ts';
 import { flush, flushDueInMs } from './flush.ts';
-import { hasStaleShares, refreshDerived } from './refresh-derived.ts';
+import { hasStaleSidecars, refreshDerived } from './refresh-derived.ts';
 import { applyRetention, mayExpire } from './retention.ts';
 import { vacuum, vacuumIsDue } from './vacuum.ts';
 
@@ -16,7 +16,7 @@ const never = (): boolean => false;
 export const needsTidying = (context: Context, state: DefinedState): boolean =>
   planTieredMerge(state.files, context.settings) !== undefined ||
   mayExpire(state, context.runtime.nowMs()) ||
-  hasStaleShares(state) ||
+  hasStaleSidecars(state) ||
   publishingIsDue(context, state) ||
   vacuumIsDue(context, state);
 

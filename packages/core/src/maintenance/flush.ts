@@ -10,7 +10,7 @@ import { recordMemtable } from '../table/memtable/gauges.ts';
 import { mergedRows } from '../table/memtable/runs.ts';
 import { discardFiles } from '../write/discard.ts';
 import { commitRewrite, untilCommitted } from '../write/rewrite.ts';
-import { newSkipLists, rivalsChanged } from '../write/upserts.ts';
+import { newDeletionVectors, overlapsChanged } from '../write/upserts.ts';
 
 export const isFull = (batches: readonly Batch[], settings: Settings): boolean =>
   batches.length >= settings.flushBatches ||
@@ -70,14 +70,14 @@ async function flushBatches(
   const flushed = await untilCommitted(job, log, async () => {
     if (!isFront(state)) return false;
     const base = state;
-    const skips = await newSkipLists(job, log, base, runs);
+    const skips = await newDeletionVectors(job, log, base, runs);
     if (
       await commitRewrite(
         job,
         log,
         base,
         { ...rewrite, skips },
-        (now) => isFront(now) && !rivalsChanged(base, now, runs),
+        (now) => isFront(now) && !overlapsChanged(base, now, runs),
       )
     )
       return true;

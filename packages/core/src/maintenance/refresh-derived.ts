@@ -4,7 +4,7 @@ import { type Context, withJob } from '../context.ts';
 import { aggregateFile } from '../features/projections/aggregate.ts';
 import { drawFrom } from '../features/samples/draw.ts';
 import { type Derivation, engineOf, staleFiles } from '../features/sidecar-files.ts';
-import type { DataFile, Derived } from '../table/files/data-file.ts';
+import type { DataFile, Sidecar } from '../table/files/data-file.ts';
 import { liveScan } from '../table/files/scan.ts';
 import { storeFile } from '../table/files/write-sorted.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
@@ -17,7 +17,7 @@ const FILES_PER_COMMIT = 16;
 const derivations = ({ attachments = [] }: DatasetState): Derivation[] =>
   attachments.filter((each) => each.kind !== 'query');
 
-export const hasStaleShares = (state: DatasetState): boolean =>
+export const hasStaleSidecars = (state: DatasetState): boolean =>
   derivations(state).some((derivation) => staleFiles(state, derivation).length > 0);
 
 async function derive(
@@ -26,7 +26,7 @@ async function derive(
   { definition }: DefinedState,
   derivation: Derivation,
   file: DataFile,
-): Promise<Derived> {
+): Promise<Sidecar> {
   const about = { skip: file.skip?.id, engine: engineOf(derivation) };
   try {
     return await withJob(context, async (job) => {
@@ -34,7 +34,7 @@ async function derive(
       const local = await (derivation.kind === 'sample'
         ? drawFrom(job, definition, derivation, scan)
         : aggregateFile(job, derivation, scan));
-      return { ...about, file: await storeFile(job, log.name, local, derivation.id, limits.inlineSkipBytes) };
+      return { ...about, file: await storeFile(job, log.name, local, derivation.id, limits.inlineIndexBytes) };
     });
   } catch (thrown) {
     // Queries read such a file's own rows instead, so one bad value stops neither them nor the flush.
@@ -55,7 +55,7 @@ async function refreshSome(
   derivation: Derivation,
   stale: readonly DataFile[],
 ): Promise<void> {
-  const files: Record<string, Derived> = {};
+  const files: Record<string, Sidecar> = {};
   for (const file of stale) files[file.id] = await derive(context, log, base, derivation, file);
   const { id } = derivation;
   let isWanted = false;

@@ -32,7 +32,7 @@ export async function applyRetention(job: Job, log: DatasetLog): Promise<void> {
     const found = expiring(state, nowMs);
     if (!found) return undefined;
     const { files, column, before } = found;
-    const path = job.lease.scratchPath();
+    const path = job.op.tempPath();
     const rows = await scanSql(
       job,
       files.map((file) => liveScan(job, file)),

@@ -21,7 +21,7 @@ const RETRY_MS = 10_000;
  * Runs this process's maintenance, one task at a time for each dataset. That only saves wasted work:
  * the log keeps tasks of different processes apart.
  */
-export class Maintainer {
+export class Scheduler {
   private readonly context: Context;
   private readonly onError: (error: unknown) => void;
   private readonly queues = new Map<DatasetLog, Promise<unknown>>();

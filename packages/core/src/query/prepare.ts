@@ -14,7 +14,7 @@ import { refuseHugeValues } from '../sql/sizes.ts';
 import { ownExpressions, sqlFold, type TableRef } from '../sql/tree.ts';
 import { type Pinned, Pins } from './bind/pins.ts';
 import { withInstants } from './bind/time/instants.ts';
-import { atSplitCommit, withShare } from './distributed/client-splits.ts';
+import { atSplitCommit, withSplit } from './distributed/client-splits.ts';
 import type { Plan, Relation } from './plan.ts';
 import { Constants } from './prune/constants.ts';
 import { PredicateBuilder } from './prune/predicate.ts';
@@ -140,7 +140,7 @@ async function buildPlan(job: Job, sql: string, options: QueryOptions): Promise<
   const plan = {
     session,
     select,
-    relations: split ? pruned.map((relation) => withShare(relation, split)) : pruned,
+    relations: split ? pruned.map((relation) => withSplit(relation, split)) : pruned,
     isColumn,
   };
   return options.asWritten || isZoned ? plan : useProjections(plan);

@@ -43,7 +43,7 @@ export class Session {
       timer = setTimeout(interrupt, 20);
     };
     signal?.addEventListener('abort', interrupt);
-    job.lease.onRelease(() => {
+    job.op.onEnd(() => {
       clearTimeout(timer);
       signal?.removeEventListener('abort', interrupt);
       job.duckdb.release(session.connection, session.reusable);

@@ -1,5 +1,5 @@
 import { rmSync, statSync } from 'node:fs';
-import type { Lease } from './operation.ts';
+import type { Operation } from './operation.ts';
 import type { WorkFolder } from './work-folder.ts';
 
 export interface CacheEntry<T> {
@@ -14,7 +14,7 @@ interface Slot {
   readonly path: string;
   readonly value: Promise<unknown>;
   bytes: number;
-  readonly users: Lease[];
+  readonly users: Operation[];
   /** Of the file as this cache last left it. */
   stamp?: string;
 }
@@ -48,7 +48,7 @@ export class DiskCache {
 
   /** The entry for a key, which `build` makes if it is missing or has been tampered with. */
   async use<T>(
-    lease: Lease,
+    op: Operation,
     key: string,
     build: (path: string) => Promise<{ value: T; bytes: number }>,
   ): Promise<CacheEntry<T>> {
@@ -58,12 +58,12 @@ export class DiskCache {
     this.slots.delete(key);
     this.slots.set(key, slot);
     if (this.small.delete(slot)) this.small.add(slot);
-    slot.users.push(lease);
+    slot.users.push(op);
     try {
       return { path: slot.path, value: (await slot.value) as T, grow: (bytes) => this.grow(slot, bytes) };
     } finally {
-      lease.onRelease(() => {
-        slot.users.splice(slot.users.indexOf(lease), 1);
+      op.onEnd(() => {
+        slot.users.splice(slot.users.indexOf(op), 1);
         if (this.slots.get(key) === slot) this.evict();
         else this.remove(slot);
       });
@@ -71,8 +71,8 @@ export class DiskCache {
   }
 
   /** Drops every entry that an operation uses. Returns whether there was any. */
-  forget(lease: Lease): boolean {
-    const used = [...this.slots.values()].filter(({ users }) => users.includes(lease));
+  forget(op: Operation): boolean {
+    const used = [...this.slots.values()].filter(({ users }) => users.includes(op));
     for (const slot of used) this.remove(slot);
     return used.length > 0;
   }

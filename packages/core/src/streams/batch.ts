@@ -14,7 +14,7 @@ import type { Definition } from '../schema/definition.ts';
 import type { Message } from './message.ts';
 
 /** A message for one dataset. `json` throws if it cannot be read. */
-export interface Parcel {
+export interface RoutedMessage {
   readonly message: Message;
   /** Its local forms have been normalized. */
   readonly isPlain?: boolean;
@@ -22,7 +22,7 @@ export interface Parcel {
 }
 
 export interface Batch {
-  readonly parcels: readonly Parcel[];
+  readonly parcels: readonly RoutedMessage[];
   /** How many rows there are up to the end of each parcel. */
   readonly ends: readonly number[];
   readonly table: SourceTable;
@@ -32,7 +32,7 @@ export type Reasons = Map<Message, string>;
 
 export const isBadInput = (error: unknown): boolean => hasCode(error, 'invalid', 'too_large');
 
-function readInto(rows: JsonRows, parcel: Parcel, definition: Definition): void {
+function readInto(rows: JsonRows, parcel: RoutedMessage, definition: Definition): void {
   const { text, root } = parcel.json(definition);
   const keysBefore = rows.scanner.columnCount;
   let count = 0;
@@ -49,7 +49,7 @@ function readInto(rows: JsonRows, parcel: Parcel, definition: Definition): void 
 }
 
 /** Why a parcel cannot be read, if it cannot. Its rows up to the fault stay in `rows`. */
-function tryRead(rows: JsonRows, parcel: Parcel, definition: Definition): string | undefined {
+function tryRead(rows: JsonRows, parcel: RoutedMessage, definition: Definition): string | undefined {
   try {
     readInto(rows, parcel, definition);
     return undefined;
@@ -64,12 +64,12 @@ function tryRead(rows: JsonRows, parcel: Parcel, definition: Definition): string
 export function readBatch(
   job: Job,
   definition: Definition,
-  given: readonly Parcel[],
+  given: readonly RoutedMessage[],
   unreadable: Reasons = new Map(),
 ): { batch: Batch; unreadable: Reasons } {
   const into: Destination = { columns: definition.columns, isClosed: true };
-  const rows = new JsonRows(job.lease.scratchPath(), into, false);
-  const [parcels, ends]: [Parcel[], number[]] = [[], []];
+  const rows = new JsonRows(job.op.tempPath(), into, false);
+  const [parcels, ends]: [RoutedMessage[], number[]] = [[], []];
   let isSpoiled = false;
   for (const parcel of given) {
     const before = rows.count;
@@ -98,7 +98,7 @@ export async function badValues(job: Job, { columns }: Definition, { parcels, en
   let index = 0;
   for (const { row, fault } of await badRows(job, table, columns)) {
     while (row > (ends[index] as number)) index++;
-    const { message } = parcels[index] as Parcel;
+    const { message } = parcels[index] as RoutedMessage;
     if (!reasons.has(message)) reasons.set(message, `row ${row - (ends[index - 1] ?? 0)}, ${fault}`);
   }
   return reasons;

@@ -3,12 +3,13 @@ import { counted, hasCode, messageOf } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { traced } from '../common/spans.ts';
 import type { Job } from '../context.ts';
+import { compareOffsets, type Offset } from '../schema/offset.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import type { Ingested } from '../write/ingest.ts';
-import type { Parcel } from './batch.ts';
-import { buriedFrom, bury } from './dead-letter-store.ts';
+import type { RoutedMessage } from './batch.ts';
+import { deadLettersFrom, storeDeadLetters } from './dead-letter-store.ts';
 import { type Delivery, deliver } from './deliver.ts';
-import { compareOffsets, type Message, type Offset, type Refusal } from './message.ts';
+import type { Message, Refusal } from './message.ts';
 import { Router } from './router.ts';
 
 export interface Consumed {
@@ -19,18 +20,18 @@ export interface Consumed {
 }
 
 /** Routes messages from the front of the queue, as many as fit in memory once unzipped. */
-async function sortOut(job: Job, queue: Message[], isBuried: (message: Message, dataset?: string) => boolean) {
+async function sortOut(job: Job, queue: Message[], isDeadLetter: (message: Message, dataset?: string) => boolean) {
   const router = new Router(job);
-  const parcels = new Map<DatasetLog, Parcel[]>();
+  const parcels = new Map<DatasetLog, RoutedMessage[]>();
   const refusals: Refusal[] = [];
   let [taken, characters] = [0, 0];
   for (; taken < queue.length && characters < limits.messageBytes; taken++) {
     const message = queue[taken] as Message;
-    if (isBuried(message, message.dataset)) continue;
+    if (isDeadLetter(message, message.dataset)) continue;
     try {
       const { logs, parcel, weight } = await router.route(message);
       characters += weight;
-      for (const log of logs.filter(({ label }) => !isBuried(message, label))) {
+      for (const log of logs.filter(({ label }) => !isDeadLetter(message, label))) {
         addTo(parcels, log, parcel);
       }
     } catch (error) {
@@ -57,7 +58,7 @@ export async function consume(
     job,
     shard,
     async refuse(refusals) {
-      await bury(job, shard, refusals);
+      await storeDeadLetters(job, shard, refusals);
       result.deadLetters += refusals.length;
       if (!refusals[0]) return;
       const { dataset, reason } = refusals[0];
@@ -81,7 +82,7 @@ export async function consume(
     const { parcels, refusals } = await sortOut(
       job,
       queue,
-      await buriedFrom(job, shard, first.offset, first.origin ? undefined : first.log),
+      await deadLettersFrom(job, shard, first.offset, first.origin ? undefined : first.log),
     );
     await delivery.refuse(refusals);
     // One dataset's fault must not hold back the others.

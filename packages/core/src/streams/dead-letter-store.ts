@@ -2,12 +2,13 @@
 // so that a message delivered again is known even then.
 import { createHash } from 'node:crypto';
 import type { Context } from '../context.ts';
+import { compareOffsets, type Offset } from '../schema/offset.ts';
 import { collect } from '../storage/column-store.ts';
 import { decodeFrame, encodeFrame } from '../table/log/frame.ts';
 import type { Fold } from '../table/log/log.ts';
-import { compareOffsets, type Message, type Offset, type Origin, type Refusal } from './message.ts';
+import type { Message, Origin, Refusal } from './message.ts';
 
-export interface Letter {
+export interface RejectedRecord {
   readonly offset: Offset;
   readonly source?: string;
   readonly dataset?: string;
@@ -18,12 +19,12 @@ export interface Letter {
   readonly data: string;
 }
 
-type Trace = Pick<Letter, 'offset' | 'dataset' | 'log'>;
+type Trace = Pick<RejectedRecord, 'offset' | 'dataset' | 'log'>;
 
 /** The last offset of each shard that may be a dead letter. Later ones need no look-up. */
-export type LetterMarks = Readonly<Record<string, Offset>>;
+export type DeadLetterMarks = Readonly<Record<string, Offset>>;
 
-export const letterMarksFold: Fold<LetterMarks, LetterMarks> = {
+export const deadLetterMarksFold: Fold<DeadLetterMarks, DeadLetterMarks> = {
   initial: {},
   apply: (marks, raised) => ({ ...marks, ...raised }),
 };
@@ -41,29 +42,29 @@ const isReplay = (shard: string): boolean => shard.startsWith('replay ');
 
 export const openBatches = ({ store }: Context): AsyncIterable<string> => store.chunks.list(OPEN);
 
-export async function readLetters<T = Letter>({ store }: Context, key: string): Promise<T[] | undefined> {
+export async function readRecords<T = RejectedRecord>({ store }: Context, key: string): Promise<T[] | undefined> {
   const [bytes] = (await store.chunks.get(key)) ?? [];
   return bytes && decodeFrame<{ letters: T[] }>(bytes, `object ${key}`).letters;
 }
 
-export async function settle({ store }: Context, key: string, letters: readonly Letter[]): Promise<void> {
+export async function settle({ store }: Context, key: string, letters: readonly RejectedRecord[]): Promise<void> {
   const traces = letters.map(({ offset, dataset, log }): Trace => ({ offset, dataset, log }));
   await store.chunks.put(key.replace(OPEN, DONE), encodeFrame({ letters: traces }));
   await store.chunks.delete([key]);
 }
 
 /** Keeps refused messages. They must be safe here before any commit moves past them. */
-export async function bury(context: Context, shard: string, refusals: readonly Refusal[]): Promise<void> {
+export async function storeDeadLetters(context: Context, shard: string, refusals: readonly Refusal[]): Promise<void> {
   const letters = refusals
     .toSorted((a, b) => compareOffsets(a.message.offset, b.message.offset))
-    .map(({ message: { offset, source, log, origin, data }, dataset, reason }): Letter => {
+    .map(({ message: { offset, source, log, origin, data }, dataset, reason }): RejectedRecord => {
       const first = origin ?? { shard, offset, timeMs: context.runtime.nowMs() };
       return { offset, source, dataset, log, origin: first, reason, data: Buffer.from(data).toString('base64') };
     });
   const last = letters.at(-1)?.offset;
   if (!last) return;
   if (!isReplay(shard)) {
-    await context.letterMarks.commit(({ [shard]: mark }) =>
+    await context.deadLetterMarks.commit(({ [shard]: mark }) =>
       mark && compareOffsets(mark, last) >= 0 ? undefined : { [shard]: last },
     );
   }
@@ -73,20 +74,20 @@ export async function bury(context: Context, shard: string, refusals: readonly R
 }
 
 /** Tells whether a message from `first` on is a dead letter already: for this dataset, or for all. With `log`, not for a dropped namesake. */
-export async function buriedFrom(
+export async function deadLettersFrom(
   context: Context,
   shard: string,
   first: Offset,
   log?: string,
 ): Promise<(message: Message, dataset?: string) => boolean> {
-  const mark = isReplay(shard) ? first : (await context.letterMarks.head()).state[shard];
+  const mark = isReplay(shard) ? first : (await context.deadLetterMarks.head()).state[shard];
   if (!mark || compareOffsets(first, mark) > 0) return () => false;
   const found = new Set<string>();
   // In this order, a batch that is being settled is seen on one side or the other.
   for (const side of [OPEN, DONE]) {
     for (const key of await collect(context.store.chunks.list(`${side}${digest(shard)}/`))) {
       if (BigInt(key.split('.').at(-2) ?? 0) < BigInt(first[0])) continue;
-      for (const trace of (await readLetters<Trace>(context, key)) ?? [])
+      for (const trace of (await readRecords<Trace>(context, key)) ?? [])
         if (!log || !trace.log || trace.log === log) found.add(`${trace.offset} ${trace.dataset ?? ''}`);
     }
   }

@@ -4,14 +4,14 @@ import { collect } from '../storage/column-store.ts';
 import type { Ingested } from '../write/ingest.ts';
 import { consume } from './consume.ts';
 import {
-  buriedFrom,
-  bury,
+  deadLettersFrom,
   digest,
-  type Letter,
   openBatches,
-  readLetters,
+  type RejectedRecord,
+  readRecords,
   replayShard,
   settle,
+  storeDeadLetters,
 } from './dead-letter-store.ts';
 import type { Message } from './message.ts';
 
@@ -36,13 +36,13 @@ export interface Settled {
   refused: number;
 }
 
-const idOf = ({ origin, source, dataset, log }: Letter): string =>
+const idOf = ({ origin, source, dataset, log }: RejectedRecord): string =>
   digest([origin.shard, origin.offset, log ?? (source && dataset)]);
 
 export async function listDeadLetters(job: Job, limit: number): Promise<DeadLetter[]> {
   const found: DeadLetter[] = [];
   for await (const key of openBatches(job)) {
-    for (const letter of (await readLetters(job, key)) ?? []) {
+    for (const letter of (await readRecords(job, key)) ?? []) {
       const { origin, source, dataset, reason, data } = letter;
       const [time, sequence] = [new Date(origin.timeMs).toISOString(), origin.offset[0]];
       found.push({ id: idOf(letter), time, shard: origin.shard, sequence, source, dataset, reason, data });
@@ -64,12 +64,12 @@ export async function settleDeadLetters(
   const keys = await collect(openBatches(job));
   const missing = new Set(ids);
   for (const key of ids ? keys : [])
-    for (const letter of (await readLetters(job, key)) ?? []) missing.delete(idOf(letter));
+    for (const letter of (await readRecords(job, key)) ?? []) missing.delete(idOf(letter));
   if (missing.size > 0) throw notFound(`there is no dead letter ${[...missing].join(', ')}`);
 
   const total: Settled = { settled: 0, refused: 0 };
   for (const key of keys) {
-    const letters = (await readLetters(job, key)) ?? [];
+    const letters = (await readRecords(job, key)) ?? [];
     const shard = replayShard(key);
     const all = letters.map((letter, index) => {
       const { source, dataset, log, origin, reason } = letter;
@@ -85,11 +85,11 @@ export async function settleDeadLetters(
     });
     const chosen = all.filter((each) => each.chosen).map(({ message }) => message);
     if (chosen.length === 0) continue;
-    const isBuried = await buriedFrom(job, shard, ['0', 0]);
-    await bury(
+    const isDeadLetter = await deadLettersFrom(job, shard, ['0', 0]);
+    await storeDeadLetters(
       job,
       shard,
-      all.filter(({ chosen, message }) => !chosen && !isBuried(message, message.dataset)),
+      all.filter(({ chosen, message }) => !chosen && !isDeadLetter(message, message.dataset)),
     );
     const { deadLetters = 0, retry } = afterWrite ? await consume(job, shard, chosen, afterWrite) : {};
     if (retry) throw retry.error;

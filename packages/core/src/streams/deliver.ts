@@ -1,11 +1,12 @@
 import { hasCode, unavailable } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Job } from '../context.ts';
+import { compareOffsets, type Offset } from '../schema/offset.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { type Ingested, ingest } from '../write/ingest.ts';
-import { badValues, isBadInput, type Parcel, readBatch, tableOf } from './batch.ts';
+import { badValues, isBadInput, type RoutedMessage, readBatch, tableOf } from './batch.ts';
 import { normalizeLocalForms } from './local-forms.ts';
-import { compareOffsets, type Message, type Offset, type Refusal } from './message.ts';
+import type { Message, Refusal } from './message.ts';
 
 export interface Delivery {
   readonly job: Job;
@@ -15,7 +16,7 @@ export interface Delivery {
 }
 
 /** Writes the parcels that the dataset has not had, with their last offset, in one commit. */
-export async function deliver(delivery: Delivery, log: DatasetLog, given: readonly Parcel[]): Promise<void> {
+export async function deliver(delivery: Delivery, log: DatasetLog, given: readonly RoutedMessage[]): Promise<void> {
   const { job, shard } = delivery;
   let parcels = given;
   const refuse = async (reasons: ReadonlyMap<Message, string>): Promise<void> => {

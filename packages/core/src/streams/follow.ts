@@ -4,8 +4,9 @@ import { setTimeout } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { FiloError, hasCode, messageOf } from '../common/errors.ts';
 import type { Engine } from '../engine/engine.ts';
+import type { Offset } from '../schema/offset.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
-import type { Message, Offset } from './message.ts';
+import type { Message } from './message.ts';
 
 export interface Reader {
   /** The same in every process that reads for this dataset, and for no other dataset of any store. */

@@ -7,7 +7,7 @@ import { objectsSql } from '../formats/as-json.ts';
 import type { SourceTable } from '../formats/input.ts';
 import { looksDecorated, looksLocal, surveySpellings } from '../formats/values/spelling.ts';
 import type { Definition } from '../schema/definition.ts';
-import { type Batch, badValues, isBadInput, type Parcel, type Reasons, readBatch } from './batch.ts';
+import { type Batch, badValues, isBadInput, type Reasons, type RoutedMessage, readBatch } from './batch.ts';
 import type { Message } from './message.ts';
 
 const isLocal = (cell: string): boolean => looksLocal(cell) || looksDecorated(cell);
@@ -23,14 +23,14 @@ function patternOf(cell: string): string {
 }
 
 /** Undefined if no cell is in a local form. */
-function patternOfMessage(parcel: Parcel, definition: Definition): string | undefined {
+function patternOfMessage(parcel: RoutedMessage, definition: Definition): string | undefined {
   const lines = Buffer.from(parcel.json(definition).text).toString().split('\n').filter(Boolean);
   const cells = lines.flatMap((line) => Object.entries<string | null>(JSON.parse(line)));
   if (!cells.some(([, cell]) => cell && isLocal(cell))) return undefined;
   return JSON.stringify(cells.map(([name, cell]) => [name, cell && patternOf(cell.trim())]).sort());
 }
 
-async function surveyed(job: Job, definition: Definition, parcels: readonly Parcel[]): Promise<Batch> {
+async function surveyed(job: Job, definition: Definition, parcels: readonly RoutedMessage[]): Promise<Batch> {
   const { batch } = readBatch(job, definition, parcels);
   const options = { ...batch.table.options, delimiter: ',' };
   const table: SourceTable = { ...batch.table, syntax: 'csv', rawSql: undefined, options };
@@ -39,8 +39,8 @@ async function surveyed(job: Job, definition: Definition, parcels: readonly Parc
 }
 
 /** Each parcel in plain form, or why it has none. */
-async function normalizeGroup(job: Job, definition: Definition, group: readonly Parcel[]) {
-  const results = new Map<Message, Parcel | string>();
+async function normalizeGroup(job: Job, definition: Definition, group: readonly RoutedMessage[]) {
+  const results = new Map<Message, RoutedMessage | string>();
   for (let left = group; left.length > 0; left = left.filter(({ message }) => !results.has(message))) {
     const batch = await surveyed(job, definition, left);
     const reasons = await badValues(job, definition, batch);
@@ -60,16 +60,16 @@ async function normalizeGroup(job: Job, definition: Definition, group: readonly 
 export async function normalizeLocalForms(
   job: Job,
   definition: Definition,
-  parcels: readonly Parcel[],
+  parcels: readonly RoutedMessage[],
   reasons: Reasons,
-): Promise<Map<Message, Parcel>> {
-  const groups = new Map<string, Parcel[]>();
+): Promise<Map<Message, RoutedMessage>> {
+  const groups = new Map<string, RoutedMessage[]>();
   for (const parcel of definition.source?.format === 'csv' ? parcels : []) {
     const isTried = reasons.has(parcel.message) && parcel.message.source !== undefined && !parcel.isPlain;
     const pattern = isTried ? patternOfMessage(parcel, definition) : undefined;
     if (pattern !== undefined) addTo(groups, pattern, parcel);
   }
-  const plain = new Map<Message, Parcel>();
+  const plain = new Map<Message, RoutedMessage>();
   for (const group of groups.values()) {
     const results = await normalizeGroup(job, definition, group).catch((thrown) => {
       const error = job.duckdb.explain(thrown);

@@ -6,14 +6,14 @@ import { encodeObjects } from '../formats/objects.ts';
 import type { Definition } from '../schema/definition.ts';
 import { formatDatasetName, parseDatasetName, sameName } from '../schema/names.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
-import type { Parcel } from './batch.ts';
+import type { RoutedMessage } from './batch.ts';
 import { csvRows } from './csv-message.ts';
 import { lazyText, readEnvelope } from './decode.ts';
 import type { Message } from './message.ts';
 
 export interface Routed {
   readonly logs: readonly DatasetLog[];
-  readonly parcel: Parcel;
+  readonly parcel: RoutedMessage;
   /** About how many characters it takes once it is decoded. */
   readonly weight: number;
 }
@@ -26,7 +26,7 @@ function weightOf(text: Buffer): number {
   return weight;
 }
 
-function jsonOf(data: Uint8Array, textOf: () => Buffer, definition: Definition): ReturnType<Parcel['json']> {
+function jsonOf(data: Uint8Array, textOf: () => Buffer, definition: Definition): ReturnType<RoutedMessage['json']> {
   const { source, columns } = definition;
   if (source?.format === 'avro') return { text: encodeObjects(avroRows(data, source, columns)) };
   const text = textOf();
@@ -57,7 +57,7 @@ export class Router {
     const logs = await this.boundTo(source, message);
     const textOf = await lazyText(data);
     const isAvro = logs.some((log) => log.cachedCurrent?.state.definition.source?.format === 'avro');
-    const json: Parcel['json'] = (definition) => jsonOf(data, textOf, definition);
+    const json: RoutedMessage['json'] = (definition) => jsonOf(data, textOf, definition);
     return { logs, parcel: { message, json }, weight: isAvro ? AVRO_GROWTH * data.length : weightOf(textOf()) };
   }
 

@@ -8,9 +8,9 @@ import { about, type Destination, hasGuesses, notesOf, type Reject, type SourceT
 import { inColumnOrder, withEpochUnit } from '../formats/open.ts';
 import { Rejects } from '../formats/rejects.ts';
 import { type DatasetName, formatDatasetName } from '../schema/names.ts';
+import type { Offset } from '../schema/offset.ts';
 import { requireLake } from '../storage/lake.ts';
 import { keysOf } from '../storage/objects.ts';
-import type { Offset } from '../streams/message.ts';
 import type { OpenDataset } from '../table/catalog/catalog.ts';
 import { sum } from '../table/files/data-file.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';

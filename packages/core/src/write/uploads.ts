@@ -130,10 +130,9 @@ export async function uploadPart(
     maxBytes,
     name: input.name ?? (typeof source === 'string' ? source : fragment ? undefined : `part ${number}`),
   };
-  const path = await spool(job.lease, source, maxBytes);
+  const path = await spool(job.op, source, maxBytes);
   if (!fragment && !options.skipBadRows)
-    for (const file of await localize(job.lease, { ...about, source: path }))
-      await checkPart(job, dataset, options, file);
+    for (const file of await localize(job.op, { ...about, source: path })) await checkPart(job, dataset, options, file);
   const key = `uploads/${id}/parts/${datedId(job.runtime)}`;
   const part = { ...about, number, fragment, key, extents: await extentsOfFile(path) };
   await job.store.chunks.put(key, { path });
@@ -202,7 +201,7 @@ export async function commitUpload(
               ([, length]) => length,
             ),
         );
-      for (const input of await localize(job.lease, { ...about, maxBytes, source: bytesOf(job, parts) }))
+      for (const input of await localize(job.op, { ...about, maxBytes, source: bytesOf(job, parts) }))
         tables.push(await openInput(job, input, into, reject));
     }
     return tables;

@@ -11,7 +11,7 @@ import { overlapping } from '../table/memtable/overlap.ts';
 import { fileVersion } from './rewrite.ts';
 
 /** `files` are those of the state, in its order, with any rows that the same commit deletes already skipped. */
-export async function newSkipLists(
+export async function newDeletionVectors(
   job: Job,
   log: DatasetLog,
   state: DefinedState,
@@ -28,7 +28,7 @@ export async function newSkipLists(
 }
 
 /** Whether a file that may share keys with the runs has come, gone or lost rows since `base`. */
-export function rivalsChanged(base: DefinedState, now: DatasetState, runs: readonly DataFile[]): boolean {
+export function overlapsChanged(base: DefinedState, now: DatasetState, runs: readonly DataFile[]): boolean {
   if (base.files === now.files || !replacesRows(base.definition)) return false;
   const onlyIn = (a: readonly DataFile[], b: readonly DataFile[]): DataFile[] => {
     const versions = new Set(b.map(fileVersion));

@@ -47,7 +47,7 @@ async function computeWindows(
   const pinned = new Map([[pinKey(stream.log.dataset), pinnedAt(stream.log, stream.head)]]);
   const tables: SourceTable[] = [];
   for (const group of windowGroups(windows, sql.size)) {
-    const path = job.lease.scratchPath();
+    const path = job.op.tempPath();
     const signal = AbortSignal.timeout(job.settings.queryMs);
     const { table } = await withJob(job, (own) =>
       capture(own, sql.of(group), { ...query.defaults, pinned, signal }, path),

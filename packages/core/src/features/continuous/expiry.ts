@@ -63,7 +63,7 @@ export async function expiredEvents(job: Job, state: DefinedState, nowMs: number
     [time, ROW_ID],
     LOCATED,
   );
-  const path = job.lease.scratchPath();
+  const path = job.op.tempPath();
   await job.duckdb.rows(`COPY (SELECT scan, pos, ${timeMsSql(time, stored(time.id))} AS ms FROM (${events})
     WHERE ms < ${beforeMs} AND ${stored(ROW_ID.id)} < ${rows}) TO ${literal(path)} (FORMAT parquet)`);
   const sql = `FROM ${readParquet([path])}`;

@@ -14,7 +14,7 @@ import type { DatasetLog } from '../../table/log/dataset-log.ts';
 import type { DatasetState, QueryProgress, WindowRun } from '../../table/log/dataset-state.ts';
 import { discardFiles } from '../../write/discard.ts';
 import { commitRewrite, stillHas, untilCommitted } from '../../write/rewrite.ts';
-import { newSkipLists, rivalsChanged } from '../../write/upserts.ts';
+import { newDeletionVectors, overlapsChanged } from '../../write/upserts.ts';
 
 export async function openTarget({ catalog }: Job, { target }: ContinuousQuery): Promise<OpenDataset> {
   const found = await catalog.find(target);
@@ -85,14 +85,14 @@ export async function replaceWindows(
     if (isOvertaken(state)) return false;
     targetColumns(state, query);
     const files = await Promise.all(state.files.map((file) => withoutWindows(job, file, query, windows)));
-    const skips = await newSkipLists(job, log, state, add, files);
+    const skips = await newDeletionVectors(job, log, state, add, files);
     const touched = state.files.filter((file, index) => file !== files[index]);
     const known = new Set(state.files.map(({ id }) => id));
     const unchanged = (now: DatasetState): boolean =>
       !isOvertaken(now) &&
       now.revision === state.revision &&
       stillHas(now, touched) &&
-      !rivalsChanged(state, now, add) &&
+      !overlapsChanged(state, now, add) &&
       !now.files.some((file) => !known.has(file.id) && mayHoldWindows(file, query, windows));
     return (
       (await commitRewrite(

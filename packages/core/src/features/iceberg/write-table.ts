@@ -26,7 +26,7 @@ async function storeDeletes(
   file: DataFile,
   uri: string,
 ): Promise<Publication['deletes'][string]> {
-  const [path, key] = [job.lease.scratchPath(), newKey(job, log, 'parquet')];
+  const [path, key] = [job.op.tempPath(), newKey(job, log, 'parquet')];
   const dead = `FROM range(${file.rows}) r(file_row_number) WHERE NOT ${isLive(await loadSkips(job, file)) ?? 'true'}`;
   await job.duckdb.rows(`COPY (SELECT ${literal(uri)} AS file_path, file_row_number AS pos ${dead} ORDER BY pos) TO ${literal(path)}
     (FORMAT parquet, COMPRESSION zstd, FIELD_IDS {file_path: ${FILE_PATH_ID}, pos: ${POSITION_ID}})`);

@@ -8,7 +8,7 @@ import type { Projection } from '../../schema/attachment.ts';
 import type { Column } from '../../schema/definition.ts';
 import { type Scan, scanSql } from '../../table/files/scan.ts';
 import type { LocalFile } from '../../table/files/write-sorted.ts';
-import { freshShare, writeShare } from '../sidecar-files.ts';
+import { freshSidecar, writeSidecar } from '../sidecar-files.ts';
 
 const carriedColumns = ({ carried, uses }: Projection): Column[] =>
   carried.map(([id]) => present(uses.find((column) => column.id === id)));
@@ -29,7 +29,7 @@ async function groupSql(job: Job, projection: Projection, scans: readonly Scan[]
 
 export async function aggregateFile(job: Job, projection: Projection, scan: Scan): Promise<LocalFile> {
   const columns = [...carriedColumns(projection), ...projection.partials.map((_, index) => partialColumn(index))];
-  return writeShare(job, await groupSql(job, projection, [scan]), columns);
+  return writeSidecar(job, await groupSql(job, projection, [scan]), columns);
 }
 
 /** The stored shares of the scanned files, and the same groups made on the spot for the rest. */
@@ -40,7 +40,7 @@ export async function coverSql(
   columns: readonly Column[],
 ): Promise<string> {
   const { projection } = cover;
-  const shareOf = ({ file, dead }: Scan) => freshShare(file, projection, dead?.id)?.file;
+  const shareOf = ({ file, dead }: Scan) => freshSidecar(file, projection, dead?.id)?.file;
   const shares = scans.flatMap((scan) => shareOf(scan) ?? []).map((file) => ({ file }));
   const rest = scans.filter((scan) => !shareOf(scan));
   const given = [

@@ -3,7 +3,7 @@ import type { Job } from '../../context.ts';
 import { functionKinds } from '../../duckdb/functions.ts';
 import { groupingOf, groupRow, operandsOf, outputsOf, soleReader } from '../../query/aggregates/grouping.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
-import { HALVES, halvesOf, partialsSql, TRAVELS } from '../../query/aggregates/two-phase.ts';
+import { partialsSql, TRAVELS, TWO_PHASE, twoPhaseOf } from '../../query/aggregates/two-phase.ts';
 import { planQuery, type QueryOptions } from '../../query/prepare.ts';
 import { emptyTable, overEmptyTables } from '../../query/relations-sql.ts';
 import type { Projection } from '../../schema/attachment.ts';
@@ -35,7 +35,7 @@ function refuseClauses({ root, expressions }: Select, portable: Portable): void 
 }
 
 function refuseAggregate({ function_name: name, distinct }: Expression): never {
-  const known = [...HALVES.keys()].filter((each) => each !== 'count_star').join(', ');
+  const known = [...TWO_PHASE.keys()].filter((each) => each !== 'count_star').join(', ');
   throw invalid(
     `a projection cannot hold ${name}${distinct ? '(DISTINCT …); make its argument a dimension' : `, whose parts do not add up; it can hold ${known}`}`,
   );
@@ -57,7 +57,7 @@ async function define(job: Job, name: string, sql: string, options: QueryOptions
   await session.shapeOf(overEmptyTables(select, relations));
 
   const aggregates = outputsOf(select.root).filter(portable.reshapes);
-  for (const call of aggregates) if (!halvesOf(call)) refuseAggregate(call);
+  for (const call of aggregates) if (!twoPhaseOf(call)) refuseAggregate(call);
   const texts = new Set([COUNT_ROWS, ...[...(await partialsSql(aggregates, portable)).values()].flat()]);
   const grouping = groupingOf(select.root, portable);
   if (!grouping)

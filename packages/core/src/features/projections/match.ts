@@ -4,8 +4,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Grouping, groupingOf, operandsOf, soleReader } from '../../query/aggregates/grouping.ts';
 import { type Cover, partialName } from '../../query/aggregates/partial-rows.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
-import { halvesOf, ignoresRepeats, partialsSql } from '../../query/aggregates/two-phase.ts';
-import { planShares } from '../../query/distributed/splits.ts';
+import { ignoresRepeats, partialsSql, twoPhaseOf } from '../../query/aggregates/two-phase.ts';
+import { planSplits } from '../../query/distributed/splits.ts';
 import { type Plan, type PrunedRelation, relationsIn } from '../../query/plan.ts';
 import { matching } from '../../query/prune/partition-search.ts';
 import { overEmptyTables } from '../../query/relations-sql.ts';
@@ -18,7 +18,7 @@ import { constant, constantText, type Expression, operandsIn, type QueryNode, sq
 import { sum } from '../../table/files/data-file.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import { overlapping } from '../../table/memtable/overlap.ts';
-import { freshShare } from '../sidecar-files.ts';
+import { freshSidecar } from '../sidecar-files.ts';
 
 /** The query over a projection, or nothing if that does not cover it. */
 export interface Covering {
@@ -71,7 +71,7 @@ async function mergesOf({ calls, keys }: Grouping, node: QueryNode, projection: 
   const plain = calls.map((call) => (countsRows(call) ? { ...call, function_name: 'count_star', children: [] } : call));
   const textsOf = await partialsSql(plain, portable);
   for (const [place, call] of plain.entries()) {
-    const [given, halves, wanted = []] = [calls[place] as Expression, halvesOf(call), textsOf.get(call)];
+    const [given, halves, wanted = []] = [calls[place] as Expression, twoPhaseOf(call), textsOf.get(call)];
     const indexes = wanted.map((text) => projection.partials.findIndex(([sql]) => sql === text));
     if (halves && !indexes.includes(-1)) {
       texts.set(given, halves.merge(...indexes.map(partialName)));
@@ -117,12 +117,12 @@ function lacksTooMuch(
   const { definition, files, memtable } = snapshot.state;
   const stale = files.filter(
     (file) =>
-      !freshShare(file, projection, file.skip?.id)?.file ||
+      !freshSidecar(file, projection, file.skip?.id)?.file ||
       (replacesRows(definition) && memtable.some((batch) => overlapping(definition, file, batch).older.length > 0)),
   );
   const columns = new Set(projection.uses.map(({ id }) => id));
   return (
-    planShares({ definition, files: stale, memtable }, matching(definition, predicate), columns, job.settings).length >
+    planSplits({ definition, files: stale, memtable }, matching(definition, predicate), columns, job.settings).length >
     0
   );
 }

@@ -11,7 +11,7 @@ import type { DataFile } from '../../table/files/data-file.ts';
 import { bitmapOf, isLive } from '../../table/files/deletion-vectors.ts';
 import { LOCATED, type Scan, scanSql } from '../../table/files/scan.ts';
 import type { LocalFile } from '../../table/files/write-sorted.ts';
-import { lastShare, writeShare } from '../sidecar-files.ts';
+import { lastSidecar, writeSidecar } from '../sidecar-files.ts';
 import { DRAW, POSITION, STRATUM, STRATUM_ROWS } from './columns.ts';
 
 const HIDDEN = [STRATUM, DRAW, POSITION, STRATUM_ROWS];
@@ -36,7 +36,7 @@ async function drawAfresh(job: Job, definition: Definition, sample: Sample, scan
   const columns = [...definition.columns, ...HIDDEN];
   const sql = `SELECT ${columns.map(({ id }) => stored(id))} FROM (${rows}) JOIN (${strata}) USING (${stratum})
     WHERE ${draw} <= greatest(last, ${surelyDrawn(sample)})`;
-  return writeShare(job, sql, columns);
+  return writeSidecar(job, sql, columns);
 }
 
 /** An earlier share without the rows that have died since. Undefined if that leaves a stratum short. */
@@ -55,7 +55,7 @@ async function drawAgain(
     FROM (${await scanSql(job, [scan], sample.uses)}) GROUP BY ALL`;
   const columns = [...kept, STRATUM_ROWS];
   const sql = `SELECT ${columns.map(({ id }) => stored(id))} FROM (${rows}) JOIN (${strata}) USING (${stratum}) WHERE ${isLive(bitmap) ?? 'true'}`;
-  const share = await writeShare(job, sql, columns);
+  const share = await writeSidecar(job, sql, columns);
   const represented = await job.duckdb.value(`SELECT sum(total) FROM (SELECT any_value(${stratumRows}) AS total
     FROM ${readParquet([share.path])} GROUP BY ${stratum} HAVING count(*) >= least(total, ${sample.reservoir}))`);
   if (Number(represented) === scan.file.rows - bitmap.count()) return share;
@@ -65,7 +65,7 @@ async function drawAgain(
 
 /** The rows of one file that may be in the sample. */
 export async function drawFrom(job: Job, definition: Definition, sample: Sample, scan: Scan): Promise<LocalFile> {
-  const earlier = lastShare(scan.file, sample)?.file;
+  const earlier = lastSidecar(scan.file, sample)?.file;
   return (
     (earlier && (await drawAgain(job, definition, sample, scan, earlier))) ?? drawAfresh(job, definition, sample, scan)
   );

@@ -11,7 +11,7 @@ import type { Column, Definition } from '../../schema/definition.ts';
 import type { FileContent } from '../../table/files/data-file.ts';
 import { LOCATED, type Scan, scanSql } from '../../table/files/scan.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
-import { freshShare } from '../sidecar-files.ts';
+import { freshSidecar } from '../sidecar-files.ts';
 import { DRAW, STRATUM, STRATUM_COLUMNS, STRATUM_KEPT, STRATUM_ROWS } from './columns.ts';
 import { drawFrom, surelyDrawn } from './draw.ts';
 
@@ -24,13 +24,13 @@ const READS_PER_COPY = 3;
 
 /** The stored share, or else one in this process's cache. */
 async function shareOf(job: Job, definition: Definition, sample: Sample, scan: Scan): Promise<Scan> {
-  const fresh = freshShare(scan.file, sample, scan.dead?.id)?.file;
+  const fresh = freshSidecar(scan.file, sample, scan.dead?.id)?.file;
   if (fresh) return { file: fresh };
   const id = `sample ${sample.id} ${scan.file.id} ${scan.dead?.id} ${definition.columns.map((column) => column.id)}`;
-  const { path, value } = await job.cache.use<FileContent>(job.lease, id, (target) =>
+  const { path, value } = await job.cache.use<FileContent>(job.op, id, (target) =>
     withJob(job, async (own) => {
       const { path, content } = await drawFrom(own, definition, sample, scan);
-      job.lease.bytesFetched += own.lease.bytesFetched;
+      job.op.stats.bytesFetched += own.op.stats.bytesFetched;
       renameSync(path, target);
       return { value: content, bytes: content.bytes };
     }),
@@ -40,7 +40,7 @@ async function shareOf(job: Job, definition: Definition, sample: Sample, scan: S
 
 /** A row for each stratum, with its size, its highest draw in the sample, and how many rows that lets in. */
 async function strataOf(job: Job, sample: Sample, shares: readonly Scan[], id: string): Promise<string> {
-  const { path } = await job.cache.use(job.lease, `strata ${id}`, async (target) => {
+  const { path } = await job.cache.use(job.op, `strata ${id}`, async (target) => {
     const [sure, { reservoir }] = [surelyDrawn(sample), sample];
     const perFile = `SELECT ${stratum}, any_value(${stratumRows}) AS total, count(*) FILTER (${draw} <= ${sure}) AS sure,
         min(${draw}, ${reservoir}) FILTER (${draw} > ${sure}) AS next
@@ -61,7 +61,7 @@ async function preferCopy(job: Job, id: string, rows: () => Promise<string>): Pr
   const reads = (job.sampleReads.get(id) ?? 0) + 1;
   job.sampleReads.set(id, reads);
   if (reads <= READS_PER_COPY) return rows();
-  const { path } = await job.cache.use(job.lease, `sample copy ${id}`, async (target) => {
+  const { path } = await job.cache.use(job.op, `sample copy ${id}`, async (target) => {
     const options = 'FORMAT parquet, COMPRESSION uncompressed, ROW_GROUP_SIZE 81920, WRITE_BLOOM_FILTER false';
     await job.duckdb.rows(`COPY (${await rows()}) TO ${literal(target)} (${options})`);
     return { value: undefined, bytes: statSync(target).size };

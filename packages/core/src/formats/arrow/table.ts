@@ -1,6 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import type { Table } from 'apache-arrow';
-import type { Job } from '../../context.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import { asDamage } from '../containers/compressed.ts';
 import type { Destination, LocalInput, SourceTable } from '../input.ts';
 import { openParquet } from '../parquet/table.ts';
@@ -13,23 +13,23 @@ const UNREADABLE = 'this is not readable Arrow data';
 /** A write may open its input again, which must not count against its allowance twice. */
 const conversions = new WeakMap<Source, Converted>();
 
-export async function openArrow(job: Job, input: Source, into: Destination): Promise<SourceTable> {
+export async function openArrow(space: Workspace, input: Source, into: Destination): Promise<SourceTable> {
   const converted =
     conversions.get(input) ??
-    (await toParquet(job.lease, input).catch((error) => {
+    (await toParquet(space.op, input).catch((error) => {
       throw asDamage(error, input.name, UNREADABLE);
     }));
   conversions.set(input, converted);
   const { paths, schema, rows, notes } = converted;
-  const table = await openParquet(job, paths, input.name, into, schema);
+  const table = await openParquet(space, paths, input.name, into, schema);
   if (table.rows !== rows)
     throw asDamage(`its batches say that they hold ${rows} rows, but hold ${table.rows}`, input.name, UNREADABLE);
   return { ...table, notes: [...notes, ...(table.notes ?? [])] };
 }
 
-export async function openArrowTable(job: Job, table: Table, into: Destination): Promise<SourceTable> {
+export async function openArrowTable(space: Workspace, table: Table, into: Destination): Promise<SourceTable> {
   const { RecordBatchStreamWriter } = await import('apache-arrow');
-  const path = job.lease.scratchPath();
+  const path = space.op.tempPath();
   try {
     const writer = new RecordBatchStreamWriter().reset(undefined, table.schema);
     for (const batch of table.batches) writer.write(batch);
@@ -38,5 +38,5 @@ export async function openArrowTable(job: Job, table: Table, into: Destination):
   } catch (error) {
     throw asDamage(error, undefined, UNREADABLE);
   }
-  return openArrow(job, { path, name: undefined }, into);
+  return openArrow(space, { path, name: undefined }, into);
 }

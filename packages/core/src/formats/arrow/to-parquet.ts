@@ -6,7 +6,7 @@ import { MessageHeader } from 'apache-arrow/fb/message-header';
 import { Schema } from 'apache-arrow/fb/schema';
 import { Type } from 'apache-arrow/fb/type';
 import * as wasm from 'parquet-wasm/node';
-import type { Lease } from '../../storage/operation.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { Allowance } from '../containers/allowance.ts';
 import { about, type LocalInput } from '../input.ts';
 import { type Batch, plainBatch } from './batches.ts';
@@ -92,12 +92,12 @@ class Stream {
 }
 
 export async function toParquet(
-  lease: Lease,
+  op: Operation,
   { path, name, allowance = new Allowance() }: Pick<LocalInput, 'path' | 'name' | 'allowance'>,
 ): Promise<Converted> {
   const paths: string[] = [];
   const write = (from: Stream): void => {
-    const target = lease.scratchPath();
+    const target = op.tempPath();
     writeFileSync(target, from.takePiece());
     paths.push(target);
   };

@@ -62,10 +62,10 @@ export class Scan {
     this.plain = layout.isSpaced ? undefined : { ...patterns, except: options.suspects };
   }
 
-  static async of(input: LocalInput, layout: Layout, options: ScanOptions, scratchPath: () => string): Promise<Scan> {
+  static async of(input: LocalInput, layout: Layout, options: ScanOptions, tempPath: () => string): Promise<Scan> {
     const inPlace = new Scan(input, layout, options);
     if (startsPlainly(layout) && (await inPlace.run())) return inPlace;
-    const scan = new Scan(input, layout, options, scratchPath());
+    const scan = new Scan(input, layout, options, tempPath());
     const copy = await open(scan.path, 'w');
     try {
       // With no header, DuckDB would drop a U+FEFF that starts the first value.

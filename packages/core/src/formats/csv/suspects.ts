@@ -2,8 +2,8 @@
 // (Total is also a company), so a total must agree with the column above it.
 
 import { limits } from '../../common/limits.ts';
-import type { Job } from '../../context.ts';
 import { literal } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import type { Layout } from './layout.ts';
 import { type CsvRecord, isValue } from './records.ts';
 import type { Scan } from './scan.ts';
@@ -71,14 +71,14 @@ function amountSql(text: string, mark: string): string {
 }
 
 /** Whether the row sums up the others, and whether they include subtotals. */
-async function compare(job: Job, sql: string, record: CsvRecord, label: number, others: readonly string[]) {
+async function compare(space: Workspace, sql: string, record: CsvRecord, label: number, others: readonly string[]) {
   const own = textOf(record, label);
   const text = `coalesce(trim(f${label}), '')`;
   const kind = `CASE WHEN ${text} = ${literal(own)} THEN 'own' WHEN ${text} IN (${[own, ...others].map(literal)}) THEN 'other'
     WHEN regexp_full_match(${text}, '${SUBTOTAL}') THEN 'subtotal' ELSE 'data' END`;
   const columns = record.cells.flatMap((cell, index) => (AMOUNT.test(cell.trim()) ? [index] : [])).slice(0, 8);
   const amounts = columns.flatMap((index) => ['.', ','].map((mark) => amountSql(`f${index}`, mark)));
-  const found = await job.duckdb.rows(
+  const found = await space.duckdb.rows(
     `SELECT ${kind} AS kind, count(*), ${amounts.map((amount) => `sum(${amount})`)} FROM (${sql}) GROUP BY kind`,
   );
   const of = (name: string): number[] =>
@@ -112,7 +112,7 @@ async function compare(job: Job, sql: string, record: CsvRecord, label: number, 
  * The lines of totals among the first and last rows, and of the subtotals that go with them. `sql` selects the rows.
  * The `unproven` lines may as well be data, so they are never left out.
  */
-export async function totalsRows(job: Job, scan: Scan, sql: string) {
+export async function totalsRows(space: Workspace, scan: Scan, sql: string) {
   const { layout, rows } = scan;
   const totals = new Map<number, string>();
   const unproven: number[] = [];
@@ -131,11 +131,11 @@ export async function totalsRows(job: Job, scan: Scan, sql: string) {
     .map(({ record, label }) => textOf(record, label))
     .filter((word) => !/sub|.+ total/i.test(word));
   for (const { record, label } of candidates) {
-    const { isTotal, mayBeTotal, hasSubtotals } = await compare(job, sql, record, label, words);
+    const { isTotal, mayBeTotal, hasSubtotals } = await compare(space, sql, record, label, words);
     if (!isTotal && mayBeTotal) unproven.push(record.line);
     if (!isTotal) continue;
     const subtotals = hasSubtotals
-      ? await job.duckdb.positions(`SELECT n FROM (SELECT row_number() OVER () AS n, f${label} FROM (${sql}))
+      ? await space.duckdb.positions(`SELECT n FROM (SELECT row_number() OVER () AS n, f${label} FROM (${sql}))
           WHERE regexp_full_match(trim(f${label}), '${SUBTOTAL}') LIMIT ${limits.rejectedRows}`)
       : [];
     for (const row of subtotals) totals.set(await scan.lineOf(row), 'it looks like a row of totals');

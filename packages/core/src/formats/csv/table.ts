@@ -1,9 +1,10 @@
 // Opens a CSV file: its layout is worked out from its start, every line is scanned, and DuckDB reads the rows.
+
 import { statSync } from 'node:fs';
 import { counted, hasCode } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import type { Job } from '../../context.ts';
 import { literal } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { about, type Field, type LocalInput, type Reject, type SourceTable } from '../input.ts';
 import { withTidying } from '../read-faults.ts';
@@ -40,13 +41,13 @@ class CsvTable implements SourceTable {
   readonly notes: string[];
   readonly options: ReadOptions;
   sql: string;
-  private readonly job: Job;
+  private readonly space: Workspace;
   private readonly input: LocalInput;
   private readonly scan: Scan;
 
-  constructor(job: Job, input: LocalInput, scan: Scan) {
+  constructor(space: Workspace, input: LocalInput, scan: Scan) {
     const { layout, emptyRows } = scan;
-    this.job = job;
+    this.space = space;
     this.input = input;
     this.scan = scan;
     this.name = input.name;
@@ -86,7 +87,7 @@ class CsvTable implements SourceTable {
   }
 
   async diagnose(error: unknown): Promise<string> {
-    return `this is not readable CSV: ${this.job.duckdb.explain(error).message.split('\n')[0]}`;
+    return `this is not readable CSV: ${this.space.duckdb.explain(error).message.split('\n')[0]}`;
   }
 }
 
@@ -103,14 +104,18 @@ async function bestScan(by: (escapedBy: Syntax['escapedBy']) => Promise<Scan>): 
   return other && (other.faults.length - doubled.faults.length || doubled.rows - other.rows) < 0 ? other : doubled;
 }
 
-export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject) => void): Promise<SourceTable> {
+export async function openCsv(
+  space: Workspace,
+  input: LocalInput,
+  reject?: (row: Reject) => void,
+): Promise<SourceTable> {
   const skipsBadRows = reject !== undefined;
-  const scratchPath = () => job.lease.scratchPath();
+  const tempPath = () => space.op.tempPath();
   let scan = await bestScan(async (escapedBy) => {
     const layout = await layoutOf(input, escapedBy);
     checkColumnCount(layout.headings.length);
     const suspects = skipsBadRows ? unitsRow(layout, input.nulls) : new Map();
-    return Scan.of(input, layout, { skipsBadRows, suspects }, scratchPath);
+    return Scan.of(input, layout, { skipsBadRows, suspects }, tempPath);
   });
   const { layout } = scan;
   const passFaults = (): void => {
@@ -121,12 +126,12 @@ export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject
   };
   if (!scan.isComplete) passFaults();
 
-  let table = new CsvTable(job, input, scan);
-  const { totals, unproven } = await withTidying(job, table, () => totalsRows(job, scan, table.sql));
+  let table = new CsvTable(space, input, scan);
+  const { totals, unproven } = await withTidying(space, table, () => totalsRows(space, scan, table.sql));
   const suspects = new Map([...unitsRow(layout, input.nulls), ...totals]);
   if (skipsBadRows && totals.size > 0) {
-    scan = await Scan.of(input, layout, { skipsBadRows, suspects }, scratchPath);
-    table = new CsvTable(job, input, scan);
+    scan = await Scan.of(input, layout, { skipsBadRows, suspects }, tempPath);
+    table = new CsvTable(space, input, scan);
   }
   passFaults();
   const kept: Pick<Finding, 'line' | 'reason'>[] = skipsBadRows
@@ -141,6 +146,6 @@ export async function openCsv(job: Job, input: LocalInput, reject?: (row: Reject
 
   const isLocal = table.fields.some(({ sample }) => sample?.some((cell) => looksLocal(cell)));
   // Files with semicolons come from where 1.234 is over a thousand, which no cast would notice.
-  if (isLocal || layout.delimiter === ';' || input.decimal || input.dateFormat) await surveySpellings(job, table);
+  if (isLocal || layout.delimiter === ';' || input.decimal || input.dateFormat) await surveySpellings(space, table);
   return table;
 }

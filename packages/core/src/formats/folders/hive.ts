@@ -1,9 +1,10 @@
 // Hive, Spark and Arrow keep a partition's columns in the names of its folders, as in `shop=north/part-0.parquet`.
 // They are taken from the input's name, which every way in carries.
+
 import { unescape as percentDecoded } from 'node:querystring';
 import { shown } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
 import { literal } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import { foldCase, sameName } from '../../schema/names.ts';
 import type { ColumnType } from '../../schema/types.ts';
 import { about, type Field, type SourceTable } from '../input.ts';
@@ -35,12 +36,12 @@ function typeOf(value: string): ColumnType {
 }
 
 /** The file's own column is the one that is stored. */
-async function disagreement(job: Job, table: SourceTable, { name, value }: Partition): Promise<string[]> {
+async function disagreement(space: Workspace, table: SourceTable, { name, value }: Partition): Promise<string[]> {
   const index = table.fields.findIndex((field) => sameName(field.name, name));
   const [own, given] = [`f${index}`, value === null ? 'NULL' : literal(value)];
   const isSame = `${own} IS NOT DISTINCT FROM TRY(cast_to_type(CAST(${given} AS VARCHAR), ${own}))
     OR TRY_CAST(CAST(${own} AS VARCHAR) AS DOUBLE) = TRY_CAST(${given} AS DOUBLE)`;
-  const differs = await job.duckdb
+  const differs = await space.duckdb
     .value(`SELECT true FROM (${table.sql}) WHERE (${isSame}) IS NOT TRUE LIMIT 1`)
     // The write itself says what is wrong with a file that cannot be read.
     .catch(() => false);
@@ -48,13 +49,13 @@ async function disagreement(job: Job, table: SourceTable, { name, value }: Parti
   return differs ? [about(table.name, note)] : [];
 }
 
-export async function withPartitionFields(job: Job, table: SourceTable): Promise<SourceTable> {
+export async function withPartitionFields(space: Workspace, table: SourceTable): Promise<SourceTable> {
   const partitions = partitionsIn(table.name ?? '');
   if (partitions.length === 0) return table;
   const added = partitions.filter(({ name }) => !table.fields.some((field) => sameName(field.name, name)));
   const notes: string[] = [];
   for (const partition of partitions)
-    if (!added.includes(partition)) notes.push(...(await disagreement(job, table, partition)));
+    if (!added.includes(partition)) notes.push(...(await disagreement(space, table, partition)));
   const fields = added.map(
     ({ name, value }): Field => ({
       name,

@@ -1,5 +1,6 @@
 // Finds the rows of JSON: objects one after another, in arrays, or in the array at a path inside each value. Files,
 // bodies, objects and messages all come through here. Each value becomes a row or a fault, or else the input is refused.
+
 import { invalid, shown, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { keysOfPath } from '../../schema/reading.ts';
@@ -25,7 +26,7 @@ import {
   SAW_LINE_END,
   Tokenizer,
 } from './tokens.ts';
-import { type ByteSource, ByteWindow, END, isSpace, PADDING, WINDOW_BYTES } from './window.ts';
+import { type ByteSource, ByteWindow, CR, END, isSpace, LF, PADDING, WINDOW_BYTES } from './window.ts';
 
 /** A line if it is above zero. Otherwise the number of a row that has no line to itself, negated. */
 export type Place = number;

@@ -1,5 +1,6 @@
 // Where a value ends that cannot be parsed, so that reading can go on after it. A guess that is too short would take
 // a piece of the value for a row, so in doubt these give more, or nothing.
+
 import { limits } from '../../common/limits.ts';
 import {
   BACKSLASH,
@@ -14,7 +15,7 @@ import {
   QUOTE,
   SAW_LINE_END,
 } from './tokens.ts';
-import { type ByteWindow, END, isSpace } from './window.ts';
+import { type ByteWindow, CR, END, isSpace, LF } from './window.ts';
 
 /** Its first byte. */
 export const BYTE_ORDER_MARK = 0xef;

@@ -1,6 +1,7 @@
 // Collects the rows that a reader finds as text, digit for digit, for the casts that every format goes through.
-import type { Job } from '../../context.ts';
+
 import { readParquet } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { foldCase } from '../../schema/names.ts';
 import { unknownColumn } from '../field-names.ts';
@@ -87,7 +88,7 @@ export class JsonRows {
   }
 
   /** Ends the rows. */
-  table({ duckdb }: Job, name: string | undefined, options: ReadOptions): SourceTable {
+  table({ duckdb }: Workspace, name: string | undefined, options: ReadOptions): SourceTable {
     this.file.close();
     const keys = new Map<number, Key>();
     for (const key of [...this.order.keys(), ...this.fields.flatMap((field) => field?.key ?? [])])

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { FiloError, invalid, shown, tooLarge } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import type { ReadDefaults } from '../../schema/reading.ts';
 import { about, type Destination, type LocalInput, type Reject, type SourceTable } from '../input.ts';
 import { encodeObjects } from '../objects.ts';
@@ -35,14 +35,14 @@ const byRows = (sink: RowSink): RowSink => ({
 
 /** With `reject`, rows that cannot be read go there. */
 async function readJson(
-  job: Job,
+  space: Workspace,
   source: ByteSource,
   input: Omit<LocalInput, 'path' | 'bytes'> & { readonly isObjects?: boolean },
   into: Destination,
   reject?: (row: Reject) => void,
 ): Promise<SourceTable> {
   const { name } = input;
-  const rows = new JsonRows(job.lease.scratchPath(), into);
+  const rows = new JsonRows(space.op.tempPath(), into);
   const root = rootOf(input, into);
   const leaveOut = ({ place, reason, text }: Fault) => reject?.({ file: name, place: placeText(place), reason, text });
   const sink = sinkOf(rows, reject && leaveOut);
@@ -58,11 +58,11 @@ async function readJson(
   const note = root
     ? beside && `left out what is beside ${root.path}: ${beside}`
     : !input.isObjects && rows.wrapperNote();
-  return { ...rows.table(job, name, input), notes: note ? [about(name, note)] : [] };
+  return { ...rows.table(space, name, input), notes: note ? [about(name, note)] : [] };
 }
 
 export async function openJson(
-  job: Job,
+  space: Workspace,
   input: LocalInput,
   into: Destination,
   reject?: (row: Reject) => void,
@@ -72,7 +72,7 @@ export async function openJson(
     if (readSync(file, bytes, 0, length, position) < length) throw invalid('the file was cut short while it was read');
   };
   try {
-    return await readJson(job, { size: input.bytes, read }, input, into, reject);
+    return await readJson(space, { size: input.bytes, read }, input, into, reject);
   } finally {
     closeSync(file);
   }
@@ -84,7 +84,7 @@ export type OpenRows = (into: Destination, reject?: (row: Reject) => void) => Pr
 
 /** Takes objects as they are now. */
 export function captureObjects(
-  job: Job,
+  space: Workspace,
   objects: readonly object[],
   { jsonRoot, skipBadRows }: ObjectOptions,
 ): OpenRows {
@@ -95,6 +95,6 @@ export function captureObjects(
       if (!reject) throw invalid(`${row.place}: ${row.reason}`);
       reject(row);
     }
-    return readJson(job, source, { name: undefined, format: 'ndjson', jsonRoot, isObjects: true }, into, reject);
+    return readJson(space, source, { name: undefined, format: 'ndjson', jsonRoot, isObjects: true }, into, reject);
   };
 }

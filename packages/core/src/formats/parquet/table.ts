@@ -1,9 +1,10 @@
 // DuckDB reads the pages. What their values mean is settled here, from the footer.
+
 import { statSync } from 'node:fs';
 import type { DuckDBType } from '@duckdb/node-api';
 import { FiloError, hasCode, invalid, present, shown } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
 import { readParquet } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import { foldCase, sameName } from '../../schema/names.ts';
 import { parseType } from '../../schema/types.ts';
 import { type ArrowSchema, embeddedSchema } from '../arrow/schema.ts';
@@ -26,20 +27,25 @@ interface Selected {
 const everyElement = (element: Element): Element[] => [element, ...element.children.flatMap(everyElement)];
 
 /** The files, or copies of them in which DuckDB cannot misread a column. */
-async function readable({ lease }: Job, paths: readonly string[], footers: readonly Footer[], leaves: PlannedLeaf[]) {
+async function readable(
+  { op }: Workspace,
+  paths: readonly string[],
+  footers: readonly Footer[],
+  leaves: PlannedLeaf[],
+) {
   const bare = new Set(leaves.filter(({ reading }) => reading.isBare).map(({ element }) => element));
   if (bare.size === 0) return paths;
   const [first = [], ...others] = footers.map(({ columns }) => columns.flatMap(everyElement));
   const copies: string[] = [];
   for (const [index, elements] of [first, ...others].entries()) {
     const chosen = elements.filter((_, place) => bare.has(present(first[place])));
-    copies.push(lease.scratchPath());
+    copies.push(op.tempPath());
     await copyBare(present(paths[index]), present(footers[index]), chosen, present(copies[index]));
   }
   return copies;
 }
 
-async function describe({ duckdb }: Job, scan: string): Promise<{ name: string; type: DuckDBType }[]> {
+async function describe({ duckdb }: Workspace, scan: string): Promise<{ name: string; type: DuckDBType }[]> {
   const connection = await duckdb.connect();
   try {
     const result = await connection.run(`FROM ${scan} LIMIT 0`);
@@ -80,12 +86,12 @@ function extensionNote(file: string | undefined, name: string, [leaf]: readonly 
 }
 
 /** Gives the columns whose type depends on their values that type. */
-async function narrowed(job: Job, columns: readonly Selected[], from: string): Promise<Selected[]> {
+async function narrowed(space: Workspace, columns: readonly Selected[], from: string): Promise<Selected[]> {
   const open = columns.filter(({ narrow }) => narrow);
   if (open.length === 0) return [...columns];
   const measures = open.map(({ narrow }, index) => present(narrow).measure(`v${index}`));
   const values = open.map(({ value }, index) => `${value} AS v${index}`);
-  const [found = []] = await job.duckdb.rows(`SELECT ${measures.flat()} FROM (SELECT ${values} ${from})`);
+  const [found = []] = await space.duckdb.rows(`SELECT ${measures.flat()} FROM (SELECT ${values} ${from})`);
   return columns.map((column) => {
     const type = column.narrow?.type(found.splice(0, measures[open.indexOf(column)]?.length).map(Number));
     return type
@@ -107,7 +113,7 @@ function withIndex(columns: readonly Selected[], { stored, range }: PandasIndex,
 }
 
 async function read(
-  job: Job,
+  space: Workspace,
   given: readonly string[],
   name: string | undefined,
   into: Destination,
@@ -118,10 +124,10 @@ async function read(
   const embedded = origin ? undefined : metadata.get('ARROW:schema');
   const arrow = embedded ? embeddedSchema(embedded) : origin;
   const planned = planColumns(name, footers, arrow);
-  const paths = await readable(job, given, footers, planned.flat());
+  const paths = await readable(space, given, footers, planned.flat());
   // Some writers leave NaN out of their bounds.
   const scan = readParquet(paths, 'can_have_nan = true');
-  const described = await describe(job, scan);
+  const described = await describe(space, scan);
   if (described.length !== planned.length) throw new Error('its columns do not match its schema');
   const from = `FROM ${scan} AS t(${described.map((_, index) => `s${index}`)})`;
   const numbers = into.columns?.filter(({ type }) => /^(int|long|double|decimal)/.test(parseType(type) ?? ''));
@@ -136,7 +142,7 @@ async function read(
   const isNumbered = paths.length === 1 && !described.some((column) => sameName(column.name, 'file_row_number'));
   const index = pandasIndex(origin ? origin.pandas : (metadata.get('pandas') ?? arrow?.pandas), rows);
   const position = isNumbered ? 'file_row_number' : '(row_number() OVER () - 1)';
-  const columns = withIndex(await narrowed(job, selected, from), index, position);
+  const columns = withIndex(await narrowed(space, selected, from), index, position);
   const list = columns.map(({ value }, place) => `${value} AS f${place}`);
   return {
     fields: columns.map(({ field }) => field),
@@ -149,16 +155,17 @@ async function read(
 
 /** Reads files that share a schema as one table. `origin` is that of the Arrow data which they were converted from. */
 export async function openParquet(
-  job: Job,
+  space: Workspace,
   paths: readonly string[],
   name: string | undefined,
   into: Destination,
   origin?: ArrowSchema,
 ): Promise<SourceTable> {
   const diagnose = async (error: unknown): Promise<string> =>
-    `this is not ${origin ? 'readable Arrow data' : 'a readable Parquet file'}: ${job.duckdb.explain(error).message.replace(/ ?['"]\/\d+['"]/, '')}`;
-  const contents = await read(job, paths, name, into, origin).catch(async (error) => {
-    const isOurs = error instanceof FiloError || 'syscall' in error || hasCode(job.duckdb.explain(error), 'too_large');
+    `this is not ${origin ? 'readable Arrow data' : 'a readable Parquet file'}: ${space.duckdb.explain(error).message.replace(/ ?['"]\/\d+['"]/, '')}`;
+  const contents = await read(space, paths, name, into, origin).catch(async (error) => {
+    const isOurs =
+      error instanceof FiloError || 'syscall' in error || hasCode(space.duckdb.explain(error), 'too_large');
     throw isOurs ? error : invalid(about(name, await diagnose(error)));
   });
   return {

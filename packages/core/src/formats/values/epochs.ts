@@ -2,7 +2,7 @@
 // So the cast refuses any that could be misread until its whole column has been surveyed, which few columns need.
 
 import { invalid, shown } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import type { EpochUnit } from '../../schema/reading.ts';
 import { about, type Field, type SourceTable } from '../input.ts';
 import { integerFromText, isPlainInteger, matches, NUMBER } from './numbers.ts';
@@ -132,7 +132,7 @@ function numbersSql({ syntax, sql, rawSql, fields }: SourceTable, index: number)
     WHERE ${matches('text', NUMBER)}`;
 }
 
-async function digitsOf(job: Job, table: SourceTable, index: number): Promise<Digits> {
+async function digitsOf(space: Workspace, table: SourceTable, index: number): Promise<Digits> {
   const [isDay, isMinute] = [matches('text', DAYS), `${matches('text', MINUTES)} AND ${spelt('text')} IS NOT NULL`];
   const counts = [
     'is_text',
@@ -141,7 +141,7 @@ async function digitsOf(job: Job, table: SourceTable, index: number): Promise<Di
     `NOT is_text AND ${isDay}`,
     `NOT is_text AND ${matches('text', MINUTES)}`,
   ];
-  const [found = []] = await job.duckdb.rows(
+  const [found = []] = await space.duckdb.rows(
     `SELECT ${counts.map((test) => `count(*) FILTER (${test})`)} FROM (${numbersSql(table, index)})`,
   );
   const [texts = 0, textDays = 0, textMinutes = 0, bareDays = 0, bareMinutes = 0] = found.map(Number);
@@ -171,12 +171,12 @@ function misread(name: string, text: string): string {
  * Gives a field its `digits`. Returns a fault for each of the table's `parts` whose numbers are all likely dates in another
  * reading than milliseconds, and a warning if only some are likely seconds.
  */
-export async function surveyEpochs(job: Job, table: SourceTable, index: number, field: Field) {
-  const digits = await digitsOf(job, table, index);
+export async function surveyEpochs(space: Workspace, table: SourceTable, index: number, field: Field) {
+  const digits = await digitsOf(space, table, index);
   const taken = [digits.days && DAYS, digits.minutes && MINUTES].filter(Boolean).join('|') || '-';
   const found = table.options?.epochUnit
     ? []
-    : await job.duckdb.rows(`
+    : await space.duckdb.rows(`
       SELECT min(row), arg_min(text, row), bool_and(${isLikelyDate('text')}),
         min(row) FILTER (CAST(text AS DOUBLE) BETWEEN 1e9 AND 4.2e9)
       FROM (${numbersSql(table, index)} AND NOT (is_text AND ${matches('text', taken)}))

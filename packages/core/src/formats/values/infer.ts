@@ -1,8 +1,8 @@
 // Infers column types from text. A type is chosen only if it changes no value, and keeps all keys apart.
 
 import { invalid, shown } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
 import { unionAll } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import { unquoted } from '../../schema/key.ts';
 import { foldCase } from '../../schema/names.ts';
 import type { ColumnSpec, DatasetSpec } from '../../schema/spec.ts';
@@ -85,14 +85,19 @@ function sourcesOf(table: SourceTable, wanted: (name: string) => boolean, { colu
   });
 }
 
-async function shapesOf(job: Job, table: SourceTable, sources: readonly Source[], rows?: number): Promise<number[]> {
+async function shapesOf(
+  space: Workspace,
+  table: SourceTable,
+  sources: readonly Source[],
+  rows?: number,
+): Promise<number[]> {
   if (sources.length === 0) return [];
   // One expression over all cells: DuckDB's time to plan one for each field grows with the square of their number.
   const cells = (): string =>
     `SELECT unnest([${sources.map(({ plain }) => plain)}]) AS cell, unnest([${[...sources.keys()]}]) AS place
     FROM (FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'})`;
-  const found = await withTidying(job, table, () =>
-    job.duckdb.rows(
+  const found = await withTidying(space, table, () =>
+    space.duckdb.rows(
       `SELECT bit_or(${shapeSql('cell', table.syntax === 'json')}) FROM (${cells()}) GROUP BY place ORDER BY place`,
     ),
   );
@@ -100,12 +105,12 @@ async function shapesOf(job: Job, table: SourceTable, sources: readonly Source[]
 }
 
 /** Takes the first rows to speak for the fields that they can. Looking at every row takes longer than the rest of a load. */
-async function guessShapes(job: Job, table: SourceTable, sources: readonly Source[]): Promise<void> {
+async function guessShapes(space: Workspace, table: SourceTable, sources: readonly Source[]): Promise<void> {
   if (table.bytes < GUESS_FROM_BYTES || table.options?.timezone) return;
   const plain = sources.filter(
     ({ plain, value, spelling }) => plain === value && !spelling?.decimal && !spelling?.hasDates,
   );
-  const sampled = await shapesOf(job, table, plain, Math.ceil(SAMPLE_CELLS / table.fields.length));
+  const sampled = await shapesOf(space, table, plain, Math.ceil(SAMPLE_CELLS / table.fields.length));
   for (const [index, source] of plain.entries()) {
     const shapes = sampled[index] ?? 0;
     if (!isTelling(shapes) || (source.field.isKey && shapes & LOOSE && typeOfShapes(shapes) !== 'string')) continue;
@@ -122,26 +127,26 @@ function keyNames({ rowKeys = [], partitionKeys = [], segmentKey = '' }: InferOp
 }
 
 /** Two spellings that the type would make one value, if there are any. */
-async function findMerged(job: Job, sources: readonly Source[], type: ColumnType): Promise<string | undefined> {
+async function findMerged(space: Workspace, sources: readonly Source[], type: ColumnType): Promise<string | undefined> {
   const selects = sources.map(({ table, field, value, plain }) => {
     const cast = tryCast('plain', { name: field.name, type: 'VARCHAR' }, type, epochReading(table, field));
     return `SELECT text, ${cast} AS key FROM (SELECT ${value} AS text, ${plain} AS plain FROM (${table.sql}))`;
   });
-  const [pair] = await job.duckdb.rows(`SELECT min(text), max(text) FROM (${unionAll(selects)})
+  const [pair] = await space.duckdb.rows(`SELECT min(text), max(text) FROM (${unionAll(selects)})
     WHERE key IS NOT NULL GROUP BY key HAVING min(text) <> max(text) ORDER BY ALL LIMIT 1`);
   return pair?.map((text) => shown(String(text))).join(' and ');
 }
 
-async function hasLargeIntegers(job: Job, typed: readonly Source[]): Promise<boolean> {
+async function hasLargeIntegers(space: Workspace, typed: readonly Source[]): Promise<boolean> {
   for (const { table, value } of typed.filter((source) => declaredType(source) === 'long')) {
     const sql = `SELECT 1 FROM (${table.sql}) WHERE abs(TRY_CAST(${value} AS DOUBLE)) >= ${2 ** 53} LIMIT 1`;
-    if (await job.duckdb.value(sql)) return true;
+    if (await space.duckdb.value(sql)) return true;
   }
   return false;
 }
 
 /** The type of a column, from its field in each input. */
-async function typeOf(job: Job, sources: readonly [Source, ...Source[]]): Promise<ColumnType> {
+async function typeOf(space: Workspace, sources: readonly [Source, ...Source[]]): Promise<ColumnType> {
   const [{ field }] = sources;
   const typed = sources.filter((source) => !isText(source));
   const texts = sources.filter(isText);
@@ -151,16 +156,16 @@ async function typeOf(job: Job, sources: readonly [Source, ...Source[]]): Promis
     field.note = `column ${shown(field.name)} is a string, since ${reason}; --columns gives it another type`;
     return 'string';
   };
-  if (wouldRound(shapes) || (type === 'double' && (shapes & LARGE_INTEGER || (await hasLargeIntegers(job, typed)))))
+  if (wouldRound(shapes) || (type === 'double' && (shapes & LARGE_INTEGER || (await hasLargeIntegers(space, typed)))))
     return asString('a double would round some of its numbers');
   const isLoose = shapes & LOOSE || texts.some(({ spelling }) => spelling?.kind === 'number');
-  const merged = field.isKey && type !== 'string' && isLoose && (await findMerged(job, texts, type));
+  const merged = field.isKey && type !== 'string' && isLoose && (await findMerged(space, texts, type));
   return merged ? asString(`a ${type} would make one key of ${merged}`) : type;
 }
 
 /** The types that hold every row of the fields that are `wanted`. A field with only NULLs is a string. */
 export async function inferColumns(
-  job: Job,
+  space: Workspace,
   tables: readonly SourceTable[],
   wanted: (name: string) => boolean,
   options: InferOptions = {},
@@ -175,13 +180,13 @@ export async function inferColumns(
       if (!byName.get(name)?.push(source)) byName.set(name, [source]);
     }
     const texts = sources.filter(isText);
-    if (options.mayGuess && tables.every(({ syntax }) => syntax === 'csv')) await guessShapes(job, table, texts);
+    if (options.mayGuess && tables.every(({ syntax }) => syntax === 'csv')) await guessShapes(space, table, texts);
     const rest = texts.filter(({ shapes }) => shapes === undefined);
-    const shapes = await shapesOf(job, table, rest);
+    const shapes = await shapesOf(space, table, rest);
     for (const [index, source] of rest.entries()) source.shapes = shapes[index];
   }
   const columns: ColumnSpec[] = [];
   for (const sources of byName.values())
-    columns.push({ name: sources[0].field.name, type: await typeOf(job, sources) });
+    columns.push({ name: sources[0].field.name, type: await typeOf(space, sources) });
   return columns;
 }

@@ -2,8 +2,8 @@
 // is meant. A file in plain form is never surveyed.
 
 import { present } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
 import { literal } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import type { SourceTable } from '../input.ts';
 import { withTidying } from '../read-faults.ts';
 import type { ReadOptions } from '../read-options.ts';
@@ -60,15 +60,15 @@ const SHAPES = {
 
 export type Shape = keyof typeof SHAPES | 'other';
 
-export interface Tally {
+export interface ScanCount {
   count: number;
   readonly example: string;
 }
 
 /** What a survey found in a field. A decorated number counts under its bare shape too. */
 export interface Seen {
-  readonly shapes: Partial<Record<Shape, Tally>>;
-  readonly currencies: Map<string, Tally>;
+  readonly shapes: Partial<Record<Shape, ScanCount>>;
+  readonly currencies: Map<string, ScanCount>;
   values: number;
 }
 
@@ -126,17 +126,17 @@ function surveySql({ sql, options = {} }: SourceTable, indexes: readonly number[
 
 /** Gives each field its `seen`, but reads only the `wanted`. Returns false if they had it, or cannot have. */
 export async function surveySpellings(
-  job: Job,
+  space: Workspace,
   table: SourceTable,
   wanted = [...table.fields.keys()],
 ): Promise<boolean> {
   const { fields, syntax } = table;
   if (syntax !== 'csv' || fields.some(({ seen }) => seen)) return false;
-  const found = await withTidying(job, table, () => job.duckdb.rows(surveySql(table, wanted)));
+  const found = await withTidying(space, table, () => space.duckdb.rows(surveySql(table, wanted)));
   const all = fields.map((): Seen => ({ shapes: {}, currencies: new Map(), values: 0 }));
   for (const [place, shape, bareShape, currency, count, example] of found) {
     const seen = present(all[Number(place)]);
-    const plus = (tally?: Tally): Tally => ({
+    const plus = (tally?: ScanCount): ScanCount => ({
       example: String(example),
       ...tally,
       count: (tally?.count ?? 0) + Number(count),

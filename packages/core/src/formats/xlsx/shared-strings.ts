@@ -1,5 +1,5 @@
 import { appendFileSync, closeSync, openSync, readSync } from 'node:fs';
-import type { Lease } from '../../storage/operation.ts';
+import type { Operation } from '../../storage/operation.ts';
 import type { ZipEntry } from '../containers/zip.ts';
 import { CellText, readXml } from './xml.ts';
 
@@ -18,10 +18,10 @@ export class SharedStrings {
   private unwritten: Buffer[] = [];
   private writtenBytes = 0;
   private file: number | undefined;
-  private readonly lease: Lease;
+  private readonly op: Operation;
 
-  constructor(lease: Lease) {
-    this.lease = lease;
+  constructor(op: Operation) {
+    this.op = op;
   }
 
   async load(entry: ZipEntry): Promise<void> {
@@ -64,7 +64,7 @@ export class SharedStrings {
   }
 
   private write(): void {
-    this.file ??= openSync(this.lease.scratchPath(), 'a+');
+    this.file ??= openSync(this.op.tempPath(), 'a+');
     appendFileSync(this.file, Buffer.concat(this.unwritten));
     [this.unwritten, this.writtenBytes] = [[], this.offsets.at(-1) ?? 0];
   }

@@ -4,7 +4,7 @@ import { appendFileSync, createReadStream, statSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { counted, invalid, shown } from '../../common/errors.ts';
 import { checkColumnCount } from '../../schema/define.ts';
-import type { Lease } from '../../storage/operation.ts';
+import type { Operation } from '../../storage/operation.ts';
 import type { Allowance } from '../containers/allowance.ts';
 import { asDamage } from '../containers/compressed.ts';
 import type { ZipEntry } from '../containers/zip.ts';
@@ -29,8 +29,8 @@ class TextFile {
   readonly path: string;
   private unwritten = '';
 
-  constructor(lease: Lease) {
-    this.path = lease.scratchPath();
+  constructor(op: Operation) {
+    this.path = op.tempPath();
   }
 
   add(text: string): void {
@@ -127,13 +127,13 @@ async function writeCsv(file: TextFile, staged: string, used: readonly number[],
   return shifts;
 }
 
-export async function sheetAsCsv(lease: Lease, source: Source, entries: readonly ZipEntry[]): Promise<LocalInput> {
-  const strings = new SharedStrings(lease);
+export async function sheetAsCsv(op: Operation, source: Source, entries: readonly ZipEntry[]): Promise<LocalInput> {
+  const strings = new SharedStrings(op);
   try {
     const book = await readWorkbook(entries);
     if (book.sharedStrings) await strings.load(book.sharedStrings);
     const sheet = await chooseSheet(source, book, strings);
-    const [staged, csv] = [new TextFile(lease), new TextFile(lease)];
+    const [staged, csv] = [new TextFile(op), new TextFile(op)];
     const { isAllText, notes } = await stage(staged, source, sheet, book, strings);
     const used = [...isAllText.keys()].sort((a, b) => a - b);
     if (used.length === 0) throw invalid(about(source.name, `sheet ${shown(sheet.name)} holds no rows`));

@@ -1,17 +1,21 @@
 import { FiloError, present } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import { openCsv } from '../csv/table.ts';
 import type { LocalInput, Reject, SourceTable } from '../input.ts';
 import { overlaid } from '../overlay.ts';
 
 /** Opens a sheet that has been written out as CSV, and gives places in it as the sheet's rows. */
-export async function openSheet(job: Job, input: LocalInput, reject?: (row: Reject) => void): Promise<SourceTable> {
+export async function openSheet(
+  space: Workspace,
+  input: LocalInput,
+  reject?: (row: Reject) => void,
+): Promise<SourceTable> {
   const { textColumns, shifts } = present(input.grid);
   const rowOf = (line: number): number => line - (shifts.findLast(([from]) => from <= line)?.[1] ?? 0);
   const byRow = (text: string): string =>
     text.replace(/(?<=^|, |^line \d+: |, line \d+: )line (\d+)/g, (_, line: string) => `row ${rowOf(Number(line))}`);
   const rejectRow = reject && ((row: Reject) => reject({ ...row, place: byRow(row.place) }));
-  const table = await openCsv(job, input, rejectRow).catch((error) => {
+  const table = await openCsv(space, input, rejectRow).catch((error) => {
     throw error instanceof FiloError ? new FiloError(error.code, byRow(error.message)) : error;
   });
   // Text cells stay text, whatever they spell.

@@ -2,26 +2,26 @@ import { type Expression, sqlFold } from '../../sql/tree.ts';
 import type { Portable } from './portable.ts';
 
 /** An aggregate in two halves: what each worker computes, and how the coordinator combines those. */
-export interface Halves {
+export interface TwoPhase {
   /** Functions of the aggregate's own arguments and filter. */
   readonly partials: readonly string[];
   merge(...partials: string[]): string;
 }
 
-const again = (name: string): [string, Halves] => [name, { partials: [name], merge: (part) => `${name}(${part})` }];
+const again = (name: string): [string, TwoPhase] => [name, { partials: [name], merge: (part) => `${name}(${part})` }];
 
-const counted = (name: string): [string, Halves] => [
+const counted = (name: string): [string, TwoPhase] => [
   name,
   { partials: [name], merge: (part) => `CAST(coalesce(sum(${part}), 0) AS BIGINT)` },
 ];
 
-const average: Halves = {
+const average: TwoPhase = {
   partials: ['sum', 'count'],
   merge: (total, n) => `(CAST(sum(${total}) AS DOUBLE) / sum(${n}))`,
 };
 
 /** Chan's pairwise update. Merging sums of squares instead would cancel away the digits of a small spread. */
-function spread(sample: boolean, finish: string): Halves {
+function spread(sample: boolean, finish: string): TwoPhase {
   const delta = '(b.mean - a.mean)';
   const pair = `{n: a.n + b.n, mean: a.mean + ${delta} * b.n / (a.n + b.n), m2: a.m2 + b.m2 + ${delta} * ${delta} * a.n * b.n / (a.n + b.n)}`;
   const result = `CASE WHEN isfinite(s.m2) THEN ${finish}(s.m2 / nullif(s.n - ${Number(sample)}, 0))
@@ -37,7 +37,7 @@ function spread(sample: boolean, finish: string): Halves {
   };
 }
 
-export const HALVES: ReadonlyMap<string, Halves> = new Map([
+export const TWO_PHASE: ReadonlyMap<string, TwoPhase> = new Map([
   ...['sum', 'min', 'max', 'bool_and', 'bool_or', 'bit_and', 'bit_or', 'bit_xor'].map(again),
   ...['count', 'count_star'].map(counted),
   ['count_if', { partials: ['count_if'], merge: (part) => `sum(${part})` }],
@@ -55,8 +55,8 @@ export const HALVES: ReadonlyMap<string, Halves> = new Map([
 export const TRAVELS =
   /^(BOOLEAN|U?(TINYINT|SMALLINT|INTEGER|BIGINT)|HUGEINT|FLOAT|DOUBLE|DECIMAL\(.*\)|VARCHAR|DATE|TIMESTAMP( WITH TIME ZONE)?)$/;
 
-export const halvesOf = ({ distinct, function_name: name = '', children = [] }: Expression): Halves | undefined =>
-  distinct || children.length > 1 ? undefined : HALVES.get(sqlFold(name));
+export const twoPhaseOf = ({ distinct, function_name: name = '', children = [] }: Expression): TwoPhase | undefined =>
+  distinct || children.length > 1 ? undefined : TWO_PHASE.get(sqlFold(name));
 
 /** Whether an aggregate gives the same answer however often a row is repeated. `max(x, 2)` does not. */
 export const ignoresRepeats = ({ distinct, function_name: name = '', children = [] }: Expression): boolean =>
@@ -71,7 +71,7 @@ export async function partialsSql(
   portable: Portable,
 ): Promise<Map<Expression, string[]>> {
   const partials = calls.map((call) =>
-    (halvesOf(call)?.partials ?? []).map((name) => ({ ...call, function_name: name })),
+    (twoPhaseOf(call)?.partials ?? []).map((name) => ({ ...call, function_name: name })),
   );
   const texts = await portable.render(partials.flat());
   let taken = 0;

@@ -42,7 +42,7 @@ export async function preferCopy(job: Job, scan: Scan, columns: readonly Column[
     [usage.copied, usage.scans] = [[...usage.wanted.values()], 0];
   }
   const { copied } = usage;
-  const { path } = await job.cache.use(job.lease, copyKey(id, copied), async (target) => {
+  const { path } = await job.cache.use(job.op, copyKey(id, copied), async (target) => {
     await job.duckdb.rows(
       writeScratch(await scanSql(job, [scan], copied), target, `ROW_GROUP_SIZE ${groupRows(rows)}`),
     );

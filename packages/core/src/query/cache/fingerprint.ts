@@ -22,7 +22,7 @@ function isStable(select: Select): boolean {
 }
 
 /** What identifies a query, whatever the commit. Undefined if none of its work may be reused. */
-export function questionOf(sql: string, options: QueryOptions): string | undefined {
+export function fingerprintOf(sql: string, options: QueryOptions): string | undefined {
   const { cache, columnsOnly, pinned, split, locate, database, version, params = [] } = options;
   if (cache === false || columnsOnly || pinned || split || locate) return undefined;
   try {

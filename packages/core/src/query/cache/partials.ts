@@ -61,7 +61,7 @@ export async function overPartials(
   for (const scan of large) {
     const name = `partial ${scan.file.id} ${scan.dead?.id} ${id}`;
     if (job.cache.has(name)) session.reused = 'partials';
-    const { path, value: rows } = await job.cache.use(job.lease, name, async (target) => {
+    const { path, value: rows } = await job.cache.use(job.op, name, async (target) => {
       const sql = await partialSql(plan, relation, split, [scan]);
       const written = await session.run(writeScratch(sql, target));
       return { value: written.rowsChanged, bytes: statSync(target).size };

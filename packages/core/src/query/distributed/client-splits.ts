@@ -4,7 +4,7 @@ import { invalid } from '../../common/errors.ts';
 import type { Split } from '../../engine/database.ts';
 import type { PrunedRelation, Relation } from '../plan.ts';
 import { matching } from '../prune/partition-search.ts';
-import { planShares } from './splits.ts';
+import { planSplits } from './splits.ts';
 
 export const splitSchema = z
   .strictObject({ commit: z.int().min(0), index: z.int().min(0), count: z.int().min(1).max(10_000) })
@@ -20,14 +20,14 @@ export async function atSplitCommit(relations: readonly Relation[], { commit }: 
   return [{ ...relation, snapshot, isGiven: true }];
 }
 
-export function withShare(relation: PrunedRelation, { index, count }: Split): PrunedRelation {
+export function withSplit(relation: PrunedRelation, { index, count }: Split): PrunedRelation {
   const {
     snapshot: { state },
     predicate,
     columns,
   } = relation;
   const sizes = { workers: count, workerBytes: 1, workerMaxBytes: Infinity };
-  const shares = planShares(state, matching(state.definition, predicate), new Set(columns.map(({ id }) => id)), sizes);
+  const shares = planSplits(state, matching(state.definition, predicate), new Set(columns.map(({ id }) => id)), sizes);
   // What is too small to cut is all in the first.
   return { ...relation, share: shares.length === 0 && index === 0 ? undefined : (shares[index] ?? {}) };
 }

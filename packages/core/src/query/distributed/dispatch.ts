@@ -10,7 +10,7 @@ import { tableSql } from '../bind/pins.ts';
 import type { Plan } from '../plan.ts';
 import { matching } from '../prune/partition-search.ts';
 import type { StandIn } from '../relations-sql.ts';
-import { planShares } from './splits.ts';
+import { planSplits } from './splits.ts';
 import { Splitter } from './splitter.ts';
 import type { Task, WorkerPool } from './task.ts';
 
@@ -19,10 +19,10 @@ const ATTEMPTS = 6;
 async function runRetrying(job: Job, pool: WorkerPool, task: Task, signal: AbortSignal): Promise<string> {
   for (let attempt = 0; ; attempt++) {
     signal.throwIfAborted();
-    const path = job.lease.scratchPath();
+    const path = job.op.tempPath();
     try {
       const { bytesFetched } = await pool.run(task, path, signal);
-      job.lease.bytesFetched += bytesFetched;
+      job.op.stats.bytesFetched += bytesFetched;
       return path;
     } catch (error) {
       signal.throwIfAborted();
@@ -66,7 +66,7 @@ export async function fanOut(plan: Plan, aggregates = true): Promise<{ plan: Pla
     const { state, commit, entryId } = snapshot;
     if (!log || located || isGiven || sample || cover) continue;
     const keeps = matching(state.definition, predicate);
-    const shares = planShares(state, keeps, new Set(columns.map(({ id }) => id)), job.settings);
+    const shares = planSplits(state, keeps, new Set(columns.map(({ id }) => id)), job.settings);
     if (shares.length === 0) continue;
     const { dataset } = log;
     const sql = (await splitter.add(name)).sql(tableSql(dataset));

@@ -17,7 +17,7 @@ import {
   resolve,
 } from '../aggregates/grouping.ts';
 import type { Portable } from '../aggregates/portable.ts';
-import { halvesOf, ignoresRepeats, partialsSql } from '../aggregates/two-phase.ts';
+import { ignoresRepeats, partialsSql, twoPhaseOf } from '../aggregates/two-phase.ts';
 
 /** A worker's query. Its result stands in for the table. */
 export interface Pushdown {
@@ -95,7 +95,7 @@ export async function topRows(
  */
 export async function partialAggregates(node: QueryNode, portable: Portable): Promise<Required<Pushdown> | undefined> {
   const grouping = groupingOf(node, portable);
-  if (!grouping?.calls.every((call) => halvesOf(call) ?? ignoresRepeats(call))) return undefined;
+  if (!grouping?.calls.every((call) => twoPhaseOf(call) ?? ignoresRepeats(call))) return undefined;
   const distinct = grouping.calls.filter((call) => call.distinct).flatMap(operandsOf);
   const keys = [...grouping.keys, ...distinct.filter((key) => portable.columnsIn([key]).length > 0)];
   const textsOf = await partialsSql(grouping.calls, portable);
@@ -103,7 +103,7 @@ export async function partialAggregates(node: QueryNode, portable: Portable): Pr
   const places = new Map(partials.map((text, index) => [text, index]));
   const merges = new Map<Expression, (nameOf: (partial: number) => string) => string>();
   for (const [call, texts] of textsOf) {
-    const halves = halvesOf(call);
+    const halves = twoPhaseOf(call);
     if (halves) merges.set(call, (nameOf) => halves.merge(...texts.map((text) => nameOf(present(places.get(text))))));
   }
   const groupBy = keys.length > 0 ? `GROUP BY ${await portable.render(keys)}` : '';

@@ -71,7 +71,7 @@ function shareOf(pieces: readonly Piece[]): Share {
 }
 
 /** Runs of neighbouring partitions, of about equal bytes. None if the work is too small to send away. */
-export function planShares(
+export function planSplits(
   contents: Contents,
   keeps: Matching,
   columns: ReadonlySet<number>,

@@ -26,7 +26,7 @@ export async function runTask(job: Job, task: Task, signal?: AbortSignal): Promi
   const pinned = new Map([[pinKey(task.dataset), await pin(job, task)]]);
   const params = parameterFromJson(JSONParse(task.params), 'params') as Parameter[];
   const plan = await planQuery(job, task.sql, { pinned, params, signal, hasInstants: true });
-  const path = job.lease.scratchPath();
+  const path = job.op.tempPath();
   await runPlan(plan, (sql) =>
     plan.session.run(`COPY (${sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION zstd, WRITE_BLOOM_FILTER false)`),
   );

@@ -27,7 +27,7 @@ export async function capture(
   job: Job,
   query: string,
   options: QueryOptions,
-  path = job.lease.scratchPath(),
+  path = job.op.tempPath(),
 ): Promise<Captured> {
   const plan = await planQuery(job, query, options);
   const { session, relations } = plan;

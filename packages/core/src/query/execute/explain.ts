@@ -1,13 +1,13 @@
 import { counted } from '../../common/errors.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
-import { freshShare } from '../../features/sidecar-files.ts';
+import { freshSidecar } from '../../features/sidecar-files.ts';
 import { KIND_NAMES } from '../../schema/attachment.ts';
 import { formatKey } from '../../schema/key.ts';
 import { expressionNames } from '../../sql/render.ts';
 import { sum } from '../../table/files/data-file.ts';
 import type { Plan, PrunedRelation } from '../plan.ts';
 import { EVIDENCE, type Predicate } from '../prune/prune.ts';
-import { type Tally, talliesOf, tallyAll, tallyMatching } from '../prune/scan-statistics.ts';
+import { countAll, countMatching, type ScanCount, scanStatistics } from '../prune/scan-statistics.ts';
 
 const LONGEST_PREDICATE = 200;
 
@@ -29,9 +29,9 @@ export async function predicateText(duckdb: DuckDB, predicate: Predicate): Promi
 async function pruningLines(duckdb: DuckDB, { snapshot: { state }, predicate }: PrunedRelation): Promise<string[]> {
   const lines: string[] = [];
   for (const part of predicate.kind === 'and' ? predicate.parts : [predicate]) {
-    let before: Tally = tallyAll(state);
+    let before: ScanCount = countAll(state);
     for (const evidence of EVIDENCE) {
-      const after = tallyMatching(state, part, evidence);
+      const after = countMatching(state, part, evidence);
       if (after.chunksets === before.chunksets) continue;
       const pruned = `${counted(before.partitions - after.partitions, 'partition')}, ${counted(before.chunksets - after.chunksets, 'chunkset')}`;
       const text = await predicateText(duckdb, part);
@@ -47,7 +47,7 @@ async function pruningLines(duckdb: DuckDB, { snapshot: { state }, predicate }: 
 function shortcutLines({ snapshot: { state }, cover, sample }: PrunedRelation): string[] {
   const derivation = cover?.projection ?? sample;
   if (!derivation) return [];
-  const ready = state.files.filter((file) => freshShare(file, derivation, file.skip?.id)?.file).length;
+  const ready = state.files.filter((file) => freshSidecar(file, derivation, file.skip?.id)?.file).length;
   return [
     `  from ${KIND_NAMES[derivation.kind]} ${derivation.name}, which is stored for ${ready} of ${counted(state.files.length, 'file')}`,
   ];
@@ -62,7 +62,7 @@ export async function explain({ session, relations }: Plan): Promise<string[]> {
     } = relation;
     const { definition, memtable } = state;
     const columns = relation.columns.filter((column) => definition.columns.includes(column));
-    const { total, read } = talliesOf(relation);
+    const { total, read } = scanStatistics(relation);
     lines.push(
       `scan ${label} at commit ${commit}`,
       ...shortcutLines(relation),

@@ -1,7 +1,7 @@
 import { trace } from '@opentelemetry/api';
 import type { Plan } from '../plan.ts';
 import { matchesAll } from '../prune/prune.ts';
-import { talliesOf } from '../prune/scan-statistics.ts';
+import { scanStatistics } from '../prune/scan-statistics.ts';
 import { predicateText } from './explain.ts';
 
 /** Tells what a query pushed down to each dataset, and what that ruled out. A worker leaves it to its coordinator. */
@@ -9,7 +9,7 @@ export async function reportScans({ session: { job }, relations }: Plan): Promis
   const { observer } = job;
   for (const relation of relations.filter(({ share }) => !share)) {
     const { label: dataset, predicate, snapshot } = relation;
-    const { total, read } = talliesOf(relation);
+    const { total, read } = scanStatistics(relation);
     const figures = {
       partitionsRead: read.partitions,
       partitionsTotal: total.partitions,

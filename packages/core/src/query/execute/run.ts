@@ -9,7 +9,7 @@ import { type Scan, scannedRows } from '../../table/files/scan.ts';
 import { overPartials } from '../cache/partials.ts';
 import { fanOut } from '../distributed/dispatch.ts';
 import type { Plan } from '../plan.ts';
-import { talliesOf } from '../prune/scan-statistics.ts';
+import { scanStatistics } from '../prune/scan-statistics.ts';
 import { overEmptyTables } from '../relations-sql.ts';
 import { materialize } from './materialize.ts';
 import { reportScans } from './report-scans.ts';
@@ -51,7 +51,7 @@ async function runOverPartials<T>(plan: Plan, key: string, use: Use<T>): Promise
   } catch (error) {
     if (error instanceof FiloError || session.signal?.aborted) throw error;
     session.reused = undefined;
-    if (UNREADABLE.test(messageOf(error))) session.job.cache.forget(session.job.lease);
+    if (UNREADABLE.test(messageOf(error))) session.job.cache.forget(session.job.op);
     return undefined;
   }
 }
@@ -74,7 +74,7 @@ export async function runPlan<T>(plan: Plan, use: Use<T>, repeatKey?: string): P
   } catch (error) {
     if (error instanceof FiloError || session.signal?.aborted) throw error;
     await session.recover();
-    if (UNREADABLE.test(messageOf(error)) && session.job.cache.forget(session.job.lease)) {
+    if (UNREADABLE.test(messageOf(error)) && session.job.cache.forget(session.job.op)) {
       const fetched = await materialize(rest, standIns, true);
       return use(fetched.sql, fetched.scans);
     }
@@ -107,7 +107,7 @@ export function pruningStats({ relations, session: { workers, projection, reused
     ...(sample && { approximate: true, sample }),
   };
   const stats = { workers, partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0, ...shortcuts };
-  for (const { total, read } of relations.map(talliesOf)) {
+  for (const { total, read } of relations.map(scanStatistics)) {
     stats.partitionsTotal += total.partitions;
     stats.partitionsRead += read.partitions;
     stats.chunksetsTotal += total.chunksets;

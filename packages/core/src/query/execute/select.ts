@@ -5,7 +5,7 @@ import { weigh } from '../../duckdb/ballast.ts';
 import { chunkBytes } from '../../formats/results/chunk-bytes.ts';
 import { duckdbBatch, typeName } from '../../formats/results/duckdb-batch.ts';
 import type { ResultBatch, ResultColumn } from '../../formats/results/result.ts';
-import { isRepeat, questionOf } from '../cache/fingerprint.ts';
+import { fingerprintOf, isRepeat } from '../cache/fingerprint.ts';
 import { KEPT_RESULT_BYTES, keepResult, recallResult } from '../cache/results.ts';
 import { type Outcome, table } from '../outcome.ts';
 import type { Plan } from '../plan.ts';
@@ -69,7 +69,7 @@ async function outcomeOf(plan: Plan, sql: string, isSmall: boolean, streamed: bo
 }
 
 export async function select(job: Job, query: string, options: QueryOptions, streamed: boolean): Promise<Outcome> {
-  const question = questionOf(query, options);
+  const question = fingerprintOf(query, options);
   const kept = question && (await recallResult(job, question));
   if (kept) return kept;
   const plan = await planQuery(job, query, options);
@@ -103,7 +103,7 @@ export async function explainSelect(
       return count;
     });
     lines.push(
-      `result: ${counted(Number(rows), 'row')} in ${(performance.now() - startedMs).toFixed(1)} ms, ${job.lease.bytesFetched} bytes fetched by ${counted(session.workers, 'worker')}`,
+      `result: ${counted(Number(rows), 'row')} in ${(performance.now() - startedMs).toFixed(1)} ms, ${job.op.stats.bytesFetched} bytes fetched by ${counted(session.workers, 'worker')}`,
     );
   } else {
     // So that a query which could not run has no plan either.

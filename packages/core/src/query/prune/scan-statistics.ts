@@ -5,7 +5,7 @@ import type { PrunedRelation } from '../plan.ts';
 import { matching } from './partition-search.ts';
 import { type Evidence, matchesAll, type Predicate } from './prune.ts';
 
-export interface Tally {
+export interface ScanCount {
   readonly partitions: number;
   readonly chunksets: number;
 }
@@ -25,7 +25,7 @@ function idsOutside({ shared, others }: Partitions, files: readonly DataFile[]):
 
 // A write keeps the list of files, so the next query counts only the memtable's partitions again.
 const flushed = new WeakMap<readonly DataFile[], Partitions>();
-const totals = new WeakMap<Contents, Tally>();
+const totals = new WeakMap<Contents, ScanCount>();
 
 function flushedPartitions(files: readonly DataFile[]): Partitions {
   const [largest, ...rest] = files.toSorted((a, b) => b.chunksets.length - a.chunksets.length);
@@ -33,7 +33,7 @@ function flushedPartitions(files: readonly DataFile[]): Partitions {
   return { shared, others: idsOutside({ shared, others: new Set() }, rest) };
 }
 
-export function tallyAll(contents: Contents): Tally {
+export function countAll(contents: Contents): ScanCount {
   const known = totals.get(contents);
   if (known) return known;
   const { files, memtable } = contents;
@@ -47,22 +47,22 @@ export function tallyAll(contents: Contents): Tally {
   return total;
 }
 
-export function tallyMatching(state: DefinedState, predicate: Predicate, evidence?: Evidence): Tally {
-  if (matchesAll(predicate)) return tallyAll(state);
+export function countMatching(state: DefinedState, predicate: Predicate, evidence?: Evidence): ScanCount {
+  if (matchesAll(predicate)) return countAll(state);
   const chunksets = [...state.files, ...state.memtable].flatMap(matching(state.definition, predicate, evidence));
-  const all = tallyAll(state);
+  const all = countAll(state);
   return chunksets.length === all.chunksets
     ? all
     : { partitions: new Set(chunksets.map(partitionId)).size, chunksets: chunksets.length };
 }
 
-const ofRelations = new WeakMap<PrunedRelation, { total: Tally; read: Tally }>();
+const ofRelations = new WeakMap<PrunedRelation, { total: ScanCount; read: ScanCount }>();
 
-export function talliesOf(relation: PrunedRelation): { total: Tally; read: Tally } {
+export function scanStatistics(relation: PrunedRelation): { total: ScanCount; read: ScanCount } {
   const { snapshot, predicate } = relation;
   const tallies = ofRelations.get(relation) ?? {
-    total: tallyAll(snapshot.state),
-    read: tallyMatching(snapshot.state, predicate),
+    total: countAll(snapshot.state),
+    read: countMatching(snapshot.state, predicate),
   };
   ofRelations.set(relation, tallies);
   return tallies;

@@ -12,7 +12,7 @@ export interface Chunkset {
 }
 
 /** A bitmap of a file's dead positions. */
-export interface SkipList {
+export interface DeletionVector {
   readonly id: string;
   readonly rows: number;
   readonly blob: Blob;
@@ -42,13 +42,13 @@ export interface DataFile extends FileContent {
   readonly blob: Blob;
   /** Where the file holds no row ids, a row's id is this plus its position. */
   readonly firstRowId?: number;
-  readonly skip?: SkipList;
+  readonly skip?: DeletionVector;
   /** By the id of a projection or sample. */
-  readonly derived?: Readonly<Record<string, Derived>>;
+  readonly derived?: Readonly<Record<string, Sidecar>>;
 }
 
 /** A file's share of a projection or sample. */
-export interface Derived {
+export interface Sidecar {
   /** The id of the skip list that the file had. */
   readonly skip?: string;
   /** The version of DuckDB, where the content rests on its hash function. */

@@ -4,7 +4,7 @@ import { limits } from '../../common/limits.ts';
 import type { Job } from '../../context.ts';
 import { blobName, datedId, readBlob } from '../../storage/objects.ts';
 import { Bitmap } from './bitmap.ts';
-import type { DataFile, RowRange, SkipList } from './data-file.ts';
+import type { DataFile, DeletionVector, RowRange } from './data-file.ts';
 
 /** The rows to leave out of a file. Equal ids mean equal rows. */
 export interface DeadRows {
@@ -41,7 +41,7 @@ export function skippedRows(job: Job, { skip, rows }: DataFile): DeadRows | unde
   if (!skip) return undefined;
   const build = async (): Promise<Bitmap> => {
     const bytes = present((await readBlob(job.store.chunks, skip.blob))[0]);
-    if ('key' in skip.blob) job.lease.bytesFetched += bytes.length;
+    if ('key' in skip.blob) job.op.stats.bytesFetched += bytes.length;
     try {
       return new Bitmap(rows, gunzipSync(bytes));
     } catch {
@@ -58,16 +58,16 @@ export async function loadSkips(job: Job, file: DataFile): Promise<Bitmap> {
 }
 
 /** A skip list that only this process knows. */
-export function localSkips(job: Job, bitmap: Bitmap): SkipList & { readonly blob: { readonly inline: string } } {
+export function localSkips(job: Job, bitmap: Bitmap): DeletionVector & { readonly blob: { readonly inline: string } } {
   const id = datedId(job.runtime);
   job.bitmaps.set(id, bitmap);
   return { id, rows: bitmap.count(), blob: { inline: gzipSync(bitmap.bytes, { level: 1 }).toString('base64') } };
 }
 
-export async function storeSkips(job: Job, log: string, bitmap: Bitmap): Promise<SkipList> {
+export async function storeSkips(job: Job, log: string, bitmap: Bitmap): Promise<DeletionVector> {
   const skip = localSkips(job, bitmap);
   const bytes = Buffer.from(skip.blob.inline, 'base64');
-  if (bytes.length <= limits.inlineSkipBytes) return skip;
+  if (bytes.length <= limits.inlineIndexBytes) return skip;
   const key = `${log}/skips/${skip.id}`;
   await job.store.chunks.put(key, bytes);
   return { ...skip, blob: { key } };

@@ -60,7 +60,7 @@ async function readExtents(
       const bytes = present(parts[index]);
       for (let done = 0; done < bytes.length; )
         done += writeSync(descriptor, bytes, done, bytes.length - done, extent[0] + done);
-      job.lease.bytesFetched += bytes.length;
+      job.op.stats.bytesFetched += bytes.length;
       entry.grow(bytes.length);
     }
   } finally {
@@ -78,7 +78,7 @@ async function startCopy(job: Job, file: DataFile, path: string): Promise<{ valu
     verify(file.blob, extent, bytes.subarray(extent[0], extent[0] + extent[1]));
   }
   writeFileSync(path, bytes);
-  if ('key' in file.blob) job.lease.bytesFetched += bytes.length;
+  if ('key' in file.blob) job.op.stats.bytesFetched += bytes.length;
   return { value: 'all', bytes: bytes.length };
 }
 
@@ -93,7 +93,7 @@ export async function fetchFile(
   ranges?: readonly RowRange[],
 ): Promise<string> {
   const wasThere = job.cache.has(`file ${file.id}`);
-  const entry = await job.cache.use(job.lease, `file ${file.id}`, (path) => startCopy(job, file, path));
+  const entry = await job.cache.use(job.op, `file ${file.id}`, (path) => startCopy(job, file, path));
   const filled = entry.value;
   const needed = filled === 'all' ? [] : neededExtents(file, columns, ranges);
   const missing = needed.filter(([offset]) => filled !== 'all' && !filled.has(offset));
@@ -112,7 +112,7 @@ export async function fetchFile(
 
 /** Puts a whole local file into the cache, so that reading it fetches nothing. */
 export async function keepFile(job: Job, file: DataFile, localPath: string): Promise<void> {
-  await job.cache.use<Filled>(job.lease, `file ${file.id}`, async (path) => {
+  await job.cache.use<Filled>(job.op, `file ${file.id}`, async (path) => {
     linkSync(localPath, path);
     return { value: 'all', bytes: file.bytes };
   });

@@ -7,9 +7,9 @@ import type { Job } from '../../context.ts';
 import { keyExpressions } from '../../duckdb/key-sql.ts';
 import { FAST_TO_WRITE, readParquet, stored, writeScratch } from '../../duckdb/sql-text.ts';
 import type { Definition } from '../../schema/definition.ts';
+import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
 import { planCuts } from './cut.ts';
 import { sum } from './data-file.ts';
-import type { UnsortedRows } from './write-sorted.ts';
 
 /** Writes each share into a folder named for the place of its first row, and returns those places and the end. */
 async function deal(
@@ -18,10 +18,10 @@ async function deal(
   source: UnsortedRows,
   folder: string,
 ): Promise<number[] | undefined> {
-  const { duckdb, lease, settings } = job;
+  const { duckdb, op, settings } = job;
   const keys = keyExpressions(definition, definition.partitionKeys);
   const names = keys.map((_, index) => `p${index}`);
-  const path = lease.scratchPath();
+  const path = op.tempPath();
   const named = keys.map((key, index) => `${key} AS ${names[index]}`);
   await duckdb.rows(
     writeScratch(`SELECT ${named}, count(*) AS n FROM (${source.sql}) GROUP BY ALL ORDER BY ${names}`, path),
@@ -49,7 +49,7 @@ async function deal(
 export async function* spread(job: Job, definition: Definition, source: UnsortedRows): AsyncIterable<UnsortedRows> {
   if (source.rows <= job.settings.fileRows || definition.partitionKeys.every(({ fn }) => fn === 'string'))
     return yield source;
-  const folder = job.lease.scratchPath();
+  const folder = job.op.tempPath();
   try {
     // Very wide rows may not fit in memory this way.
     const places = await deal(job, definition, source, folder).catch((error) =>

@@ -3,7 +3,8 @@ import { limits } from '../../common/limits.ts';
 import type { Job } from '../../context.ts';
 import { keyExpressions } from '../../duckdb/key-sql.ts';
 import { literal, readParquet, stored } from '../../duckdb/sql-text.ts';
-import { type Column, type Definition, identityKeys, primaryKey, ROW_ID } from '../../schema/definition.ts';
+import { type Definition, identityKeys, primaryKey, ROW_ID } from '../../schema/definition.ts';
+import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
 import { datedId } from '../../storage/objects.ts';
 import { Bitmap } from './bitmap.ts';
 import { planCuts } from './cut.ts';
@@ -12,21 +13,6 @@ import { isLive } from './deletion-vectors.ts';
 import { describeFile } from './describe.ts';
 import { keepFile } from './fetch.ts';
 import { spread } from './partition-batches.ts';
-
-/** Rows in any order, under their stored column names. */
-export interface UnsortedRows {
-  readonly sql: string;
-  readonly columns: readonly Column[];
-  /** About how many rows, and how many bytes they take in their source. */
-  readonly rows: number;
-  readonly bytes: number;
-  /** A column that grows with the time of writing. It orders rows with one key, or decides between them. */
-  readonly arrival?: string;
-  /** The rows already come in that order. */
-  readonly inOrder?: boolean;
-  /** Whether a key may come twice, and only its winner is to be kept. */
-  readonly dedupe?: boolean;
-}
 
 export interface LocalFile {
   readonly path: string;
@@ -82,8 +68,8 @@ async function partitionSizes(job: Job, definition: Definition, path: string): P
   return [...(await job.duckdb.positions(sql))];
 }
 
-async function* sortShare(job: Job, definition: Definition, source: UnsortedRows): AsyncIterable<LocalFile> {
-  const { duckdb, lease, settings } = job;
+async function* sortPartitionBatch(job: Job, definition: Definition, source: UnsortedRows): AsyncIterable<LocalFile> {
+  const { duckdb, op, settings } = job;
   const finish = async (path: string) => ({ path, content: await describeFile(job, definition, source.columns, path) });
   const copy = async (sql: string, path: string, compression: string): Promise<number> =>
     Number(await duckdb.value(`COPY (${sql}) TO ${literal(path)} (${fileOptions(definition, source, compression)})`));
@@ -91,7 +77,7 @@ async function* sortShare(job: Job, definition: Definition, source: UnsortedRows
   // DuckDB cannot cut a sorted output into files, so large ones are written lightly first, and cut afterwards.
   const oneFile = source.rows <= settings.fileRows;
   const byWindow = source.rows <= WINDOW_ROWS;
-  const sorted = lease.scratchPath();
+  const sorted = op.tempPath();
   const rows = await copy(sortedSql(definition, source, byWindow), sorted, oneFile ? 'zstd' : 'snappy');
   if (rows === 0) return;
   const repeats = source.dedupe && !byWindow ? await findRepeats(job, definition, sorted, rows) : undefined;
@@ -99,7 +85,7 @@ async function* sortShare(job: Job, definition: Definition, source: UnsortedRows
   if (oneFile && !repeats && rows <= fileRows) return yield finish(sorted);
 
   for (const { start, end } of planCuts(await partitionSizes(job, definition, sorted), fileRows)) {
-    const path = lease.scratchPath();
+    const path = op.tempPath();
     const slice = `SELECT * FROM ${readParquet([sorted])} WHERE file_row_number BETWEEN ${start} AND ${end - 1}`;
     const filter = repeats && isLive(repeats, { start, end });
     if (await copy(filter ? `${slice} AND ${filter}` : slice, path, 'zstd')) yield finish(path);
@@ -109,7 +95,7 @@ async function* sortShare(job: Job, definition: Definition, source: UnsortedRows
 
 /** Sorts rows by key into local Parquet files. Sorting spills to disk, so memory does not grow with the input. */
 export async function* writeSorted(job: Job, definition: Definition, source: UnsortedRows): AsyncIterable<LocalFile> {
-  for await (const share of spread(job, definition, source)) yield* sortShare(job, definition, share);
+  for await (const share of spread(job, definition, source)) yield* sortPartitionBatch(job, definition, share);
 }
 
 /** Stores a local file under a log's prefix. One of up to `inlineBytes` rides in the entry instead. */

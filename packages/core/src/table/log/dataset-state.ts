@@ -1,8 +1,8 @@
 import { limits } from '../../common/limits.ts';
 import type { Attachment, Failure } from '../../schema/attachment.ts';
 import { type Definition, ROW_ID } from '../../schema/definition.ts';
-import type { Offset } from '../../streams/message.ts';
-import { type DataFile, type Derived, liveRows, type SkipList } from '../files/data-file.ts';
+import type { Offset } from '../../schema/offset.ts';
+import { type DataFile, type DeletionVector, liveRows, type Sidecar } from '../files/data-file.ts';
 import type { Position } from './checkpoints.ts';
 import { formatOfDataset } from './formats.ts';
 import type { Fold } from './log.ts';
@@ -85,7 +85,7 @@ export interface Rewrite {
   /** Ids of files and batches. */
   readonly remove: readonly string[];
   readonly add: readonly DataFile[];
-  readonly skips: readonly (readonly [fileId: string, skip: SkipList])[];
+  readonly skips: readonly (readonly [fileId: string, skip: DeletionVector])[];
   readonly expiredMs?: number;
   /** What a continuous query has just computed. */
   readonly computed?: {
@@ -109,7 +109,7 @@ export type DatasetChange =
   | Rewrite
   | { readonly kind: 'attach'; readonly attachment: Attachment }
   | { readonly kind: 'detach'; readonly id: string }
-  | { readonly kind: 'derive'; readonly id: string; readonly files: Readonly<Record<string, Derived>> }
+  | { readonly kind: 'derive'; readonly id: string; readonly files: Readonly<Record<string, Sidecar>> }
   | { readonly kind: 'report'; readonly id: string; readonly failure?: Failure }
   | { readonly kind: 'publish'; readonly publication: Publication }
   | { readonly kind: 'truncate' }
@@ -187,7 +187,7 @@ function applyWindows(before: DatasetState, change: Rewrite, mark: string, progr
   return { ...applyRewrite(state, { ...change, add }), nextRowId, progress: { ...state.progress, [mark]: progress } };
 }
 
-function withoutDerived(file: DataFile, id: string): DataFile {
+function withoutSidecar(file: DataFile, id: string): DataFile {
   const { [id]: dropped, ...derived } = file.derived ?? {};
   return dropped ? { ...file, derived } : file;
 }
@@ -206,7 +206,7 @@ function applyChange(state: DatasetState, change: DatasetChange, at: Position): 
       return { ...state, attachments: [...(state.attachments ?? []), change.attachment] };
     case 'detach': {
       const attachments = state.attachments?.filter(({ id }) => id !== change.id);
-      return { ...state, attachments, files: state.files.map((file) => withoutDerived(file, change.id)) };
+      return { ...state, attachments, files: state.files.map((file) => withoutSidecar(file, change.id)) };
     }
     case 'derive': {
       const files = state.files.map((file) => {

@@ -4,13 +4,13 @@ import { keysOf } from '../../storage/objects.ts';
 import type { DataFile } from '../files/data-file.ts';
 import type { Contents, DatasetChange } from './dataset-state.ts';
 
-const objectsOfDerived = (derived: DataFile['derived'] = {}): string[] =>
+const objectsOfSidecars = (derived: DataFile['derived'] = {}): string[] =>
   Object.values(derived).flatMap(({ file }) => keysOf(file?.blob));
 
 const objectsOfFile = (file: DataFile): string[] => [
   ...keysOf(file.blob),
   ...keysOf(file.skip?.blob),
-  ...objectsOfDerived(file.derived),
+  ...objectsOfSidecars(file.derived),
 ];
 
 export function objectsOfContents({ files, memtable, published }: Contents): string[] {
@@ -26,7 +26,7 @@ export function objectsOfChange(change: DatasetChange): string[] {
     case 'publish':
       return [...change.publication.objects];
     case 'derive':
-      return objectsOfDerived(change.files);
+      return objectsOfSidecars(change.files);
     case 'restore':
       return objectsOfContents(change.contents);
     default:

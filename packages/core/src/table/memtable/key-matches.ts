@@ -23,10 +23,10 @@ import { LOCATED, liveScan, RANGES_PER_FILE, scanSql } from '../files/scan.ts';
 import { boundsMeet, overlapping } from './overlap.ts';
 
 /** Where two files hold the same key, the position that loses in one or the other. */
-export interface Duel {
+export interface KeyMatch {
   readonly id: string;
-  readonly olderLoses: Int32Array;
-  readonly newerLoses: Int32Array;
+  readonly inOlder: Int32Array;
+  readonly inNewer: Int32Array;
 }
 
 /** The condition on which rows of `o`, and of `n` from the file `newer`, have one key. */
@@ -49,7 +49,7 @@ function sameKey(definition: Definition, newer: DataFile): string {
 }
 
 /** Positions in the older file, and, as -1 - position, in the newer one. Reads only key columns, where ranges overlap. */
-async function findLosers(
+async function supersededRows(
   job: Job,
   definition: Definition,
   older: DataFile,
@@ -101,20 +101,20 @@ async function duel(
   older: DataFile,
   newer: DataFile,
   within?: RowRange,
-): Promise<Duel> {
+): Promise<KeyMatch> {
   const id = `${older.id} ${definition.sequenceColumn === undefined ? '' : older.skip?.id} ${newer.id} ${within?.start} ${within?.end}`;
-  const { duels, duelTurns } = job;
-  const decide = async (own: Job): Promise<Duel> => {
-    const losers = await findLosers(own, definition, older, newer, within);
-    job.lease.bytesFetched += own.lease.bytesFetched;
-    const newerLoses =
+  const { keyMatches, matchTurns } = job;
+  const decide = async (own: Job): Promise<KeyMatch> => {
+    const losers = await supersededRows(own, definition, older, newer, within);
+    job.op.stats.bytesFetched += own.op.stats.bytesFetched;
+    const inNewer =
       definition.sequenceColumn === undefined ? new Int32Array() : losers.filter((n) => n < 0).map((n) => -1 - n);
-    const outcome = { id, olderLoses: newerLoses.length > 0 ? losers.filter((n) => n >= 0) : losers, newerLoses };
-    duels.set(id, outcome);
+    const outcome = { id, inOlder: inNewer.length > 0 ? losers.filter((n) => n >= 0) : losers, inNewer };
+    keyMatches.set(id, outcome);
     return outcome;
   };
   // A job of its own, so that the key columns of a large table are not all held in the cache at once.
-  return duels.get(id) ?? duelTurns(() => duels.get(id) ?? withJob(job, decide));
+  return keyMatches.get(id) ?? matchTurns(() => keyMatches.get(id) ?? withJob(job, decide));
 }
 
 /**
@@ -137,12 +137,12 @@ export async function deadRows(
   const older = index >= 0 && definition.sequenceColumn !== undefined ? [...flushed, ...runs.slice(0, index)] : [];
   const losses = await Promise.all([
     ...rivals(runs.slice(index + 1)).map(async (newer) => {
-      const { id, olderLoses } = await duel(job, definition, file, newer, within);
-      return { id, positions: olderLoses };
+      const { id, inOlder } = await duel(job, definition, file, newer, within);
+      return { id, positions: inOlder };
     }),
     ...rivals(older).map(async (rival) => {
-      const { id, newerLoses } = await duel(job, definition, rival, file);
-      return { id, positions: newerLoses };
+      const { id, inNewer } = await duel(job, definition, rival, file);
+      return { id, positions: inNewer };
     }),
   ]);
   const lost = losses.filter(({ positions }) => positions.length > 0);

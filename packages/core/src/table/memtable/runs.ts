@@ -3,11 +3,12 @@ import { present } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { Job } from '../../context.ts';
 import { type Definition, replacesRows, storedColumns } from '../../schema/definition.ts';
+import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
 import { collect } from '../../storage/column-store.ts';
 import { type DataFile, type FileContent, sum } from '../files/data-file.ts';
 import { keepFile } from '../files/fetch.ts';
 import { LOCATED, scanSql } from '../files/scan.ts';
-import { type UnsortedRows, writeSorted } from '../files/write-sorted.ts';
+import { writeSorted } from '../files/write-sorted.ts';
 import type { Batch, Contents } from '../log/dataset-state.ts';
 import { keysAscend } from './overlap.ts';
 
@@ -69,7 +70,7 @@ export async function localRun(job: Job, definition: Definition, batches: readon
   if (batches.length === 1) return present(batches[0]);
   // Keys are unique once merged, so a copy made again has its rows in the same positions and can keep the id.
   const id = `${batches[0]?.id} ${batches.at(-1)?.id} ${definition.columns.map((column) => column.id).join()}`;
-  const { path, value } = await job.cache.use<FileContent>(job.lease, `run ${id}`, async (target) => {
+  const { path, value } = await job.cache.use<FileContent>(job.op, `run ${id}`, async (target) => {
     const uncut = { ...job, settings: { ...job.settings, fileRows: Infinity, fileBytes: Infinity } };
     const merged = present(
       (await collect(writeSorted(uncut, definition, await mergedRows(job, definition, batches))))[0],

@@ -5,7 +5,7 @@ import { calledName, isKnownNode } from '../../../sql/known.ts';
 import { CLOCKS } from '../../../sql/known-functions.ts';
 import type { Select } from '../../../sql/select.ts';
 import { type Expression, selectItems, sqlFold } from '../../../sql/tree.ts';
-import { type Kinds, valuesIn } from './kinds.ts';
+import { JSON_TEXT, type Kinds, PLAIN_TEXT, TEXT, TIME, valuesIn } from './kinds.ts';
 import { comparesTuples } from './tuples.ts';
 import { holdsType, TIMESTAMP_IDS } from './types.ts';
 

@@ -5,6 +5,7 @@ import type { Select } from '../../../sql/select.ts';
 import { type CastType, type Expression, expressionsIn, operandsIn, stringOf } from '../../../sql/tree.ts';
 import { type Bound, boundIn, byPlace, literalPlaces, typeOf } from './bound.ts';
 import type { Kinds } from './kinds.ts';
+import { PLAIN_TEXT, TEXT } from './kinds.ts';
 import { shareWithTwins } from './twins.ts';
 import { holdsType, innerTypes, TEXT_IDS, TIMESTAMP_IDS } from './types.ts';
 import { isZoned } from './zoned-text.ts';
