@@ -1,6 +1,6 @@
 // One group-by, asked again after each small append. Filo may reuse what it has worked out.
 import { join } from 'node:path';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
+import { literal } from '#core';
 import { flightsFile, flightsStore, type Size, withFilo } from './flights.ts';
 import { combined, inTurn, type Times, total } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';

@@ -1,8 +1,8 @@
 // All that a store holds, logs and index included, beside one zstd Parquet file of DuckDB's.
 import { readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
-import { byteSize } from '../packages/explore/src/figures.ts';
+import { literal } from '#core';
+import { byteSize } from '#explore';
 import { flightsFile, flightsStore, type Layout, type Size } from './flights.ts';
 import { total } from './measure.ts';
 import { withDuckDB } from './peers/duckdb.ts';

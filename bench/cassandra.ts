@@ -4,11 +4,10 @@ import { setTimeout } from 'node:timers/promises';
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import cassandra from 'cassandra-driver';
 import pLimit from 'p-limit';
-import { cassandraStore } from '../packages/cassandra/src/store.ts';
-import { writeFlights } from '../packages/cli/src/demo/flights-data.ts';
-import { formatRecords } from '../packages/cli/src/table.ts';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
-import { type Database, open } from '../packages/filo/src/index.ts';
+import { cassandraStore } from '#cassandra';
+import { formatRecords, writeFlights } from '#cli';
+import { literal } from '#core';
+import { type Database, open } from '#filo';
 import { median, timed } from './measure.ts';
 import { printTarget } from './report.ts';
 

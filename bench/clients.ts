@@ -2,7 +2,7 @@
 import { type ChildProcess, execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import pg from 'pg';
-import { open } from '../packages/filo/src/index.ts';
+import { open } from '#filo';
 import { flightsFile, flightsStore, sizeOf } from './flights.ts';
 import { sideBySide, timed } from './measure.ts';
 import { printTarget } from './report.ts';

@@ -1,7 +1,7 @@
 // What a new process costs: the start of the command, a first query, and the memory of a server.
 import { execFileSync } from 'node:child_process';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
-import { open } from '../packages/filo/src/index.ts';
+import { literal } from '#core';
+import { open } from '#filo';
 import { flightsFile, flightsStore, fresh, type Size } from './flights.ts';
 import { type Rows, sideBySide } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';

@@ -1,8 +1,7 @@
 // How often a 95% interval holds the truth. Each trial has its own rows and its own sample, both from its seed.
-import { formatRecords } from '../packages/cli/src/table.ts';
-import { systemRuntime } from '../packages/core/src/common/runtime.ts';
-import { Engine } from '../packages/core/src/engine/engine.ts';
-import { memoryStore } from '../packages/filo/src/index.ts';
+import { formatRecords } from '#cli';
+import { Engine, systemRuntime } from '#core/spi';
+import { memoryStore } from '#filo';
 import { printTarget } from './report.ts';
 
 const TRIALS = 1000;

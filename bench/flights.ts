@@ -1,7 +1,7 @@
 import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { FLIGHT_ROWS, writeFlights } from '../packages/cli/src/demo/flights-data.ts';
-import { type Database, type OpenOptions, open } from '../packages/filo/src/index.ts';
+import { FLIGHT_ROWS, writeFlights } from '#cli';
+import { type Database, type OpenOptions, open } from '#filo';
 import { cached } from './peers/install.ts';
 
 /** The flights, once or several times over. */

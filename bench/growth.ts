@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { formatRecords } from '../packages/cli/src/table.ts';
-import { type Database, open } from '../packages/filo/src/index.ts';
+import { formatRecords } from '#cli';
+import { type Database, open } from '#filo';
 import { median, timed } from './measure.ts';
 import { printTarget } from './report.ts';
 

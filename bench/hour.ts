@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { formatRecords } from '../packages/cli/src/table.ts';
-import { open } from '../packages/filo/src/index.ts';
+import { formatRecords } from '#cli';
+import { open } from '#filo';
 import { printTarget } from './report.ts';
 
 const [PERIODS, PERIOD_MS] = [6, 10 * 60_000];

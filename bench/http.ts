@@ -3,7 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
+import { literal } from '#core';
 import { flightsFile, flightsStore, type Size } from './flights.ts';
 import { checkEqual, median, quantile, type Rows, timed } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';

@@ -1,5 +1,5 @@
 // One import in a process of its own, so that its peak memory is nobody else's.
-import { open } from '../packages/filo/src/index.ts';
+import { open } from '#filo';
 import { timed } from './measure.ts';
 import { peakBytes } from './servers.ts';
 

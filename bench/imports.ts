@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
+import { literal } from '#core';
 import { flightsFile, type Size, withFilo } from './flights.ts';
 import { checkEqual, combined, type Rows, type Times, timed } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';

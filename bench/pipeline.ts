@@ -2,9 +2,8 @@
 import { strictEqual } from 'node:assert';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { adsPipeline, impressions } from '../packages/cli/src/demo/impressions.ts';
-import { formatRecords } from '../packages/cli/src/table.ts';
-import { type Database, open } from '../packages/filo/src/index.ts';
+import { adsPipeline, formatRecords, impressions } from '#cli';
+import { type Database, open } from '#filo';
 import { median } from './measure.ts';
 import { printTarget } from './report.ts';
 

@@ -1,7 +1,7 @@
 // Scans after 3% of the rows were replaced, beside ClickHouse's ReplacingMergeTree with FINAL.
 import { join } from 'node:path';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
-import type { Database } from '../packages/filo/src/index.ts';
+import { literal } from '#core';
+import type { Database } from '#filo';
 import { flightsFile, flightsStore, fresh, type Size, withFilo } from './flights.ts';
 import { combined, inTurn, type Times } from './measure.ts';
 import { type ClickHouse, flightsTable, withClickHouse } from './peers/clickhouse.ts';

@@ -1,4 +1,4 @@
-import { formatRecords } from '../packages/cli/src/table.ts';
+import { formatRecords } from '#cli';
 import { geometricMean, type Times } from './measure.ts';
 
 export interface Comparison extends Times {

@@ -1,5 +1,5 @@
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
-import type { Database } from '../packages/filo/src/index.ts';
+import { literal } from '#core';
+import type { Database } from '#filo';
 import { flightsFile, flightsStore, fresh, type Size, withFilo } from './flights.ts';
 import { type Rows, sideBySide } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';

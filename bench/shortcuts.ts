@@ -2,9 +2,8 @@
 import { deepStrictEqual } from 'node:assert';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { writeFlights } from '../packages/cli/src/demo/flights-data.ts';
-import { formatRecords } from '../packages/cli/src/table.ts';
-import { type Database, open, type Result } from '../packages/filo/src/index.ts';
+import { formatRecords, writeFlights } from '#cli';
+import { type Database, open, type Result } from '#filo';
 import { median, timed } from './measure.ts';
 import { printTarget } from './report.ts';
 

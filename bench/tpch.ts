@@ -1,7 +1,7 @@
 // The 22 queries of TPC-H at scale 1, beside DuckDB on one zstd Parquet file for each table.
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
+import { literal } from '#core';
 import { withFilo } from './flights.ts';
 import { combined, total } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';

@@ -1,8 +1,8 @@
 // Batches of JSON rows, a tenth of which repeat an earlier key. Every side syncs a batch before it takes the next.
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { literal } from '../packages/core/src/duckdb/sql-text.ts';
-import type { Database } from '../packages/filo/src/index.ts';
+import { literal } from '#core';
+import type { Database } from '#filo';
 import { flightsFile, fresh, keysOf, type Size, withFilo } from './flights.ts';
 import { checkEqual, median, quantile, timed } from './measure.ts';
 import { flightsTable, withClickHouse } from './peers/clickhouse.ts';

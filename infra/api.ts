@@ -10,7 +10,7 @@ import {
 } from 'aws-cdk-lib/aws-apigateway';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
-import { JOB_ROUTE, ROUTES } from '../packages/server/src/routes/all.ts';
+import { JOB_ROUTE, ROUTES } from '#server';
 import { acknowledge } from './acknowledge.ts';
 import { logGroup } from './filo-function.ts';
 

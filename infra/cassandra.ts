@@ -1,6 +1,6 @@
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { type CassandraOptions, cassandraSchema } from '../packages/cassandra/src/options.ts';
-import { validated } from '../packages/core/src/common/validate.ts';
+import { type CassandraOptions, cassandraSchema } from '#cassandra/options';
+import { validated } from '#core';
 
 export interface CassandraProps extends Pick<CassandraOptions, 'localDataCenter' | 'consistency'> {
   /** As in `cassandra://host[:port][,host…]/keyspace`. Run `filo init` on it first. */

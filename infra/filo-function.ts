@@ -9,7 +9,7 @@ import {
 } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
-import type { Settings } from '../packages/core/src/common/settings.ts';
+import type { Settings } from '#core';
 import { acknowledge } from './acknowledge.ts';
 import { type FunctionName, functionCode } from './bundle.ts';
 import { allow } from './storage.ts';

@@ -8,7 +8,7 @@ import {
   type SelfManagedKafkaEventSourceProps,
 } from 'aws-cdk-lib/aws-lambda-event-sources';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import type { Settings } from '../packages/core/src/common/settings.ts';
+import type { Settings } from '#core';
 import { allowNetwork } from './filo-function.ts';
 import { allow } from './storage.ts';
 

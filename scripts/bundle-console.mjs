@@ -7,6 +7,7 @@ const { metafile } = await build({
   loader: { '.html': 'copy', '.svg': 'copy' },
   outdir: 'dist/console',
   bundle: true,
+  conditions: ['filo-source', 'module'],
   minify: true,
   format: 'esm',
   target: 'es2022',

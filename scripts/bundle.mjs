@@ -14,6 +14,7 @@ for (const name of ['ingest', 'flush', 'query']) {
     format: 'esm',
     platform: 'node',
     target: 'node20',
+    conditions: ['filo-source', 'module'],
     mainFields: ['module', 'main'],
     minifyWhitespace: true,
     minifySyntax: true,

@@ -1,8 +1,8 @@
-import { awsStore } from '../../packages/aws/src/store.ts';
-import { formatRecords } from '../../packages/cli/src/table.ts';
-import { present } from '../../packages/core/src/common/errors.ts';
-import { Engine } from '../../packages/core/src/engine/engine.ts';
-import type { Message } from '../../packages/core/src/streams/message.ts';
+import { awsStore } from '#aws/store';
+import { formatRecords } from '#cli';
+import { present } from '#core';
+import type { Message } from '#core/spi';
+import { Engine } from '#core/spi';
 import { printTarget } from '../report.ts';
 import { type Traffic, trafficOf } from './services.ts';
 

@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { deflateRawSync } from 'node:zlib';
-import { assemble, type FunctionName } from '../../infra/bundle.ts';
-import { formatRecords } from '../../packages/cli/src/table.ts';
+import { formatRecords } from '#cli';
+import { assemble, type FunctionName } from '#infra/bundle';
 import { median } from '../measure.ts';
 
 const ROUNDS = 7;

@@ -1,5 +1,5 @@
-import { formatRecords } from '../../packages/cli/src/table.ts';
-import { METRICS } from '../../packages/core/src/common/metrics.ts';
+import { formatRecords } from '#cli';
+import { METRICS } from '#core/spi';
 import type { Streaming } from './calls.ts';
 import type { Traffic } from './services.ts';
 

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { SQS } from '@aws-sdk/client-sqs';
-import { awsStore } from '../../packages/aws/src/store.ts';
-import { writeFlights } from '../../packages/cli/src/demo/flights-data.ts';
-import { present } from '../../packages/core/src/common/errors.ts';
-import { open } from '../../packages/filo/src/index.ts';
+import { awsStore } from '#aws/store';
+import { writeFlights } from '#cli';
+import { present } from '#core';
+import { open } from '#filo';
 import { benchCalls } from './calls.ts';
 import { benchColdStarts } from './cold-starts.ts';
 import { printCosts } from './costs.ts';

@@ -1,7 +1,7 @@
 import { strictEqual } from 'node:assert';
-import { awsStore } from '../../packages/aws/src/store.ts';
-import { formatRecords } from '../../packages/cli/src/table.ts';
-import { Engine } from '../../packages/core/src/engine/engine.ts';
+import { awsStore } from '#aws/store';
+import { formatRecords } from '#cli';
+import { Engine } from '#core/spi';
 import { printTarget } from '../report.ts';
 
 const SECONDS = 10;

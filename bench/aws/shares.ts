@@ -1,10 +1,9 @@
 import { deepStrictEqual } from 'node:assert';
 import { copyFileSync } from 'node:fs';
-import { awsStore } from '../../packages/aws/src/store.ts';
-import { formatRecords } from '../../packages/cli/src/table.ts';
-import { Engine } from '../../packages/core/src/engine/engine.ts';
-import type { WorkerPool } from '../../packages/core/src/query/distributed/task.ts';
-import { runTask } from '../../packages/core/src/query/distributed/worker.ts';
+import { awsStore } from '#aws/store';
+import { formatRecords } from '#cli';
+import type { WorkerPool } from '#core/spi';
+import { Engine, runTask } from '#core/spi';
 
 const QUERY = 'SELECT destination, count(*), sum(delay) FROM flights GROUP BY destination ORDER BY destination';
 

@@ -1,9 +1,8 @@
 // Maintenance: a message from the flush queue wakes it for one dataset, and a schedule makes it look at all.
 import type { ScheduledEvent, SQSEvent } from 'aws-lambda';
-import { flushQueue } from '../../packages/aws/src/lambda/flush-queue.ts';
-import { lambdaHandler } from '../../packages/aws/src/lambda/handler.ts';
-import { hasCode, present } from '../../packages/core/src/common/errors.ts';
-import { answerWakeUp, sweep } from '../../packages/core/src/maintenance/answer-wake-ups.ts';
+import { flushQueue, lambdaHandler } from '#aws/lambda';
+import { hasCode, present } from '#core';
+import { answerWakeUp, sweep } from '#core/spi';
 
 /** No step begins with less time than this left. The rest goes back on the queue. */
 const STEP_MS = 7 * 60_000;

@@ -1,13 +1,9 @@
 // Everything that writes: batches from Kinesis and Kafka, and the HTTP routes that change something.
 
 import type { APIGatewayProxyEvent, KinesisStreamEvent } from 'aws-lambda';
-import { flushQueue } from '../../packages/aws/src/lambda/flush-queue.ts';
-import { lambdaHandler } from '../../packages/aws/src/lambda/handler.ts';
-import { startHttp } from '../../packages/aws/src/lambda/http-function.ts';
-import type { JobEvent } from '../../packages/aws/src/lambda/jobs.ts';
-import { ingestKafka, type KafkaEvent } from '../../packages/aws/src/lambda/kafka-batch.ts';
-import { ingestRecords } from '../../packages/aws/src/lambda/kinesis-batch.ts';
-import { present } from '../../packages/core/src/common/errors.ts';
+import type { JobEvent } from '#aws/lambda';
+import { flushQueue, ingestKafka, ingestRecords, type KafkaEvent, lambdaHandler, startHttp } from '#aws/lambda';
+import { present } from '#core';
 
 export const createHandler = (variables: NodeJS.ProcessEnv) =>
   lambdaHandler<KinesisStreamEvent | KafkaEvent | APIGatewayProxyEvent | JobEvent>(variables, async (instance) => {

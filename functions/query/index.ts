@@ -1,10 +1,7 @@
 // Everything that reads: the HTTP routes, as coordinator, and their tasks, as worker. Its role cannot change the data.
 import type { APIGatewayProxyEvent } from 'aws-lambda';
-import { withDeadline } from '../../packages/aws/src/lambda/deadline.ts';
-import { lambdaHandler } from '../../packages/aws/src/lambda/handler.ts';
-import { startHttp } from '../../packages/aws/src/lambda/http-function.ts';
-import type { JobEvent } from '../../packages/aws/src/lambda/jobs.ts';
-import { answerTask, type TaskEvent } from '../../packages/aws/src/lambda/workers.ts';
+import type { JobEvent } from '#aws/lambda';
+import { answerTask, lambdaHandler, startHttp, type TaskEvent, withDeadline } from '#aws/lambda';
 
 export const createHandler = (variables: NodeJS.ProcessEnv) =>
   lambdaHandler<APIGatewayProxyEvent | TaskEvent | JobEvent>(variables, async (instance) => {

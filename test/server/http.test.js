@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { memoryStore } from '../../dist/packages/filo/src/index.js';
 import { serve } from '../../dist/packages/server/src/serve.js';
-import { openForTest, refused, rows, value } from '../support/databases.js';
+import { openEngine, refused, rows, value } from '../support/databases.js';
 import { FAILS_MIDWAY, serveForTest, start } from '../support/servers.js';
 
 const ARROW = 'application/vnd.apache.arrow.stream';
@@ -398,7 +398,7 @@ describe('refusals', () => {
 
   test('a store that fails is a 503', async () => {
     const store = memoryStore();
-    const { call, failures } = await withSongs({ db: await openForTest(store) });
+    const { call, failures } = await withSongs({ db: await openEngine(store) });
     vi.spyOn(store.log, 'append').mockRejectedValue(new Error('disk gone'));
     expectProblem(await call(ROWS, [{ id: 1 }]), 503, 'unavailable');
     expect(failures.splice(0)).toHaveLength(1);

@@ -5,6 +5,7 @@ import { expect, onTestFinished } from 'vitest';
 import { systemRuntime } from '../../dist/packages/core/src/common/runtime.js';
 import { Engine } from '../../dist/packages/core/src/engine/engine.js';
 import { FiloError, memoryStore, open } from '../../dist/packages/filo/src/index.js';
+import { openDatabase } from '../../dist/packages/filo/src/open.js';
 
 /** A folder that lasts as long as the test. */
 export function tempFolder() {
@@ -27,11 +28,18 @@ function closedAfterTest(db, failures) {
   return db;
 }
 
+const forTest =
+  (opening) =>
+  async (target = 'memory:', options = {}) => {
+    const failures = [];
+    return closedAfterTest(await opening(target, { onError: (error) => failures.push(error), ...options }), failures);
+  };
+
 /** A database that lasts as long as the test, and fails it if its background work fails. */
-export async function openForTest(target = 'memory:', options = {}) {
-  const failures = [];
-  return closedAfterTest(await open(target, { onError: (error) => failures.push(error), ...options }), failures);
-}
+export const openForTest = forTest(open);
+
+/** The same as a host has it, which can also consume streams and sweep. */
+export const openEngine = forTest(openDatabase);
 
 export function testClock(start = '2026-01-01T00:00:00Z') {
   let ms = Date.parse(start);

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect } from 'vitest';
-import { open } from '../../dist/packages/filo/src/index.js';
+import { openDatabase } from '../../dist/packages/filo/src/open.js';
 
 /** `a:int,b:string` as columns. */
 export const columnsOf = (text) =>
@@ -28,7 +28,7 @@ export function oneEngine(settings) {
     },
   };
   beforeAll(async () => {
-    engine.db = await open('memory:', settings);
+    engine.db = await openDatabase('memory:', settings);
   });
   afterAll(() => engine.db.close());
   return engine;

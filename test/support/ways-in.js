@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect } from 'vitest';
 import { open } from '../../dist/packages/filo/src/index.js';
+import { openDatabase } from '../../dist/packages/filo/src/open.js';
 import { serve } from '../../dist/packages/server/src/serve.js';
 import { rows } from './databases.js';
 
@@ -11,7 +12,7 @@ export function sharedWaysIn() {
   let [server, tables, offset] = [undefined, 0, 0];
 
   beforeAll(async () => {
-    ways.db = await open('memory:', { onError, autoMaintenance: false, sources: { s: { kinesis: 'any' } } });
+    ways.db = await openDatabase('memory:', { onError, autoMaintenance: false, sources: { s: { kinesis: 'any' } } });
     server = await serve(ways.db, { host: '127.0.0.1', port: 0, onError });
     ways.url = server.url;
     ways.remote = await open(server.url);

@@ -1,5 +1,5 @@
 import { NodeHttpHandler } from '@smithy/node-http-handler';
-import { messageOf, unavailable } from '../../core/src/common/errors.ts';
+import { messageOf, unavailable } from '#core';
 
 /** The SDK waits forever by default, and speaks HTTP/2 to Kinesis, which stand-ins and proxies may not. */
 export function clientConfig(silenceMs = 20_000): { requestHandler: NodeHttpHandler } {

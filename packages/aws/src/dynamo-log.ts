@@ -9,9 +9,9 @@ import {
   type WriteRequest,
   waitUntilTableExists,
 } from '@aws-sdk/client-dynamodb';
-import { present, unavailable } from '../../core/src/common/errors.ts';
-import { backOff, systemRuntime } from '../../core/src/common/runtime.ts';
-import type { LogRecord, LogStore } from '../../core/src/storage/column-store.ts';
+import { present, unavailable } from '#core';
+import type { LogRecord, LogStore } from '#core/spi';
+import { backOff, systemRuntime } from '#core/spi';
 import { awsFault, failAs, isNamed } from './clients.ts';
 
 type Item = Record<string, AttributeValue>;

@@ -6,8 +6,8 @@ import {
   type TableInput,
   UpdateTableCommand,
 } from '@aws-sdk/client-glue';
-import { conflict } from '../../core/src/common/errors.ts';
-import type { Registration } from '../../core/src/storage/lake.ts';
+import { conflict } from '#core';
+import type { Registration } from '#core/spi';
 import { awsUnavailable, clientConfig, isNamed } from './clients.ts';
 
 const HIVE_TYPES: Readonly<Record<string, string>> = { long: 'bigint', bool: 'boolean' };

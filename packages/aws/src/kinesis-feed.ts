@@ -6,8 +6,8 @@ import {
   ListShardsCommand,
   type Shard,
 } from '@aws-sdk/client-kinesis';
-import { FiloError } from '../../core/src/common/errors.ts';
-import { type Feed, pause, type Reader, type ShardBatch } from '../../core/src/streams/follow.ts';
+import { FiloError } from '#core';
+import { type Feed, pause, type Reader, type ShardBatch } from '#core/spi';
 import { awsUnavailable, clientConfig, isNamed } from './clients.ts';
 import { messagesOf } from './kpl.ts';
 

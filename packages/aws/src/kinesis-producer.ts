@@ -1,10 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { KinesisClient, PutRecordsCommand, type PutRecordsRequestEntry } from '@aws-sdk/client-kinesis';
-import { FiloError, invalid, notFound, unavailable } from '../../core/src/common/errors.ts';
-import { backOff, systemRuntime } from '../../core/src/common/runtime.ts';
-import { encodeObjects } from '../../core/src/formats/objects.ts';
-import { formatDatasetName, type NameDefaults, parseDatasetName } from '../../core/src/schema/names.ts';
-import type { Producer } from '../../core/src/streams/producer.ts';
+import type { Producer } from '#core';
+import {
+  encodeObjects,
+  FiloError,
+  formatDatasetName,
+  invalid,
+  type NameDefaults,
+  notFound,
+  parseDatasetName,
+  unavailable,
+} from '#core';
+import { backOff, systemRuntime } from '#core/spi';
 import { awsUnavailable, clientConfig, isNamed } from './clients.ts';
 
 /** Small enough to spread over shards; a shard takes 1,000 records or 1 MiB a second. */

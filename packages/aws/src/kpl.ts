@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import protobuf from 'protobufjs/minimal.js';
-import type { Message } from '../../core/src/streams/message.ts';
+import type { Message } from '#core/spi';
 
 const MAGIC = Buffer.from('f3899ac2', 'hex');
 const DIGEST_BYTES = 16;

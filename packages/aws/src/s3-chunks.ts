@@ -11,8 +11,8 @@ import {
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import pLimit from 'p-limit';
-import { unavailable } from '../../core/src/common/errors.ts';
-import type { ByteRange, ChunkStore, ObjectBody } from '../../core/src/storage/column-store.ts';
+import { unavailable } from '#core';
+import type { ByteRange, ChunkStore, ObjectBody } from '#core/spi';
 import { awsFault, clientConfig, failAs, isNamed } from './clients.ts';
 
 const PART_BYTES = 8 * 1024 * 1024;

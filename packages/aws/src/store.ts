@@ -1,7 +1,7 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import { invalid, shown } from '../../core/src/common/errors.ts';
-import type { ColumnStore } from '../../core/src/storage/column-store.ts';
-import { type Lake, withLake } from '../../core/src/storage/lake.ts';
+import { invalid, shown } from '#core';
+import type { ColumnStore } from '#core/spi';
+import { type Lake, withLake } from '#core/spi';
 import { clientConfig } from './clients.ts';
 import { DynamoLog } from './dynamo-log.ts';
 import { S3Chunks, s3Client } from './s3-chunks.ts';

@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import pLimit from 'p-limit';
-import { type ByteRange, type ChunkStore, collect, type ObjectBody } from '../../core/src/storage/column-store.ts';
+import { type ByteRange, type ChunkStore, collect, type ObjectBody } from '#core/spi';
 import type { Session } from './session.ts';
 
 // Parquet is compressed already.

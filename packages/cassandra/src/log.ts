@@ -1,4 +1,4 @@
-import type { LogRecord, LogStore } from '../../core/src/storage/column-store.ts';
+import type { LogRecord, LogStore } from '#core/spi';
 import type { Session } from './session.ts';
 
 export const LOG_TABLE = `CREATE TABLE IF NOT EXISTS ks.filo_log

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { secretSchema, tlsSchema } from '../../core/src/common/secrets.ts';
+import { secretSchema, tlsSchema } from '#core/spi';
 
 export const cassandraSchema = z.strictObject({
   username: z.string().optional(),

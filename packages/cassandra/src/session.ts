@@ -1,8 +1,8 @@
 import { checkServerIdentity } from 'node:tls';
 import cassandra from 'cassandra-driver';
 import type { z } from 'zod';
-import { FiloError, hasCode, invalid, messageOf, unavailable } from '../../core/src/common/errors.ts';
-import { revealSecret, tlsOptions } from '../../core/src/common/secrets.ts';
+import { FiloError, hasCode, invalid, messageOf, unavailable } from '#core';
+import { revealSecret, tlsOptions } from '#core/spi';
 import type { cassandraSchema } from './options.ts';
 
 const { consistencies, responseErrorCodes: codes } = cassandra.types;

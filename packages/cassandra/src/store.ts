@@ -1,6 +1,5 @@
-import { invalid } from '../../core/src/common/errors.ts';
-import { validated } from '../../core/src/common/validate.ts';
-import type { ColumnStore } from '../../core/src/storage/column-store.ts';
+import { invalid, validated } from '#core';
+import type { ColumnStore } from '#core/spi';
 import { CassandraChunks, CHUNK_TABLES } from './chunks.ts';
 import { CassandraLog, LOG_TABLE } from './log.ts';
 import { type CassandraOptions, cassandraSchema } from './options.ts';

@@ -1,11 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { cassandraSchema } from '../../cassandra/src/options.ts';
-import { messageOf } from '../../core/src/common/errors.ts';
-import { revealSecret, secretSchema } from '../../core/src/common/secrets.ts';
-import { type Settings, settingsSchema } from '../../core/src/common/settings.ts';
-import { validated } from '../../core/src/common/validate.ts';
-import { processTelemetrySchema } from '../../telemetry/src/options.ts';
+import { cassandraSchema } from '#cassandra/options';
+import { messageOf, type Settings, settingsSchema, validated } from '#core';
+import { revealSecret, secretSchema } from '#core/spi';
+import { processTelemetrySchema } from '#telemetry/options';
 import { note } from './note.ts';
 import { fromFlags, UsageError } from './usage.ts';
 

@@ -1,12 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { messageOf } from '../../core/src/common/errors.ts';
-import type { Database } from '../../core/src/engine/database.ts';
-import { Engine } from '../../core/src/engine/engine.ts';
-import type { NameDefaults } from '../../core/src/schema/names.ts';
-import { recordMemtables } from '../../core/src/table/memtable/gauges.ts';
-import { DEFAULT_STORE, open } from '../../filo/src/open.ts';
-import type { Telemetry } from '../../telemetry/src/process.ts';
+import type { Database, NameDefaults } from '#core';
+import { messageOf } from '#core';
+import { Engine, recordMemtables } from '#core/spi';
+import { DEFAULT_STORE, openDatabase } from '#filo/open';
+import type { Telemetry } from '#telemetry';
 import { type Config, engineSettings, loadConfig } from './config.ts';
 import { note } from './note.ts';
 
@@ -17,7 +15,7 @@ export interface Connection {
 }
 
 export const startTelemetry = async (config: Config): Promise<Telemetry> =>
-  (await import('../../telemetry/src/process.ts')).Telemetry.start(config);
+  (await import('#telemetry')).Telemetry.start(config);
 
 const asksForTelemetry = ({ logLevel, logDir, statsd, metricsLogMs, traceUrl }: Config): boolean =>
   Boolean(logLevel ?? logDir ?? statsd ?? metricsLogMs ?? traceUrl);
@@ -35,7 +33,7 @@ export async function connectWith(
 ): Promise<void> {
   const { store, url, token, signingRegion, cassandra, database, dataVersion } = config;
   const telemetry = server?.telemetry ?? (asksForTelemetry(config) ? await startTelemetry(config) : undefined);
-  const db = await open(url ?? store ?? DEFAULT_STORE, {
+  const db = await openDatabase(url ?? store ?? DEFAULT_STORE, {
     ...engineSettings(config),
     token,
     signingRegion,

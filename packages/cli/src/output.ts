@@ -1,10 +1,8 @@
 import { realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { notFound, tooLarge } from '../../core/src/common/errors.ts';
-import { encodeResult, type OutputFormat } from '../../core/src/formats/results/formats.ts';
-import { type ResultStream, rowsOf, type Value } from '../../core/src/formats/results/result.ts';
-import { count } from '../../explore/src/figures.ts';
+import { encodeResult, notFound, type OutputFormat, type ResultStream, rowsOf, tooLarge, type Value } from '#core';
+import { count } from '#explore';
 import { formatTable, printable } from './table.ts';
 
 /** Aligning a table means holding all of it. */

@@ -1,5 +1,5 @@
-import type { Progress } from '../../core/src/write/options.ts';
-import { count, duration } from '../../explore/src/figures.ts';
+import type { Progress } from '#core';
+import { count, duration } from '#explore';
 
 function describe({ stage, rows, storedRows }: Progress): string {
   if (rows === undefined) return stage === 'reading' ? 'reading the input' : `${stage} rows`;

@@ -3,13 +3,9 @@
 import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
-import { validated } from '../../core/src/common/validate.ts';
-import type { Database } from '../../core/src/engine/database.ts';
-import { expandInputs } from '../../core/src/formats/folders/expand.ts';
-import type { Input, InputFormat } from '../../core/src/formats/input.ts';
-import { READ_OPTIONS, readOptionsSchema } from '../../core/src/formats/read-options.ts';
-import type { ImportOptions, WriteResult } from '../../core/src/write/options.ts';
-import { counted } from '../../explore/src/figures.ts';
+import type { Database, ImportOptions, Input, InputFormat, WriteResult } from '#core';
+import { expandInputs, READ_OPTIONS, readOptionsSchema, validated } from '#core';
+import { counted } from '#explore';
 import { note } from './note.ts';
 import { save } from './output.ts';
 import { withProgress } from './progress.ts';

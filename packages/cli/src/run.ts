@@ -1,5 +1,5 @@
 import { CommanderError } from 'commander';
-import { FiloError, hasCode } from '../../core/src/common/errors.ts';
+import { FiloError, hasCode } from '#core';
 import { note } from './note.ts';
 import { UsageError } from './usage.ts';
 

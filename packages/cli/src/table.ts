@@ -1,7 +1,7 @@
 import stringWidth from 'string-width';
-import type { ResultColumn, Value } from '../../core/src/formats/results/result.ts';
-import { valueText } from '../../core/src/formats/results/value-text.ts';
-import { isNumeric } from '../../explore/src/figures.ts';
+import type { ResultColumn, Value } from '#core';
+import { valueText } from '#core';
+import { isNumeric } from '#explore';
 
 /** Control characters in a value could move the cursor or recolour the terminal. */
 export const printable = (text: string): string =>

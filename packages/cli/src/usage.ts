@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { FiloError } from '../../core/src/common/errors.ts';
+import { FiloError } from '#core';
 
 /** The command was called wrongly, as opposed to having failed. */
 export class UsageError extends Error {}

@@ -1,5 +1,5 @@
-import { invalid } from '../../core/src/common/errors.ts';
-import type { Database } from '../../core/src/engine/database.ts';
+import type { Database } from '#core';
+import { invalid } from '#core';
 
 /**
  * Makes `close` wait for the calls that have begun and refuse later ones, as the engine's does. It wraps from the

@@ -1,12 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { invalid } from '../../core/src/common/errors.ts';
-import {
-  batchOfRows,
-  type QueryStats,
-  type ResultColumn,
-  type ResultStream,
-  type Value,
-} from '../../core/src/formats/results/result.ts';
+import { batchOfRows, invalid, type QueryStats, type ResultColumn, type ResultStream, type Value } from '#core';
 
 async function* linesOf(response: IncomingMessage, failure: (error: unknown) => unknown): AsyncGenerator<string> {
   let rest = '';

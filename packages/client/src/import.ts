@@ -1,6 +1,5 @@
 import { statSync } from 'node:fs';
-import type { Input } from '../../core/src/formats/input.ts';
-import type { ImportOptions, WriteResult } from '../../core/src/write/options.ts';
+import type { ImportOptions, Input, WriteResult } from '#core';
 import { fragmentsOf } from './fragments.ts';
 import { repeated } from './repeated.ts';
 import type { Call } from './transport.ts';

@@ -1,34 +1,47 @@
 import { buffer } from 'node:stream/consumers';
-import { FiloError, invalid } from '../../core/src/common/errors.ts';
-import { validated } from '../../core/src/common/validate.ts';
-import type { Database, SqlOptions } from '../../core/src/engine/database.ts';
+import type {
+  Analysis,
+  Check,
+  Commit,
+  CommitOptions,
+  Database,
+  DatasetInfo,
+  DeadLetter,
+  ImportOptions,
+  Input,
+  PartOptions,
+  Published,
+  Reject,
+  Result,
+  ResultStream,
+  Rows,
+  Settled,
+  SqlOptions,
+  WriteOptions,
+  WriteResult,
+} from '#core';
 import {
+  asRowPlace,
+  type DatasetSpec,
+  expandInputs,
+  FiloError,
+  invalid,
+  type NameDefaults,
+  onlyReads,
+  parameterToJson,
+  parseDatasetName,
+  parseScript,
   type ResultsOptions,
+  readResult,
   type SubscribeOptions,
   type Subscription,
+  specSchema,
   subscribe,
+  validated,
   type WindowResults,
-} from '../../core/src/features/continuous/subscription.ts';
-import type { Published } from '../../core/src/features/iceberg/publish.ts';
-import { expandInputs, withNotes } from '../../core/src/formats/folders/expand.ts';
-import type { Input, Reject } from '../../core/src/formats/input.ts';
-import { asRowPlace } from '../../core/src/formats/objects.ts';
-import type { Rows } from '../../core/src/formats/open.ts';
-import { readResult } from '../../core/src/formats/results/read.ts';
-import type { Result, ResultStream } from '../../core/src/formats/results/result.ts';
-import { type NameDefaults, parseDatasetName } from '../../core/src/schema/names.ts';
-import { type DatasetSpec, specSchema } from '../../core/src/schema/spec.ts';
-import { parameterToJson } from '../../core/src/sql/parameter-json.ts';
-import { parseScript } from '../../core/src/sql/parse.ts';
-import { onlyReads } from '../../core/src/sql/statement.ts';
-import type { DeadLetter, Settled } from '../../core/src/streams/dead-letters.ts';
-import type { Analysis } from '../../core/src/table/inspect/analyze.ts';
-import type { Check } from '../../core/src/table/inspect/check.ts';
-import type { DatasetInfo } from '../../core/src/table/inspect/dataset-info.ts';
-import type { Commit } from '../../core/src/table/inspect/history.ts';
-import type { ImportOptions, WriteOptions, WriteResult } from '../../core/src/write/options.ts';
-import type { CommitOptions, PartOptions } from '../../core/src/write/uploads.ts';
-import { MEDIA_TYPES } from '../../server/src/media-types.ts';
+  withNotes,
+} from '#core';
+import { MEDIA_TYPES } from '#server/protocol';
 import { readEnvelope } from './envelope.ts';
 import { importRemotely } from './import.ts';
 import { bearer, type Call, Transport } from './transport.ts';

@@ -1,5 +1,5 @@
-import { hasCode } from '../../core/src/common/errors.ts';
-import { backOff, systemRuntime } from '../../core/src/common/runtime.ts';
+import { hasCode } from '#core';
+import { backOff, systemRuntime } from '#core/spi';
 
 const ATTEMPTS = 5;
 

@@ -1,7 +1,7 @@
 import { createHash, createHmac, type Hash, type Hmac } from 'node:crypto';
 import { defaultProvider } from '@aws-sdk/credential-provider-node';
 import { SignatureV4 } from '@smithy/signature-v4';
-import { invalid, messageOf } from '../../core/src/common/errors.ts';
+import { invalid, messageOf } from '#core';
 import type { Sign } from './transport.ts';
 
 type Data = string | ArrayBuffer | ArrayBufferView;

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { json, text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
-import { type ErrorCode, FiloError, messageOf, type Position, unavailable } from '../../core/src/common/errors.ts';
+import { type ErrorCode, FiloError, messageOf, type Position, unavailable } from '#core';
 import { repeated } from './repeated.ts';
 
 export interface Call {

@@ -1,15 +1,23 @@
 import { createReadStream } from 'node:fs';
-import { invalid, shown } from '../../core/src/common/errors.ts';
-import { validated } from '../../core/src/common/validate.ts';
-import { identifier } from '../../core/src/duckdb/sql-text.ts';
-import { INPUT_FORMATS, type Input, type Reject } from '../../core/src/formats/input.ts';
-import { checkFile } from '../../core/src/formats/localize.ts';
-import { encodeObjects } from '../../core/src/formats/objects.ts';
-import { isArrowTable, type Rows } from '../../core/src/formats/open.ts';
-import { READ_OPTIONS, type ReadOptions, readOptionsSchema } from '../../core/src/formats/read-options.ts';
-import { type WriteOptions, writeOptionsSchema } from '../../core/src/write/options.ts';
-import { keyToHeader } from '../../server/src/idempotency-key.ts';
-import { ANY_FILE, INPUT_TYPES } from '../../server/src/media-types.ts';
+import {
+  checkFile,
+  encodeObjects,
+  INPUT_FORMATS,
+  type Input,
+  identifier,
+  invalid,
+  isArrowTable,
+  READ_OPTIONS,
+  type ReadOptions,
+  type Reject,
+  type Rows,
+  readOptionsSchema,
+  shown,
+  validated,
+  type WriteOptions,
+  writeOptionsSchema,
+} from '#core';
+import { ANY_FILE, INPUT_TYPES, keyToHeader } from '#server/protocol';
 import type { Call } from './transport.ts';
 
 const keyList = (keys: readonly string[] | undefined): string | undefined =>

@@ -1,5 +1,5 @@
-import { messageOf, type Position } from '../../core/src/common/errors.ts';
-import type { QueryStats, ResultColumn, Value } from '../../core/src/formats/results/result.ts';
+import type { QueryStats, ResultColumn, Value } from '#core/browser';
+import { messageOf, type Position } from '#core/browser';
 
 /** A tab holds this much of a result with ease. The rest is not read. */
 const MOST_ROWS = 200_000;

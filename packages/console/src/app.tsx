@@ -1,9 +1,8 @@
 import type { JSX } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { messageOf } from '../../core/src/common/errors.ts';
-import { formatDatasetName } from '../../core/src/schema/names.ts';
-import type { DatasetInfo } from '../../core/src/table/inspect/dataset-info.ts';
-import { sqlTable } from '../../explore/src/names.ts';
+import type { DatasetInfo } from '#core/browser';
+import { formatDatasetName, messageOf } from '#core/browser';
+import { sqlTable } from '#explore';
 import { json, Refusal, setToken } from './api.ts';
 import { DatasetPage } from './datasets/dataset-page.tsx';
 import { useDroppedFiles } from './datasets/dropped-files.ts';

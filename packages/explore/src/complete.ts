@@ -1,5 +1,5 @@
-import { versionedName } from '../../core/src/schema/names.ts';
-import type { DatasetInfo } from '../../core/src/table/inspect/dataset-info.ts';
+import type { DatasetInfo } from '#core/browser';
+import { versionedName } from '#core/browser';
 import { sqlName, sqlTable } from './names.ts';
 
 export interface Suggestion {

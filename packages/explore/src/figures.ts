@@ -1,5 +1,4 @@
-import type { QueryStats } from '../../core/src/formats/results/result.ts';
-import type { Analysis, Histogram } from '../../core/src/table/inspect/analyze.ts';
+import type { Analysis, Histogram, QueryStats } from '#core/browser';
 
 export const isNumeric = (type: string): boolean => /^(int|long|double|decimal\(.*\)|u?hugeint|ubigint)$/.test(type);
 

@@ -1,5 +1,5 @@
-import { DEFAULT_DATABASE, sameName, versionedName } from '../../core/src/schema/names.ts';
-import type { DatasetInfo } from '../../core/src/table/inspect/dataset-info.ts';
+import type { DatasetInfo } from '#core/browser';
+import { DEFAULT_DATABASE, sameName, versionedName } from '#core/browser';
 
 /** The words that DuckDB does not take for a name. */
 const RESERVED = new Set(

@@ -1,11 +1,8 @@
-import type { CassandraOptions } from '../../cassandra/src/options.ts';
-import { closable } from '../../client/src/closable.ts';
-import { invalid, shown } from '../../core/src/common/errors.ts';
-import type { Database } from '../../core/src/engine/database.ts';
-import { Engine, type EngineOptions } from '../../core/src/engine/engine.ts';
-import type { ColumnStore } from '../../core/src/storage/column-store.ts';
-import { folderStore } from '../../core/src/storage/folder.ts';
-import { memoryStore } from '../../core/src/storage/memory.ts';
+import type { CassandraOptions } from '#cassandra/options';
+import type { Database } from '#core';
+import { invalid, shown } from '#core';
+import type { ColumnStore } from '#core/spi';
+import { Engine, type EngineOptions, folderStore, memoryStore } from '#core/spi';
 
 export const DEFAULT_STORE = './filo-data';
 
@@ -19,9 +16,8 @@ export interface OpenOptions extends EngineOptions {
 
 async function openStore(location: string, cassandra?: CassandraOptions): Promise<ColumnStore> {
   if (location === 'memory:') return memoryStore();
-  if (/^aws:\/\//i.test(location)) return (await import('../../aws/src/store.ts')).awsStore(location);
-  if (/^cassandra:\/\//i.test(location))
-    return (await import('../../cassandra/src/store.ts')).cassandraStore(location, cassandra);
+  if (/^aws:\/\//i.test(location)) return (await import('#aws/store')).awsStore(location);
+  if (/^cassandra:\/\//i.test(location)) return (await import('#cassandra')).cassandraStore(location, cassandra);
   if (location === '' || /^(\w+:\/\/|:?memory:)/i.test(location)) {
     throw invalid(
       `there is no kind of store ${shown(location.replace(/\/\/.*/s, '//'))}; use a folder, memory:, aws:// or cassandra://`,
@@ -30,16 +26,29 @@ async function openStore(location: string, cassandra?: CassandraOptions): Promis
   return folderStore(location);
 }
 
-/** Opens a folder, `memory:`, `aws://…`, `cassandra://…`, the URL of a server or a deployed API, or a `ColumnStore` of your own. */
-export async function open(
+/** As `open`, but an embedded database is the `Engine` itself, for a host that feeds and maintains it. */
+export async function openDatabase(
   target: string | ColumnStore = DEFAULT_STORE,
   { token, signingRegion, cassandra, ...options }: OpenOptions = {},
 ): Promise<Database> {
-  if (typeof target === 'string' && /^https?:\/\//i.test(target)) {
-    const { RemoteDatabase } = await import('../../client/src/remote.ts');
-    return closable(await RemoteDatabase.connect(target, token ?? process.env.FILO_TOKEN, signingRegion));
-  }
+  if (typeof target === 'string' && /^https?:\/\//i.test(target))
+    return (await import('#client')).connect(target, token ?? process.env.FILO_TOKEN, signingRegion);
   if (typeof target !== 'string' && !(target?.log && target.chunks))
     throw invalid('open takes a string or a ColumnStore');
   return Engine.start(typeof target === 'string' ? await openStore(target, cassandra) : target, options);
+}
+
+const METHODS = [
+  ...(['createDataset', 'listDatasets', 'describe', 'dropDataset', 'sql', 'stream', 'close'] as const),
+  ...(['write', 'importFiles', 'createUpload', 'uploadPart', 'commitUpload', 'abortUpload'] as const),
+  ...(['flush', 'compact', 'vacuum', 'publish', 'truncate', 'analyze', 'check', 'history'] as const),
+  ...(['subscribe', 'windowResults', 'deadLetters', 'replayDeadLetters', 'discardDeadLetters'] as const),
+];
+
+/** Opens a folder, `memory:`, `aws://…`, `cassandra://…`, the URL of a server or a deployed API, or a `ColumnStore` of your own. */
+export async function open(target?: string | ColumnStore, options?: OpenOptions): Promise<Database> {
+  const db = await openDatabase(target, options);
+  // Whatever a program can reach, it may come to rely on. So it gets the documented methods, and nothing else.
+  const documented = Object.fromEntries(METHODS.map((name) => [name, db[name].bind(db)]));
+  return documented as Pick<Database, (typeof METHODS)[number]>;
 }

@@ -1,7 +1,7 @@
-import type { Producer } from '../../core/src/streams/producer.ts';
+import type { Producer } from '#core';
 
 /** `stream` is a name or an ARN. Credentials and the region come from where the AWS SDK finds them. */
 export async function openProducer(stream: string): Promise<Producer> {
-  const { KinesisProducer } = await import('../../aws/src/kinesis-producer.ts');
+  const { KinesisProducer } = await import('#aws/kinesis-producer');
   return new KinesisProducer(stream);
 }

@@ -1,1 +1,1 @@
-export { type ConformanceCheck, conformanceChecks } from '../../core/src/storage/conformance.ts';
+export { type ConformanceCheck, conformanceChecks } from '#core/testing';

@@ -1,5 +1,7 @@
 // What the client cannot decompress by itself.
+
 import { compressionsAlgorithms } from '@platformatic/kafka';
+import { loadZstd } from '#core';
 
 /** Java's producer wraps Snappy in blocks, each after its length, behind this and two version numbers. */
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
@@ -22,6 +24,6 @@ function anySnappy(data: Buffer): Buffer {
 Object.assign(snappy, { decompressSync: anySnappy });
 // Node has zstd from 22.15 on.
 if (!zstd.available) {
-  const { unzstd } = await import('../../core/src/formats/containers/zstd.ts');
+  const { unzstd } = await loadZstd();
   Object.assign(zstd, { decompressSync: (data: Buffer) => unzstd(data) });
 }

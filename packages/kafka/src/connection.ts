@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import type { Broker, ConnectionOptions } from '@platformatic/kafka';
-import { FiloError, hasCode, invalid, messageOf, unavailable } from '../../core/src/common/errors.ts';
-import { revealSecret, tlsOptions } from '../../core/src/common/secrets.ts';
-import type { KafkaSource } from '../../core/src/common/source-settings.ts';
+import { FiloError, hasCode, invalid, messageOf, unavailable } from '#core';
+import type { KafkaSource } from '#core/spi';
+import { revealSecret, tlsOptions } from '#core/spi';
 
 export function brokersOf({ brokers }: KafkaSource): Broker[] {
   return brokers.map((broker) => {

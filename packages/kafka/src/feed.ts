@@ -1,7 +1,7 @@
 import { type ClusterMetadata, ProtocolError } from '@platformatic/kafka';
-import { conflict } from '../../core/src/common/errors.ts';
-import type { KafkaSource } from '../../core/src/common/source-settings.ts';
-import { type Feed, pause, type Reader, type ShardBatch } from '../../core/src/streams/follow.ts';
+import { conflict } from '#core';
+import type { KafkaSource } from '#core/spi';
+import { type Feed, pause, type Reader, type ShardBatch } from '#core/spi';
 import { brokersOf, connectionOptions, kafkaFault } from './connection.ts';
 import { type Cursor, Fetcher, GATHER_MS } from './fetcher.ts';
 import { Member, type Partition } from './member.ts';

@@ -1,5 +1,5 @@
 import { type Broker, ConnectionPool, FetchIsolationLevels, fetchV13, ResponseError } from '@platformatic/kafka';
-import type { KafkaSource } from '../../core/src/common/source-settings.ts';
+import type { KafkaSource } from '#core/spi';
 import './codecs.ts';
 import { connectionOptions } from './connection.ts';
 import type { Partition } from './member.ts';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { type ClusterMetadata, Consumer, ListOffsetTimestamps } from '@platformatic/kafka';
-import { messageOf, present } from '../../core/src/common/errors.ts';
-import type { KafkaSource } from '../../core/src/common/source-settings.ts';
+import { messageOf, present } from '#core';
+import type { KafkaSource } from '#core/spi';
 import { brokersOf, connectionOptions } from './connection.ts';
 
 export interface Partition {

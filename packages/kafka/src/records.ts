@@ -1,5 +1,5 @@
 import { type fetchV13, IS_CONTROL, IS_TRANSACTIONAL } from '@platformatic/kafka';
-import type { Message } from '../../core/src/streams/message.ts';
+import type { Message } from '#core/spi';
 
 const NO_VALUE = new Uint8Array();
 

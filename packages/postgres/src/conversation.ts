@@ -1,7 +1,6 @@
 // The simple and the extended query protocol, for one client.
-import type { Database } from '../../core/src/engine/database.ts';
-import type { ResultColumn } from '../../core/src/formats/results/result.ts';
-import { splitStatements } from '../../core/src/sql/tokens.ts';
+import type { Database, ResultColumn } from '#core';
+import { splitStatements } from '#core';
 import { PgError, STATES } from './errors.ts';
 import { InsertBatch } from './insert-batch.ts';
 import { type Argument, bind, parameterCount } from './parameters.ts';

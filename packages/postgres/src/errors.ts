@@ -1,4 +1,4 @@
-import { type ErrorCode, FiloError, messageOf } from '../../core/src/common/errors.ts';
+import { type ErrorCode, FiloError, messageOf } from '#core';
 
 export const STATES = {
   protocol: '08P01',

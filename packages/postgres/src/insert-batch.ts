@@ -1,6 +1,7 @@
 // A driver sends a batch as one INSERT run many times before a Sync. Joined, it is one commit, and all or nothing.
-import { identifier } from '../../core/src/duckdb/sql-text.ts';
-import type { Parameter } from '../../core/src/sql/parameters.ts';
+
+import type { Parameter } from '#core';
+import { identifier } from '#core';
 import { type Argument, type Bound, bind } from './parameters.ts';
 import type { Parsed } from './session.ts';
 

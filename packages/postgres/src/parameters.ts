@@ -1,6 +1,6 @@
 // A parameter travels as text, which loses no digit, and the statement casts it to the type that the client declared.
-import type { Parameter } from '../../core/src/sql/parameters.ts';
-import { applyEdits, isWord, type Token, tokenize } from '../../core/src/sql/tokens.ts';
+import type { Parameter } from '#core';
+import { applyEdits, isWord, type Token, tokenize } from '#core';
 import { PgError, STATES } from './errors.ts';
 import { type PgType, TYPES } from './types.ts';
 import { Fields, utf8 } from './wire.ts';

@@ -1,4 +1,4 @@
-import type { ResultColumn, ResultStream, Value } from '../../core/src/formats/results/result.ts';
+import type { ResultColumn, ResultStream, Value } from '#core';
 import { PgError } from './errors.ts';
 import { modifierFor, type PgType, typeFor } from './types.ts';
 import type { Writer } from './wire.ts';

@@ -1,5 +1,5 @@
 // The statements that clients send to set up a session, which never reach the database.
-import { Cursor } from '../../core/src/sql/cursor.ts';
+import { Cursor } from '#core';
 import type { SessionSettings } from './settings.ts';
 import type { Transaction } from './transaction.ts';
 

@@ -1,10 +1,15 @@
 // Runs a client's statements, whichever protocol they came by.
 
-import { hasCode } from '../../core/src/common/errors.ts';
-import type { Database } from '../../core/src/engine/database.ts';
-import { batchOfRows, type ResultColumn, type ResultStream } from '../../core/src/formats/results/result.ts';
-import { parseScript } from '../../core/src/sql/parse.ts';
-import { onlyReads, type Statement } from '../../core/src/sql/statement.ts';
+import type { Database } from '#core';
+import {
+  batchOfRows,
+  hasCode,
+  onlyReads,
+  parseScript,
+  type ResultColumn,
+  type ResultStream,
+  type Statement,
+} from '#core';
 import { answersWithNothing, mentionsCatalog, withCatalog } from './catalog/rewrite.ts';
 import { PgError, STATES } from './errors.ts';
 import type { Bound } from './parameters.ts';

@@ -1,5 +1,5 @@
 // Filo has no transactions, so this only remembers enough to refuse a rollback that would be a lie.
-import { counted } from '../../core/src/common/errors.ts';
+import { counted } from '#core';
 import { PgError, STATES } from './errors.ts';
 import type { SessionSettings } from './settings.ts';
 

@@ -1,8 +1,7 @@
 // Postgres's types, as far as Filo's results and its clients' parameters need them.
 
-import type { Value } from '../../core/src/formats/results/result.ts';
-import { DAY_MS, formatInstant } from '../../core/src/schema/scalar.ts';
-import { decimalParts } from '../../core/src/schema/types.ts';
+import type { Value } from '#core';
+import { DAY_MS, decimalParts, formatInstant } from '#core';
 import { decodeNumeric, encodeNumeric } from './numeric.ts';
 import { utf8 } from './wire.ts';
 

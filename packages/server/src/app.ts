@@ -1,7 +1,7 @@
 import { Hono } from 'hono';
-import { invalid, notFound, shown } from '../../core/src/common/errors.ts';
-import { inTrace } from '../../core/src/common/spans.ts';
-import type { Database } from '../../core/src/engine/database.ts';
+import type { Database } from '#core';
+import { invalid, notFound, shown } from '#core';
+import { inTrace } from '#core/spi';
 import { openApiDocument } from './openapi.ts';
 import { HttpRefusal, problem } from './problem.ts';
 import { ROUTES } from './routes/all.ts';

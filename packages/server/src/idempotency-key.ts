@@ -1,4 +1,4 @@
-import { invalid } from '../../core/src/common/errors.ts';
+import { invalid } from '#core';
 
 // A header holds only ASCII, so any other key goes as a display string of RFC 9651: %"caf%c3%a9".
 const DISPLAY_STRING = /^%"(.*)"$/;

@@ -1,4 +1,4 @@
-import type { InputFormat } from '../../core/src/formats/input.ts';
+import type { InputFormat } from '#core';
 
 export const MEDIA_TYPES = {
   json: 'application/json',

@@ -1,7 +1,5 @@
 import { z } from 'zod';
-import { READ_OPTIONS } from '../../core/src/formats/read-options.ts';
-import { specSchema } from '../../core/src/schema/spec.ts';
-import { SAVE_MODES } from '../../core/src/write/options.ts';
+import { READ_OPTIONS, SAVE_MODES, specSchema } from '#core';
 import { INPUT_TYPES, MEDIA_TYPES, UNTOLD_TYPES } from './media-types.ts';
 import { includeSchema, letterIdsSchema, sqlRequestSchema } from './requests.ts';
 import { ROUTES } from './routes/all.ts';

@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import { type ErrorCode, FiloError } from '../../core/src/common/errors.ts';
+import { type ErrorCode, FiloError } from '#core';
 
 const STATUS: Record<ErrorCode, number> = {
   invalid: 400,

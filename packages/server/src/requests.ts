@@ -1,13 +1,22 @@
 import { gunzipSync } from 'node:zlib';
 import { JSONParse } from 'json-with-bigint';
 import { z } from 'zod';
-import { hasCode, invalid, messageOf, shown, tooLarge } from '../../core/src/common/errors.ts';
-import type { Input } from '../../core/src/formats/input.ts';
-import { READ_OPTIONS, type ReadOptions, withWriteOptions } from '../../core/src/formats/read-options.ts';
-import { splitSchema } from '../../core/src/query/distributed/client-splits.ts';
-import type { NameDefaults } from '../../core/src/schema/names.ts';
-import { columnsFromText, OPTION_NAMES, optionsFromText, parseBoolean } from '../../core/src/schema/spec.ts';
-import type { SaveMode, WriteOptions } from '../../core/src/write/options.ts';
+import type { Input, NameDefaults, SaveMode, WriteOptions } from '#core';
+import {
+  columnsFromText,
+  hasCode,
+  invalid,
+  messageOf,
+  OPTION_NAMES,
+  optionsFromText,
+  parseBoolean,
+  READ_OPTIONS,
+  type ReadOptions,
+  shown,
+  splitSchema,
+  tooLarge,
+  withWriteOptions,
+} from '#core';
 import { keyOf } from './idempotency-key.ts';
 import { ANY_FILE, bareType, formatOfType, INPUT_TYPES, TAB_SEPARATED, UNTOLD_TYPES } from './media-types.ts';
 import { HttpRefusal } from './problem.ts';

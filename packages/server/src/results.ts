@@ -1,6 +1,5 @@
-import { shown } from '../../core/src/common/errors.ts';
-import { encodeEnvelope, encodeResult, type OutputFormat } from '../../core/src/formats/results/formats.ts';
-import type { ResultStream } from '../../core/src/formats/results/result.ts';
+import type { ResultStream } from '#core';
+import { encodeEnvelope, encodeResult, type OutputFormat, shown } from '#core';
 import { bareType, formatOfType, MEDIA_TYPES, TAB_SEPARATED } from './media-types.ts';
 import { HttpRefusal } from './problem.ts';
 

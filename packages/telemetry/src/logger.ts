@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { type DestinationStream, destination, type Logger, pino, stdTimeFunctions } from 'pino';
-import { invalid, messageOf } from '../../core/src/common/errors.ts';
+import { invalid, messageOf } from '#core';
 
 /** One JSON object a line: `level`, `time`, `message`, and the line's own fields. */
 export const createLogger = (level: string, to: DestinationStream): Logger =>

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
-import { messageOf } from '../../core/src/common/errors.ts';
-import type { Measurement, OnMetric } from '../../core/src/common/metrics.ts';
+import { messageOf } from '#core';
+import type { Measurement, OnMetric } from '#core/spi';
 import { createLogger, logFile } from './logger.ts';
 import type { ProcessTelemetryOptions } from './options.ts';
 import type { Prometheus } from './prometheus.ts';

@@ -1,5 +1,5 @@
 import { createSocket, type Socket } from 'node:dgram';
-import type { Measurement } from '../../core/src/common/metrics.ts';
+import type { Measurement } from '#core/spi';
 
 /** Fits one Ethernet frame. */
 const PACKET_BYTES = 1400;

@@ -1,4 +1,4 @@
-import type { Measurement } from '../../core/src/common/metrics.ts';
+import type { Measurement } from '#core/spi';
 
 interface Timings {
   count: number;

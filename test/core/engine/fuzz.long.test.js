@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { deaggregate } from '../../../dist/packages/aws/src/kpl.js';
 import { columnsFromText, optionsFromText } from '../../../dist/packages/core/src/schema/spec.js';
 import { FiloError } from '../../../dist/packages/filo/src/index.js';
-import { openForTest } from '../../support/databases.js';
+import { openEngine } from '../../support/databases.js';
 import { seeded } from '../../support/random.js';
 import { serveForTest } from '../../support/servers.js';
 
@@ -69,7 +69,7 @@ async function fuzz(samples, run) {
 const TABLE = "CREATE TABLE IF NOT EXISTS t (k INT, s STRING, ts TIMESTAMP) OPTIONS (row_keys 'k', partition_keys 's')";
 
 test('SQL', async () => {
-  const db = await openForTest();
+  const db = await openEngine();
   const samples = [
     'CREATE TABLE d.u (a INT, "b c" DECIMAL(9,2), PRIMARY KEY (a)) USING filodb OPTIONS (partition_keys \':hash a 8\')',
     "INSERT INTO t (k, s, ts) VALUES (1, 'it''s', '2026-01-01T00:00:00+02:00'), (2, E'\\n', NULL)",
@@ -84,7 +84,7 @@ test('SQL', async () => {
 });
 
 test('names, columns, keys and durations', async () => {
-  const db = await openForTest();
+  const db = await openEngine();
   const samples = [
     'd.a@1|k:int,"s, t":string,m:decimal(9,2)|:hash k 8,:stringPrefix "s, t" 2|:getOrElse m 1.5|12h',
     'b|k:long,ts:timestamp,d:double|:timeslice ts 1d,:round d 2.5,:monthOfYear k|:getOrElse ts 2026-01-01|7 days',
@@ -119,7 +119,7 @@ const ROWS = [
 ];
 
 test('text files', async () => {
-  const db = await openForTest();
+  const db = await openEngine();
   await db.sql(TABLE);
   await fuzz(ROWS, (text, random) => {
     const options = random.chance(0.5) ? {} : { create: true, mode: 'overwrite', resetSchema: true };
@@ -148,7 +148,7 @@ test('binary files', async () => {
 });
 
 test('messages of streams', async () => {
-  const db = await openForTest('memory:', { sources: { json: { kinesis: 'a' }, csv: { kinesis: 'b' } } });
+  const db = await openEngine('memory:', { sources: { json: { kinesis: 'a' }, csv: { kinesis: 'b' } } });
   for (const format of ['json', 'csv'])
     await db.sql(
       `CREATE TABLE ${format}s (k INT, s STRING, ts TIMESTAMP) OPTIONS (source '${format}', format '${format}')`,

@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { memoryStore } from '../../../dist/packages/filo/src/index.js';
 import { workspace } from '../../support/commands.js';
-import { openForTest, refused, rows, value } from '../../support/databases.js';
+import { openEngine, refused, rows, value } from '../../support/databases.js';
 import { call, serveForTest, start } from '../../support/servers.js';
 import { intercepted } from '../../support/stores.js';
 
@@ -71,7 +71,7 @@ test('a server with little memory refuses whatever is past a limit, and goes on'
 });
 
 test('what is large but within the limits works', async () => {
-  const db = await openForTest();
+  const db = await openEngine();
   const text = 'é'.repeat(5 * MB);
   await db.importFiles('long', [{ source: Buffer.from(`s\n${text}\n`) }], { create: true });
   await db.write('long', [{ s: text }], { flush: true });
@@ -85,7 +85,7 @@ test('what is large but within the limits works', async () => {
 });
 
 test('a result too large to hold is refused, but streams', async () => {
-  const db = await openForTest('memory:', { resultBytes: MB });
+  const db = await openEngine('memory:', { resultBytes: MB });
   for (const list of ['range', "repeat('x', 100000)", "[{'a': repeat('x', 100000)}]"])
     await refused(
       db.sql(`SELECT ${list} FROM range(${list === 'range' ? '1e12::BIGINT' : 20})`),
@@ -106,7 +106,7 @@ describe('a server that is busy answers 429 with Retry-After', () => {
       db,
       url,
       call: ask,
-    } = await serveForTest({ db: await openForTest('memory:', { concurrentQueries: 6, threads: 1 }) });
+    } = await serveForTest({ db: await openEngine('memory:', { concurrentQueries: 6, threads: 1 }) });
     const running = Array.from({ length: 6 }, () => start(url, 'POST /v1/query'));
     for (const { outgoing, answer } of running)
       answer.catch(() => {}) && outgoing.end(JSON.stringify({ sql: ENDLESS }));
@@ -119,7 +119,7 @@ describe('a server that is busy answers 429 with Retry-After', () => {
 
   test.each([{ memtableRows: 2 }, { memtableBatches: 2 }])('to a writer at %j, until the flush', async (limit) => {
     const { db, call: ask } = await serveForTest({
-      db: await openForTest('memory:', { ...limit, autoMaintenance: false }),
+      db: await openEngine('memory:', { ...limit, autoMaintenance: false }),
     });
     const write = (key) => ask('POST /v1/datasets/t/rows?create=true', [{ n: 1 }], { 'idempotency-key': key });
     for (const key of ['a', 'b', 'b']) expect((await write(key)).status).toBe(200);
@@ -131,7 +131,7 @@ describe('a server that is busy answers 429 with Retry-After', () => {
 });
 
 test("a reader that stalls gives up its place when the query's time is over", async () => {
-  const db = await openForTest('memory:', { concurrentQueries: 1, queryMs: 1000 });
+  const db = await openEngine('memory:', { concurrentQueries: 1, queryMs: 1000 });
   const stalled = await db.stream('FROM range(1e12::BIGINT)');
   await expect.poll(() => value(db, 'SELECT 1'), { timeout: 20_000 }).toBe(1);
   await refused(stalled[Symbol.asyncIterator]().next(), 'too_large', 'queryMs');
@@ -146,7 +146,7 @@ test('a write that commits after its deadline is acknowledged, and holds no plac
     },
   });
   let armed = false;
-  const db = await openForTest(store, { concurrentQueries: 1 });
+  const db = await openEngine(store, { concurrentQueries: 1 });
   await db.sql('CREATE TABLE t (n INT)');
   armed = true;
   const unread = await db.stream('INSERT INTO t VALUES (1)', { signal: control.signal });
@@ -157,7 +157,7 @@ test('a write that commits after its deadline is acknowledged, and holds no plac
 });
 
 test('a script that has written is not told to come again', async () => {
-  const db = await openForTest(memoryStore(), { memtableBatches: 2, autoMaintenance: false });
+  const db = await openEngine(memoryStore(), { memtableBatches: 2, autoMaintenance: false });
   await db.sql('CREATE TABLE t (n INT); INSERT INTO t VALUES (0)');
   await refused(db.sql('INSERT INTO t VALUES (1); INSERT INTO t VALUES (2)'), 'conflict', 'stopped at statement 2');
   await refused(db.sql('SELECT 1; INSERT INTO t VALUES (2)'), 'busy', 'memtableBatches');

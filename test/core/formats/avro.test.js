@@ -1,6 +1,6 @@
 import avro from 'avsc';
 import { expect, test } from 'vitest';
-import { openForTest, refused, rows } from '../../support/databases.js';
+import { openEngine, refused, rows } from '../../support/databases.js';
 import { seeded } from '../../support/random.js';
 
 const record = (fields, name = 'Row') => ({
@@ -25,7 +25,7 @@ const encoder = (schema) => {
 };
 
 async function bound(columns, schema, options = '') {
-  const db = await openForTest('memory:', { sources: { s: { kinesis: 's' } } });
+  const db = await openEngine('memory:', { sources: { s: { kinesis: 's' } } });
   await db.sql(
     `CREATE TABLE t (${columns}) OPTIONS (source 's', format 'avro', avro_schema '${JSON.stringify(schema)}' ${options})`,
   );

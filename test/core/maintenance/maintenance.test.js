@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { planTieredMerge } from '../../../dist/packages/core/src/maintenance/compaction-plan.js';
 import { memoryStore } from '../../../dist/packages/filo/src/index.js';
-import { openForTest, openWithClock, refused, rows, testClock, value } from '../../support/databases.js';
+import { openEngine, openWithClock, refused, rows, testClock, value } from '../../support/databases.js';
 import { objectKeys, overtaken } from '../../support/stores.js';
 
 const HOUR = 3_600_000;
@@ -13,7 +13,7 @@ describe('flush', () => {
   test.each([{ flushRows: 2 }, { flushBytes: 1 }, { flushBatches: 2 }, { flushAfterMs: 50 }])(
     'starts by itself at %j',
     async (settings) => {
-      const db = await openForTest('memory:', settings);
+      const db = await openEngine('memory:', settings);
       await db.sql(`${KEYED}; INSERT INTO t VALUES (1, 1); INSERT INTO t VALUES (2, 2)`);
       await expect.poll(() => db.describe('t'), { timeout: 20_000 }).toMatchObject({ flushedRows: 2, memtableRows: 0 });
     },
@@ -36,7 +36,7 @@ describe('flush', () => {
 
 describe('compaction', () => {
   test('keeps the files few, by itself', async () => {
-    const db = await openForTest();
+    const db = await openEngine();
     await db.sql(KEYED);
     for (let k = 0; k < 20; k++) await db.write('t', [{ k, v: k }], { flush: true });
     expect((await db.analyze('t')).files).toBeLessThan(4);
@@ -78,7 +78,7 @@ describe('work that another process overtakes brings no row back', () => {
     const store = memoryStore();
     const slow = overtaken(store);
     const [db, other] = await Promise.all(
-      [slow.store, store].map((each) => openForTest(each, { autoMaintenance: false })),
+      [slow.store, store].map((each) => openEngine(each, { autoMaintenance: false })),
     );
     await db.sql(`${KEYED}; INSERT INTO t VALUES (1, 1), (3, 1); FLUSH TABLE t; INSERT INTO t VALUES (1, 2), (2, 2)`);
     if (task !== 'flush') await db.flush('t');

@@ -1,12 +1,12 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { workspace } from '../../support/commands.js';
-import { openForTest, refused, rows, tempFolder, value } from '../../support/databases.js';
+import { openEngine, refused, rows, tempFolder, value } from '../../support/databases.js';
 import { plainDuckDB } from '../../support/reference.js';
 import { call, serveForTest } from '../../support/servers.js';
 
 test("none of DuckDB's table functions, views, or macros over them can be reached, but the documented few", async () => {
-  const [db, plain] = [await openForTest(), await plainDuckDB()];
+  const [db, plain] = [await openEngine(), await plainDuckDB()];
   const list = async (sql) => (await plain(sql)).flat();
   const allowed = ['generate_series', 'json_each', 'json_tree', 'range', 'repeat', 'repeat_row', 'unnest'];
   const tables = await list("SELECT DISTINCT function_name FROM duckdb_functions() WHERE function_type LIKE 'table%'");
@@ -28,7 +28,7 @@ test("none of DuckDB's table functions, views, or macros over them can be reache
 });
 
 test("a query sees nothing that another left, nor where a dataset's files are", async () => {
-  const db = await openForTest();
+  const db = await openEngine();
   await db.sql("CREATE TABLE t AS SELECT 'private' AS s; PIVOT t ON s");
   await db.sql('WITH mine AS (FROM t) FROM mine WHERE s = $1', { params: ['private'] });
   await refused(db.sql('FROM mine'), 'not_found');
@@ -52,7 +52,7 @@ const NASTY = [
 
 test('names and values become neither SQL nor paths', async () => {
   const store = tempFolder();
-  const db = await openForTest(store, { inlineBatchBytes: 0 });
+  const db = await openEngine(store, { inlineBatchBytes: 0 });
   const quoted = (name) => `"${name.replaceAll('"', '""')}"`;
   for (const name of NASTY) {
     const [dataset, table, column] = [`${name}.${name}`, `${quoted(name)}.${quoted(name)}`, `../${name}`];

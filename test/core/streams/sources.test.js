@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { FiloError, memoryStore } from '../../../dist/packages/filo/src/index.js';
-import { openForTest, refused, rows } from '../../support/databases.js';
+import { openEngine, refused, rows } from '../../support/databases.js';
 import { intercepted } from '../../support/stores.js';
 
 const numbers = async (db, table = 't') => (await rows(db, `SELECT n FROM ${table} ORDER BY n`)).flat();
@@ -13,7 +13,7 @@ const messages = (...values) =>
 const row = (n, dataset = 't') => ({ dataset, rows: [{ n }] });
 
 test('sequence numbers are compared as numbers, of any length', async () => {
-  const db = await openForTest();
+  const db = await openEngine();
   await db.sql('CREATE TABLE t (n INT)');
   const [s1, s2, s3] = messages(row(1), row(2), row(3));
   const short = { offset: ['9'.repeat(55), 0], data: messages(row(0))[0].data };
@@ -29,8 +29,8 @@ test('wherever a delivery or a replay is cut off, each message ends in one place
     const cut = (call) =>
       ++changes === cutAt ? call().then(() => Promise.reject(new FiloError('corrupt', 'cut off'))) : call();
     const [db, frail] = [
-      await openForTest(store),
-      await openForTest(intercepted(store, { append: cut, put: cut, delete: cut })),
+      await openEngine(store),
+      await openEngine(intercepted(store, { append: cut, put: cut, delete: cut })),
     ];
     await db.sql('CREATE TABLE t (n INT)');
     await frail.consume('shard', batch);
@@ -46,7 +46,7 @@ test('wherever a delivery or a replay is cut off, each message ends in one place
 });
 
 test('dead letters are replayed or discarded by id, which stays the same', async () => {
-  const db = await openForTest();
+  const db = await openEngine();
   await db.consume('shard', messages(row(1), row(2), row(3)));
   const [first, second, third] = (await db.deadLetters()).map(({ id }) => id);
   await db.sql('CREATE TABLE t (n INT)');
@@ -58,7 +58,7 @@ test('dead letters are replayed or discarded by id, which stays the same', async
 });
 
 test('a message that one bound table refuses still reaches the other, and a new version is not bound', async () => {
-  const db = await openForTest('memory:', { sources: { s: { kinesis: 'any' } } });
+  const db = await openEngine('memory:', { sources: { s: { kinesis: 'any' } } });
   await db.sql(`CREATE TABLE t (n INT) OPTIONS (source 's'); CREATE TABLE u (n STRING) OPTIONS (source 's');
     INSERT INTO "u@1" VALUES ('own')`);
   await db.consume(
@@ -70,7 +70,7 @@ test('a message that one bound table refuses still reaches the other, and a new 
 });
 
 test('thousands of bad messages among good ones cost one commit', async () => {
-  const db = await openForTest();
+  const db = await openEngine();
   await db.sql('CREATE TABLE t (n INT)');
   const batch = messages(...Array.from({ length: 6000 }, (_, n) => row(n / 2)));
   expect(await db.consume('shard', batch)).toEqual({ rows: 3000, deadLetters: 3000 });
@@ -78,7 +78,7 @@ test('thousands of bad messages among good ones cost one commit', async () => {
 });
 
 test('a small message that would cost a lot, or bend a number, or start a version, is a dead letter', async () => {
-  const db = await openForTest('memory:', { sources: { s: { kinesis: 'any' } } });
+  const db = await openEngine('memory:', { sources: { s: { kinesis: 'any' } } });
   await db.sql("CREATE TABLE t (n LONG) OPTIONS (source 's', format 'csv')");
   await db.write('t', [{ n: 0 }], { mode: 'overwrite', resetSchema: true });
   const given = [
@@ -104,7 +104,7 @@ test('a small message that would cost a lot, or bend a number, or start a versio
 });
 
 test('a lone CSV line is data, even if it looks like a header', async () => {
-  const db = await openForTest('memory:', { sources: { s: { kinesis: 'any' } } });
+  const db = await openEngine('memory:', { sources: { s: { kinesis: 'any' } } });
   await db.sql("CREATE TABLE t (word STRING) OPTIONS (source 's', format 'csv')");
   const sent = ['hello', 'word', 'Word\n', 'word\nbye'];
   await db.consume(

@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { folderStore, memoryStore } from '../../../dist/packages/filo/src/index.js';
 import { workspace } from '../../support/commands.js';
-import { openForTest, openWithClock, refused, rows, tempFolder, testClock } from '../../support/databases.js';
+import { openEngine, openWithClock, refused, rows, tempFolder, testClock } from '../../support/databases.js';
 import { intercepted } from '../../support/stores.js';
 
 const EVERYTHING = 'SELECT count(*), sum(hash(k, v) % 1000) FROM t';
@@ -28,7 +28,7 @@ const DAMAGES = {
 
 /** A large file with a skip list of its own, a small file, and a batch in the log. */
 async function filled(store, settings) {
-  const db = await openForTest(store, { autoMaintenance: false, ...settings });
+  const db = await openEngine(store, { autoMaintenance: false, ...settings });
   await db.sql(`CREATE TABLE t OPTIONS (row_keys 'k') AS SELECT range AS k, hash(range) >> 1 AS v FROM range(40000);
     FLUSH TABLE t; DELETE FROM t WHERE v % 3 = 0; INSERT INTO t VALUES (1, 1); FLUSH TABLE t; INSERT INTO t VALUES (2, 2)`);
   return db;
@@ -47,12 +47,12 @@ describe.each(Object.entries(DAMAGES))('a file %s', (how, damage) => {
       cpSync(whole, copy, { recursive: true });
       damage(path.replace(whole, copy));
       const name = path.includes('/logs/') ? `entry ${Number(basename(path))} of log` : basename(path);
-      const db = await openForTest(copy);
+      const db = await openEngine(copy);
       expect((await db.check('t')).faults.join(), path).toContain(name);
       const answer = await rows(db, EVERYTHING).catch((error) => error);
       // A skip list that a later one replaced belongs to history alone.
       if (answer instanceof Error) await refused(Promise.reject(answer), 'corrupt', name);
-      else expect([path.includes('/skips/'), answer]).toEqual([true, await rows(await openForTest(whole), EVERYTHING)]);
+      else expect([path.includes('/skips/'), answer]).toEqual([true, await rows(await openEngine(whole), EVERYTHING)]);
       if (answer instanceof Error) checked.add(/\/(logs|data|skips)\//.exec(path)[1]);
     }
     expect([...checked].sort()).toEqual(['data', 'logs', 'skips']);
@@ -61,7 +61,7 @@ describe.each(Object.entries(DAMAGES))('a file %s', (how, damage) => {
   test('in the cache is fetched again', async () => {
     const [store, tempDir] = [memoryStore(), tempFolder()];
     const expected = await rows(await filled(store), EVERYTHING);
-    const db = await openForTest(store, { tempDir });
+    const db = await openEngine(store, { tempDir });
     await db.sql(EVERYTHING);
     // Clocks of file systems tick every few milliseconds.
     await new Promise((resolve) => setTimeout(resolve, 20));
@@ -96,7 +96,7 @@ test('filo check passes a sound dataset, and fails on a damaged one', async () =
 
 test('a running process notices an entry that was lost before it could read it', async () => {
   const folder = tempFolder();
-  const [early, other] = [await filled(folder), await openForTest(folder, { autoMaintenance: false })];
+  const [early, other] = [await filled(folder), await openEngine(folder, { autoMaintenance: false })];
   await other.sql('INSERT INTO t VALUES (3, 3); INSERT INTO t VALUES (4, 4); INSERT INTO t VALUES (5, 5)');
   const entries = filesIn(folder).filter((path) => path.includes('/logs/datasets/'));
   rmSync(entries.at(-3));

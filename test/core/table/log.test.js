@@ -2,7 +2,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { limits } from '../../../dist/packages/core/src/common/limits.js';
 import { FiloError, memoryStore } from '../../../dist/packages/filo/src/index.js';
-import { openForTest, openWithClock, refused, rows, testClock, value } from '../../support/databases.js';
+import { openEngine, openWithClock, refused, rows, testClock, value } from '../../support/databases.js';
 import { intercepted, objectKeys, overtaken } from '../../support/stores.js';
 
 const DAY = 86_400_000;
@@ -18,7 +18,7 @@ describe('the commit log', () => {
         return won;
       },
     });
-    const db = await openForTest(store);
+    const db = await openEngine(store);
     await db.sql('CREATE TABLE t (n INT); INSERT INTO t VALUES (1); INSERT INTO t VALUES (2); FLUSH TABLE t');
     expect(await rows(db, 'FROM t')).toEqual([[1], [2]]);
   });
@@ -41,7 +41,7 @@ describe('the commit log', () => {
   test('writes that wait together share an entry, and a cold reader needs only a short tail', async () => {
     const store = memoryStore();
     const slow = intercepted(store, { append: (call) => new Promise((done) => setTimeout(done, 5)).then(call) });
-    const db = await openForTest(slow, { autoMaintenance: false });
+    const db = await openEngine(slow, { autoMaintenance: false });
     await db.sql('CREATE TABLE t (n INT)');
     const written = await Promise.all(Array.from({ length: 30 }, (_, n) => db.write('t', [{ n }])));
     expect(new Set(written.map(({ commit }) => commit)).size).toBeLessThan(30);
@@ -56,35 +56,35 @@ describe('the commit log', () => {
         }
       },
     });
-    expect(await count(await openForTest(counting))).toBe(30);
+    expect(await count(await openEngine(counting))).toBe(30);
     expect(entries).toBeLessThan(130);
   });
 
   test('an entry too large for the log becomes an object', async () => {
     const store = memoryStore();
-    const db = await openForTest(store);
+    const db = await openEngine(store);
     await db.sql("CREATE TABLE t OPTIONS (partition_keys 'p') AS SELECT sha256(range::TEXT) AS p FROM range(9000)");
     expect((await objectKeys(store)).join()).toContain('/entries/');
-    expect(await count(await openForTest(store))).toBe(9000);
+    expect(await count(await openEngine(store))).toBe(9000);
   });
 
   test('a newer format is refused by name', async () => {
     const newer = (bytes) => gzipSync(gunzipSync(bytes).toString().replace('"format":1', '"format":99'));
     const store = memoryStore();
-    await (await openForTest(store)).sql('CREATE TABLE t (n INT)');
+    await (await openEngine(store)).sql('CREATE TABLE t (n INT)');
     const future = intercepted(store, {
       async *read(call) {
         for await (const { position, bytes } of call()) yield { position, bytes: newer(bytes) };
       },
     });
-    await refused(count(await openForTest(future)), 'corrupt', 'format version 99', 'upgrade');
+    await refused(count(await openEngine(future)), 'corrupt', 'format version 99', 'upgrade');
   });
 });
 
 describe('an idempotency key', () => {
   test('gives one write, however the repeats race', async () => {
     const store = memoryStore();
-    const dbs = [await openForTest(store), await openForTest(store)];
+    const dbs = [await openEngine(store), await openEngine(store)];
     const options = { create: true, idempotencyKey: 'once' };
     const results = await Promise.all([...dbs, ...dbs].map((db) => db.write('t', [{ n: 1 }], options)));
     expect(results).toEqual(Array(4).fill({ rows: 1, commit: 1 }));
@@ -112,7 +112,7 @@ describe('an idempotency key', () => {
     const usual = limits.idempotencyKeys;
     onTestFinished(() => Object.assign(limits, { idempotencyKeys: usual }));
     limits.idempotencyKeys = 3;
-    const db = await openForTest('memory:');
+    const db = await openEngine('memory:');
     for (const key of 'abcdba') await db.write('t', [{ key }], { create: true, idempotencyKey: key });
     expect((await rows(db, 'SELECT key FROM t ORDER BY key')).join('')).toBe('aabcd');
   });

@@ -1,8 +1,8 @@
 import { GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { z } from 'zod';
-import { cassandraStore } from '../../../cassandra/src/store.ts';
-import { invalid } from '../../../core/src/common/errors.ts';
-import type { ColumnStore } from '../../../core/src/storage/column-store.ts';
+import { cassandraStore } from '#cassandra';
+import { invalid } from '#core';
+import type { ColumnStore } from '#core/spi';
 import { clientConfig, failAs } from '../clients.ts';
 import type { Environment } from './environment.ts';
 

@@ -1,4 +1,4 @@
-import { FiloError } from '../../../core/src/common/errors.ts';
+import { FiloError } from '#core';
 
 export class OutOfTime extends FiloError {
   constructor(ms: number) {

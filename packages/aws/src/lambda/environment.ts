@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { validated } from '../../../core/src/common/validate.ts';
+import { validated } from '#core';
 
 /** What the construct tells each function. */
 const environmentSchema = z.object({

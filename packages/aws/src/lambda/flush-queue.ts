@@ -1,5 +1,5 @@
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
-import type { WakeUp } from '../../../core/src/maintenance/wake-ups.ts';
+import type { WakeUp } from '#core/spi';
 import { clientConfig, failAs } from '../clients.ts';
 
 /** SQS delays a message no longer. One that comes early is sent again. */

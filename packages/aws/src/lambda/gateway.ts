@@ -1,12 +1,10 @@
 import { GetObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import type { APIGatewayProxyEvent, APIGatewayProxyResult } from 'aws-lambda';
-import { systemRuntime } from '../../../core/src/common/runtime.ts';
-import type { Database } from '../../../core/src/engine/database.ts';
-import type { LogStore } from '../../../core/src/storage/column-store.ts';
-import { createApp } from '../../../server/src/app.ts';
-import { problem } from '../../../server/src/problem.ts';
-import { JOB_ROUTE } from '../../../server/src/routes/all.ts';
+import type { Database } from '#core';
+import type { LogStore } from '#core/spi';
+import { systemRuntime } from '#core/spi';
+import { createApp, JOB_ROUTE, problem } from '#server';
 import type { S3Chunks } from '../s3-chunks.ts';
 import { OutOfTime, withDeadline } from './deadline.ts';
 import type { JobEvent, Jobs } from './jobs.ts';

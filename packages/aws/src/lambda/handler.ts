@@ -1,15 +1,10 @@
 import middy from '@middy/core';
 import type { Context } from 'aws-lambda';
-import { messageOf } from '../../../core/src/common/errors.ts';
-import { systemRuntime } from '../../../core/src/common/runtime.ts';
-import { type Settings, settingsSchema } from '../../../core/src/common/settings.ts';
-import { validated } from '../../../core/src/common/validate.ts';
-import type { Host } from '../../../core/src/context.ts';
-import { Engine } from '../../../core/src/engine/engine.ts';
-import type { ColumnStore } from '../../../core/src/storage/column-store.ts';
-import { retrying } from '../../../core/src/storage/retrying.ts';
-import { createLogger } from '../../../telemetry/src/logger.ts';
-import { telemetrySchema } from '../../../telemetry/src/options.ts';
+import { messageOf, type Settings, settingsSchema, validated } from '#core';
+import type { ColumnStore, Host } from '#core/spi';
+import { Engine, retrying, systemRuntime } from '#core/spi';
+import { createLogger } from '#telemetry/logger';
+import { telemetrySchema } from '#telemetry/options';
 import { awsStore } from '../store.ts';
 import { type Environment, readEnvironment } from './environment.ts';
 import { Reporter } from './report.ts';
@@ -38,7 +33,7 @@ async function instanceOf(env: Environment, reporter: Reporter): Promise<Instanc
   } = validated(telemetrySchema, JSON.parse(env.FILO_TELEMETRY), 'FILO_TELEMETRY');
   const logger = createLogger(logLevel, { write: (line) => reporter.write(line) });
   const onTraceError = (error: unknown): void => logger.warn(`cannot send spans: ${messageOf(error)}`);
-  const tracing = traceUrl ? await import('../../../telemetry/src/tracing.ts') : undefined;
+  const tracing = traceUrl ? await import('#telemetry/tracing') : undefined;
   const store = env.FILO_STORE.startsWith('cassandra://')
     ? await (await import('./cassandra.ts')).functionCassandra(env)
     : awsStore(env.FILO_STORE);

@@ -1,8 +1,6 @@
-import { present } from '../../../core/src/common/errors.ts';
-import { systemRuntime } from '../../../core/src/common/runtime.ts';
-import type { Host } from '../../../core/src/context.ts';
-import type { Engine } from '../../../core/src/engine/engine.ts';
-import { retrying } from '../../../core/src/storage/retrying.ts';
+import { present } from '#core';
+import type { Engine, Host } from '#core/spi';
+import { retrying, systemRuntime } from '#core/spi';
 import { S3Chunks, s3Client } from '../s3-chunks.ts';
 import { Gateway } from './gateway.ts';
 import type { Instance } from './handler.ts';

@@ -1,5 +1,5 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
-import { unavailable } from '../../../core/src/common/errors.ts';
+import { unavailable } from '#core';
 import { clientConfig, failAs } from '../clients.ts';
 
 const LONGEST_CALL_MS = 905_000;

@@ -1,9 +1,8 @@
 // A job is a request that runs in a call of its own, so that it can outlast API Gateway's patience.
 import { randomBytes } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
-import { notFound, shown, unavailable } from '../../../core/src/common/errors.ts';
-import { type ChunkStore, collect, type LogStore } from '../../../core/src/storage/column-store.ts';
-import { bornMs } from '../../../core/src/storage/objects.ts';
+import { notFound, shown, unavailable } from '#core';
+import { bornMs, type ChunkStore, collect, type LogStore } from '#core/spi';
 import type { Invoker } from './invoke.ts';
 import type { Answer, Call } from './payload.ts';
 

@@ -1,8 +1,7 @@
 import type { MSKEvent, SelfManagedKafkaEvent } from 'aws-lambda';
-import { invalid } from '../../../core/src/common/errors.ts';
-import type { Settings } from '../../../core/src/common/settings.ts';
-import type { Engine } from '../../../core/src/engine/engine.ts';
-import type { Message } from '../../../core/src/streams/message.ts';
+import type { Settings } from '#core';
+import { invalid } from '#core';
+import type { Engine, Message } from '#core/spi';
 
 export type KafkaEvent = MSKEvent | SelfManagedKafkaEvent;
 

@@ -1,7 +1,6 @@
 import type { KinesisStreamBatchResponse, KinesisStreamEvent, KinesisStreamRecord } from 'aws-lambda';
-import type { Settings } from '../../../core/src/common/settings.ts';
-import type { Engine } from '../../../core/src/engine/engine.ts';
-import type { Message } from '../../../core/src/streams/message.ts';
+import type { Settings } from '#core';
+import type { Engine, Message } from '#core/spi';
 import { messagesOf } from '../kpl.ts';
 import type { Reporter } from './report.ts';
 

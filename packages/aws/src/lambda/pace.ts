@@ -1,6 +1,5 @@
-import { parseScript } from '../../../core/src/sql/parse.ts';
-import { onlyReads, type Statement } from '../../../core/src/sql/statement.ts';
-import { flag, readJson } from '../../../server/src/requests.ts';
+import { onlyReads, parseScript, type Statement } from '#core';
+import { flag, readJson } from '#server';
 import { type Call, requestOf } from './payload.ts';
 
 /**

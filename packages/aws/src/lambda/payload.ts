@@ -1,7 +1,7 @@
 // Requests and answers as API Gateway and Lambda carry them.
 import { Readable } from 'node:stream';
 import type { APIGatewayProxyEvent } from 'aws-lambda';
-import { invalid, messageOf, unavailable } from '../../../core/src/common/errors.ts';
+import { invalid, messageOf, unavailable } from '#core';
 import type { S3Chunks } from '../s3-chunks.ts';
 
 /** The bytes that fit Lambda's 6 MB as base64, with room for headers. */

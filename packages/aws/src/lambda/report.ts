@@ -1,6 +1,6 @@
 // One JSON object a line, which CloudWatch Logs indexes. A line in its embedded metric format also becomes a metric.
-import { FiloError } from '../../../core/src/common/errors.ts';
-import type { Measurement, OnMetric } from '../../../core/src/common/metrics.ts';
+import { FiloError } from '#core';
+import type { Measurement, OnMetric } from '#core/spi';
 
 export const METRIC_NAMESPACE = 'Filo';
 

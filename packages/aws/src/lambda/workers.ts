@@ -2,12 +2,9 @@
 
 import { createWriteStream, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { type ErrorCode, FiloError, messageOf, unavailable } from '../../../core/src/common/errors.ts';
-import { systemRuntime } from '../../../core/src/common/runtime.ts';
-import { inTrace, traced, traceParent } from '../../../core/src/common/spans.ts';
-import type { Engine } from '../../../core/src/engine/engine.ts';
-import type { Task, WorkerPool } from '../../../core/src/query/distributed/task.ts';
-import { runTask } from '../../../core/src/query/distributed/worker.ts';
+import { type ErrorCode, FiloError, messageOf, unavailable } from '#core';
+import type { Engine, Task, WorkerPool } from '#core/spi';
+import { inTrace, runTask, systemRuntime, traced, traceParent } from '#core/spi';
 import type { S3Chunks } from '../s3-chunks.ts';
 import type { Invoker } from './invoke.ts';
 import { PAYLOAD_BYTES } from './payload.ts';

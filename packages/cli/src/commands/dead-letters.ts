@@ -1,8 +1,7 @@
 import { type Command, Option } from 'commander';
-import { FiloError, shown } from '../../../core/src/common/errors.ts';
-import { didYouMean } from '../../../core/src/common/nearest.ts';
-import type { DeadLetter } from '../../../core/src/streams/dead-letters.ts';
-import { counted } from '../../../explore/src/figures.ts';
+import type { DeadLetter } from '#core';
+import { didYouMean, FiloError, shown } from '#core';
+import { counted } from '#explore';
 import { connect } from '../connect.ts';
 import { formatRecords } from '../table.ts';
 import { positiveNumber, UsageError } from '../usage.ts';

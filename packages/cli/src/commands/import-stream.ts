@@ -1,11 +1,8 @@
 import type { Command } from 'commander';
-import { FiloError } from '../../../core/src/common/errors.ts';
-import { Engine } from '../../../core/src/engine/engine.ts';
-import { jsonLines } from '../../../core/src/formats/as-json.ts';
-import type { Input } from '../../../core/src/formats/input.ts';
-import type { ColumnSpec } from '../../../core/src/schema/spec.ts';
-import { memoryStore } from '../../../core/src/storage/memory.ts';
-import { counted } from '../../../explore/src/figures.ts';
+import type { ColumnSpec, Input } from '#core';
+import { FiloError } from '#core';
+import { Engine, jsonLines, memoryStore } from '#core/spi';
+import { counted } from '#explore';
 import { loadConfig } from '../config.ts';
 import { note } from '../note.ts';
 import { withProgress } from '../progress.ts';
@@ -30,7 +27,7 @@ export async function importToStream(
   if (stray)
     throw new UsageError(`${stray.long} does not go with --stream: records only upsert into a dataset that exists`);
   const { database, dataVersion: version, tempDir } = loadConfig(command.optsWithGlobals());
-  const { KinesisProducer } = await import('../../../aws/src/kinesis-producer.ts');
+  const { KinesisProducer } = await import('#aws/kinesis-producer');
   const [producer, engine] = [new KinesisProducer(stream), await Engine.start(memoryStore(), { tempDir })];
   let sent = 0;
   try {

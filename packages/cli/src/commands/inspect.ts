@@ -1,18 +1,7 @@
 import { type Command, Option } from 'commander';
-import { corrupt } from '../../../core/src/common/errors.ts';
-import { formatDatasetName } from '../../../core/src/schema/names.ts';
-import type { Analysis, Histogram } from '../../../core/src/table/inspect/analyze.ts';
-import type { Check } from '../../../core/src/table/inspect/check.ts';
-import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
-import {
-  bucketLabel,
-  byteSize,
-  count,
-  counted,
-  HISTOGRAM_TITLES,
-  histogramRange,
-  layoutOf,
-} from '../../../explore/src/figures.ts';
+import type { Analysis, Check, DatasetInfo, Histogram } from '#core';
+import { corrupt, formatDatasetName } from '#core';
+import { bucketLabel, byteSize, count, counted, HISTOGRAM_TITLES, histogramRange, layoutOf } from '#explore';
 import { type Connection, connect } from '../connect.ts';
 import { formatRecords, printable } from '../table.ts';
 import { positiveNumber } from '../usage.ts';

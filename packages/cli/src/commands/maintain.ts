@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { Engine } from '../../../core/src/engine/engine.ts';
-import { counted } from '../../../explore/src/figures.ts';
+import { Engine } from '#core/spi';
+import { counted } from '#explore';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { UsageError } from '../usage.ts';

@@ -1,10 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import type { Command } from 'commander';
-import { FiloError, messageOf, present } from '../../../core/src/common/errors.ts';
-import { tlsOptions } from '../../../core/src/common/secrets.ts';
-import type { Source } from '../../../core/src/common/source-settings.ts';
-import { Engine } from '../../../core/src/engine/engine.ts';
-import { type Feed, followSources, pause } from '../../../core/src/streams/follow.ts';
+import { FiloError, messageOf, present } from '#core';
+import type { Source } from '#core/spi';
+import { Engine, type Feed, followSources, pause, tlsOptions } from '#core/spi';
 import { loadConfig } from '../config.ts';
 import { type Connection, connectWith, startTelemetry } from '../connect.ts';
 import { note } from '../note.ts';
@@ -12,8 +10,8 @@ import { note } from '../note.ts';
 const SWEEP_MS = 30_000;
 
 async function feedOf({ kafka, kinesis }: Source): Promise<Feed> {
-  if (kafka) return (await import('../../../kafka/src/feed.ts')).kafkaFeed(kafka);
-  return (await import('../../../aws/src/kinesis-feed.ts')).kinesisFeed(present(kinesis));
+  if (kafka) return (await import('#kafka')).kafkaFeed(kafka);
+  return (await import('#aws/kinesis-feed')).kinesisFeed(present(kinesis));
 }
 
 /** The first signal lets requests finish. Then nothing listens, so a second one of either kind ends the process. */
@@ -42,7 +40,7 @@ async function warnOfUnfed(engine: Engine, feeds: ReadonlyMap<string, Feed>): Pr
 
 async function startPostgres({ db, config }: Pick<Connection, 'db' | 'config'>, onError: (error: unknown) => void) {
   if (config.pgPort === undefined) return undefined;
-  const { servePostgres } = await import('../../../postgres/src/server.ts');
+  const { servePostgres } = await import('#postgres');
   return servePostgres(db, { ...config, port: config.pgPort, tls: tlsOptions(config.pgTls), onError });
 }
 
@@ -55,7 +53,7 @@ async function serveUntilStopped(
   const engine = db instanceof Engine ? db : undefined;
   const feeds = new Map<string, Feed>();
   for (const [name, source] of Object.entries(engine ? config.sources : {})) feeds.set(name, await feedOf(source));
-  const { serve } = await import('../../../server/src/serve.ts');
+  const { serve } = await import('#server/serve');
   const server = await serve(db, { ...config, metrics, onError });
   const postgres = await startPostgres({ db, config }, onError).catch((error) =>
     server.close().then(() => Promise.reject(error)),

@@ -1,12 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { text } from 'node:stream/consumers';
 import { type Command, Option } from 'commander';
-import { checkFile } from '../../../core/src/formats/localize.ts';
-import { OUTPUT_FORMATS, withoutFormulas } from '../../../core/src/formats/results/formats.ts';
-import { parseScript } from '../../../core/src/sql/parse.ts';
-import { onlyReads } from '../../../core/src/sql/statement.ts';
-import { splitStatements } from '../../../core/src/sql/tokens.ts';
-import { counted, summary } from '../../../explore/src/figures.ts';
+import { checkFile, OUTPUT_FORMATS, onlyReads, parseScript, splitStatements, withoutFormulas } from '#core';
+import { counted, summary } from '#explore';
 import { type Connection, connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { type Emit, encode, type PrintFormat, print, save, type TableLimits } from '../output.ts';

@@ -1,10 +1,17 @@
 import { type Command, Option } from 'commander';
-import { hasCode } from '../../../core/src/common/errors.ts';
-import { INPUT_FORMATS, type InputFormat } from '../../../core/src/formats/input.ts';
-import { EPOCH_UNITS } from '../../../core/src/schema/reading.ts';
-import { columnsFromText, type DatasetSpec, OPTION_NAMES, optionsFromText } from '../../../core/src/schema/spec.ts';
-import { SAVE_MODES, type SaveMode } from '../../../core/src/write/options.ts';
-import { counted, duration } from '../../../explore/src/figures.ts';
+import {
+  columnsFromText,
+  type DatasetSpec,
+  EPOCH_UNITS,
+  hasCode,
+  INPUT_FORMATS,
+  type InputFormat,
+  OPTION_NAMES,
+  optionsFromText,
+  SAVE_MODES,
+  type SaveMode,
+} from '#core';
+import { counted, duration } from '#explore';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { importInputs, inputsOf, withReadingFlags } from '../reading.ts';

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import type { Database } from '../../../core/src/engine/database.ts';
-import { count, summary } from '../../../explore/src/figures.ts';
+import type { Database } from '#core';
+import { count, summary } from '#explore';
 import { formatTable } from '../table.ts';
 import { heading } from './heading.ts';
 import { adsPipeline, impressions } from './impressions.ts';

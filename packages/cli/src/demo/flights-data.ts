@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { DuckDBInstance } from '@duckdb/node-api';
-import { literal } from '../../../core/src/duckdb/sql-text.ts';
+import { literal } from '#core';
 
 /** 3,000,000 US flights of 2001, from the Bureau of Transportation Statistics by way of npm's vega-datasets. */
 const FLIGHTS = fileURLToPath(new URL('../../../../data/flights-3m.parquet', import.meta.url));

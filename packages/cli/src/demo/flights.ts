@@ -1,8 +1,8 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Database } from '../../../core/src/engine/database.ts';
-import { count, duration, summary } from '../../../explore/src/figures.ts';
+import type { Database } from '#core';
+import { count, duration, summary } from '#explore';
 import { withProgress } from '../progress.ts';
 import { formatTable } from '../table.ts';
 import { writeFlights } from './flights-data.ts';

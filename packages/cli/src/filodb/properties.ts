@@ -1,8 +1,7 @@
 // FiloDB's settings, from `-D` arguments and a HOCON file, as Filo's.
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
-import { checkFile } from '../../../core/src/formats/localize.ts';
-import { parseBoolean } from '../../../core/src/schema/spec.ts';
+import { checkFile, parseBoolean } from '#core';
 import type { Layer } from '../config.ts';
 import { note } from '../note.ts';
 import { fromFlags, UsageError } from '../usage.ts';

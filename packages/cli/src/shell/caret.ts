@@ -1,5 +1,5 @@
 import stringWidth from 'string-width';
-import type { Position } from '../../../core/src/common/errors.ts';
+import type { Position } from '#core';
 import { printable } from '../table.ts';
 
 const CONTEXT = 30;

@@ -1,7 +1,7 @@
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { tokenize } from '../../../core/src/sql/tokens.ts';
+import { tokenize } from '#core';
 
 export const HISTORY_LINES = 1000;
 

@@ -1,7 +1,6 @@
 import { type CompleterResult, createInterface } from 'node:readline';
-import { FiloError, messageOf } from '../../../core/src/common/errors.ts';
-import { isComplete, splitStatements } from '../../../core/src/sql/tokens.ts';
-import { complete } from '../../../explore/src/complete.ts';
+import { FiloError, isComplete, messageOf, splitStatements } from '#core';
+import { complete } from '#explore';
 import type { Connection } from '../connect.ts';
 import { note } from '../note.ts';
 import { printable } from '../table.ts';

@@ -1,5 +1,5 @@
 // Chooses the kinds of chart that suit a result, and the part that each column plays in them.
-import { isNumeric } from '../../../explore/src/figures.ts';
+import { isNumeric } from '#explore';
 import type { Answer } from '../api.ts';
 
 export const CHART_KINDS = ['line', 'bar', 'scatter'] as const;

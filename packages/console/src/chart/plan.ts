@@ -1,6 +1,6 @@
 // Turns a result into the series and axes of one kind of chart. Nothing here draws.
-import type { Value } from '../../../core/src/formats/results/result.ts';
-import { isNumeric } from '../../../explore/src/figures.ts';
+import type { Value } from '#core/browser';
+import { isNumeric } from '#explore';
 import type { Answer } from '../api.ts';
 import { wholeText } from '../result/cells.ts';
 import { type ChartKind, distinct, MOST_BARS, MOST_SERIES, type Roles, rolesOf } from './choose.ts';

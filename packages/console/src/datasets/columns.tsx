@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
-import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
-import { byteSize, count, counted } from '../../../explore/src/figures.ts';
+import type { DatasetInfo } from '#core/browser';
+import { byteSize, count, counted } from '#explore';
 
 /** Rows in the memtable may replace others, so they are not simply added. */
 export function sizeOf({ flushedRows, memtableRows, bytes }: DatasetInfo): string {

@@ -1,20 +1,8 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
-import { messageOf } from '../../../core/src/common/errors.ts';
-import type { Value } from '../../../core/src/formats/results/result.ts';
-import { formatDatasetName, sameName } from '../../../core/src/schema/names.ts';
-import type { Analysis, Histogram } from '../../../core/src/table/inspect/analyze.ts';
-import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
-import type { Commit } from '../../../core/src/table/inspect/history.ts';
-import {
-  bucketLabel,
-  count,
-  counted,
-  duration,
-  HISTOGRAM_TITLES,
-  histogramRange,
-  layoutOf,
-} from '../../../explore/src/figures.ts';
+import type { Analysis, Commit, DatasetInfo, Histogram, Value } from '#core/browser';
+import { formatDatasetName, messageOf, sameName } from '#core/browser';
+import { bucketLabel, count, counted, duration, HISTOGRAM_TITLES, histogramRange, layoutOf } from '#explore';
 import { datasetPath, json, runSql } from '../api.ts';
 import { usePolled } from '../polling.ts';
 import { Columns } from './columns.tsx';

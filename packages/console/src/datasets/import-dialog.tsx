@@ -1,10 +1,8 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { messageOf } from '../../../core/src/common/errors.ts';
-import { sameName } from '../../../core/src/schema/names.ts';
-import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
-import type { WriteResult } from '../../../core/src/write/options.ts';
-import { byteSize, counted } from '../../../explore/src/figures.ts';
+import type { DatasetInfo, WriteResult } from '#core/browser';
+import { messageOf, sameName } from '#core/browser';
+import { byteSize, counted } from '#explore';
 import { datasetPath, json } from '../api.ts';
 
 const nameFor = (file: File): string =>

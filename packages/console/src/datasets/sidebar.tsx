@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { formatDatasetName } from '../../../core/src/schema/names.ts';
-import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
+import type { DatasetInfo } from '#core/browser';
+import { formatDatasetName } from '#core/browser';
 import { Columns, sizeOf } from './columns.tsx';
 
 /** A shorter list needs no filter. */

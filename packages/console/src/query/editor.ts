@@ -14,9 +14,8 @@ import { bracketMatching, syntaxHighlighting } from '@codemirror/language';
 import { setDiagnostics } from '@codemirror/lint';
 import { EditorView, keymap, lineNumbers, placeholder } from '@codemirror/view';
 import { classHighlighter } from '@lezer/highlight';
-import type { Position } from '../../../core/src/common/errors.ts';
-import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
-import { complete } from '../../../explore/src/complete.ts';
+import type { DatasetInfo, Position } from '#core/browser';
+import { complete } from '#explore';
 
 interface Host {
   datasets(): readonly DatasetInfo[];

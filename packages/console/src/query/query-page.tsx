@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { messageOf } from '../../../core/src/common/errors.ts';
-import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
+import type { DatasetInfo } from '#core/browser';
+import { messageOf } from '#core/browser';
 import { Refusal } from '../api.ts';
 import { useEvery } from '../polling.ts';
 import { Result } from '../result/result.tsx';

@@ -1,5 +1,5 @@
 import { useRef, useState } from 'preact/hooks';
-import { splitStatements } from '../../../core/src/sql/tokens.ts';
+import { splitStatements } from '#core/browser';
 import { type Answer, runSql } from '../api.ts';
 
 /** What the page shows of the last script. */

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
-import type { DatasetInfo } from '../../../core/src/table/inspect/dataset-info.ts';
-import { sqlTable } from '../../../explore/src/names.ts';
+import type { DatasetInfo } from '#core/browser';
+import { sqlTable } from '#explore';
 
 const EXAMPLE = `CREATE TABLE IF NOT EXISTS temperatures OPTIONS (row_keys 'taken', partition_keys 'city') AS
 SELECT city, TIMESTAMP '2026-01-01' + INTERVAL (n) HOUR AS taken, round(mean + 4 * sin(n / 3.82) + random(), 1) AS celsius

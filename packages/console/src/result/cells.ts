@@ -1,5 +1,5 @@
-import type { Value } from '../../../core/src/formats/results/result.ts';
-import { valueText } from '../../../core/src/formats/results/value-text.ts';
+import type { Value } from '#core/browser';
+import { valueText } from '#core/browser';
 import type { Answer } from '../api.ts';
 
 /** More would not be seen, and laying it out is slow. */

@@ -1,4 +1,4 @@
-import { csvHeader, csvLine, defused, mayHoldFormulas } from '../../../core/src/formats/results/csv.ts';
+import { csvHeader, csvLine, defused, mayHoldFormulas } from '#core/browser';
 import { type Answer, send } from '../api.ts';
 
 function shownRows({ columns, rows }: Answer): Blob {

@@ -2,7 +2,7 @@
 // biome-ignore-all lint/a11y/useFocusableInteractive: the grid holds the focus, and names its active cell
 import type { JSX } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
-import { isNumeric } from '../../../explore/src/figures.ts';
+import { isNumeric } from '#explore';
 import type { Answer } from '../api.ts';
 import { cellText, columnEdges, wholeText } from './cells.ts';
 

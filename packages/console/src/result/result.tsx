@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import { messageOf } from '../../../core/src/common/errors.ts';
-import { counted, summary } from '../../../explore/src/figures.ts';
+import { messageOf } from '#core/browser';
+import { counted, summary } from '#explore';
 import type { Answer } from '../api.ts';
 import { CHART_KINDS, type ChartKind, chartKinds } from '../chart/choose.ts';
 import { ChartView } from '../chart/view.tsx';

@@ -31,7 +31,7 @@ function asUtf8({ buffer, byteOffset, length }: Uint8Array): Buffer {
 
 /** How to get a message's text, as UTF-8 with no byte-order mark. Avro has none, so it is not decoded until asked for. */
 export async function lazyText(data: Uint8Array): Promise<() => Buffer> {
-  const zstd = ZSTD.every((byte, at) => data[at] === byte) ? await import('../formats/containers/zstd.ts') : undefined;
+  const zstd = ZSTD.every((byte, at) => data[at] === byte) ? await loadZstd() : undefined;
   const expand = (): Uint8Array => {
     if (zstd) return expanding('zstd', () => zstd.unzstd(data, limits.messageBytes));
     if (data[0] !== 0x1f || data[1] !== 0x8b) return data;
@@ -59,3 +59,6 @@ export function readEnvelope(text: Buffer): { dataset: string; rows: Buffer } {
   if (other) throw invalid(`a record has one "dataset" and one "rows", and no ${shown(other.key.name)}`);
   return { dataset: scanner.text(dataset), rows: bytes.subarray(rows.start, rows.end) };
 }
+
+/** Loaded on demand, since it brings WebAssembly. */
+export const loadZstd = () => import('../formats/containers/zstd.ts');

@@ -1,6 +1,5 @@
 // Postgres's catalog functions, each as the SQL that takes the place of a call.
-import { identifier, literal } from '../../../core/src/duckdb/sql-text.ts';
-import { sameName } from '../../../core/src/schema/names.ts';
+import { identifier, literal, sameName } from '#core';
 import { SERVER_VERSION } from '../settings.ts';
 import { TYPES } from '../types.ts';
 import type { Relation } from './relations.ts';

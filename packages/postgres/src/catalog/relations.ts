@@ -1,9 +1,7 @@
 // Filo's tables as Postgres's catalog has them. A database is both a schema and a database there.
 import { crc32 } from 'node:zlib';
-import type { Database } from '../../../core/src/engine/database.ts';
-import { unquoted } from '../../../core/src/schema/key.ts';
-import { foldCase, parseDatasetName, sameName, versionedName } from '../../../core/src/schema/names.ts';
-import type { DatasetSpec } from '../../../core/src/schema/spec.ts';
+import type { Database, DatasetSpec } from '#core';
+import { foldCase, parseDatasetName, sameName, unquoted, versionedName } from '#core';
 
 export interface Relation {
   readonly oid: number;

@@ -1,9 +1,8 @@
 // A query of Postgres's catalog becomes one of Filo's own, with the catalog's tables as CTEs. So it meets the same
 // guards and limits as any other, and works through a gateway too.
 
-import { identifier, literal } from '../../../core/src/duckdb/sql-text.ts';
-import type { Database } from '../../../core/src/engine/database.ts';
-import { depthChange, isWord, type Token, tokenize, tokenValue } from '../../../core/src/sql/tokens.ts';
+import type { Database } from '#core';
+import { depthChange, identifier, isWord, literal, type Token, tokenize, tokenValue } from '#core';
 import type { SessionSettings } from '../settings.ts';
 import { FUNCTIONS, KEYWORDS, oidByName, type Scope } from './functions.ts';
 import { relationsOf } from './relations.ts';

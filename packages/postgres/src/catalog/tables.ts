@@ -1,6 +1,5 @@
 // The catalog's tables. Each lists its columns by kind, and a row gives only those that differ from the kind's default.
-import { identifier, literal } from '../../../core/src/duckdb/sql-text.ts';
-import { decimalParts } from '../../../core/src/schema/types.ts';
+import { decimalParts, identifier, literal } from '#core';
 import { modifierFor, TYPES, typeFor } from '../types.ts';
 import { oidOf, type Relation, type Relations } from './relations.ts';
 

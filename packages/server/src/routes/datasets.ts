@@ -1,4 +1,4 @@
-import type { DatasetSpec } from '../../../core/src/schema/spec.ts';
+import type { DatasetSpec } from '#core';
 import { refuseKey } from '../idempotency-key.ts';
 import { flag, nameDefaults, readJson, wholeNumber } from '../requests.ts';
 import { DATASET, NAMING, type Route } from './route.ts';

@@ -1,4 +1,4 @@
-import type { Database } from '../../../core/src/engine/database.ts';
+import type { Database } from '#core';
 
 export interface Call {
   readonly db: Database;

@@ -1,9 +1,4 @@
-import { invalid } from '../../../core/src/common/errors.ts';
-import { validated } from '../../../core/src/common/validate.ts';
-import { withoutFormulas } from '../../../core/src/formats/results/formats.ts';
-import { parameterFromJson } from '../../../core/src/sql/parameter-json.ts';
-import { parseScript } from '../../../core/src/sql/parse.ts';
-import { onlyReads } from '../../../core/src/sql/statement.ts';
+import { invalid, onlyReads, parameterFromJson, parseScript, validated, withoutFormulas } from '#core';
 import { keyOf, refuseKey } from '../idempotency-key.ts';
 import { readJson, sqlRequestSchema } from '../requests.ts';
 import { acceptedFormat, resultResponse } from '../results.ts';

@@ -1,4 +1,4 @@
-import { validated } from '../../../core/src/common/validate.ts';
+import { validated } from '#core';
 import { letterIdsSchema, nameDefaults, readJson, wholeNumber } from '../requests.ts';
 import type { Route } from './route.ts';
 

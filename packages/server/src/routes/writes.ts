@@ -1,7 +1,5 @@
-import { validated } from '../../../core/src/common/validate.ts';
-import { READ_OPTIONS, WRITE_WIDE_KEYS } from '../../../core/src/formats/read-options.ts';
-import { OPTION_NAMES } from '../../../core/src/schema/spec.ts';
-import type { PartOptions } from '../../../core/src/write/uploads.ts';
+import type { PartOptions } from '#core';
+import { OPTION_NAMES, READ_OPTIONS, validated, WRITE_WIDE_KEYS } from '#core';
 import { includeSchema, inputOf, nameDefaults, readJson, wholeNumber, writeOptions } from '../requests.ts';
 import { DATASET, NAMING, type Route } from './route.ts';
 

@@ -1,0 +1,14 @@
+// What the functions and the construct import.
+
+export { withDeadline } from './deadline.ts';
+export { flushQueue } from './flush-queue.ts';
+export { lambdaHandler } from './handler.ts';
+export { startHttp } from './http-function.ts';
+export type { JobEvent } from './jobs.ts';
+export type { KafkaEvent } from './kafka-batch.ts';
+export { ingestKafka } from './kafka-batch.ts';
+export { ingestRecords } from './kinesis-batch.ts';
+export type { AlarmedMetric } from './report.ts';
+export { METRIC_NAMESPACE } from './report.ts';
+export type { TaskEvent } from './workers.ts';
+export { answerTask } from './workers.ts';

@@ -1,0 +1,72 @@
+// What clients of the engine import: the Database interface, its options and results, and the reading of SQL.
+
+export * from './browser.ts';
+export type { ErrorCode } from './common/errors.ts';
+export {
+  conflict,
+  corrupt,
+  counted,
+  FiloError,
+  hasCode,
+  invalid,
+  notFound,
+  present,
+  shown,
+  tooLarge,
+  unavailable,
+} from './common/errors.ts';
+export { didYouMean } from './common/nearest.ts';
+export type { Logger } from './common/observer.ts';
+export type { Settings } from './common/settings.ts';
+export { settingsSchema } from './common/settings.ts';
+export { validated } from './common/validate.ts';
+export { identifier, literal } from './duckdb/sql-text.ts';
+export type { Database, Split, SqlOptions } from './engine/database.ts';
+export type {
+  ResultsOptions,
+  SubscribeOptions,
+  Subscription,
+  WindowResult,
+  WindowResults,
+} from './features/continuous/subscription.ts';
+export { subscribe } from './features/continuous/subscription.ts';
+export type { Published } from './features/iceberg/publish.ts';
+export { expandInputs, withNotes } from './formats/folders/expand.ts';
+export type { Input, InputFormat, Reject } from './formats/input.ts';
+export { INPUT_FORMATS } from './formats/input.ts';
+export { checkFile } from './formats/localize.ts';
+export { asRowPlace, encodeObjects } from './formats/objects.ts';
+export type { Rows } from './formats/open.ts';
+export { isArrowTable } from './formats/open.ts';
+export type { ReadOptions } from './formats/read-options.ts';
+export { READ_OPTIONS, readOptionsSchema, WRITE_WIDE_KEYS, withWriteOptions } from './formats/read-options.ts';
+export type { OutputFormat } from './formats/results/formats.ts';
+export { encodeEnvelope, encodeResult, OUTPUT_FORMATS, withoutFormulas } from './formats/results/formats.ts';
+export { readResult } from './formats/results/read.ts';
+export type { Result, ResultBatch, ResultStream } from './formats/results/result.ts';
+export { batchOfRows, rowsOf } from './formats/results/result.ts';
+export { tableSql } from './query/bind/pins.ts';
+export { splitSchema } from './query/distributed/client-splits.ts';
+export { splitKeyList, unquoted } from './schema/key.ts';
+export type { NameDefaults } from './schema/names.ts';
+export { foldCase, parseDatasetName } from './schema/names.ts';
+export { EPOCH_UNITS } from './schema/reading.ts';
+export { DAY_MS, formatInstant } from './schema/scalar.ts';
+export type { ColumnSpec, DatasetOptions, DatasetSpec } from './schema/spec.ts';
+export { columnsFromText, OPTION_NAMES, optionsFromText, parseBoolean, specSchema } from './schema/spec.ts';
+export { decimalParts } from './schema/types.ts';
+export { Cursor } from './sql/cursor.ts';
+export { parameterFromJson, parameterToJson } from './sql/parameter-json.ts';
+export type { Parameter } from './sql/parameters.ts';
+export { parseScript } from './sql/parse.ts';
+export type { Statement } from './sql/statement.ts';
+export { onlyReads } from './sql/statement.ts';
+export type { Token } from './sql/tokens.ts';
+export { applyEdits, depthChange, isComplete, isWord, tokenize, tokenValue } from './sql/tokens.ts';
+export type { DeadLetter, Settled } from './streams/dead-letters.ts';
+export { loadZstd } from './streams/decode.ts';
+export type { Producer } from './streams/producer.ts';
+export type { Check } from './table/inspect/check.ts';
+export type { ImportOptions, Progress, SaveMode, WriteOptions } from './write/options.ts';
+export { SAVE_MODES, writeOptionsSchema } from './write/options.ts';
+export type { CommitOptions, PartOptions } from './write/uploads.ts';

@@ -1,0 +1,28 @@
+// What stores, sources and hosts import: the engine itself, and the interfaces that they implement for it.
+
+export type { Labels, Measurement, OnMetric } from './common/metrics.ts';
+export { METRICS } from './common/metrics.ts';
+export { backgroundTimer, backOff, systemRuntime } from './common/runtime.ts';
+export { revealSecret, secretSchema, tlsOptions, tlsSchema } from './common/secrets.ts';
+export type { KafkaSource, Source } from './common/source-settings.ts';
+export { inTrace, traced, traceParent } from './common/spans.ts';
+export type { Host } from './context.ts';
+export type { EngineOptions } from './engine/engine.ts';
+export { Engine } from './engine/engine.ts';
+export { jsonLines } from './formats/as-json.ts';
+export { answerWakeUp, sweep } from './maintenance/answer-wake-ups.ts';
+export type { WakeUp } from './maintenance/wake-ups.ts';
+export type { Task, WorkerPool } from './query/distributed/task.ts';
+export { runTask } from './query/distributed/worker.ts';
+export type { ByteRange, ChunkStore, ColumnStore, LogRecord, LogStore, ObjectBody } from './storage/column-store.ts';
+export { collect } from './storage/column-store.ts';
+export { folderStore } from './storage/folder.ts';
+export type { Lake, Registration } from './storage/lake.ts';
+export { withLake } from './storage/lake.ts';
+export { memoryStore } from './storage/memory.ts';
+export { bornMs } from './storage/objects.ts';
+export { retrying } from './storage/retrying.ts';
+export type { Feed, Reader, ShardBatch } from './streams/follow.ts';
+export { followSources, pause } from './streams/follow.ts';
+export type { Message } from './streams/message.ts';
+export { recordMemtables } from './table/memtable/gauges.ts';
