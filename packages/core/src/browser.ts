@@ -7,7 +7,7 @@ export type { QueryStats, ResultColumn, Value } from './formats/results/result.t
 export { valueText } from './formats/results/value-text.ts';
 export { DEFAULT_DATABASE, formatDatasetName, sameName, versionedName } from './schema/names.ts';
 export { splitStatements } from './sql/tokens.ts';
-export type { Analysis, Histogram } from './table/inspect/analyze.ts';
+export type { Analysis, Histogram } from './table/inspect/analysis.ts';
 export type { DatasetInfo } from './table/inspect/dataset-info.ts';
 export type { Commit } from './table/inspect/history.ts';
 export type { WriteResult } from './write/options.ts';

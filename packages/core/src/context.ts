@@ -13,6 +13,7 @@ import type { WorkFolder } from './storage/work-folder.ts';
 import type { DeadLetterMarks } from './streams/dead-letter-store.ts';
 import type { Catalog } from './table/catalog/catalog.ts';
 import type { Log } from './table/log/log.ts';
+import type { Tables } from './table/tables.ts';
 
 /** What differs where the engine runs as functions, which have no background. */
 export interface Host {
@@ -30,6 +31,7 @@ export interface Context extends Memos, Host {
   readonly settings: Settings;
   readonly observer: Observer;
   readonly catalog: Catalog;
+  readonly tables: Tables;
   readonly deadLetterMarks: Log<DeadLetterMarks, DeadLetterMarks>;
   readonly folder: WorkFolder;
   readonly cache: DiskCache;

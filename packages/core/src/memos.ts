@@ -1,5 +1,4 @@
 import { LRUCache } from 'lru-cache';
-import pLimit, { type LimitFunction } from 'p-limit';
 import { MB } from './common/limits.ts';
 import type { Covering } from './features/projections/match.ts';
 import type { Estimate } from './features/samples/estimate.ts';
@@ -9,8 +8,6 @@ import type { KeptResult } from './query/cache/results.ts';
 import type { Select } from './sql/select.ts';
 import type { ParsedShape } from './sql/shapes.ts';
 import type { Statement } from './sql/statement.ts';
-import type { Bitmap } from './table/files/bitmap.ts';
-import type { KeyMatch } from './table/memtable/key-matches.ts';
 
 /** What one engine remembers in memory, within bounds. It all derives from immutable things, so none goes stale. */
 export interface Memos {
@@ -26,11 +23,7 @@ export interface Memos {
   readonly coverings: LRUCache<string, Covering>;
   readonly estimates: LRUCache<string, { readonly found?: Estimate }>;
   readonly sampleReads: LRUCache<string, number>;
-  readonly bitmaps: LRUCache<string, Bitmap>;
   readonly usage: LRUCache<string, Usage>;
-  readonly keyMatches: LRUCache<string, KeyMatch>;
-  /** Bounds the keyMatches under way, and with them the key columns that the cache must hold at once. */
-  readonly matchTurns: LimitFunction;
 }
 
 export function createMemos(): Memos {
@@ -47,13 +40,6 @@ export function createMemos(): Memos {
       sizeCalculation: ({ found }, key) => key.length + (found?.sql.length ?? 0),
     }),
     sampleReads: new LRUCache({ max: 1024 }),
-    bitmaps: new LRUCache({ max: 1024, maxSize: 64 * MB, sizeCalculation: ({ bytes }) => bytes.length + 256 }),
     usage: new LRUCache({ max: 8192 }),
-    keyMatches: new LRUCache({
-      max: 8192,
-      maxSize: 64 * MB,
-      sizeCalculation: ({ inOlder, inNewer }) => inOlder.byteLength + inNewer.byteLength + 512,
-    }),
-    matchTurns: pLimit(2),
   };
 }

@@ -24,11 +24,7 @@ function shielded(tell: () => void): void {
 
 /** Where the engine's log lines and measurements go. */
 export class Observer {
-  private readonly to: Observers;
-
-  constructor(to: Observers) {
-    this.to = to;
-  }
+  constructor(private readonly to: Observers) {}
 
   get measures(): boolean {
     return this.to.onMetric !== undefined;

@@ -21,15 +21,13 @@ textDecoder.decode = (bytes: Uint8Array) => wholeText.decode(bytes);
 
 /** An in-memory DuckDB that can touch one folder and nothing else. */
 export class DuckDB {
-  private readonly instance: DuckDBInstance;
-  private readonly folder: string;
   private readonly idle: DuckDBConnection[] = [];
   private readonly prepared = new WeakMap<DuckDBConnection, Map<string, DuckDBPreparedStatement>>();
 
-  private constructor(instance: DuckDBInstance, folder: string) {
-    this.instance = instance;
-    this.folder = folder;
-  }
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    private readonly folder: string,
+  ) {}
 
   static async start(folder: string, settings: Settings): Promise<DuckDB> {
     const instance = await DuckDBInstance.create(':memory:', {

@@ -1,6 +1,7 @@
 // CREATE, DROP and SHOW for continuous queries, sample tables and projections.
 
 import { hasCode, invalid } from '../common/errors.ts';
+import { sum } from '../common/sum.ts';
 import type { Job } from '../context.ts';
 import { defineQuery } from '../features/continuous/define.ts';
 import { statusOf } from '../features/continuous/status.ts';
@@ -17,7 +18,6 @@ import { formatKey } from '../schema/key.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults, parseDatasetName } from '../schema/names.ts';
 import type { Attach } from '../sql/statement.ts';
 import { noSuchAttachment, type OpenAttachment } from '../table/catalog/attachments.ts';
-import { sum } from '../table/files/data-file.ts';
 
 function attachmentName(what: AttachmentKind, text: string, { database }: NameDefaults): DatasetName {
   if (/@\d+$/.test(text)) throw invalid(`a ${KIND_NAMES[what]} has no versions; its table has`);

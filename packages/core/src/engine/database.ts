@@ -12,7 +12,7 @@ import type { NameDefaults } from '../schema/names.ts';
 import type { DatasetSpec } from '../schema/spec.ts';
 import type { Parameter } from '../sql/parameters.ts';
 import type { DeadLetter, Settled } from '../streams/dead-letters.ts';
-import type { Analysis } from '../table/inspect/analyze.ts';
+import type { Analysis } from '../table/inspect/analysis.ts';
 import type { Check } from '../table/inspect/check.ts';
 import type { DatasetInfo } from '../table/inspect/dataset-info.ts';
 import type { Commit } from '../table/inspect/history.ts';

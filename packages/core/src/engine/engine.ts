@@ -28,12 +28,13 @@ import type { ColumnStore } from '../storage/column-store.ts';
 import { type Consumed, consume } from '../streams/consume.ts';
 import { type DeadLetter, listDeadLetters, type Settled, settleDeadLetters } from '../streams/dead-letters.ts';
 import type { Message } from '../streams/message.ts';
-import type { OpenDataset } from '../table/catalog/catalog.ts';
 import { explainMissing } from '../table/catalog/missing-objects.ts';
-import { type Analysis, analyze } from '../table/inspect/analyze.ts';
+import type { Analysis } from '../table/inspect/analysis.ts';
+import { analyze } from '../table/inspect/analyze.ts';
 import { type Check, check } from '../table/inspect/check.ts';
 import { type DatasetInfo, datasetInfo } from '../table/inspect/dataset-info.ts';
 import { type Commit, history } from '../table/inspect/history.ts';
+import type { OpenDataset } from '../table/log/dataset-log.ts';
 import { type Ingested, ingest, MemtableFull, type OpenTables } from '../write/ingest.ts';
 import { type ImportOptions, type WriteOptions, type WriteResult, writeOptionsSchema } from '../write/options.ts';
 import { createDataset, truncate } from '../write/schema.ts';
@@ -221,13 +222,15 @@ export class Engine implements Database {
   }
 
   analyze(name: string, options?: NameDefaults): Promise<Analysis> {
-    return this.job(async (job) => analyze(job, await this.existing(name, options)));
+    return this.job(async (job) => analyze(job.tables, job.op, await this.existing(name, options)));
   }
 
   check(text: string, options?: NameDefaults): Promise<Check> {
     return this.job(async (job) =>
       check(
-        job,
+        job.catalog,
+        job.tables,
+        job.op,
         (await job.catalog.locate(parseDatasetName(text, options))) ?? (await this.existing(text, options)).log,
       ),
     );
@@ -287,7 +290,7 @@ export class Engine implements Database {
       return await result;
     } catch (error) {
       if (error instanceof MemtableFull) await this.scheduler.changed(error.log);
-      throw this.context.duckdb.explain(await explainMissing(this.context, error));
+      throw this.context.duckdb.explain(await explainMissing(this.context.catalog, error));
     } finally {
       this.calls.delete(result);
     }

@@ -13,6 +13,7 @@ import { WorkFolder } from '../storage/work-folder.ts';
 import { deadLetterMarksFold } from '../streams/dead-letter-store.ts';
 import { Catalog } from '../table/catalog/catalog.ts';
 import { Log } from '../table/log/log.ts';
+import { Tables } from '../table/tables.ts';
 
 export async function startContext(
   backEnd: ColumnStore,
@@ -33,6 +34,7 @@ export async function startContext(
     observer,
     catalog: new Catalog(store, runtime, Object.keys(settings.sources)),
     deadLetterMarks: new Log(store, runtime, 'dead-letters', deadLetterMarksFold),
+    tables: new Tables({ settings, runtime, observer }, store.chunks, duckdb, cache),
     folder,
     cache,
     duckdb,

@@ -1,13 +1,14 @@
 // A projection or sample is kept as one small Parquet file for each flushed file. Files never change, so such a share
 // goes stale only when rows of its file die.
 import { version } from '@duckdb/node-api';
+import { sum } from '../common/sum.ts';
 import type { Job } from '../context.ts';
 import { writeScratch } from '../duckdb/sql-text.ts';
 import type { Projection, Sample } from '../schema/attachment.ts';
 import type { Column } from '../schema/definition.ts';
-import { type DataFile, type Sidecar, sum } from '../table/files/data-file.ts';
+import type { DataFile, Sidecar } from '../table/files/data-file.ts';
 import { readLayout } from '../table/files/describe.ts';
-import type { LocalFile } from '../table/files/write-sorted.ts';
+import type { LocalFile } from '../table/files/sort.ts';
 import type { DatasetState } from '../table/log/dataset-state.ts';
 
 export type Derivation = Projection | Sample;

@@ -1,15 +1,13 @@
 import { traced } from '../common/spans.ts';
+import { sum } from '../common/sum.ts';
 import { type Context, type Job, withJob } from '../context.ts';
 import { keySql } from '../duckdb/key-sql.ts';
 import { columnsOfKeys, type Definition, identityKeys, storedColumns } from '../schema/definition.ts';
-import { type DataFile, liveRows, sum } from '../table/files/data-file.ts';
-import { loadSkips, storeSkips } from '../table/files/deletion-vectors.ts';
-import { LOCATED, liveScan, type Scan, scanSql } from '../table/files/scan.ts';
-import { storeSorted } from '../table/files/write-sorted.ts';
+import { type DataFile, liveRows } from '../table/files/data-file.ts';
+import { LOCATED, liveScan, type Scan } from '../table/files/scan.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 import type { Rewrite } from '../table/log/dataset-state.ts';
-import { discardFiles } from '../write/discard.ts';
-import { commitRewrite, stillHas, untilCommitted } from '../write/rewrite.ts';
+import { stillHas } from '../table/rewrites.ts';
 import { planFullMerges, planTieredMerge } from './compaction-plan.ts';
 
 /** The rows of these files that have died since they were read. */
@@ -18,7 +16,9 @@ async function diedSince(job: Job, read: readonly DataFile[], now: readonly Data
   for (const [index, file] of now.entries()) {
     const before = read[index] as DataFile;
     if (before.skip?.id === file.skip?.id) continue;
-    const others = (await loadSkips(job, file)).exceptAddedSince(await loadSkips(job, before));
+    const others = (await job.tables.vectors.load(job.op, file)).exceptAddedSince(
+      await job.tables.vectors.load(job.op, before),
+    );
     scans.push({ file, dead: { id: `${file.skip?.id} since ${before.skip?.id}`, build: async () => others } });
   }
   return scans;
@@ -40,10 +40,13 @@ async function carryOver(
   );
   for (const file of died.length > 0 ? merged : []) {
     const positions = await job.duckdb.positions(`
-      SELECT pos FROM (${await scanSql(job, [{ file }], columns, LOCATED)}) m
-      SEMI JOIN (${await scanSql(job, died, columns)}) d ON ${sameRow.join(' AND ')}`);
+      SELECT pos FROM (${await job.tables.reader.scanSql(job.op, [{ file }], columns, LOCATED)}) m
+      SEMI JOIN (${await job.tables.reader.scanSql(job.op, died, columns)}) d ON ${sameRow.join(' AND ')}`);
     if (positions.length > 0)
-      skips.push([file.id, await storeSkips(job, log.name, (await loadSkips(job, file)).add(positions))]);
+      skips.push([
+        file.id,
+        await job.tables.vectors.store(log.name, (await job.tables.vectors.load(job.op, file)).add(positions)),
+      ]);
   }
   return skips;
 }
@@ -53,27 +56,23 @@ async function merge(job: Job, log: DatasetLog, base: DefinedState, inputs: read
   const { definition } = base;
   const columns = storedColumns(definition);
   const rows = sum(inputs, liveRows);
-  const sql = await scanSql(
-    job,
-    inputs.map((file) => liveScan(job, file)),
-    columns,
-  );
-  const add = await storeSorted(job, log.name, definition, {
+  const sql = await job.tables.reader.scanSql(job.op, inputs.map(liveScan), columns);
+  const add = await job.tables.writer.storeSorted(job.op, log.name, definition, {
     sql,
     columns,
     rows,
     bytes: sum(inputs, (file) => file.bytes),
   });
   const remove = inputs.map(({ id }) => id);
-  const merged = await untilCommitted(job, log, async () => {
+  const merged = await job.tables.rewrites.untilCommitted(log, async () => {
     const { state } = await log.current();
     const current = remove.flatMap((id) => state.files.find((file) => file.id === id) ?? []);
     if (state.epoch !== base.epoch || current.length < inputs.length) return false;
     const skips = await carryOver(job, log, definition, await diedSince(job, inputs, current), add);
     const rewrite = { operation: 'compact', rows, remove, add, skips } as const;
-    return (await commitRewrite(job, log, base, rewrite, (now) => stillHas(now, current))) && true;
+    return (await job.tables.rewrites.commit(log, base, rewrite, (now) => stillHas(now, current))) && true;
   });
-  if (!merged) await discardFiles(job, add);
+  if (!merged) await job.tables.writer.discardFiles(add);
   return merged;
 }
 

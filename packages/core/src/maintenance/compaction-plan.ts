@@ -1,9 +1,8 @@
 import { addTo } from '../common/add-to.ts';
-import type { Settings } from '../common/settings.ts';
+import { sum } from '../common/sum.ts';
 import { type Definition, storedColumns } from '../schema/definition.ts';
-import { type DataFile, liveRows, sum } from '../table/files/data-file.ts';
-
-type FileSizes = Pick<Settings, 'fileRows' | 'fileBytes'>;
+import { type DataFile, liveRows } from '../table/files/data-file.ts';
+import type { FileSizes } from '../table/files/sort.ts';
 
 const FILES_PER_TIER = 4;
 /** Files below this many rows share the lowest tier: merging them costs next to nothing. */

@@ -1,16 +1,13 @@
 import { limits } from '../common/limits.ts';
 import type { Settings } from '../common/settings.ts';
 import { traced } from '../common/spans.ts';
+import { sum } from '../common/sum.ts';
 import { type Context, type Job, withJob } from '../context.ts';
-import { type DataFile, sum } from '../table/files/data-file.ts';
-import { storeSorted } from '../table/files/write-sorted.ts';
+import type { DataFile } from '../table/files/data-file.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 import type { Batch, DatasetState } from '../table/log/dataset-state.ts';
 import { recordMemtable } from '../table/memtable/gauges.ts';
-import { mergedRows } from '../table/memtable/runs.ts';
-import { discardFiles } from '../write/discard.ts';
-import { commitRewrite, untilCommitted } from '../write/rewrite.ts';
-import { newDeletionVectors, overlapsChanged } from '../write/upserts.ts';
+import { overlapsChanged } from '../table/rewrites.ts';
 
 export const isFull = (batches: readonly Batch[], settings: Settings): boolean =>
   batches.length >= settings.flushBatches ||
@@ -43,7 +40,12 @@ async function buildRuns(job: Job, log: DatasetLog, { definition }: DefinedState
     const adopt = group.length === 1 && 'key' in file.blob;
     const files = adopt
       ? [file]
-      : await storeSorted(job, log.name, definition, await mergedRows(job, definition, group));
+      : await job.tables.writer.storeSorted(
+          job.op,
+          log.name,
+          definition,
+          await job.tables.memtable.mergedRows(job.op, definition, group),
+        );
     runs.push(...files);
     if (!adopt) written.push(...files);
   }
@@ -67,13 +69,12 @@ async function flushBatches(
     add: runs,
   } as const;
   let state = start;
-  const flushed = await untilCommitted(job, log, async () => {
+  const flushed = await job.tables.rewrites.untilCommitted(log, async () => {
     if (!isFront(state)) return false;
     const base = state;
-    const skips = await newDeletionVectors(job, log, base, runs);
+    const skips = await job.tables.rewrites.newVectors(job.op, log, base, runs);
     if (
-      await commitRewrite(
-        job,
+      await job.tables.rewrites.commit(
         log,
         base,
         { ...rewrite, skips },
@@ -84,7 +85,7 @@ async function flushBatches(
     state = (await log.current()).state;
     return undefined;
   });
-  if (!flushed) await discardFiles(job, written);
+  if (!flushed) await job.tables.writer.discardFiles(written);
   return flushed;
 }
 

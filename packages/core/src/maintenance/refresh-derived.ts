@@ -6,10 +6,8 @@ import { drawFrom } from '../features/samples/draw.ts';
 import { type Derivation, engineOf, staleFiles } from '../features/sidecar-files.ts';
 import type { DataFile, Sidecar } from '../table/files/data-file.ts';
 import { liveScan } from '../table/files/scan.ts';
-import { storeFile } from '../table/files/write-sorted.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 import type { DatasetState } from '../table/log/dataset-state.ts';
-import { discardFiles } from '../write/discard.ts';
 
 /** Bounds the work that a cut-off refresh loses. */
 const FILES_PER_COMMIT = 16;
@@ -30,11 +28,14 @@ async function derive(
   const about = { skip: file.skip?.id, engine: engineOf(derivation) };
   try {
     return await withJob(context, async (job) => {
-      const scan = liveScan(job, file);
+      const scan = liveScan(file);
       const local = await (derivation.kind === 'sample'
         ? drawFrom(job, definition, derivation, scan)
         : aggregateFile(job, derivation, scan));
-      return { ...about, file: await storeFile(job, log.name, local, derivation.id, limits.inlineIndexBytes) };
+      return {
+        ...about,
+        file: await job.tables.writer.store(job.op, log.name, local, derivation.id, limits.inlineIndexBytes),
+      };
     });
   } catch (thrown) {
     // Queries read such a file's own rows instead, so one bad value stops neither them nor the flush.
@@ -66,10 +67,7 @@ async function refreshSome(
   });
   if (!isWanted)
     await withJob(context, (job) =>
-      discardFiles(
-        job,
-        Object.values(files).flatMap(({ file }) => file ?? []),
-      ),
+      job.tables.writer.discardFiles(Object.values(files).flatMap(({ file }) => file ?? [])),
     );
 }
 

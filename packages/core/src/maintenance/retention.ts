@@ -5,9 +5,8 @@ import { expiredEvents, mayExpireEvents } from '../features/continuous/expiry.ts
 import { type Column, columnById } from '../schema/definition.ts';
 import { DAY_MS } from '../schema/scalar.ts';
 import { columnBounds, type DataFile } from '../table/files/data-file.ts';
-import { LOCATED, liveScan, scanSql } from '../table/files/scan.ts';
+import { LOCATED, liveScan } from '../table/files/scan.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
-import { removeRows } from '../write/remove-rows.ts';
 
 /** The flushed files whose bounds reach below the retention period. A day expires when all of it has. */
 function expiring(
@@ -27,18 +26,13 @@ export const mayExpire = (state: DefinedState, nowMs: number): boolean =>
 
 export async function applyRetention(job: Job, log: DatasetLog): Promise<void> {
   const nowMs = job.runtime.nowMs();
-  await removeRows(job, log, 'retention', async ({ state }) => {
+  await job.tables.rewrites.removeRows(job.op, log, 'retention', async ({ state }) => {
     if (state.definition.stream) return expiredEvents(job, state, nowMs);
     const found = expiring(state, nowMs);
     if (!found) return undefined;
     const { files, column, before } = found;
     const path = job.op.tempPath();
-    const rows = await scanSql(
-      job,
-      files.map((file) => liveScan(job, file)),
-      [column],
-      LOCATED,
-    );
+    const rows = await job.tables.reader.scanSql(job.op, files.map(liveScan), [column], LOCATED);
     const isOld = `${scalarSql(column.type, stored(column.id))} < ${BigInt(before)}`;
     await job.duckdb.rows(`COPY (SELECT scan, pos FROM (${rows}) WHERE ${isOld}) TO ${literal(path)} (FORMAT parquet)`);
     return { sql: `FROM ${readParquet([path])}`, files };

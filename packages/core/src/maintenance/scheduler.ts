@@ -22,17 +22,16 @@ const RETRY_MS = 10_000;
  * the log keeps tasks of different processes apart.
  */
 export class Scheduler {
-  private readonly context: Context;
-  private readonly onError: (error: unknown) => void;
   private readonly queues = new Map<DatasetLog, Promise<unknown>>();
   private readonly timers = new Map<DatasetLog, NodeJS.Timeout>();
   private readonly woken = new Set<DatasetLog>();
   private readonly queries: QueryRunner;
   private stopped = false;
 
-  constructor(context: Context, onError: (error: unknown) => void) {
-    this.context = context;
-    this.onError = onError;
+  constructor(
+    private readonly context: Context,
+    private readonly onError: (error: unknown) => void,
+  ) {
     this.queries = new QueryRunner(context, (target) => this.changed(target), onError);
   }
 
@@ -152,7 +151,7 @@ export class Scheduler {
       () => this.setTimer(log),
       async (error) => {
         if (hasCode(error, 'not_found')) return;
-        this.onError(this.context.duckdb.explain(await explainMissing(this.context, error)));
+        this.onError(this.context.duckdb.explain(await explainMissing(this.context.catalog, error)));
         this.wakeAfter(log, RETRY_MS);
       },
     );

@@ -8,8 +8,6 @@ const threads = pLimit(Math.max(1, (Number(process.env.UV_THREADPOOL_SIZE) || 4)
 
 /** One query's connection, which lasts as long as its job. */
 export class Session {
-  readonly job: Job;
-  readonly connection: DuckDBConnection;
   parameters: readonly Parameter[];
   /** False once the connection may hold something that the next query must not see. */
   reusable = true;
@@ -18,19 +16,15 @@ export class Session {
   /** The name of one that the query read. */
   projection: string | undefined;
   reused: 'partials' | undefined;
-  readonly signal: AbortSignal | undefined;
   inTransaction = false;
 
   private constructor(
-    job: Job,
-    connection: DuckDBConnection,
+    readonly job: Job,
+    readonly connection: DuckDBConnection,
     parameters: readonly Parameter[],
-    signal: AbortSignal | undefined,
+    readonly signal: AbortSignal | undefined,
   ) {
-    this.job = job;
-    this.connection = connection;
     this.parameters = parameters;
-    this.signal = signal;
   }
 
   static async start(job: Job, parameters: readonly Parameter[], signal: AbortSignal | undefined): Promise<Session> {

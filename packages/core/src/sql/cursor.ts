@@ -4,12 +4,10 @@ import { depthChange, isWord, type Token, tokenize, tokenValue } from './tokens.
 
 /** Reads one of Filo's own statements from left to right. */
 export class Cursor {
-  private readonly sql: string;
   private readonly tokens: readonly Token[];
   private at = 0;
 
-  constructor(sql: string) {
-    this.sql = sql;
+  constructor(private readonly sql: string) {
     this.tokens = tokenize(sql);
   }
 

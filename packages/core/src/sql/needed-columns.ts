@@ -8,7 +8,6 @@ const wildcardsOf = (node: object): Expression[] =>
 
 /** The columns that a query can see of each table: those it names anywhere, or all. Erring adds columns. */
 export class NeededColumns {
-  private readonly scopes: Scopes;
   private readonly names = new Set<string>();
   /** Names that end a reference. One that is a table's alias stands for the whole row. */
   private readonly lastNames = new Set<string>();
@@ -17,8 +16,10 @@ export class NeededColumns {
   /** Syntax that is not known may show any column. */
   private readonly isUnderstood: boolean;
 
-  constructor(expressions: readonly Expression[], scopes: Scopes) {
-    this.scopes = scopes;
+  constructor(
+    expressions: readonly Expression[],
+    private readonly scopes: Scopes,
+  ) {
     this.isUnderstood = expressions.every(isKnownClass);
     for (const { column_names: path = [], schema, catalog, relation_name: starred } of expressions) {
       // `a.upper()` is parsed as the function `upper` of a schema `a`, and `a.*` may spread a struct.

@@ -32,8 +32,6 @@ export const versionsAsCommits = (sql: string): string => withUnit(sql, unitsOfA
 
 /** A query that has passed the guard, with what Filo needs to know of it. It depends on the text alone. */
 export class Select {
-  readonly sql: string;
-  readonly root: QueryNode;
   readonly scopes: Scopes;
   readonly columns: NeededColumns;
   readonly expressions: readonly Expression[];
@@ -41,9 +39,11 @@ export class Select {
   readonly pivots: boolean;
   private located: { tokens: Token[]; byByte: Map<number, number> } | undefined;
 
-  private constructor(sql: string, root: QueryNode, pivots: boolean) {
-    this.sql = sql;
-    this.root = root;
+  private constructor(
+    readonly sql: string,
+    readonly root: QueryNode,
+    pivots: boolean,
+  ) {
     this.pivots = pivots;
     this.scopes = resolveScopes(root);
     this.expressions = expressionsIn(root);

@@ -32,15 +32,13 @@ function stampOf(path: string): string {
 /** Local copies of immutable things. The least recently used go first; those in use are never removed. */
 export class DiskCache {
   bytes = 0;
-  private readonly folder: WorkFolder;
-  private readonly limitBytes: number;
   private readonly slots = new Map<string, Slot>();
   private readonly small = new Set<Slot>();
 
-  constructor(folder: WorkFolder, limitBytes: number) {
-    this.folder = folder;
-    this.limitBytes = limitBytes;
-  }
+  constructor(
+    private readonly folder: WorkFolder,
+    private readonly limitBytes: number,
+  ) {}
 
   has(key: string): boolean {
     return this.slots.has(key);

@@ -24,12 +24,10 @@ async function sync(path: string, bytes?: Uint8Array): Promise<void> {
 
 /** Creates files under one root so that each appears whole or not at all, and survives a power cut. */
 export class DurableFiles {
-  private readonly root: string;
   private readonly staging: string;
   private readonly syncedFolders = new Set<string>();
 
-  constructor(root: string) {
-    this.root = root;
+  constructor(private readonly root: string) {
     this.staging = join(root, 'staging');
   }
 

@@ -30,15 +30,13 @@ const greatest = (numbers: number[]): number => numbers.reduce((a, b) => Math.ma
  * leaves a marker under `floor/` that says where the log now starts.
  */
 export class FolderLog implements LogStore {
-  private readonly root: string;
-  private readonly files: DurableFiles;
   /** The last position found by listing a log, so that a lost entry shows as a gap and not as the end. */
   private readonly listedEnd = new Map<string, number>();
 
-  constructor(root: string, files: DurableFiles) {
-    this.root = root;
-    this.files = files;
-  }
+  constructor(
+    private readonly root: string,
+    private readonly files: DurableFiles,
+  ) {}
 
   append(log: string, position: number, bytes: Uint8Array): Promise<boolean> {
     return this.files.create(join(this.root, log, fileName(position)), bytes);

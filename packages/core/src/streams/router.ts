@@ -43,12 +43,9 @@ const AVRO_GROWTH = 4;
 
 /** Finds the datasets of each message, asking the catalog once for each name. */
 export class Router {
-  private readonly job: Job;
   private readonly found = new Map<string, Promise<DatasetLog[]>>();
 
-  constructor(job: Job) {
-    this.job = job;
-  }
+  constructor(private readonly job: Job) {}
 
   async route(message: Message): Promise<Routed> {
     const { source, data } = message;

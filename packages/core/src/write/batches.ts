@@ -1,14 +1,13 @@
 import { counted, invalid } from '../common/errors.ts';
+import { sum } from '../common/sum.ts';
 import type { Job } from '../context.ts';
 import type { SourceTable } from '../formats/input.ts';
 import type { Rejects } from '../formats/rejects.ts';
 import { typedRows, withInputFaults } from '../formats/typed-rows.ts';
 import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../schema/definition.ts';
 import { foldCase } from '../schema/names.ts';
-import { type DataFile, sum } from '../table/files/data-file.ts';
-import { storeFile, writeSorted } from '../table/files/write-sorted.ts';
+import type { DataFile } from '../table/files/data-file.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
-import { discardFiles } from './discard.ts';
 import type { Progress } from './options.ts';
 
 /** A column that a file lacks is NULL, so a narrow write to a wide dataset need not pay for the rest. */
@@ -44,8 +43,10 @@ export async function storeBatches(
       };
       report({ stage: 'sorting', rows: source.rows });
       const run = job.runtime.newId();
-      for await (const local of source.rows > 0 ? writeSorted(job, definition, source) : []) {
-        batches.push(await storeFile(job, (await log()).name, local, run, job.settings.inlineBatchBytes));
+      for await (const local of source.rows > 0 ? job.tables.writer.sort(job.op, definition, source) : []) {
+        batches.push(
+          await job.tables.writer.store(job.op, (await log()).name, local, run, job.settings.inlineBatchBytes),
+        );
         report({ stage: 'storing', rows: source.rows, storedRows: sum(batches, (batch) => batch.rows) });
       }
       const storedRows = sum(batches, (batch) => batch.rows);
@@ -56,7 +57,7 @@ export async function storeBatches(
       return { batches, rows: source.rows, rejected: rejects?.sorted(tables.map(({ name }) => name)) };
     });
   } catch (error) {
-    await discardFiles(job, batches);
+    await job.tables.writer.discardFiles(batches);
     throw error;
   }
 }

@@ -1,6 +1,7 @@
 import { conflict, FiloError, hasCode, invalid, notFound, unavailable } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { traced } from '../common/spans.ts';
+import { sum } from '../common/sum.ts';
 import type { Job } from '../context.ts';
 import { checkAvroFields } from '../formats/avro.ts';
 import { leftOutFields } from '../formats/field-names.ts';
@@ -11,14 +12,11 @@ import { type DatasetName, formatDatasetName } from '../schema/names.ts';
 import type { Offset } from '../schema/offset.ts';
 import { requireLake } from '../storage/lake.ts';
 import { keysOf } from '../storage/objects.ts';
-import type { OpenDataset } from '../table/catalog/catalog.ts';
-import { sum } from '../table/files/data-file.ts';
-import type { DatasetLog } from '../table/log/dataset-log.ts';
+import type { DatasetLog, OpenDataset } from '../table/log/dataset-log.ts';
 import type { DatasetState } from '../table/log/dataset-state.ts';
 import { refuseIfStream } from '../table/log/rules.ts';
 import { recordMemtable } from '../table/memtable/gauges.ts';
 import { storeBatches } from './batches.ts';
-import { discard } from './discard.ts';
 import {
   type DefiningOptions,
   destinationOf,
@@ -143,13 +141,13 @@ async function tryIngest(
     })
     .catch(async (error) => {
       // After any other failure the entry may have landed, and it needs its objects.
-      if (hasCode(error, 'conflict', 'not_found')) await discard(job, objects);
+      if (hasCode(error, 'conflict', 'not_found')) await job.tables.writer.discard(objects);
       throw error;
     });
   const notes = [...opened.flatMap(notesOf), ...leftOutFields(opened, definition.columns)];
   const remarks = { ...(rejected && { rejected }), ...(notes.length > 0 && { notes }) };
   if (outcome === 'written') return { rows, commit, ...remarks, log, batches: batches.map(({ id }) => id) };
-  await discard(job, objects);
+  await job.tables.writer.discard(objects);
   return outcome === 'redefined' ? undefined : { ...outcome, log };
 }
 

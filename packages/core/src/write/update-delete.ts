@@ -16,11 +16,9 @@ import { Select } from '../sql/select.ts';
 import type { Mutation } from '../sql/statement.ts';
 import { applyEdits, tokenize } from '../sql/tokens.ts';
 import { type Expression, expressionsIn, sqlFold } from '../sql/tree.ts';
-import { storeSorted } from '../table/files/write-sorted.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { refuseIfStream } from '../table/log/rules.ts';
 import type { WriteResult } from './options.ts';
-import { removeRows } from './remove-rows.ts';
 
 const TARGET = identifier('\x01target');
 
@@ -79,7 +77,7 @@ async function seesAllColumns({ duckdb }: Job, statement: Mutation): Promise<boo
 }
 
 /** Selects each affected row: for an update its new values, and then where it stands. */
-function victimsQuery(log: DatasetLog, definition: Definition, statement: Mutation, seesAll: boolean): string {
+function affectedRowsSql(log: DatasetLog, definition: Definition, statement: Mutation, seesAll: boolean): string {
   const values = newValues(definition, statement);
   const alias = seesAll ? TARGET : rowName(statement);
   const own = definition.columns.map(({ name }) => `${TARGET}.${identifier(name)} AS ${identifier(name)}`);
@@ -102,7 +100,7 @@ async function storeReplacements(job: Job, log: DatasetLog, definition: Definiti
   const columns = storedColumns(definition);
   const tables = [{ ...asValuesOf(captured, columns), options: { epochUnit: definition.epochUnit } }];
   return withInputFaults(job, tables, columns, async () =>
-    storeSorted(job, log.name, definition, await typedRows(job, tables, columns)),
+    job.tables.writer.storeSorted(job.op, log.name, definition, await typedRows(job, tables, columns)),
   );
 }
 
@@ -114,10 +112,10 @@ export async function mutate(job: Job, log: DatasetLog, given: Mutation, options
   await refuseExpansions(job, statement);
   const seesAll = await seesAllColumns(job, statement);
   await flush(job, log);
-  return removeRows(job, log, statement.kind, async (snapshot) => {
+  return job.tables.rewrites.removeRows(job.op, log, statement.kind, async (snapshot) => {
     const { definition } = snapshot.state;
     const pinned = new Map([[pinKey(log.dataset), { ...pinnedAt(log, snapshot), isGiven: true }]]);
-    const { table, path, located } = await capture(job, victimsQuery(log, definition, statement, seesAll), {
+    const { table, path, located } = await capture(job, affectedRowsSql(log, definition, statement, seesAll), {
       ...options,
       pinned,
       locate: true,

@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { conflict, invalid, notFound, present, shown } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
+import { sum } from '../common/sum.ts';
 import { validated } from '../common/validate.ts';
 import type { Context, Job } from '../context.ts';
 import { checkFieldNames, refuseUnknownFields } from '../formats/field-names.ts';
@@ -12,10 +13,8 @@ import { castSql, withInputFaults } from '../formats/typed-rows.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults, sameName } from '../schema/names.ts';
 import { collect } from '../storage/column-store.ts';
 import { bornMs, datedId, type Extent, extentsOfFile, readVerified } from '../storage/objects.ts';
-import { sum } from '../table/files/data-file.ts';
 import { FIRST_FORMAT, formatOfReading } from '../table/log/formats.ts';
 import { type Fold, Log } from '../table/log/log.ts';
-import { discard } from './discard.ts';
 import { type Ingested, ingest, type OpenTables } from './ingest.ts';
 import { destinationOf, type WriteOptions, type WriteResult } from './options.ts';
 
@@ -70,7 +69,7 @@ async function openUpload(context: Context, name: DatasetName, id: string) {
 }
 
 async function removeParts(job: Job, id: string): Promise<void> {
-  await discard(job, await collect(job.store.chunks.list(`uploads/${id}/parts/`)));
+  await job.tables.writer.discard(await collect(job.store.chunks.list(`uploads/${id}/parts/`)));
 }
 
 /** Removes expired uploads. Ids sort by age, so it stops at the first live one. */
@@ -139,7 +138,7 @@ export async function uploadPart(
   const { state } = await log.commit(({ status }) => (status === 'open' ? { part } : undefined));
   // A later part of this number may share the entry, so only a closed upload tells that this one was refused.
   if (state.status === 'open' || state.parts.some((each) => each.key === key)) return;
-  await discard(job, [key]);
+  await job.tables.writer.discard([key]);
   throw conflict(`upload ${id} takes no more parts: it has been committed or aborted`);
 }
 

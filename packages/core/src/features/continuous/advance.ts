@@ -8,11 +8,9 @@ import { pinKey, pinnedAt } from '../../query/bind/pins.ts';
 import { asValuesOf, capture } from '../../query/execute/capture.ts';
 import { attached, type ContinuousQuery, type Failure } from '../../schema/attachment.ts';
 import { QUERY_MARK, replacesRows, WINDOW_MARK } from '../../schema/definition.ts';
-import type { OpenDataset } from '../../table/catalog/catalog.ts';
 import { explainMissing } from '../../table/catalog/missing-objects.ts';
 import type { DataFile } from '../../table/files/data-file.ts';
-import { storeSorted } from '../../table/files/write-sorted.ts';
-import type { DatasetLog } from '../../table/log/dataset-log.ts';
+import type { DatasetLog, OpenDataset } from '../../table/log/dataset-log.ts';
 import type { WindowRun } from '../../table/log/dataset-state.ts';
 import { streamOf } from './define.ts';
 import { streamClockMs } from './expiry.ts';
@@ -59,7 +57,7 @@ async function computeWindows(
   if (tables.length === 0) return [];
   return withInputFaults(job, tables, columns, async () => {
     const rows = await typedRows(job, tables, columns);
-    return storeSorted(job, target.log.name, definition, {
+    return job.tables.writer.storeSorted(job.op, target.log.name, definition, {
       ...rows,
       sql: `SELECT *, ${literal(query.mark)} AS ${stored(QUERY_MARK.id)} FROM (${rows.sql})`,
       columns: [...columns, QUERY_MARK],
@@ -115,7 +113,7 @@ async function failed(
   query: ContinuousQuery,
   thrown: unknown,
 ): Promise<Advanced['failures'][number]> {
-  const cause = context.duckdb.explain(await explainMissing(context, thrown));
+  const cause = context.duckdb.explain(await explainMissing(context.catalog, thrown));
   const message = messageOf(cause);
   const sinceMs = query.failure?.sinceMs ?? head.timeMs;
   context.observer.record('continuous_failures', 1, { query: query.name });

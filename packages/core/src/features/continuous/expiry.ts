@@ -6,9 +6,9 @@ import { literal, readParquet, stored } from '../../duckdb/sql-text.ts';
 import { attached } from '../../schema/attachment.ts';
 import { ROW_ID } from '../../schema/definition.ts';
 import type { DataFile } from '../../table/files/data-file.ts';
-import { LOCATED, liveScan, scanSql } from '../../table/files/scan.ts';
+import { LOCATED, liveScan } from '../../table/files/scan.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
-import type { Victims } from '../../write/remove-rows.ts';
+import type { RowsToRemove } from '../../table/rewrites.ts';
 import { timeColumnOf } from './define.ts';
 import { openTarget, progressOf } from './target.ts';
 import { firstWindow, timeMsSql, timeRangeMs } from './windows.ts';
@@ -50,19 +50,14 @@ async function processed(job: Job, state: DefinedState, nowMs: number): Promise<
 }
 
 /** `nowMs` is from before the state was read, so an event that the state lacks came after it. */
-export async function expiredEvents(job: Job, state: DefinedState, nowMs: number): Promise<Victims | undefined> {
+export async function expiredEvents(job: Job, state: DefinedState, nowMs: number): Promise<RowsToRemove | undefined> {
   if (!mayExpireEvents(state, nowMs)) return undefined;
   const { rows, clockMs } = await processed(job, state, nowMs);
   const beforeMs = horizonMs(state, clockMs);
   const files = reachingBelow(state, beforeMs);
   if (files.length === 0) return undefined;
   const time = timeColumnOf(state.definition);
-  const events = await scanSql(
-    job,
-    files.map((file) => liveScan(job, file)),
-    [time, ROW_ID],
-    LOCATED,
-  );
+  const events = await job.tables.reader.scanSql(job.op, files.map(liveScan), [time, ROW_ID], LOCATED);
   const path = job.op.tempPath();
   await job.duckdb.rows(`COPY (SELECT scan, pos, ${timeMsSql(time, stored(time.id))} AS ms FROM (${events})
     WHERE ms < ${beforeMs} AND ${stored(ROW_ID.id)} < ${rows}) TO ${literal(path)} (FORMAT parquet)`);

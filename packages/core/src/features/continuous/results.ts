@@ -9,7 +9,7 @@ import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
 import type { DatasetName } from '../../schema/names.ts';
 import { noSuchAttachment } from '../../table/catalog/attachments.ts';
-import type { OpenDataset } from '../../table/catalog/catalog.ts';
+import type { OpenDataset } from '../../table/log/dataset-log.ts';
 import type { WindowRun } from '../../table/log/dataset-state.ts';
 import type { WindowResults } from './subscription.ts';
 import { isOfWindows, mayHoldWindows, openTarget, targetColumns } from './target.ts';

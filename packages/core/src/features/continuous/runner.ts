@@ -17,17 +17,14 @@ interface Lane {
 
 /** Runs this process's continuous queries, apart from other maintenance, so that no long merge holds up a result. */
 export class QueryRunner {
-  private readonly context: Context;
-  private readonly wrote: (target: DatasetLog) => Promise<void>;
-  private readonly onError: (error: unknown) => void;
   private readonly lanes = new Map<DatasetLog, Lane>();
   private stopped = false;
 
-  constructor(context: Context, wrote: (target: DatasetLog) => Promise<void>, onError: (error: unknown) => void) {
-    this.context = context;
-    this.wrote = wrote;
-    this.onError = onError;
-  }
+  constructor(
+    private readonly context: Context,
+    private readonly wrote: (target: DatasetLog) => Promise<void>,
+    private readonly onError: (error: unknown) => void,
+  ) {}
 
   now(log: DatasetLog): Promise<Advanced> {
     const lane = this.laneOf(log);

@@ -1,20 +1,17 @@
 // A continuous query's rows in its target carry two hidden marks, by which the next run of a window finds them.
 
 import { conflict, notFound } from '../../common/errors.ts';
+import { sum } from '../../common/sum.ts';
 import type { Job } from '../../context.ts';
 import { literal, stored } from '../../duckdb/sql-text.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { type Column, QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
 import { formatDatasetName } from '../../schema/names.ts';
-import type { OpenDataset } from '../../table/catalog/catalog.ts';
-import { columnBounds, type DataFile, sum } from '../../table/files/data-file.ts';
-import { loadSkips, localSkips } from '../../table/files/deletion-vectors.ts';
-import { LOCATED, scanSql } from '../../table/files/scan.ts';
-import type { DatasetLog } from '../../table/log/dataset-log.ts';
+import { columnBounds, type DataFile } from '../../table/files/data-file.ts';
+import { LOCATED } from '../../table/files/scan.ts';
+import type { DatasetLog, OpenDataset } from '../../table/log/dataset-log.ts';
 import type { DatasetState, QueryProgress, WindowRun } from '../../table/log/dataset-state.ts';
-import { discardFiles } from '../../write/discard.ts';
-import { commitRewrite, stillHas, untilCommitted } from '../../write/rewrite.ts';
-import { newDeletionVectors, overlapsChanged } from '../../write/upserts.ts';
+import { overlapsChanged, stillHas } from '../../table/rewrites.ts';
 
 export async function openTarget({ catalog }: Job, { target }: ContinuousQuery): Promise<OpenDataset> {
   const found = await catalog.find(target);
@@ -61,10 +58,14 @@ async function withoutWindows(
   windows: readonly WindowRun[],
 ): Promise<DataFile> {
   if (!mayHoldWindows(file, query, windows)) return file;
-  const rows = await scanSql(job, [{ file }], [QUERY_MARK, WINDOW_MARK], LOCATED);
+  const rows = await job.tables.reader.scanSql(job.op, [{ file }], [QUERY_MARK, WINDOW_MARK], LOCATED);
   const test = isOfWindows(query, windows, stored(QUERY_MARK.id), stored(WINDOW_MARK.id));
-  const dead = (await loadSkips(job, file)).add(await job.duckdb.positions(`SELECT pos FROM (${rows}) WHERE ${test}`));
-  return dead.count() === (file.skip?.rows ?? 0) ? file : { ...file, skip: localSkips(job, dead) };
+  const dead = (await job.tables.vectors.load(job.op, file)).add(
+    await job.duckdb.positions(`SELECT pos FROM (${rows}) WHERE ${test}`),
+  );
+  return dead.count() === (file.skip?.rows ?? 0)
+    ? file
+    : { ...file, skip: await job.tables.vectors.store(undefined, dead) };
 }
 
 /**
@@ -80,12 +81,12 @@ export async function replaceWindows(
   const isOvertaken = (state: DatasetState): boolean => progressOf(state, query).rows >= progress.rows;
   const rows = sum(add, (file) => file.rows);
   const computed = { mark: query.mark, progress, windows };
-  const committed = await untilCommitted(job, log, async () => {
+  const committed = await job.tables.rewrites.untilCommitted(log, async () => {
     const { state } = await log.current();
     if (isOvertaken(state)) return false;
     targetColumns(state, query);
     const files = await Promise.all(state.files.map((file) => withoutWindows(job, file, query, windows)));
-    const skips = await newDeletionVectors(job, log, state, add, files);
+    const skips = await job.tables.rewrites.newVectors(job.op, log, state, add, files);
     const touched = state.files.filter((file, index) => file !== files[index]);
     const known = new Set(state.files.map(({ id }) => id));
     const unchanged = (now: DatasetState): boolean =>
@@ -95,8 +96,7 @@ export async function replaceWindows(
       !overlapsChanged(state, now, add) &&
       !now.files.some((file) => !known.has(file.id) && mayHoldWindows(file, query, windows));
     return (
-      (await commitRewrite(
-        job,
+      (await job.tables.rewrites.commit(
         log,
         state,
         { operation: 'windows', rows, remove: [], add, skips, computed },
@@ -104,6 +104,6 @@ export async function replaceWindows(
       )) && true
     );
   });
-  if (!committed) await discardFiles(job, add);
+  if (!committed) await job.tables.writer.discardFiles(add);
   return committed;
 }

@@ -5,7 +5,7 @@ import { stored } from '../../duckdb/sql-text.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { ROW_ID } from '../../schema/definition.ts';
 import { columnBounds, type DataFile } from '../../table/files/data-file.ts';
-import { liveScan, scanSql } from '../../table/files/scan.ts';
+import { liveScan } from '../../table/files/scan.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import type { Contents, WindowRun } from '../../table/log/dataset-state.ts';
 import { timeColumnOf } from './define.ts';
@@ -36,11 +36,11 @@ export async function touchedBy(
   to: number,
 ): Promise<Touched> {
   const time = timeColumnOf(state.definition);
-  const scans = filesWithRows(state, from, to).map((file) => liveScan(job, file));
+  const scans = filesWithRows(state, from, to).map(liveScan);
   const [first, last] = windowsSql(query, 'ms');
   const id = stored(ROW_ID.id);
   const rows = await job.duckdb.rows(`SELECT ${first}, ${last}, count(*) FILTER (${id} >= ${query.firstRow}), count(*)
-    FROM (SELECT ${timeMsSql(time, stored(time.id))} AS ms, ${id} FROM (${await scanSql(job, scans, [time, ROW_ID])}))
+    FROM (SELECT ${timeMsSql(time, stored(time.id))} AS ms, ${id} FROM (${await job.tables.reader.scanSql(job.op, scans, [time, ROW_ID])}))
     WHERE ${id} >= ${from} AND ${id} < ${to} GROUP BY 1, 2`);
   const firstOpen = Math.floor((state.expiredMs ?? -Infinity) / query.slideMs) + 1;
   const runs: WindowRun[] = [];

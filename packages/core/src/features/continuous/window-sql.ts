@@ -1,6 +1,7 @@
 // The SQL that computes some windows of a continuous query. Its last column is the start of each row's window.
 
 import { present } from '../../common/errors.ts';
+import { sum } from '../../common/sum.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { functionKinds } from '../../duckdb/functions.ts';
 import { identifier, unionAll } from '../../duckdb/sql-text.ts';
@@ -9,7 +10,6 @@ import type { Column } from '../../schema/definition.ts';
 import { aliasOf } from '../../sql/scopes.ts';
 import { addedItem, columnRef, splice } from '../../sql/splice.ts';
 import { type Expression, expressionsIn, ownExpressions, sqlFold, type TableRef } from '../../sql/tree.ts';
-import { sum } from '../../table/files/data-file.ts';
 import type { WindowedSelect } from './window-clause.ts';
 import { coveringRuns, instantSql, inWindowsSql, timeMsSql, windowsSql } from './windows.ts';
 

@@ -2,7 +2,7 @@
 
 import { randomBytes } from 'node:crypto';
 import avro from 'avsc';
-import { sum } from '../../table/files/data-file.ts';
+import { sum } from '../../common/sum.ts';
 import type { Bound } from './schema.ts';
 
 export interface ListedFile {

@@ -5,7 +5,7 @@ import { formatDatasetName } from '../../schema/names.ts';
 import type { Lake } from '../../storage/lake.ts';
 import { requireLake } from '../../storage/lake.ts';
 import type { DatasetLog, DefinedState } from '../../table/log/dataset-log.ts';
-import { fileVersion } from '../../write/rewrite.ts';
+import { fileVersion } from '../../table/rewrites.ts';
 
 export interface Published {
   /** What an Iceberg reader opens. */

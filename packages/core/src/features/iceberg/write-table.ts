@@ -2,12 +2,13 @@
 import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { present } from '../../common/errors.ts';
+import { sum } from '../../common/sum.ts';
 import type { Job } from '../../context.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Lake } from '../../storage/lake.ts';
 import { datedId, keysOf } from '../../storage/objects.ts';
-import { type DataFile, liveRows, sum } from '../../table/files/data-file.ts';
-import { isLive, loadSkips } from '../../table/files/deletion-vectors.ts';
+import { isLive } from '../../table/files/bitmap.ts';
+import { type DataFile, liveRows } from '../../table/files/data-file.ts';
 import type { Snapshot } from '../../table/log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../../table/log/dataset-log.ts';
 import type { Publication } from '../../table/log/dataset-state.ts';
@@ -27,7 +28,7 @@ async function storeDeletes(
   uri: string,
 ): Promise<Publication['deletes'][string]> {
   const [path, key] = [job.op.tempPath(), newKey(job, log, 'parquet')];
-  const dead = `FROM range(${file.rows}) r(file_row_number) WHERE NOT ${isLive(await loadSkips(job, file)) ?? 'true'}`;
+  const dead = `FROM range(${file.rows}) r(file_row_number) WHERE NOT ${isLive(await job.tables.vectors.load(job.op, file)) ?? 'true'}`;
   await job.duckdb.rows(`COPY (SELECT ${literal(uri)} AS file_path, file_row_number AS pos ${dead} ORDER BY pos) TO ${literal(path)}
     (FORMAT parquet, COMPRESSION zstd, FIELD_IDS {file_path: ${FILE_PATH_ID}, pos: ${POSITION_ID}})`);
   await job.store.chunks.put(key, { path });

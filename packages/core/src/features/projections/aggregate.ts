@@ -6,8 +6,8 @@ import { identifier, stored, unionAll } from '../../duckdb/sql-text.ts';
 import { type Cover, coverList, partialColumn } from '../../query/aggregates/partial-rows.ts';
 import type { Projection } from '../../schema/attachment.ts';
 import type { Column } from '../../schema/definition.ts';
-import { type Scan, scanSql } from '../../table/files/scan.ts';
-import type { LocalFile } from '../../table/files/write-sorted.ts';
+import type { Scan } from '../../table/files/scan.ts';
+import type { LocalFile } from '../../table/files/sort.ts';
 import { freshSidecar, writeSidecar } from '../sidecar-files.ts';
 
 const carriedColumns = ({ carried, uses }: Projection): Column[] =>
@@ -22,7 +22,7 @@ async function groupSql(job: Job, projection: Projection, scans: readonly Scan[]
     ...partials.map(([sql, type]) => (type === 'HUGEINT' ? `CAST(${sql} AS DECIMAL(38, 0))` : sql)),
   ];
   const names = [...carried.map(([id]) => id), ...partials.map((_, index) => partialColumn(index).id)].map(stored);
-  const rows = `SELECT ${named.join(', ') || 'NULL'} FROM (${await scanSql(job, scans, uses)})`;
+  const rows = `SELECT ${named.join(', ') || 'NULL'} FROM (${await job.tables.reader.scanSql(job.op, scans, uses)})`;
   const groupBy = dimensions.length > 0 ? `GROUP BY ${dimensions}` : '';
   return `SELECT * FROM (SELECT ${values} FROM (${rows}) ${groupBy} HAVING count(*) > 0) q(${names})`;
 }
@@ -48,7 +48,7 @@ export async function coverSql(
     ...cover.partials.map(partialColumn),
   ];
   const parts = await Promise.all([
-    scanSql(job, shares, given),
+    job.tables.reader.scanSql(job.op, shares, given),
     ...(rest.length > 0 ? [groupSql(job, projection, rest)] : []),
   ]);
   return unionAll(

@@ -1,6 +1,7 @@
 // Finds a projection that gives a query's very answer, and turns the query into one that merges its partial aggregates.
 
 import { isDeepStrictEqual } from 'node:util';
+import { sum } from '../../common/sum.ts';
 import { type Grouping, groupingOf, operandsOf, soleReader } from '../../query/aggregates/grouping.ts';
 import { type Cover, partialName } from '../../query/aggregates/partial-rows.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
@@ -15,7 +16,6 @@ import { unlessUnwritable } from '../../sql/render.ts';
 import { Select } from '../../sql/select.ts';
 import { splice } from '../../sql/splice.ts';
 import { constant, constantText, type Expression, operandsIn, type QueryNode, sqlFold } from '../../sql/tree.ts';
-import { sum } from '../../table/files/data-file.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import { overlapping } from '../../table/memtable/overlap.ts';
 import { freshSidecar } from '../sidecar-files.ts';

@@ -7,10 +7,10 @@ import { literal, readParquet, stored } from '../../duckdb/sql-text.ts';
 import type { Sample } from '../../schema/attachment.ts';
 import { type Definition, identityKeys, storedColumns } from '../../schema/definition.ts';
 import type { Key } from '../../schema/key.ts';
+import { isLive } from '../../table/files/bitmap.ts';
 import type { DataFile } from '../../table/files/data-file.ts';
-import { bitmapOf, isLive } from '../../table/files/deletion-vectors.ts';
-import { LOCATED, type Scan, scanSql } from '../../table/files/scan.ts';
-import type { LocalFile } from '../../table/files/write-sorted.ts';
+import { LOCATED, type Scan } from '../../table/files/scan.ts';
+import type { LocalFile } from '../../table/files/sort.ts';
 import { lastSidecar, writeSidecar } from '../sidecar-files.ts';
 import { DRAW, POSITION, STRATUM, STRATUM_ROWS } from './columns.ts';
 
@@ -30,7 +30,7 @@ const stratumSql = (definition: Definition, { strata }: Sample): string =>
 async function drawAfresh(job: Job, definition: Definition, sample: Sample, scan: Scan): Promise<LocalFile> {
   const drawn = `CAST(hash(xor(${hashOf(definition, identityKeys(definition))}, hash(${literal(sample.id)}))) >> 11 AS BIGINT)`;
   const rows = `SELECT *, ${stratumSql(definition, sample)} AS ${stratum}, ${drawn} AS ${draw}, pos AS ${position}
-    FROM (${await scanSql(job, [scan], storedColumns(definition), LOCATED)})`;
+    FROM (${await job.tables.reader.scanSql(job.op, [scan], storedColumns(definition), LOCATED)})`;
   const strata = `SELECT ${stratum}, count(*) AS ${stratumRows}, list_max(min(${draw}, ${2 * sample.reservoir})) AS last
     FROM (${rows}) GROUP BY ALL`;
   const columns = [...definition.columns, ...HIDDEN];
@@ -47,12 +47,12 @@ async function drawAgain(
   scan: Scan,
   earlier: DataFile,
 ): Promise<LocalFile | undefined> {
-  const bitmap = scan.dead && (await bitmapOf(job, scan.dead));
+  const bitmap = scan.dead && (await job.tables.vectors.bitmapOf(job.op, scan.file, scan.dead));
   if (!bitmap) return undefined;
   const kept = [...definition.columns, STRATUM, DRAW, POSITION];
-  const rows = `SELECT *, ${position} AS file_row_number FROM (${await scanSql(job, [{ file: earlier }], kept)})`;
+  const rows = `SELECT *, ${position} AS file_row_number FROM (${await job.tables.reader.scanSql(job.op, [{ file: earlier }], kept)})`;
   const strata = `SELECT ${stratumSql(definition, sample)} AS ${stratum}, count(*) AS ${stratumRows}
-    FROM (${await scanSql(job, [scan], sample.uses)}) GROUP BY ALL`;
+    FROM (${await job.tables.reader.scanSql(job.op, [scan], sample.uses)}) GROUP BY ALL`;
   const columns = [...kept, STRATUM_ROWS];
   const sql = `SELECT ${columns.map(({ id }) => stored(id))} FROM (${rows}) JOIN (${strata}) USING (${stratum}) WHERE ${isLive(bitmap) ?? 'true'}`;
   const share = await writeSidecar(job, sql, columns);

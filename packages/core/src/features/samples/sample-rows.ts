@@ -9,7 +9,7 @@ import { planScans } from '../../query/scans/choose.ts';
 import type { Sample } from '../../schema/attachment.ts';
 import type { Column, Definition } from '../../schema/definition.ts';
 import type { FileContent } from '../../table/files/data-file.ts';
-import { LOCATED, type Scan, scanSql } from '../../table/files/scan.ts';
+import { LOCATED, type Scan } from '../../table/files/scan.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import { freshSidecar } from '../sidecar-files.ts';
 import { DRAW, STRATUM, STRATUM_COLUMNS, STRATUM_KEPT, STRATUM_ROWS } from './columns.ts';
@@ -44,7 +44,7 @@ async function strataOf(job: Job, sample: Sample, shares: readonly Scan[], id: s
     const [sure, { reservoir }] = [surelyDrawn(sample), sample];
     const perFile = `SELECT ${stratum}, any_value(${stratumRows}) AS total, count(*) FILTER (${draw} <= ${sure}) AS sure,
         min(${draw}, ${reservoir}) FILTER (${draw} > ${sure}) AS next
-      FROM (${await scanSql(job, shares, [STRATUM, DRAW, STRATUM_ROWS], LOCATED)}) GROUP BY scan, ${stratum}`;
+      FROM (${await job.tables.reader.scanSql(job.op, shares, [STRATUM, DRAW, STRATUM_ROWS], LOCATED)}) GROUP BY scan, ${stratum}`;
     const merged = `SELECT ${stratum}, CAST(sum(total) AS BIGINT) AS ${stratumRows}, CAST(sum(sure) AS BIGINT) AS below,
         CAST(row_number() OVER () AS INTEGER) AS number,
         greatest(below, least(${stratumRows}, ${reservoir})) AS ${stratumKept},
@@ -84,7 +84,7 @@ export async function sampleSql(
   const joined = async (): Promise<string> => {
     const values = columns.filter((column) => !STRATUM_COLUMNS.includes(column));
     const [rows, strata] = await Promise.all([
-      scanSql(job, shares, [...values, STRATUM, DRAW]),
+      job.tables.reader.scanSql(job.op, shares, [...values, STRATUM, DRAW]),
       strataOf(job, sample, shares, id),
     ]);
     // Grouping by a small number is faster than by the hash.

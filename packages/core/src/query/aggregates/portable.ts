@@ -13,21 +13,17 @@ import type { Session } from '../session.ts';
 
 /** Tells which expressions a worker can compute from one row of a table, and writes them for it. */
 export class Portable {
-  readonly columns: readonly Column[];
-  readonly isColumn: IsColumn;
   /** Which functions it accepts. */
   allows: (name: string) => boolean = isRowFunction;
-  private readonly session: Session;
-  private readonly kinds: FunctionKinds;
-  private readonly table: TableRef;
   private readonly byName: ReadonlyMap<string | undefined, Column>;
 
-  constructor(session: Session, kinds: FunctionKinds, table: TableRef, columns: readonly Column[], isColumn: IsColumn) {
-    this.session = session;
-    this.kinds = kinds;
-    this.table = table;
-    this.columns = columns;
-    this.isColumn = isColumn;
+  constructor(
+    private readonly session: Session,
+    private readonly kinds: FunctionKinds,
+    private readonly table: TableRef,
+    readonly columns: readonly Column[],
+    readonly isColumn: IsColumn,
+  ) {
     this.byName = new Map(columns.map((column) => [sqlFold(column.name), column]));
   }
 

@@ -71,13 +71,13 @@ export async function evaluateAsOf(
 
 /** Pins each dataset that a query names once, so that all its uses see one commit. */
 export class Pins {
-  private readonly session: Session;
-  private readonly defaults: NameDefaults;
   private readonly pinned: Map<string, Promise<Pinned>>;
 
-  constructor(session: Session, defaults: NameDefaults, given: ReadonlyMap<string, Pinned> = new Map()) {
-    this.session = session;
-    this.defaults = defaults;
+  constructor(
+    private readonly session: Session,
+    private readonly defaults: NameDefaults,
+    given: ReadonlyMap<string, Pinned> = new Map(),
+  ) {
     this.pinned = new Map([...given].map(([key, pinned]) => [key, Promise.resolve(pinned)]));
   }
 

@@ -7,7 +7,7 @@ import type { Job } from '../../context.ts';
 import { writeScratch } from '../../duckdb/sql-text.ts';
 import type { Column } from '../../schema/definition.ts';
 import type { RowRange } from '../../table/files/data-file.ts';
-import { type Scan, scannedRows, scanSql } from '../../table/files/scan.ts';
+import { type Scan, scannedRows } from '../../table/files/scan.ts';
 
 const SCANS_PER_COPY = 3;
 
@@ -44,7 +44,11 @@ export async function preferCopy(job: Job, scan: Scan, columns: readonly Column[
   const { copied } = usage;
   const { path } = await job.cache.use(job.op, copyKey(id, copied), async (target) => {
     await job.duckdb.rows(
-      writeScratch(await scanSql(job, [scan], copied), target, `ROW_GROUP_SIZE ${groupRows(rows)}`),
+      writeScratch(
+        await job.tables.reader.scanSql(job.op, [scan], copied),
+        target,
+        `ROW_GROUP_SIZE ${groupRows(rows)}`,
+      ),
     );
     return { value: undefined, bytes: statSync(target).size };
   });

@@ -3,10 +3,11 @@
 
 import { statSync } from 'node:fs';
 import { limits } from '../../common/limits.ts';
+import { sum } from '../../common/sum.ts';
 import { readParquet, unionAll, writeScratch } from '../../duckdb/sql-text.ts';
 import type { Select } from '../../sql/select.ts';
-import { liveRows, sum } from '../../table/files/data-file.ts';
-import { AS_NAMED, type Scan, scannedRows, scanSql } from '../../table/files/scan.ts';
+import { liveRows } from '../../table/files/data-file.ts';
+import { AS_NAMED, type Scan, scannedRows } from '../../table/files/scan.ts';
 import { type Split, Splitter } from '../distributed/splitter.ts';
 import { type Plan, type PrunedRelation, relationsIn } from '../plan.ts';
 import type { StandIn } from '../relations-sql.ts';
@@ -29,7 +30,7 @@ async function partialSql(
   split: Split,
   scans: readonly Scan[],
 ): Promise<string> {
-  return split.sql(`(${await scanSql(session.job, scans, columns, AS_NAMED)})`);
+  return split.sql(`(${await session.job.tables.reader.scanSql(session.job.op, scans, columns, AS_NAMED)})`);
 }
 
 /** The query that merges partial results, and the SELECT of those. Undefined if the query is better run as it is. */

@@ -2,7 +2,8 @@
 
 import { addTo } from '../../common/add-to.ts';
 import type { Settings } from '../../common/settings.ts';
-import { type Chunkset, coveringRanges, type DataFile, sum } from '../../table/files/data-file.ts';
+import { sum } from '../../common/sum.ts';
+import { type Chunkset, coveringRanges, type DataFile } from '../../table/files/data-file.ts';
 import { RANGES_PER_FILE } from '../../table/files/scan.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
 import { groupBatches } from '../../table/memtable/runs.ts';

@@ -63,11 +63,12 @@ export class Splitter {
   /** The coordinator's query so far. */
   plan: Plan;
   readonly splits = new Map<string, Split>();
-  private readonly aggregates: boolean;
 
-  constructor(plan: Plan, aggregates: boolean) {
+  constructor(
+    plan: Plan,
+    private readonly aggregates: boolean,
+  ) {
     this.plan = plan;
-    this.aggregates = aggregates;
   }
 
   /** Takes the first of these that applies: partial aggregates, top rows, filter and project, or all rows. */

@@ -1,10 +1,10 @@
 import { counted } from '../../common/errors.ts';
+import { sum } from '../../common/sum.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { freshSidecar } from '../../features/sidecar-files.ts';
 import { KIND_NAMES } from '../../schema/attachment.ts';
 import { formatKey } from '../../schema/key.ts';
 import { expressionNames } from '../../sql/render.ts';
-import { sum } from '../../table/files/data-file.ts';
 import type { Plan, PrunedRelation } from '../plan.ts';
 import { EVIDENCE, type Predicate } from '../prune/prune.ts';
 import { countAll, countMatching, type ScanCount, scanStatistics } from '../prune/scan-statistics.ts';

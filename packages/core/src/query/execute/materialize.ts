@@ -1,7 +1,7 @@
 import { present } from '../../common/errors.ts';
 import { coverSql } from '../../features/projections/aggregate.ts';
 import { sampleSql } from '../../features/samples/sample-rows.ts';
-import { AS_NAMED, type Scan, scanSql } from '../../table/files/scan.ts';
+import { AS_NAMED, type Scan } from '../../table/files/scan.ts';
 import { preferCopy } from '../cache/copies.ts';
 import type { Plan } from '../plan.ts';
 import { LOCATORS, readingFrom, type StandIn, withTimeTypes } from '../relations-sql.ts';
@@ -26,7 +26,7 @@ export async function materialize(
       if (cover) return { relation, scans: [], sql: fence(await coverSql(job, cover, planned, columns)) };
       const scans = located ? planned : await Promise.all(planned.map((scan) => preferCopy(job, scan, columns)));
       const naming = located ? { ...AS_NAMED, locators: LOCATORS } : AS_NAMED;
-      return { relation, scans, sql: fence(await scanSql(job, scans, columns, naming)) };
+      return { relation, scans, sql: fence(await job.tables.reader.scanSql(job.op, scans, columns, naming)) };
     }),
   );
   const texts = new Map(built.map(({ relation, sql }) => [relation, sql]));

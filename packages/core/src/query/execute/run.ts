@@ -1,10 +1,10 @@
 import { FiloError, invalid, messageOf } from '../../common/errors.ts';
 import { didYouMean } from '../../common/nearest.ts';
 import { traced } from '../../common/spans.ts';
+import { sum } from '../../common/sum.ts';
 import type { QueryStats } from '../../formats/results/result.ts';
 import { sameName } from '../../schema/names.ts';
 import { missingColumn } from '../../sql/faults.ts';
-import { sum } from '../../table/files/data-file.ts';
 import { type Scan, scannedRows } from '../../table/files/scan.ts';
 import { overPartials } from '../cache/partials.ts';
 import { fanOut } from '../distributed/dispatch.ts';

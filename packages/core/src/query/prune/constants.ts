@@ -92,15 +92,13 @@ function familyOf(duckType: string, column: ColumnType, value: Scalar | null): s
  * and `settle` then asks DuckDB, so that the answers follow the same rules as the query itself.
  */
 export class Constants {
-  private readonly session: Session;
-  private readonly isColumn: IsColumn;
   private readonly pending: Question[] = [];
   private readonly answers = new Map<Expression, Map<unknown, Constant | boolean[] | undefined>>();
 
-  constructor(session: Session, isColumn: IsColumn) {
-    this.session = session;
-    this.isColumn = isColumn;
-  }
+  constructor(
+    private readonly session: Session,
+    private readonly isColumn: IsColumn,
+  ) {}
 
   get unsettled(): boolean {
     return this.pending.length > 0;

@@ -72,18 +72,14 @@ function startingWith(prefix: string): Interval {
 }
 
 export class PredicateBuilder {
-  private readonly definition: Definition;
-  private readonly contents: Contents;
-  private readonly constants: Constants;
-  private readonly isColumn: IsColumn;
   private readonly partitionValues = new Map<number, (Scalar | null)[]>();
 
-  constructor(definition: Definition, contents: Contents, constants: Constants, isColumn: IsColumn) {
-    this.definition = definition;
-    this.contents = contents;
-    this.constants = constants;
-    this.isColumn = isColumn;
-  }
+  constructor(
+    private readonly definition: Definition,
+    private readonly contents: Contents,
+    private readonly constants: Constants,
+    private readonly isColumn: IsColumn,
+  ) {}
 
   build(condition: Condition): Predicate {
     if (condition.kind === 'test') return this.atom(condition) ?? MATCH_ALL;

@@ -1,4 +1,5 @@
-import { type DataFile, partitionId, partitionsOf, sum } from '../../table/files/data-file.ts';
+import { sum } from '../../common/sum.ts';
+import { type DataFile, partitionId, partitionsOf } from '../../table/files/data-file.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
 import type { PrunedRelation } from '../plan.ts';

@@ -3,8 +3,7 @@ import { replacesRows } from '../../schema/definition.ts';
 import { type Chunkset, coveringRanges, type DataFile, startsIn } from '../../table/files/data-file.ts';
 import { RANGES_PER_FILE, type Scan, scannedRows } from '../../table/files/scan.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
-import { deadRows } from '../../table/memtable/key-matches.ts';
-import { groupBatches, localRun } from '../../table/memtable/runs.ts';
+import { groupBatches } from '../../table/memtable/runs.ts';
 import type { Share } from '../distributed/task.ts';
 import { matching } from '../prune/partition-search.ts';
 import type { Predicate } from '../prune/prune.ts';
@@ -31,7 +30,7 @@ export async function planScans(
   const byKeys = matching(definition, predicate, replacesRows(definition) ? 'key range' : undefined);
   const matters = (batch: DataFile): boolean => exact || byKeys(batch).length > 0;
   const groups = groupBatches(state).filter((group) => group.some(matters));
-  const runs = await Promise.all(groups.map((group) => localRun(job, definition, group)));
+  const runs = await Promise.all(groups.map((group) => job.tables.memtable.localRun(job.op, definition, group)));
 
   const matches = matching(definition, predicate);
   const ids = [...files, ...groups.map(([first]) => first)].map((file) => file?.id ?? '');
@@ -46,7 +45,7 @@ export async function planScans(
   return Promise.all(
     scans.map(async ({ scan, within }) => ({
       ...scan,
-      dead: await deadRows(job, definition, scan.file, files, runs, within),
+      dead: await job.tables.keys.deadRows(job.op, definition, scan.file, files, runs, within),
     })),
   );
 }

@@ -7,9 +7,8 @@ import {
   KIND_NAMES,
 } from '../../schema/attachment.ts';
 import { type DatasetName, formatDatasetName, sameName } from '../../schema/names.ts';
-import type { DatasetLog } from '../log/dataset-log.ts';
+import type { DatasetLog, OpenDataset } from '../log/dataset-log.ts';
 import type { Log } from '../log/log.ts';
-import type { OpenDataset } from './catalog.ts';
 import {
   type AttachedName,
   type Binding,
@@ -41,13 +40,10 @@ export const noSuchAttachment = (kind: AttachmentKind, name: DatasetName): FiloE
 
 /** The way from the name of a projection, sample table or continuous query to the log that holds it. */
 export class Attachments {
-  private readonly log: Log<CatalogState, CatalogChange>;
-  private readonly openVersion: OpenVersion;
-
-  constructor(log: Log<CatalogState, CatalogChange>, openVersion: OpenVersion) {
-    this.log = log;
-    this.openVersion = openVersion;
-  }
+  constructor(
+    private readonly log: Log<CatalogState, CatalogChange>,
+    private readonly openVersion: OpenVersion,
+  ) {}
 
   async find<Kind extends AttachmentKind>(kind: Kind, name: DatasetName): Promise<OpenAttachment<Kind> | undefined> {
     const { state } = await this.log.head();

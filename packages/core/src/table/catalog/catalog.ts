@@ -6,8 +6,8 @@ import type { Runtime } from '../../common/runtime.ts';
 import type { Definition } from '../../schema/definition.ts';
 import { checkName, type DatasetName, DEFAULT_DATABASE, formatDatasetName, sameName } from '../../schema/names.ts';
 import { type ColumnStore, collect } from '../../storage/column-store.ts';
-import type { Snapshot } from '../log/checkpoints.ts';
-import { DatasetLog, type DefinedState, isDefined } from '../log/dataset-log.ts';
+import type { OpenDataset } from '../log/dataset-log.ts';
+import { DatasetLog, isDefined } from '../log/dataset-log.ts';
 import { Log } from '../log/log.ts';
 import { Attachments, IsSampleTable } from './attachments.ts';
 import {
@@ -20,27 +20,19 @@ import {
   findDatabase,
 } from './catalog-state.ts';
 
-/** A dataset version that exists, at its latest commit. */
-export interface OpenDataset {
-  readonly log: DatasetLog;
-  readonly head: Snapshot<DefinedState>;
-}
-
 type OnDamage = (error: unknown, dataset: Binding) => void;
 
 /** Databases, and the way from a dataset's name to its logs. */
 export class Catalog {
   readonly attachments: Attachments;
-  private readonly store: ColumnStore;
-  private readonly runtime: Runtime;
   private readonly log: Log<CatalogState, CatalogChange>;
   private readonly logs = new Map<string, DatasetLog>();
-  private readonly sources: readonly string[];
 
-  constructor(store: ColumnStore, runtime: Runtime, sources: readonly string[]) {
-    this.sources = sources;
-    this.store = store;
-    this.runtime = runtime;
+  constructor(
+    private readonly store: ColumnStore,
+    private readonly runtime: Runtime,
+    private readonly sources: readonly string[],
+  ) {
     this.log = new Log(store, runtime, 'catalog', catalogFold);
     this.attachments = new Attachments(this.log, (binding, version) => this.openVersion(binding, version));
   }

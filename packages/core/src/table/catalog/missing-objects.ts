@@ -1,8 +1,8 @@
 import { type FiloError, hasCode, unavailable } from '../../common/errors.ts';
-import type { Context } from '../../context.ts';
 import { MissingObject } from '../../storage/objects.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 import { objectsOfChange, objectsOfContents } from '../log/named-objects.ts';
+import type { Catalog } from './catalog.ts';
 
 function isRetained(log: DatasetLog, key: string): Promise<boolean> {
   return log.readHistory(async ({ state }) => {
@@ -15,7 +15,7 @@ function isRetained(log: DatasetLog, key: string): Promise<boolean> {
 }
 
 /** A missing object is damage only if a retained commit names it. Otherwise the work that wanted it was overtaken. */
-export async function explainMissing({ catalog }: Context, error: unknown): Promise<unknown> {
+export async function explainMissing(catalog: Catalog, error: unknown): Promise<unknown> {
   const log = error instanceof MissingObject && !error.key.includes('/entries/') && catalog.ownerOf(error.key);
   if (!log) return error;
   const overtaken = (): FiloError =>

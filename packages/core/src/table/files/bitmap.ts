@@ -1,3 +1,5 @@
+import type { RowRange } from './data-file.ts';
+
 /** One bit for each row of a file, the highest bit of a byte first, as DuckDB's `get_bit` counts. */
 export class Bitmap {
   readonly bytes: Uint8Array;
@@ -36,4 +38,22 @@ export class Bitmap {
       this.bytes.map((byte, index) => ~byte | (earlier.bytes[index] as number)),
     );
   }
+}
+
+/**
+ * A condition for a scan of one Parquet file; undefined if nothing in the range is dead. The bits are a literal,
+ * which DuckDB tests inside the scan. From a subquery they would become a nested-loop join, up to ten times slower.
+ */
+export function isLive({ bytes }: Bitmap, range?: RowRange): string | undefined {
+  const offset = range ? range.start >> 3 : 0;
+  const slice = bytes.subarray(offset, range && Math.ceil(range.end / 8));
+  const [first, last] = [slice.findIndex((byte) => byte !== 0), slice.findLastIndex((byte) => byte !== 0)];
+  if (first < 0) return undefined;
+  const bitAt = (bits: Uint8Array, place: string): string =>
+    `get_bit(CAST(from_base64('${Buffer.from(bits).toString('base64')}') AS BIT), CAST(${place} AS INTEGER))`;
+  // Bits for every row of the file need no test of the position.
+  if (2 * (last - first) > bytes.length) return `${bitAt(bytes, 'file_row_number')} = 0`;
+  const [start, end] = [(offset + first) * 8, (offset + last + 1) * 8];
+  return `CASE WHEN file_row_number BETWEEN ${start} AND ${end - 1}
+    THEN ${bitAt(slice.subarray(first, last + 1), `file_row_number - ${start}`)} = 0 ELSE true END`;
 }

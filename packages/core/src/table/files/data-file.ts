@@ -67,9 +67,6 @@ export const startsIn = ({ start }: Chunkset, range: RowRange): boolean => start
 
 export const liveRows = (file: DataFile): number => file.rows - (file.skip?.rows ?? 0);
 
-export const sum = <T>(items: readonly T[], size: (item: T) => number): number =>
-  items.reduce((total, item) => total + size(item), 0);
-
 export const columnBounds = (file: FileContent, columnId: number): Range | undefined =>
   file.bounds[file.columns.indexOf(columnId)];
 

@@ -1,74 +1,67 @@
+// Files never change, so a row is deleted or replaced by setting its bit in the file's deletion vector. A changed
+// vector gets a new id, which makes every id safe to cache.
+
 import { gunzipSync, gzipSync } from 'node:zlib';
+import { LRUCache } from 'lru-cache';
 import { corrupt, present } from '../../common/errors.ts';
-import { limits } from '../../common/limits.ts';
-import type { Job } from '../../context.ts';
+import { limits, MB } from '../../common/limits.ts';
+import type { Runtime } from '../../common/runtime.ts';
+import type { ChunkStore } from '../../storage/column-store.ts';
 import { blobName, datedId, readBlob } from '../../storage/objects.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { Bitmap } from './bitmap.ts';
-import type { DataFile, DeletionVector, RowRange } from './data-file.ts';
+import type { DataFile, DeletionVector } from './data-file.ts';
 
 /** The rows to leave out of a file. Equal ids mean equal rows. */
 export interface DeadRows {
   readonly id: string;
-  build(): Promise<Bitmap>;
+  /** Missing where they are those of the file's own deletion vector. */
+  build?(): Promise<Bitmap>;
 }
 
-/** The bitmap is shared, and must not be changed. */
-export async function bitmapOf({ bitmaps }: Job, dead: DeadRows): Promise<Bitmap> {
-  const bitmap = bitmaps.get(dead.id) ?? (await dead.build());
-  bitmaps.set(dead.id, bitmap);
-  return bitmap;
-}
+/** Reads, caches and stores deletion vectors. */
+export class DeletionVectors {
+  private readonly bitmaps = new LRUCache<string, Bitmap>({
+    max: 1024,
+    maxSize: 64 * MB,
+    sizeCalculation: ({ bytes }) => bytes.length + 256,
+  });
 
-/**
- * A condition for a scan of one Parquet file; undefined if nothing in the range is dead. The bits are a literal,
- * which DuckDB tests inside the scan. From a subquery they would become a nested-loop join, up to ten times slower.
- */
-export function isLive({ bytes }: Bitmap, range?: RowRange): string | undefined {
-  const offset = range ? range.start >> 3 : 0;
-  const slice = bytes.subarray(offset, range && Math.ceil(range.end / 8));
-  const [first, last] = [slice.findIndex((byte) => byte !== 0), slice.findLastIndex((byte) => byte !== 0)];
-  if (first < 0) return undefined;
-  const bitAt = (bits: Uint8Array, place: string): string =>
-    `get_bit(CAST(from_base64('${Buffer.from(bits).toString('base64')}') AS BIT), CAST(${place} AS INTEGER))`;
-  // Bits for every row of the file need no test of the position.
-  if (2 * (last - first) > bytes.length) return `${bitAt(bytes, 'file_row_number')} = 0`;
-  const [start, end] = [(offset + first) * 8, (offset + last + 1) * 8];
-  return `CASE WHEN file_row_number BETWEEN ${start} AND ${end - 1}
-    THEN ${bitAt(slice.subarray(first, last + 1), `file_row_number - ${start}`)} = 0 ELSE true END`;
-}
+  constructor(
+    private readonly chunks: ChunkStore,
+    private readonly runtime: Runtime,
+  ) {}
 
-export function skippedRows(job: Job, { skip, rows }: DataFile): DeadRows | undefined {
-  if (!skip) return undefined;
-  const build = async (): Promise<Bitmap> => {
-    const bytes = present((await readBlob(job.store.chunks, skip.blob))[0]);
-    if ('key' in skip.blob) job.op.stats.bytesFetched += bytes.length;
+  /** The bitmap is shared, and must not be changed. */
+  async bitmapOf(op: Operation, file: DataFile, dead: DeadRows): Promise<Bitmap> {
+    const bitmap = this.bitmaps.get(dead.id) ?? (await (dead.build?.() ?? this.read(op, file)));
+    this.bitmaps.set(dead.id, bitmap);
+    return bitmap;
+  }
+
+  /** A copy of the file's vector that the caller may add to. */
+  async load(op: Operation, file: DataFile): Promise<Bitmap> {
+    return new Bitmap(file.rows, file.skip && (await this.bitmapOf(op, file, file.skip)).bytes);
+  }
+
+  /** From the store, past the cache. */
+  async read(op: Operation, { skip, rows }: DataFile): Promise<Bitmap> {
+    const { blob } = present(skip);
+    const bytes = present((await readBlob(this.chunks, blob))[0]);
+    if ('key' in blob) op.stats.bytesFetched += bytes.length;
     try {
       return new Bitmap(rows, gunzipSync(bytes));
     } catch {
-      throw corrupt(`${blobName(skip.blob)} is damaged: it is not a skip list`);
+      throw corrupt(`${blobName(blob)} is damaged: it is not a skip list`);
     }
-  };
-  return { id: skip.id, build };
-}
+  }
 
-/** A copy of the file's skip list that the caller may add to. */
-export async function loadSkips(job: Job, file: DataFile): Promise<Bitmap> {
-  const dead = skippedRows(job, file);
-  return new Bitmap(file.rows, dead && (await bitmapOf(job, dead)).bytes);
-}
-
-/** A skip list that only this process knows. */
-export function localSkips(job: Job, bitmap: Bitmap): DeletionVector & { readonly blob: { readonly inline: string } } {
-  const id = datedId(job.runtime);
-  job.bitmaps.set(id, bitmap);
-  return { id, rows: bitmap.count(), blob: { inline: gzipSync(bitmap.bytes, { level: 1 }).toString('base64') } };
-}
-
-export async function storeSkips(job: Job, log: string, bitmap: Bitmap): Promise<DeletionVector> {
-  const skip = localSkips(job, bitmap);
-  const bytes = Buffer.from(skip.blob.inline, 'base64');
-  if (bytes.length <= limits.inlineIndexBytes) return skip;
-  const key = `${log}/skips/${skip.id}`;
-  await job.store.chunks.put(key, bytes);
-  return { ...skip, blob: { key } };
+  /** Stores a vector under a log's prefix. A small one, or one with no log, rides in what names it instead. */
+  async store(log: string | undefined, bitmap: Bitmap): Promise<DeletionVector> {
+    const [id, bytes] = [datedId(this.runtime), gzipSync(bitmap.bytes, { level: 1 })];
+    this.bitmaps.set(id, bitmap);
+    const key = log !== undefined && bytes.length > limits.inlineIndexBytes && `${log}/skips/${id}`;
+    if (key) await this.chunks.put(key, bytes);
+    return { id, rows: bitmap.count(), blob: key ? { key } : { inline: bytes.toString('base64') } };
+  }
 }

@@ -1,15 +1,19 @@
+// Reads a file that has just been written, for all that the partition index says of it: its layout and checksums, each
+// column's bounds, and its chunksets.
+
 import { readFile } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { parquetMetadata } from 'hyparquet/src/metadata.js';
 import { present } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
+import { sum } from '../../common/sum.ts';
+import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { keySql, scalarFromText, scalarSql } from '../../duckdb/key-sql.ts';
 import { readParquet, stored } from '../../duckdb/sql-text.ts';
 import { type Column, clusterKeys, type Definition, keyType } from '../../schema/definition.ts';
 import type { Range } from '../../schema/scalar.ts';
 import type { ColumnType } from '../../schema/types.ts';
 import type { Extent } from '../../storage/objects.ts';
-import { type Chunkset, type FileContent, type FileLayout, sum } from './data-file.ts';
+import type { Chunkset, FileContent, FileLayout } from './data-file.ts';
 
 type Cell = string | null;
 
@@ -66,7 +70,7 @@ function readRanges(types: readonly ColumnType[], cells: readonly Cell[], first:
 
 /** Reads a sorted local file back for its partition index entry. */
 export async function describeFile(
-  job: Job,
+  duckdb: DuckDB,
   definition: Definition,
   columns: readonly Column[],
   path: string,
@@ -87,7 +91,7 @@ export async function describeFile(
   const groups = [...partitionTypes.map((_, index) => `p${index}`), `pos // ${definition.chunkSize}`];
   const [layout, [boundsRow, ...chunksetRows]] = await Promise.all([
     readLayout(path),
-    job.duckdb.rows(`
+    duckdb.rows(`
       SELECT -1 AS place, to_json([${columns.flatMap(({ id, type }) => rangeSql(type, stored(id))).join(', ')}])
       FROM ${readParquet([path])}
       UNION ALL

@@ -1,11 +1,15 @@
+// The SQL that reads rows of data files: only some ranges, without the dead rows, and with NULL for a column
+// that a file lacks.
+
 import { addTo } from '../../common/add-to.ts';
-import type { Job } from '../../context.ts';
+import { sum } from '../../common/sum.ts';
 import { identifier, readParquet, stored, unionAll } from '../../duckdb/sql-text.ts';
 import { type Column, ROW_ID } from '../../schema/definition.ts';
 import { sqlType } from '../../schema/types.ts';
-import { type DataFile, type RowRange, sum } from './data-file.ts';
-import { bitmapOf, type DeadRows, isLive, skippedRows } from './deletion-vectors.ts';
-import { fetchFile } from './fetch.ts';
+import type { Bitmap } from './bitmap.ts';
+import { isLive } from './bitmap.ts';
+import type { DataFile, RowRange } from './data-file.ts';
+import type { DeadRows } from './deletion-vectors.ts';
 
 /** Some rows of one file. */
 export interface Scan {
@@ -20,7 +24,7 @@ export interface Scan {
 /** Each range is a scan of its own, since DuckDB prunes row groups by one range but not by two joined with OR. */
 export const RANGES_PER_FILE = 8;
 
-export const liveScan = (job: Job, file: DataFile): Scan => ({ file, dead: skippedRows(job, file) });
+export const liveScan = (file: DataFile): Scan => ({ file, dead: file.skip });
 
 export const scannedRows = ({ file, ranges }: Scan): number =>
   ranges ? sum(ranges, ({ start, end }) => end - start) : file.rows;
@@ -41,14 +45,17 @@ function valueSql(file: DataFile | undefined, { id, type }: Column): string {
   return id === ROW_ID.id && file ? `${file.firstRowId} + file_row_number` : `CAST(NULL AS ${sqlType(type)})`;
 }
 
-/** Fetches what the scans need, and returns a SELECT of these columns. */
-export async function scanSql(
-  job: Job,
-  scans: readonly Scan[],
+/** A scan whose bytes are at hand. */
+export interface FetchedScan extends Scan {
+  readonly path: string;
+  readonly bitmap: Bitmap | undefined;
+}
+
+export function selectSql(
+  scans: readonly FetchedScan[],
   columns: readonly Column[],
   { column: nameOf, locators }: Naming = AS_STORED,
-): Promise<string> {
-  const ids = new Set(columns.map(({ id }) => id));
+): string {
   const select = (file: DataFile | undefined, scan: number, pos: string): string => {
     const list = columns.map((column) => `${valueSql(file, column)} AS ${nameOf(column)}`);
     if (locators) list.push(`${scan} AS ${locators.scan}`, `${pos} AS ${locators.pos}`);
@@ -56,17 +63,12 @@ export async function scanSql(
   };
   if (scans.length === 0) return `${select(undefined, 0, '0')} WHERE false`;
 
-  const [paths, bitmaps] = await Promise.all([
-    Promise.all(scans.map(({ file, ranges, localPath }) => localPath ?? fetchFile(job, file, ids, ranges))),
-    Promise.all(scans.map(({ dead }) => dead && bitmapOf(job, dead))),
-  ]);
   const selects: string[] = [];
   // One scan of many files is planned and run faster than a union of as many scans.
   const wholeFiles = new Map<string, string[]>();
   for (const [index, scan] of scans.entries()) {
-    const { file } = scan;
+    const { file, path, bitmap } = scan;
     const ranges = scannedRows(scan) < file.rows ? scan.ranges : undefined;
-    const [path, bitmap] = [paths[index] as string, bitmaps[index]];
     const head = select(file, index, 'CAST(file_row_number AS INTEGER)');
     if (!ranges && !bitmap) {
       addTo(wholeFiles, head, path);

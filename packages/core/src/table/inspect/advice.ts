@@ -1,5 +1,5 @@
 import type { Definition } from '../../schema/definition.ts';
-import type { Analysis } from './analyze.ts';
+import type { Analysis } from './analysis.ts';
 
 const percent = (part: number, whole: number): string => `${Math.round((100 * part) / whole)}%`;
 

@@ -1,37 +1,12 @@
-import type { Job } from '../../context.ts';
+import { sum } from '../../common/sum.ts';
 import { type Definition, keyType } from '../../schema/definition.ts';
 import { formatScalar } from '../../schema/scalar.ts';
-import type { OpenDataset } from '../catalog/catalog.ts';
-import { liveRows, partitionId, sum } from '../files/data-file.ts';
-import { loadSkips } from '../files/deletion-vectors.ts';
+import type { Operation } from '../../storage/operation.ts';
+import { liveRows, partitionId } from '../files/data-file.ts';
+import type { OpenDataset } from '../log/dataset-log.ts';
+import type { Tables } from '../tables.ts';
 import { advise } from './advice.ts';
-
-export interface Histogram {
-  min: number;
-  median: number;
-  max: number;
-  /** Each bucket counts the values from `from` to `to`, both included. */
-  buckets: { from: number; to: number; count: number }[];
-}
-
-/** How a dataset version is laid out. Histograms cover flushed rows. */
-export interface Analysis {
-  dataset: string;
-  commit: number;
-  rows: number;
-  skippedRows: number;
-  memtableRows: number;
-  partitions: number;
-  chunksets: number;
-  files: number;
-  bytes: number;
-  histograms: Record<
-    'rowsPerPartition' | 'chunksetsPerPartition' | 'rowsPerChunkset' | 'skippedRowsPerChunkset',
-    Histogram
-  >;
-  largestPartitions: { key: (string | null)[]; rows: number; chunksets: number }[];
-  advice: string[];
-}
+import type { Analysis, Histogram } from './analysis.ts';
 
 const LARGEST_PARTITIONS = 5;
 
@@ -56,11 +31,15 @@ function keyText(definition: Definition, id: string): (string | null)[] {
   });
 }
 
-export async function analyze(job: Job, { log, head: { commit, state } }: OpenDataset): Promise<Analysis> {
+export async function analyze(
+  { vectors }: Tables,
+  op: Operation,
+  { log, head: { commit, state } }: OpenDataset,
+): Promise<Analysis> {
   const chunksets: { rows: number; skipped: number }[] = [];
   const partitions = new Map<string, { rows: number; chunksets: number }>();
   for (const file of state.files) {
-    const skips = file.skip && (await loadSkips(job, file));
+    const skips = file.skip && (await vectors.load(op, file));
     for (const chunkset of file.chunksets) {
       const skipped = skips?.count(chunkset.start, chunkset.start + chunkset.rows) ?? 0;
       const before = partitions.get(partitionId(chunkset)) ?? { rows: 0, chunksets: 0 };

@@ -1,16 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { corrupt, hasCode, messageOf } from '../../common/errors.ts';
-import { type Job, withJob } from '../../context.ts';
 import { replacesRows } from '../../schema/definition.ts';
-import { blobName, readVerified } from '../../storage/objects.ts';
+import { blobName } from '../../storage/objects.ts';
+import type { Operation } from '../../storage/operation.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import { explainMissing } from '../catalog/missing-objects.ts';
 import type { DataFile } from '../files/data-file.ts';
-import { skippedRows } from '../files/deletion-vectors.ts';
-import { allExtents, inReads } from '../files/fetch.ts';
 import type { Snapshot } from '../log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { DatasetState } from '../log/dataset-state.ts';
-import { keysInBoth } from '../memtable/key-matches.ts';
+import type { Tables } from '../tables.ts';
 
 /** What a check of one dataset version read, and what it found wrong. */
 export interface Check {
@@ -22,20 +21,16 @@ export interface Check {
   faults: string[];
 }
 
-async function checkBytes({ store }: Job, file: DataFile): Promise<void> {
-  for (const extents of inReads(allExtents(file))) await readVerified(store.chunks, file.blob, extents);
-}
-
-async function checkSkips(job: Job, file: DataFile): Promise<void> {
-  const dead = (await skippedRows(job, file)?.build())?.count();
+async function checkVector(tables: Tables, op: Operation, file: DataFile): Promise<void> {
+  const dead = file.skip && (await tables.vectors.read(op, file)).count();
   if (file.skip && dead !== file.skip.rows)
     throw corrupt(`${blobName(file.skip.blob)} skips ${dead} rows, not ${file.skip.rows}`);
 }
 
-async function checkKeys(job: Job, { definition, files }: DefinedState): Promise<void> {
+async function checkKeys(tables: Tables, op: Operation, { definition, files }: DefinedState): Promise<void> {
   for (const [index, a] of replacesRows(definition) ? files.entries() : []) {
     for (const b of files.slice(index + 1).filter(({ run }) => run !== a.run)) {
-      const twice = await withJob(job, (own) => keysInBoth(own, definition, a, b));
+      const twice = await op.step((step) => tables.keys.inBoth(step, definition, a, b));
       if (twice > 0)
         throw corrupt(`${blobName(a.blob)} and ${blobName(b.blob)} both hold a live row for ${twice} keys`);
     }
@@ -51,11 +46,11 @@ async function checkCheckpoint(log: DatasetLog, { commit, state }: Snapshot<Data
 }
 
 /** Reads every retained commit and all that it names from the store, past every cache. */
-export async function check(job: Job, log: DatasetLog): Promise<Check> {
+export async function check(catalog: Catalog, tables: Tables, op: Operation, log: DatasetLog): Promise<Check> {
   const result: Check = { dataset: log.label, commits: 0, files: 0, bytes: 0, faults: [] };
   const attempt = (step: () => Promise<unknown>): Promise<unknown> =>
     step().catch(async (thrown) => {
-      const error = await explainMissing(job, thrown);
+      const error = await explainMissing(catalog, thrown);
       if (!hasCode(error, 'corrupt')) throw error;
       result.faults.push(messageOf(error));
     });
@@ -66,9 +61,9 @@ export async function check(job: Job, log: DatasetLog): Promise<Check> {
     for (const file of [...files, ...memtable, ...derived]) {
       if (seen.size < seen.add(file.id).size) {
         [result.files, result.bytes] = [result.files + 1, result.bytes + file.bytes];
-        await attempt(() => checkBytes(job, file));
+        await attempt(() => tables.reader.check(file));
       }
-      if (file.skip && seen.size < seen.add(file.skip.id).size) await attempt(() => checkSkips(job, file));
+      if (file.skip && seen.size < seen.add(file.skip.id).size) await attempt(() => checkVector(tables, op, file));
     }
   };
 
@@ -83,7 +78,7 @@ export async function check(job: Job, log: DatasetLog): Promise<Check> {
       if (checkpointed.has(snapshot.commit)) await attempt(() => checkCheckpoint(log, snapshot));
     }
     if (last.commit < head.commit) throw corrupt(`entry ${last.commit + 1} of log ${log.name} is missing`);
-    if (result.faults.length === 0) await checkKeys(job, head.state);
+    if (result.faults.length === 0) await checkKeys(tables, op, head.state);
   };
   await attempt(() => log.readHistory(walk));
   return result;

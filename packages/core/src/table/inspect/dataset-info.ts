@@ -1,7 +1,8 @@
+import { sum } from '../../common/sum.ts';
 import { specOf } from '../../schema/define.ts';
 import type { DatasetSpec } from '../../schema/spec.ts';
-import type { OpenDataset } from '../catalog/catalog.ts';
-import { liveRows, sum } from '../files/data-file.ts';
+import { liveRows } from '../files/data-file.ts';
+import type { OpenDataset } from '../log/dataset-log.ts';
 
 /** One version of a dataset: its definition and size. */
 export interface DatasetInfo extends DatasetSpec {

@@ -1,4 +1,4 @@
-import type { OpenDataset } from '../catalog/catalog.ts';
+import type { OpenDataset } from '../log/dataset-log.ts';
 import type { DatasetChange } from '../log/dataset-state.ts';
 
 export interface Commit {

@@ -18,11 +18,12 @@ const LAST_COMMIT = 999_999_999_999;
 export class Checkpoints<State> {
   /** The size of the last one that this process read or wrote. */
   lastBytes = 0;
-  private readonly chunks: ChunkStore;
   private readonly prefix: string;
 
-  constructor(chunks: ChunkStore, log: string) {
-    this.chunks = chunks;
+  constructor(
+    private readonly chunks: ChunkStore,
+    log: string,
+  ) {
     this.prefix = `${log}/index/`;
   }
 

@@ -23,13 +23,13 @@ export const isDefined = (snapshot: Snapshot<DatasetState>): snapshot is Snapsho
 
 /** The commit log of one dataset version. Its objects have the log's name as their prefix. */
 export class DatasetLog extends Log<DatasetState, DatasetChange> {
-  readonly id: string;
-  readonly dataset: DatasetName;
-
-  constructor(store: ColumnStore, runtime: Runtime, id: string, dataset: DatasetName) {
+  constructor(
+    store: ColumnStore,
+    runtime: Runtime,
+    readonly id: string,
+    readonly dataset: DatasetName,
+  ) {
     super(store, runtime, `datasets/${id}/${dataset.version}`, datasetFold);
-    this.id = id;
-    this.dataset = dataset;
   }
 
   get label(): string {
@@ -122,4 +122,10 @@ export class DatasetLog extends Log<DatasetState, DatasetChange> {
     if (!isDefined(found)) throw notFound(`${this.label} has no ${what}`);
     return found;
   }
+}
+
+/** A dataset version that exists, at its latest commit. */
+export interface OpenDataset {
+  readonly log: DatasetLog;
+  readonly head: Snapshot<DefinedState>;
 }

@@ -24,15 +24,11 @@ export interface StoredEntry<Change> extends Entry<Change> {
 
 /** Encodes and decodes one log's entries. */
 export class Entries<Change> {
-  private readonly store: ColumnStore;
-  private readonly runtime: Runtime;
-  private readonly log: string;
-
-  constructor(store: ColumnStore, runtime: Runtime, log: string) {
-    this.store = store;
-    this.runtime = runtime;
-    this.log = log;
-  }
+  constructor(
+    private readonly store: ColumnStore,
+    private readonly runtime: Runtime,
+    private readonly log: string,
+  ) {}
 
   /** Returns the stored entry, or undefined if the position was taken. */
   async append(commit: number, entry: Entry<Change>, format?: number): Promise<StoredEntry<Change> | undefined> {

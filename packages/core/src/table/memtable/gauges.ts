@@ -1,9 +1,10 @@
-import type { Context } from '../../context.ts';
-import { sum } from '../files/data-file.ts';
+import type { Environment } from '../../common/environment.ts';
+import { sum } from '../../common/sum.ts';
+import type { Catalog } from '../catalog/catalog.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 
 /** As this process last saw it. */
-export function recordMemtable({ observer, runtime }: Context, log: DatasetLog): void {
+export function recordMemtable({ observer, runtime }: Environment, log: DatasetLog): void {
   const memtable = observer.measures && log.cached?.state.memtable;
   if (!memtable) return;
   const labels = { dataset: log.label };
@@ -22,6 +23,6 @@ export function recordMemtable({ observer, runtime }: Context, log: DatasetLog):
 }
 
 /** Reads every dataset's log first, since other processes write and flush too. Damage is for the sweep to report. */
-export async function recordMemtables(context: Context): Promise<void> {
-  for (const { log } of await context.catalog.list(() => undefined)) recordMemtable(context, log);
+export async function recordMemtables(env: Environment, catalog: Catalog): Promise<void> {
+  for (const { log } of await catalog.list(() => undefined)) recordMemtable(env, log);
 }

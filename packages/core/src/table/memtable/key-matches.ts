@@ -1,5 +1,11 @@
+// Finds the rows that unflushed batches supersede, by joining the keys of each pair of overlapping files. A query does
+// this to leave them out, and a flush to store them as deletion vectors.
+
 import { createHash } from 'node:crypto';
-import { type Job, withJob } from '../../context.ts';
+import { LRUCache } from 'lru-cache';
+import pLimit from 'p-limit';
+import { MB } from '../../common/limits.ts';
+import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { keySql } from '../../duckdb/key-sql.ts';
 import { stored, typedLiteral } from '../../duckdb/sql-text.ts';
 import {
@@ -10,6 +16,7 @@ import {
   identityKeys,
   replacesRows,
 } from '../../schema/definition.ts';
+import type { Operation } from '../../storage/operation.ts';
 import {
   type Chunkset,
   columnBounds,
@@ -18,12 +25,13 @@ import {
   type RowRange,
   startsIn,
 } from '../files/data-file.ts';
-import { type DeadRows, loadSkips, skippedRows } from '../files/deletion-vectors.ts';
-import { LOCATED, liveScan, RANGES_PER_FILE, scanSql } from '../files/scan.ts';
+import type { DeadRows, DeletionVectors } from '../files/deletion-vectors.ts';
+import type { FileReader } from '../files/reader.ts';
+import { LOCATED, liveScan, RANGES_PER_FILE } from '../files/scan.ts';
 import { boundsMeet, overlapping } from './overlap.ts';
 
-/** Where two files hold the same key, the position that loses in one or the other. */
-export interface KeyMatch {
+/** Where two files hold the same key, the position of the superseded row, in one or the other. */
+interface KeyMatch {
   readonly id: string;
   readonly inOlder: Int32Array;
   readonly inNewer: Int32Array;
@@ -48,109 +56,130 @@ function sameKey(definition: Definition, newer: DataFile): string {
   return [join, ...bounds].join(' AND ');
 }
 
-/** Positions in the older file, and, as -1 - position, in the newer one. Reads only key columns, where ranges overlap. */
-async function supersededRows(
-  job: Job,
-  definition: Definition,
-  older: DataFile,
-  newer: DataFile,
-  within?: RowRange,
-): Promise<Int32Array> {
-  const shared = overlapping(definition, older, newer);
-  if (within) shared.older = shared.older.filter((chunkset) => startsIn(chunkset, within));
-  if (shared.older.length === 0) return new Int32Array();
-  const keys = identityKeys(definition);
-  const { sequenceColumn } = definition;
-  const sequence = sequenceColumn === undefined ? [] : [columnById(definition, sequenceColumn)];
-  const columns = [...new Set([...columnsOfKeys(definition, keys), ...sequence])];
-  // A deleted row must not beat a later write, however high its sequence value.
-  const dead = sequenceColumn === undefined ? undefined : skippedRows(job, older);
-  const [olderSql, newerSql] = await Promise.all([
-    scanSql(job, [{ file: older, ranges: coveringRanges(shared.older, RANGES_PER_FILE), dead }], columns, LOCATED),
-    scanSql(job, [{ file: newer, ranges: coveringRanges(shared.newer, 1) }], columns, LOCATED),
-  ]);
-  const name = stored(sequenceColumn ?? 0);
-  const newerWins = sequenceColumn === undefined ? 'true' : `o.${name} IS NULL OR n.${name} >= o.${name}`;
-  return job.duckdb.positions(`
+/** Matches keys between files, and keeps the result for each pair. */
+export class KeyMatcher {
+  private readonly matches = new LRUCache<string, KeyMatch>({
+    max: 8192,
+    maxSize: 64 * MB,
+    sizeCalculation: ({ inOlder, inNewer }) => inOlder.byteLength + inNewer.byteLength + 512,
+  });
+  /** Bounds the joins under way, and with them the key columns that the cache must hold at once. */
+  private readonly turns = pLimit(2);
+
+  constructor(
+    private readonly duckdb: DuckDB,
+    private readonly reader: FileReader,
+    private readonly vectors: DeletionVectors,
+  ) {}
+
+  /**
+   * The dead rows of a flushed file or a run, given every flushed file and the unflushed runs, oldest first.
+   * It returns the file's own deletion vector where the runs replace nothing. Outside `within`, it may miss some.
+   */
+  async deadRows(
+    op: Operation,
+    definition: Definition,
+    file: DataFile,
+    flushed: readonly DataFile[],
+    runs: readonly DataFile[],
+    within?: RowRange,
+  ): Promise<DeadRows | undefined> {
+    if (runs.length === 0 || !replacesRows(definition)) return file.skip;
+    const index = runs.indexOf(file);
+    const overlappingFiles = (files: readonly DataFile[]): DataFile[] =>
+      files.filter((other) => other.run !== file.run && boundsMeet(definition, file, other));
+    // Only a sequence column lets an older row win.
+    const older = index >= 0 && definition.sequenceColumn !== undefined ? [...flushed, ...runs.slice(0, index)] : [];
+    const matched = await Promise.all([
+      ...overlappingFiles(runs.slice(index + 1)).map(async (newer) => {
+        const { id, inOlder } = await this.match(op, definition, file, newer, within);
+        return { id, positions: inOlder };
+      }),
+      ...overlappingFiles(older).map(async (other) => {
+        const { id, inNewer } = await this.match(op, definition, other, file);
+        return { id, positions: inNewer };
+      }),
+    ]);
+    const superseded = matched.filter(({ positions }) => positions.length > 0);
+    if (superseded.length === 0) return file.skip;
+    return {
+      id: createHash('sha256')
+        .update([file.id, file.skip?.id, ...superseded.map(({ id }) => id)].join('|'))
+        .digest('base64'),
+      build: async () =>
+        superseded.reduce((bitmap, { positions }) => bitmap.add(positions), await this.vectors.load(op, file)),
+    };
+  }
+
+  /** How many keys are live in both of two flushed files, which should be none. */
+  async inBoth(op: Operation, definition: Definition, a: DataFile, b: DataFile): Promise<number> {
+    const shared = overlapping(definition, a, b);
+    if (shared.older.length === 0) return 0;
+    const keys = identityKeys(definition);
+    const live = (file: DataFile, chunksets: readonly Chunkset[]): Promise<string> =>
+      this.reader.scanSql(
+        op,
+        [{ ...liveScan(file), ranges: coveringRanges(chunksets, RANGES_PER_FILE) }],
+        columnsOfKeys(definition, keys),
+      );
+    const on = sameKey(definition, b);
+    return Number(
+      await this.duckdb.value(
+        `SELECT count(*) FROM (${await live(a, shared.older)}) o JOIN (${await live(b, shared.newer)}) n ON ${on}`,
+      ),
+    );
+  }
+
+  private async match(
+    op: Operation,
+    definition: Definition,
+    older: DataFile,
+    newer: DataFile,
+    within?: RowRange,
+  ): Promise<KeyMatch> {
+    const hasSequence = definition.sequenceColumn !== undefined;
+    const id = `${older.id} ${hasSequence ? older.skip?.id : ''} ${newer.id} ${within?.start} ${within?.end}`;
+    const decide = async (step: Operation): Promise<KeyMatch> => {
+      const rows = await this.supersededRows(step, definition, older, newer, within);
+      const inNewer = hasSequence ? rows.filter((n) => n < 0).map((n) => -1 - n) : new Int32Array();
+      const match = { id, inOlder: inNewer.length > 0 ? rows.filter((n) => n >= 0) : rows, inNewer };
+      this.matches.set(id, match);
+      return match;
+    };
+    // A step of its own, so that the key columns of a large table are not all held in the cache at once.
+    return this.matches.get(id) ?? this.turns(() => this.matches.get(id) ?? op.step(decide));
+  }
+
+  /** Positions in the older file, and, as -1 - position, in the newer one. Reads only key columns, where ranges overlap. */
+  private async supersededRows(
+    op: Operation,
+    definition: Definition,
+    older: DataFile,
+    newer: DataFile,
+    within?: RowRange,
+  ): Promise<Int32Array> {
+    const shared = overlapping(definition, older, newer);
+    if (within) shared.older = shared.older.filter((chunkset) => startsIn(chunkset, within));
+    if (shared.older.length === 0) return new Int32Array();
+    const keys = identityKeys(definition);
+    const { sequenceColumn } = definition;
+    const sequence = sequenceColumn === undefined ? [] : [columnById(definition, sequenceColumn)];
+    const columns = [...new Set([...columnsOfKeys(definition, keys), ...sequence])];
+    // A deleted row must not beat a later write, however high its sequence value.
+    const dead = sequenceColumn === undefined ? undefined : older.skip;
+    const [olderSql, newerSql] = await Promise.all([
+      this.reader.scanSql(
+        op,
+        [{ file: older, ranges: coveringRanges(shared.older, RANGES_PER_FILE), dead }],
+        columns,
+        LOCATED,
+      ),
+      this.reader.scanSql(op, [{ file: newer, ranges: coveringRanges(shared.newer, 1) }], columns, LOCATED),
+    ]);
+    const name = stored(sequenceColumn ?? 0);
+    const newerWins = sequenceColumn === undefined ? 'true' : `o.${name} IS NULL OR n.${name} >= o.${name}`;
+    return this.duckdb.positions(`
     SELECT CASE WHEN ${newerWins} THEN o.pos ELSE -1 - n.pos END
     FROM (${olderSql}) o JOIN (${newerSql}) n ON ${sameKey(definition, newer)}`);
-}
-
-/** How many keys are live in both of two flushed files, which should be none. */
-export async function keysInBoth(job: Job, definition: Definition, a: DataFile, b: DataFile): Promise<number> {
-  const shared = overlapping(definition, a, b);
-  if (shared.older.length === 0) return 0;
-  const keys = identityKeys(definition);
-  const live = (file: DataFile, chunksets: readonly Chunkset[]): Promise<string> =>
-    scanSql(
-      job,
-      [{ ...liveScan(job, file), ranges: coveringRanges(chunksets, RANGES_PER_FILE) }],
-      columnsOfKeys(definition, keys),
-    );
-  const on = sameKey(definition, b);
-  return Number(
-    await job.duckdb.value(
-      `SELECT count(*) FROM (${await live(a, shared.older)}) o JOIN (${await live(b, shared.newer)}) n ON ${on}`,
-    ),
-  );
-}
-
-async function duel(
-  job: Job,
-  definition: Definition,
-  older: DataFile,
-  newer: DataFile,
-  within?: RowRange,
-): Promise<KeyMatch> {
-  const id = `${older.id} ${definition.sequenceColumn === undefined ? '' : older.skip?.id} ${newer.id} ${within?.start} ${within?.end}`;
-  const { keyMatches, matchTurns } = job;
-  const decide = async (own: Job): Promise<KeyMatch> => {
-    const losers = await supersededRows(own, definition, older, newer, within);
-    job.op.stats.bytesFetched += own.op.stats.bytesFetched;
-    const inNewer =
-      definition.sequenceColumn === undefined ? new Int32Array() : losers.filter((n) => n < 0).map((n) => -1 - n);
-    const outcome = { id, inOlder: inNewer.length > 0 ? losers.filter((n) => n >= 0) : losers, inNewer };
-    keyMatches.set(id, outcome);
-    return outcome;
-  };
-  // A job of its own, so that the key columns of a large table are not all held in the cache at once.
-  return keyMatches.get(id) ?? matchTurns(() => keyMatches.get(id) ?? withJob(job, decide));
-}
-
-/**
- * The dead rows of a flushed file or a run, given every flushed file and the unflushed runs, oldest first.
- * It returns the file's own skip list where the runs replace nothing. Outside `within`, it may miss some.
- */
-export async function deadRows(
-  job: Job,
-  definition: Definition,
-  file: DataFile,
-  flushed: readonly DataFile[],
-  runs: readonly DataFile[],
-  within?: RowRange,
-): Promise<DeadRows | undefined> {
-  if (runs.length === 0 || !replacesRows(definition)) return skippedRows(job, file);
-  const index = runs.indexOf(file);
-  const rivals = (files: readonly DataFile[]): DataFile[] =>
-    files.filter((rival) => rival.run !== file.run && boundsMeet(definition, file, rival));
-  // Only a sequence column lets an older row win.
-  const older = index >= 0 && definition.sequenceColumn !== undefined ? [...flushed, ...runs.slice(0, index)] : [];
-  const losses = await Promise.all([
-    ...rivals(runs.slice(index + 1)).map(async (newer) => {
-      const { id, inOlder } = await duel(job, definition, file, newer, within);
-      return { id, positions: inOlder };
-    }),
-    ...rivals(older).map(async (rival) => {
-      const { id, inNewer } = await duel(job, definition, rival, file);
-      return { id, positions: inNewer };
-    }),
-  ]);
-  const lost = losses.filter(({ positions }) => positions.length > 0);
-  if (lost.length === 0) return skippedRows(job, file);
-  return {
-    id: createHash('sha256')
-      .update([file.id, file.skip?.id, ...lost.map(({ id }) => id)].join('|'))
-      .digest('base64'),
-    build: async () => lost.reduce((bitmap, { positions }) => bitmap.add(positions), await loadSkips(job, file)),
-  };
+  }
 }

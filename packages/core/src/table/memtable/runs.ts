@@ -1,14 +1,19 @@
+// A memtable may hold hundreds of small batches, and a scan pays for each file that it opens. So neighbouring batches
+// are merged into runs: for good by a flush, and meanwhile in the local cache.
+
 import { renameSync } from 'node:fs';
 import { present } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import type { Job } from '../../context.ts';
+import { sum } from '../../common/sum.ts';
 import { type Definition, replacesRows, storedColumns } from '../../schema/definition.ts';
 import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
 import { collect } from '../../storage/column-store.ts';
-import { type DataFile, type FileContent, sum } from '../files/data-file.ts';
-import { keepFile } from '../files/fetch.ts';
-import { LOCATED, scanSql } from '../files/scan.ts';
-import { writeSorted } from '../files/write-sorted.ts';
+import type { DiskCache } from '../../storage/disk-cache.ts';
+import type { Operation } from '../../storage/operation.ts';
+import type { DataFile, FileContent } from '../files/data-file.ts';
+import type { FileReader } from '../files/reader.ts';
+import { LOCATED } from '../files/scan.ts';
+import type { FileWriter } from '../files/writer.ts';
 import type { Batch, Contents } from '../log/dataset-state.ts';
 import { keysAscend } from './overlap.ts';
 
@@ -18,29 +23,6 @@ const APPENDED_GROUP_ROWS = 16_384;
 
 const mayShareKeys = (definition: Definition | undefined, batches: readonly DataFile[]): boolean =>
   definition !== undefined && replacesRows(definition) && !keysAscend(definition, batches);
-
-/** The rows of consecutive batches, to be sorted into one run. */
-export async function mergedRows(
-  job: Job,
-  definition: Definition,
-  batches: readonly DataFile[],
-): Promise<UnsortedRows> {
-  const columns = storedColumns(definition);
-  const dedupe = mayShareKeys(definition, batches);
-  return {
-    sql: await scanSql(
-      job,
-      batches.map((file) => ({ file })),
-      columns,
-      dedupe ? LOCATED : undefined,
-    ),
-    columns,
-    rows: sum(batches, (batch) => batch.rows),
-    bytes: sum(batches, (batch) => batch.bytes),
-    arrival: dedupe ? 'scan' : undefined,
-    dedupe,
-  };
-}
 
 /**
  * Splits a memtable into groups of 1, 4, 16, … small batches, like the digits of its length. A group stays
@@ -65,20 +47,48 @@ export function groupBatches({ definition, memtable: batches }: Contents): Batch
   return groups;
 }
 
-/** A group of batches as one file, which exists only in this process's cache. */
-export async function localRun(job: Job, definition: Definition, batches: readonly DataFile[]): Promise<DataFile> {
-  if (batches.length === 1) return present(batches[0]);
-  // Keys are unique once merged, so a copy made again has its rows in the same positions and can keep the id.
-  const id = `${batches[0]?.id} ${batches.at(-1)?.id} ${definition.columns.map((column) => column.id).join()}`;
-  const { path, value } = await job.cache.use<FileContent>(job.op, `run ${id}`, async (target) => {
-    const uncut = { ...job, settings: { ...job.settings, fileRows: Infinity, fileBytes: Infinity } };
-    const merged = present(
-      (await collect(writeSorted(uncut, definition, await mergedRows(job, definition, batches))))[0],
-    );
-    renameSync(merged.path, target);
-    return { value: merged.content, bytes: merged.content.bytes };
-  });
-  const run: DataFile = { id, run: id, blob: { key: 'local' }, ...value };
-  await keepFile(job, run, path);
-  return run;
+/** Merges batches. */
+export class MemtableRuns {
+  constructor(
+    private readonly cache: DiskCache,
+    private readonly reader: FileReader,
+    private readonly writer: FileWriter,
+  ) {}
+
+  /** The rows of consecutive batches, to be sorted into one run. */
+  async mergedRows(op: Operation, definition: Definition, batches: readonly DataFile[]): Promise<UnsortedRows> {
+    const columns = storedColumns(definition);
+    const dedupe = mayShareKeys(definition, batches);
+    return {
+      sql: await this.reader.scanSql(
+        op,
+        batches.map((file) => ({ file })),
+        columns,
+        dedupe ? LOCATED : undefined,
+      ),
+      columns,
+      rows: sum(batches, (batch) => batch.rows),
+      bytes: sum(batches, (batch) => batch.bytes),
+      arrival: dedupe ? 'scan' : undefined,
+      dedupe,
+    };
+  }
+
+  /** A group of batches as one file, which exists only in this process's cache. */
+  async localRun(op: Operation, definition: Definition, batches: readonly DataFile[]): Promise<DataFile> {
+    if (batches.length === 1) return present(batches[0]);
+    // Keys are unique once merged, so a copy made again has its rows in the same positions and can keep the id.
+    const id = `${batches[0]?.id} ${batches.at(-1)?.id} ${definition.columns.map((column) => column.id).join()}`;
+    const { path, value } = await this.cache.use<FileContent>(op, `run ${id}`, async (target) => {
+      const uncut = { fileRows: Infinity, fileBytes: Infinity };
+      const merged = present(
+        (await collect(this.writer.sort(op, definition, await this.mergedRows(op, definition, batches), uncut)))[0],
+      );
+      renameSync(merged.path, target);
+      return { value: merged.content, bytes: merged.content.bytes };
+    });
+    const run: DataFile = { id, run: id, blob: { key: 'local' }, ...value };
+    await this.reader.keep(op, run, path);
+    return run;
+  }
 }

@@ -43,23 +43,17 @@ export interface Site extends Span {
 }
 
 export class Draft {
-  readonly select: Select;
-  readonly parameters: readonly Parameter[];
   /** The query with literals for its parameters. */
   readonly view: Select;
-  private readonly duckdb: DuckDB;
   private readonly original: ReturnType<typeof placeBefore>;
 
   private constructor(
-    duckdb: DuckDB,
-    select: Select,
-    parameters: readonly Parameter[],
+    private readonly duckdb: DuckDB,
+    readonly select: Select,
+    readonly parameters: readonly Parameter[],
     view: Select,
     edits: readonly Edit[],
   ) {
-    this.duckdb = duckdb;
-    this.select = select;
-    this.parameters = parameters;
     this.view = view;
     this.original = placeBefore(edits);
   }

@@ -48,14 +48,17 @@ export class Kinds {
   readonly renames: boolean;
   /** What is taken for a value that is not understood. */
   readonly unknown: number;
-  private readonly parameters: readonly Parameter[];
   private readonly columns = new Map<string, number>();
   private readonly aliased = new Map<string, Expression[]>();
   private readonly known = new Map<Expression, number>();
 
   /** With `onlySure`, what is not understood counts for nothing. */
-  constructor(select: Select, columns: readonly Column[], parameters: readonly Parameter[], onlySure = false) {
-    this.parameters = parameters;
+  constructor(
+    select: Select,
+    columns: readonly Column[],
+    private readonly parameters: readonly Parameter[],
+    onlySure = false,
+  ) {
     for (const { name, type } of columns)
       this.columns.set(sqlFold(name), (this.columns.get(sqlFold(name)) ?? 0) | (OF_COLUMN[type] ?? 0));
     for (const node of select.expressions) if (node.alias) addTo(this.aliased, sqlFold(node.alias), node);

@@ -3,7 +3,6 @@
 import type { Job } from '../../../context.ts';
 import { stored } from '../../../duckdb/sql-text.ts';
 import type { Select } from '../../../sql/select.ts';
-import { scanSql } from '../../../table/files/scan.ts';
 import type { Relation } from '../../plan.ts';
 import { MATCH_ALL } from '../../prune/prune.ts';
 import { planScans } from '../../scans/choose.ts';
@@ -22,7 +21,7 @@ export async function storedZones(
       ({ name, type }) => type === 'string' && tables.some((table) => select.columns.includes(table, name)),
     );
     if (texts.length === 0) continue;
-    const rows = await scanSql(job, await planScans(job, state, MATCH_ALL, true), texts);
+    const rows = await job.tables.reader.scanSql(job.op, await planScans(job, state, MATCH_ALL, true), texts);
     const values = `SELECT unnest([${texts.map(({ id }) => stored(id))}]) AS text FROM (${rows})`;
     const [[offsets, names] = []] = await job.duckdb.rows(
       `SELECT count(*) > 0, bool_or(${namesZoneSql('text')}) FROM (${values}) WHERE ${isZonedSql('text')}`,

@@ -1,0 +1,65 @@
+import { readFileSync } from 'node:fs';
+import type { Environment } from '../../common/environment.ts';
+import type { DuckDB } from '../../duckdb/duckdb.ts';
+import type { Definition } from '../../schema/definition.ts';
+import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
+import type { ChunkStore } from '../../storage/column-store.ts';
+import { datedId, keysOf } from '../../storage/objects.ts';
+import type { Operation } from '../../storage/operation.ts';
+import type { DataFile } from './data-file.ts';
+import type { FileReader } from './reader.ts';
+import type { FileSizes, LocalFile } from './sort.ts';
+import { sortIntoFiles } from './sort.ts';
+
+/** Turns rows into stored data files. No reader sees one until a commit names it. */
+export class FileWriter {
+  constructor(
+    private readonly env: Environment,
+    private readonly chunks: ChunkStore,
+    private readonly duckdb: DuckDB,
+    private readonly reader: FileReader,
+  ) {}
+
+  sort(
+    op: Operation,
+    definition: Definition,
+    source: UnsortedRows,
+    sizes: FileSizes = this.env.settings,
+  ): AsyncIterable<LocalFile> {
+    return sortIntoFiles({ duckdb: this.duckdb, op }, sizes, definition, source);
+  }
+
+  /** Stores a local file under a log's prefix. One of up to `inlineBytes` rides in the entry instead. */
+  async store(
+    op: Operation,
+    log: string,
+    { path, content }: LocalFile,
+    run: string,
+    inlineBytes = 0,
+  ): Promise<DataFile> {
+    const id = datedId(this.env.runtime);
+    const blob =
+      content.bytes <= inlineBytes ? { inline: readFileSync(path, 'base64') } : { key: `${log}/data/${id}.parquet` };
+    if (blob.key) await this.chunks.put(blob.key, { path });
+    const file = { id, run, blob, ...content };
+    await this.reader.keep(op, file, path);
+    return file;
+  }
+
+  /** Sorts rows and stores them as one run of files. */
+  async storeSorted(op: Operation, log: string, definition: Definition, source: UnsortedRows): Promise<DataFile[]> {
+    const run = this.env.runtime.newId();
+    const files: DataFile[] = [];
+    for await (const local of this.sort(op, definition, source)) files.push(await this.store(op, log, local, run));
+    return files;
+  }
+
+  /** Removes objects that no commit names. If this fails, vacuum does it later. */
+  async discard(keys: readonly string[]): Promise<void> {
+    if (keys.length > 0) await this.chunks.delete(keys).catch(() => undefined);
+  }
+
+  discardFiles(files: readonly DataFile[]): Promise<void> {
+    return this.discard(files.flatMap(({ blob }) => keysOf(blob)));
+  }
+}

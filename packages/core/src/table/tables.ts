@@ -1,0 +1,35 @@
+import type { Environment } from '../common/environment.ts';
+import type { DuckDB } from '../duckdb/duckdb.ts';
+import type { ChunkStore } from '../storage/column-store.ts';
+import type { DiskCache } from '../storage/disk-cache.ts';
+import { DeletionVectors } from './files/deletion-vectors.ts';
+import { FileReader } from './files/reader.ts';
+import { FileWriter } from './files/writer.ts';
+import { KeyMatcher } from './memtable/key-matches.ts';
+import { MemtableRuns } from './memtable/runs.ts';
+import { Rewrites } from './rewrites.ts';
+
+/** The rows of datasets, as files and deletion vectors. Every layer above reads and stores them through this. */
+export class Tables {
+  readonly vectors: DeletionVectors;
+  readonly reader: FileReader;
+  readonly writer: FileWriter;
+  readonly keys: KeyMatcher;
+  readonly memtable: MemtableRuns;
+  readonly rewrites: Rewrites;
+
+  constructor(
+    env: Environment,
+    chunks: ChunkStore,
+    readonly duckdb: DuckDB,
+    readonly cache: DiskCache,
+  ) {
+    const vectors = new DeletionVectors(chunks, env.runtime);
+    const reader = new FileReader(chunks, cache, vectors, env.observer);
+    const writer = new FileWriter(env, chunks, duckdb, reader);
+    [this.vectors, this.reader, this.writer] = [vectors, reader, writer];
+    this.keys = new KeyMatcher(duckdb, reader, vectors);
+    this.memtable = new MemtableRuns(cache, reader, writer);
+    this.rewrites = new Rewrites(env.runtime, duckdb, vectors, writer, this.keys);
+  }
+}
