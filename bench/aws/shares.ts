@@ -3,7 +3,7 @@ import { copyFileSync } from 'node:fs';
 import { awsStore } from '#aws/store';
 import { formatRecords } from '#cli';
 import type { WorkerPool } from '#core/spi';
-import { Engine, runTask } from '#core/spi';
+import { Engine } from '#core/spi';
 
 const QUERY = 'SELECT destination, count(*), sum(delay) FROM flights GROUP BY destination ORDER BY destination';
 
@@ -17,10 +17,10 @@ export async function benchShares(store: string): Promise<void> {
       async run(task, path, signal) {
         const worker = await Engine.start(awsStore(store));
         try {
-          return await worker.job(async (job) => {
-            copyFileSync(await runTask(job, task, signal), path);
-            fetched.push(job.op.stats.bytesFetched);
-            return job.op.stats;
+          return await worker.runTask(task, signal, (result, bytesFetched) => {
+            copyFileSync(result, path);
+            fetched.push(bytesFetched);
+            return { bytesFetched };
           });
         } finally {
           await worker.close();

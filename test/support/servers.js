@@ -2,11 +2,11 @@ import { request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { expect, onTestFinished } from 'vitest';
 import { serve } from '../../dist/packages/server/src/serve.js';
-import { openForTest } from './databases.js';
+import { openEngine } from './databases.js';
 
 /** A server that lasts as long as the test, and fails it on any error that the test has not taken from `failures`. */
 export async function serveForTest({ db: given, ...options } = {}) {
-  const db = given ?? (await openForTest());
+  const db = given ?? (await openEngine());
   const failures = [];
   const server = await serve(db, { host: '127.0.0.1', port: 0, onError: (error) => failures.push(error), ...options });
   onTestFinished(async () => {

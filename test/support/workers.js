@@ -1,7 +1,6 @@
 import { copyFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
 import { Engine } from '../../dist/packages/core/src/engine/engine.js';
-import { runTask } from '../../dist/packages/core/src/query/distributed/worker.js';
 
 async function engineForTest(...args) {
   const engine = await Engine.start(...args);
@@ -15,9 +14,9 @@ export async function withWorkers(store, settings, onTask) {
   const workers = {
     async run(task, path, signal) {
       await onTask?.(task);
-      return worker.job(async (job) => {
-        copyFileSync(await runTask(job, JSON.parse(JSON.stringify(task)), signal), path);
-        return { bytesFetched: job.op.stats.bytesFetched };
+      return worker.runTask(JSON.parse(JSON.stringify(task)), signal, (result, bytesFetched) => {
+        copyFileSync(result, path);
+        return { bytesFetched };
       });
     },
   };

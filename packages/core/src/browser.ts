@@ -6,7 +6,7 @@ export { csvHeader, csvLine, defused, mayHoldFormulas } from './formats/results/
 export type { QueryStats, ResultColumn, Value } from './formats/results/result.ts';
 export { valueText } from './formats/results/value-text.ts';
 export { DEFAULT_DATABASE, formatDatasetName, sameName, versionedName } from './schema/names.ts';
-export { splitStatements } from './sql/tokens.ts';
+export { splitStatements } from './sql/text.ts';
 export type { Analysis, Histogram } from './table/inspect/analysis.ts';
 export type { DatasetInfo } from './table/inspect/dataset-info.ts';
 export type { Commit } from './table/inspect/history.ts';

@@ -21,7 +21,7 @@ export type { Settings } from './common/settings.ts';
 export { settingsSchema } from './common/settings.ts';
 export { validated } from './common/validate.ts';
 export { identifier, literal } from './duckdb/sql-text.ts';
-export type { Database, Split, SqlOptions } from './engine/database.ts';
+export type { Database, SqlOptions } from './engine/database.ts';
 export type {
   ResultsOptions,
   SubscribeOptions,
@@ -45,8 +45,9 @@ export { encodeEnvelope, encodeResult, OUTPUT_FORMATS, withoutFormulas } from '.
 export { readResult } from './formats/results/read.ts';
 export type { Result, ResultBatch, ResultStream } from './formats/results/result.ts';
 export { batchOfRows, rowsOf } from './formats/results/result.ts';
-export { tableSql } from './query/bind/pins.ts';
-export { splitSchema } from './query/distributed/client-splits.ts';
+export { tableSql } from './query/plan.ts';
+export type { Split } from './query/split.ts';
+export { splitSchema } from './query/split.ts';
 export { splitKeyList, unquoted } from './schema/key.ts';
 export type { NameDefaults } from './schema/names.ts';
 export { foldCase, parseDatasetName } from './schema/names.ts';
@@ -56,13 +57,14 @@ export type { ColumnSpec, DatasetOptions, DatasetSpec } from './schema/spec.ts';
 export { columnsFromText, OPTION_NAMES, optionsFromText, parseBoolean, specSchema } from './schema/spec.ts';
 export { decimalParts } from './schema/types.ts';
 export { Cursor } from './sql/cursor.ts';
+export { applyEdits } from './sql/edits.ts';
 export { parameterFromJson, parameterToJson } from './sql/parameter-json.ts';
 export type { Parameter } from './sql/parameters.ts';
 export { parseScript } from './sql/parse.ts';
 export type { Statement } from './sql/statement.ts';
 export { onlyReads } from './sql/statement.ts';
 export type { Token } from './sql/tokens.ts';
-export { applyEdits, depthChange, isComplete, isWord, tokenize, tokenValue } from './sql/tokens.ts';
+export { depthChange, isComplete, isWord, tokenize, tokenValue } from './sql/tokens.ts';
 export type { DeadLetter, Settled } from './streams/dead-letters.ts';
 export { loadZstd } from './streams/decode.ts';
 export type { Producer } from './streams/producer.ts';

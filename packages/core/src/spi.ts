@@ -13,7 +13,6 @@ export { jsonLines } from './formats/as-json.ts';
 export { answerWakeUp, sweep } from './maintenance/answer-wake-ups.ts';
 export type { WakeUp } from './maintenance/wake-ups.ts';
 export type { Task, WorkerPool } from './query/distributed/task.ts';
-export { runTask } from './query/distributed/worker.ts';
 export type { ByteRange, ChunkStore, ColumnStore, LogRecord, LogStore, ObjectBody } from './storage/column-store.ts';
 export { collect } from './storage/column-store.ts';
 export { folderStore } from './storage/folder.ts';

@@ -26,7 +26,7 @@ export class InsertBatch {
   /** Undefined unless it inserts values that do not depend on the rows before them. */
   static start(parsed: Parsed, mark: number): InsertBatch | undefined {
     const { statement } = parsed;
-    if (statement?.kind !== 'insert' || statement.overwrite || typeof statement.source === 'string') return undefined;
+    if (statement?.kind !== 'insert' || statement.overwrite || 'sql' in statement.source) return undefined;
     if (statement.source.flat().some((value) => /\b(SELECT|FROM)\b/i.test(value))) return undefined;
     const columns = statement.columns ? `(${statement.columns.map(identifier)})` : '';
     return new InsertBatch(parsed, mark, `INSERT INTO ${identifier(statement.table)} ${columns}`, statement.source);

@@ -18,7 +18,7 @@ const isDense = ({ body = '' }: Call): boolean =>
   body.length > 100_000 && /^(H4sI|UEFSM|KLUv\/|UEsDB|QVJST1cx)/.test(body);
 
 function isQuick(statement: Statement): boolean {
-  if (statement.kind === 'insert') return typeof statement.source !== 'string';
+  if (statement.kind === 'insert') return Array.isArray(statement.source);
   if (statement.kind === 'createTable') return statement.query === undefined;
   return ['alter', 'truncate', 'createDatabase', 'restore'].includes(statement.kind);
 }

@@ -4,7 +4,7 @@ import { createWriteStream, readFileSync, statSync, writeFileSync } from 'node:f
 import { pipeline } from 'node:stream/promises';
 import { type ErrorCode, FiloError, messageOf, unavailable } from '#core';
 import type { Engine, Task, WorkerPool } from '#core/spi';
-import { inTrace, runTask, systemRuntime, traced, traceParent } from '#core/spi';
+import { inTrace, systemRuntime, traced, traceParent } from '#core/spi';
 import type { S3Chunks } from '../s3-chunks.ts';
 import type { Invoker } from './invoke.ts';
 import { PAYLOAD_BYTES } from './payload.ts';
@@ -51,14 +51,13 @@ export async function answerTask(
   signal: AbortSignal,
 ): Promise<TaskAnswer> {
   try {
-    return await engine.job(async (job) => {
-      const path = await inTrace(traceparent, () => traced('query.task', {}, () => runTask(job, task, signal)));
-      const { bytesFetched } = job.op.stats;
+    const send = async (path: string, bytesFetched: number): Promise<TaskAnswer> => {
       if (statSync(path).size <= PAYLOAD_BYTES) return { bytesFetched, inline: readFileSync(path, 'base64') };
       const key = `partials/${systemRuntime.newId()}`;
       await scratch.put(key, { path });
       return { bytesFetched, key };
-    });
+    };
+    return await inTrace(traceparent, () => traced('query.task', {}, () => engine.runTask(task, signal, send)));
   } catch (error) {
     if (!(error instanceof FiloError)) throw error;
     return { code: error.code, detail: error.message };

@@ -11,11 +11,11 @@ export interface Admitted {
 
 /** Counts a script among those in progress, and starts its clock. */
 export function admit(
-  { settings: { concurrentQueries, queryMs }, queries }: Context,
+  { settings: { concurrentQueries, queryMs }, running }: Context,
   given: AbortSignal | undefined,
 ): Admitted {
   given?.throwIfAborted();
-  if (queries.size >= concurrentQueries) {
+  if (running.size >= concurrentQueries) {
     throw new FiloError(
       'busy',
       `${concurrentQueries} queries are in progress, the most that the setting concurrentQueries allows`,
@@ -27,13 +27,13 @@ export function admit(
     control.abort(tooLarge(`the query took longer than ${formatDuration(queryMs)}, the setting queryMs`));
   const timer = backgroundTimer(expire, queryMs);
   given?.addEventListener('abort', follow);
-  queries.add(control);
+  running.add(control);
   return {
     signal: control.signal,
     leave() {
       clearTimeout(timer);
       given?.removeEventListener('abort', follow);
-      queries.delete(control);
+      running.delete(control);
     },
   };
 }

@@ -17,6 +17,7 @@ import { formatDuration } from '../schema/duration.ts';
 import { formatKey } from '../schema/key.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults, parseDatasetName } from '../schema/names.ts';
 import type { Attach } from '../sql/statement.ts';
+import { SqlText } from '../sql/text.ts';
 import { noSuchAttachment, type OpenAttachment } from '../table/catalog/attachments.ts';
 
 function attachmentName(what: AttachmentKind, text: string, { database }: NameDefaults): DatasetName {
@@ -27,7 +28,7 @@ function attachmentName(what: AttachmentKind, text: string, { database }: NameDe
 function define(job: Job, name: DatasetName, statement: Attach, defaults: NameDefaults) {
   switch (statement.what) {
     case 'projection':
-      return defineProjection(job, name.name, statement.query, defaults);
+      return defineProjection(job, job.op, name.name, new SqlText(statement.query), defaults);
     case 'sample':
       return defineSample(job, name.name, statement.options, defaults);
     case 'query':

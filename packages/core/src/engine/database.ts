@@ -8,6 +8,7 @@ import type { Published } from '../features/iceberg/publish.ts';
 import type { Input } from '../formats/input.ts';
 import type { Rows } from '../formats/open.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
+import type { Split } from '../query/split.ts';
 import type { NameDefaults } from '../schema/names.ts';
 import type { DatasetSpec } from '../schema/spec.ts';
 import type { Parameter } from '../sql/parameters.ts';
@@ -33,13 +34,6 @@ export interface SqlOptions extends NameDefaults {
   /** Has an estimate give `stats.margins`. */
   margins?: boolean;
   signal?: AbortSignal;
-}
-
-export interface Split {
-  commit: number;
-  /** From 0. */
-  index: number;
-  count: number;
 }
 
 /**

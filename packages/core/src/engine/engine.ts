@@ -22,6 +22,7 @@ import { withWriteOptions } from '../formats/read-options.ts';
 import { readResult } from '../formats/results/read.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
 import { Scheduler } from '../maintenance/scheduler.ts';
+import type { Task } from '../query/distributed/task.ts';
 import { formatDatasetName, type NameDefaults, nameToDrop, parseDatasetName, sameName } from '../schema/names.ts';
 import { type DatasetSpec, specSchema } from '../schema/spec.ts';
 import type { ColumnStore } from '../storage/column-store.ts';
@@ -249,6 +250,21 @@ export class Engine implements Database {
   windowResults(query: string, { database, after }: ResultsOptions = {}): Promise<WindowResults> {
     return this.job((job) =>
       windowResults(job, parseDatasetName(query, { database }), validated(z.int().min(0).optional(), after, 'after')),
+    );
+  }
+
+  /** A worker's side of fan-out. `use` is given the task's result, a local Parquet file that lasts until it returns. */
+  runTask<T>(
+    task: Task,
+    signal: AbortSignal | undefined,
+    use: (path: string, bytesFetched: number) => T | Promise<T>,
+  ): Promise<T> {
+    return this.call(() =>
+      withJob(
+        this.context,
+        async ({ queries, op }) => use(await queries.runTask(op, task), op.stats.bytesFetched),
+        signal,
+      ),
     );
   }
 

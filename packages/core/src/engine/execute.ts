@@ -1,17 +1,15 @@
 import { invalid, notFound } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import { answer, explainAnswer } from '../features/samples/approximate.ts';
 import type { Scheduler } from '../maintenance/scheduler.ts';
-import { evaluateAsOf } from '../query/bind/pins.ts';
-import { runPlan } from '../query/execute/run.ts';
-import { DONE, type Outcome, table, written } from '../query/outcome.ts';
-import { planQuery, type QueryOptions } from '../query/prepare.ts';
+import type { QueryOptions } from '../query/options.ts';
+import { DONE, type Outcome, table } from '../query/outcome.ts';
 import { columnsOfKeys, type Definition } from '../schema/definition.ts';
 import type { Key } from '../schema/key.ts';
 import { type DatasetName, DEFAULT_DATABASE, nameToDrop, parseDatasetName, sameName } from '../schema/names.ts';
 import type { Statement } from '../sql/statement.ts';
 import type { Ingested } from '../write/ingest.ts';
 import { createTableAs, insert, specOfTable } from '../write/insert.ts';
+import type { WriteResult } from '../write/options.ts';
 import { alterDataset, createDataset, restore, truncate } from '../write/schema.ts';
 import { mutate } from '../write/update-delete.ts';
 import { attach, detach, showAttached } from './attached.ts';
@@ -59,8 +57,7 @@ async function restoreTable(
   { unit, value }: Statement & { kind: 'restore' },
   options: QueryOptions,
 ) {
-  const plan = await planQuery(job, `SELECT (${value})`, options);
-  return restore(job, name, await runPlan(plan, (sql) => evaluateAsOf(plan.session, unit, sql)));
+  return restore(job, name, await job.queries.evaluateAsOf(job.op, unit, value, options));
 }
 
 async function changeTable(
@@ -123,9 +120,9 @@ export async function execute(
 ): Promise<Outcome> {
   switch (statement.kind) {
     case 'select':
-      return answer(job, statement, options, streamed);
+      return job.approximations.answer(job.op, statement, options, { streamed });
     case 'explain':
-      return explainAnswer(job, statement, options, statement.analyze);
+      return job.approximations.answer(job.op, statement, options, { explain: statement.analyze ? 'analyze' : 'plan' });
     case 'showTables':
       return showTables(job, await existingDatabase(job, statement.database ?? options.database), statement.streams);
     case 'showAttached':
@@ -147,3 +144,5 @@ export async function execute(
       return changeTable(job, scheduler, statement, options);
   }
 }
+
+const written = ({ rows, commit }: WriteResult): Outcome => table({ rows: 'long', commit: 'long' }, [[rows, commit]]);

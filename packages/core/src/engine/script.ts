@@ -4,13 +4,12 @@ import { validated } from '../common/validate.ts';
 import { type Context, type Job, startJob } from '../context.ts';
 import type { QueryStats, ResultStream } from '../formats/results/result.ts';
 import type { Scheduler } from '../maintenance/scheduler.ts';
-import { splitSchema } from '../query/distributed/client-splits.ts';
 import { DONE, type Outcome } from '../query/outcome.ts';
+import { splitSchema } from '../query/split.ts';
 import { located } from '../sql/faults.ts';
 import { checkParameters } from '../sql/parameters.ts';
 import { parseScript } from '../sql/parse.ts';
 import { onlyReads } from '../sql/statement.ts';
-import { splitStatements } from '../sql/tokens.ts';
 import { admit } from './admission.ts';
 import type { SqlOptions } from './database.ts';
 import { execute } from './execute.ts';
@@ -75,21 +74,24 @@ async function runStatements(
   if ((columnsOnly || split) && statements.some(({ kind }) => kind !== 'select'))
     throw invalid('columnsOnly and split are for a SELECT');
   if (options.readOnly && !statements.every(onlyReads)) throw invalid('only statements that read are allowed here');
-  checkParameters(/[$?]/.test(sql) ? splitStatements(sql).join(';') : '', params);
+  checkParameters(
+    statements.map(({ text }) => text),
+    params,
+  );
   const { signal, leave } = admit(context, options.signal);
-  let [job, outcome, done] = [startJob(context), DONE, 0];
+  let [job, outcome, done] = [startJob(context, signal), DONE, 0];
   try {
     for (const statement of statements) {
       signal.throwIfAborted();
       if (done > 0) {
         job.op.end();
-        job = startJob(context);
+        job = startJob(context, signal);
       }
       outcome = await execute(
         job,
         scheduler,
         statement,
-        { params, database, version, signal, columnsOnly, split, margins, cache },
+        { params, database, version, columnsOnly, split, margins, cache },
         streamed && statement === statements.at(-1),
       );
       done++;

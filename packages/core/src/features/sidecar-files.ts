@@ -1,10 +1,13 @@
-// A projection or sample is kept as one small Parquet file for each flushed file. Files never change, so such a share
-// goes stale only when rows of its file die.
+// A projection or sample is kept as one small Parquet file, a sidecar, beside each flushed file. Files never change, so
+// a sidecar goes stale only when rows of its file die.
+
 import { version } from '@duckdb/node-api';
+import { counted } from '../common/errors.ts';
 import { sum } from '../common/sum.ts';
-import type { Job } from '../context.ts';
 import { writeScratch } from '../duckdb/sql-text.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import type { Projection, Sample } from '../schema/attachment.ts';
+import { KIND_NAMES } from '../schema/attachment.ts';
 import type { Column } from '../schema/definition.ts';
 import type { DataFile, Sidecar } from '../table/files/data-file.ts';
 import { readLayout } from '../table/files/describe.ts';
@@ -15,22 +18,26 @@ export type Derivation = Projection | Sample;
 
 export const engineOf = ({ kind }: Derivation): string | undefined => (kind === 'sample' ? version() : undefined);
 
-/** The stored share, even if rows have died since. */
+/** The stored sidecar, even if rows have died since. */
 export function lastSidecar(file: DataFile, derivation: Derivation): Sidecar | undefined {
   const derived = file.derived?.[derivation.id];
   return derived?.engine === engineOf(derivation) ? derived : undefined;
 }
 
-/** The stored share, if it was made with just these rows dead. */
+/** The stored sidecar, if it was made with just these rows dead. */
 export function freshSidecar(file: DataFile, derivation: Derivation, deadId: string | undefined): Sidecar | undefined {
   const derived = lastSidecar(file, derivation);
   return derived?.skip === deadId ? derived : undefined;
 }
 
 /** `sql` selects the columns, in order and under their stored names. */
-export async function writeSidecar(job: Job, sql: string, columns: readonly Column[]): Promise<LocalFile> {
-  const path = job.op.tempPath();
-  await job.duckdb.rows(writeScratch(sql, path));
+export async function writeSidecar(
+  { duckdb, op }: Workspace,
+  sql: string,
+  columns: readonly Column[],
+): Promise<LocalFile> {
+  const path = op.tempPath();
+  await duckdb.rows(writeScratch(sql, path));
   const layout = await readLayout(path);
   const rows = sum(layout.rowGroups, (group) => group.rows);
   return { path, content: { ...layout, rows, columns: columns.map(({ id }) => id), bounds: [], chunksets: [] } };
@@ -38,3 +45,9 @@ export async function writeSidecar(job: Job, sql: string, columns: readonly Colu
 
 export const staleFiles = ({ files }: DatasetState, derivation: Derivation): DataFile[] =>
   files.filter((file) => !freshSidecar(file, derivation, file.skip?.id));
+
+/** For EXPLAIN. */
+export function describeSidecars({ files }: DatasetState, derivation: Derivation): string {
+  const ready = files.filter((file) => freshSidecar(file, derivation, file.skip?.id)?.file).length;
+  return `from ${KIND_NAMES[derivation.kind]} ${derivation.name}, which is stored for ${ready} of ${counted(files.length, 'file')}`;
+}

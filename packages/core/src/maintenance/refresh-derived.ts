@@ -30,8 +30,8 @@ async function derive(
     return await withJob(context, async (job) => {
       const scan = liveScan(file);
       const local = await (derivation.kind === 'sample'
-        ? drawFrom(job, definition, derivation, scan)
-        : aggregateFile(job, derivation, scan));
+        ? drawFrom(job.tables, job.op, definition, derivation, scan)
+        : aggregateFile(job.tables, job.op, derivation, scan));
       return {
         ...about,
         file: await job.tables.writer.store(job.op, log.name, local, derivation.id, limits.inlineIndexBytes),

@@ -1,8 +1,7 @@
+import type { QueryStats } from '../formats/results/result.ts';
 import { batchOfRows, type ResultBatch, type ResultColumn, type Value } from '../formats/results/result.ts';
-import type { WriteResult } from '../write/options.ts';
-import type { PruningStats } from './execute/run.ts';
 
-/** What a statement gives. Its batches may be read only while its job lasts. */
+/** What a statement gives. Its batches may be read only while its operation lasts. */
 export interface Outcome {
   readonly columns: ResultColumn[];
   readonly batches: Iterable<ResultBatch> | AsyncIterable<ResultBatch>;
@@ -19,5 +18,4 @@ export function table(columns: Record<string, string>, rows: Value[][]): Outcome
   };
 }
 
-export const written = ({ rows, commit }: WriteResult): Outcome =>
-  table({ rows: 'long', commit: 'long' }, [[rows, commit]]);
+export type PruningStats = Omit<QueryStats, 'elapsedMs' | 'bytesFetched'>;

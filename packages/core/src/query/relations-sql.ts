@@ -1,17 +1,12 @@
 // A query reads each dataset as a CTE in front of it, or as a subquery in its place.
 
 import { identifier } from '../duckdb/sql-text.ts';
-import { STRATUM_COLUMNS } from '../features/samples/columns.ts';
 import { type Column, storedColumns } from '../schema/definition.ts';
 import { sqlType } from '../schema/types.ts';
+import type { Edit } from '../sql/edits.ts';
 import { isOnlyFrom, redirect } from '../sql/redirect.ts';
 import type { Select } from '../sql/select.ts';
-import type { Edit } from '../sql/tokens.ts';
-import { emptyCover } from './aggregates/partial-rows.ts';
-import type { PrunedRelation, Relation } from './plan.ts';
-
-/** A SELECT that takes the place of a dataset's own rows. */
-export type StandIn = string;
+import type { Bound, Relation } from './plan.ts';
 
 /** Where a row stands. No column's name may start as these do. */
 export const LOCATORS = { scan: '"\x01scan"', pos: '"\x01pos"' };
@@ -43,11 +38,10 @@ export function withTimeTypes({ isZoned }: Relation, columns: readonly Column[],
   return casts.length > 0 ? `SELECT * REPLACE (${casts}) FROM (${sql})` : sql;
 }
 
-export function emptyTable(relation: Relation | PrunedRelation): string {
-  const { located, snapshot, cover } = relation;
+/** The table's own columns, and any that are `hidden`, with no rows. */
+export function emptyTable(relation: Relation, hidden: readonly Column[] = []): string {
+  const { located, snapshot } = relation;
   const { definition } = snapshot.state;
-  if (cover) return emptyCover(cover, definition.columns);
-  const hidden = 'columns' in relation ? STRATUM_COLUMNS.filter((column) => relation.columns.includes(column)) : [];
   const columns = [...(located ? storedColumns(definition) : definition.columns), ...hidden].map(
     (column) => `CAST(NULL AS ${sqlType(column.type)}) AS ${identifier(column.name)}`,
   );
@@ -56,8 +50,5 @@ export function emptyTable(relation: Relation | PrunedRelation): string {
 }
 
 /** The query over tables that have all their columns and no rows. */
-export const overEmptyTables = (
-  select: Select,
-  relations: readonly Relation[],
-  standIns?: ReadonlyMap<string, StandIn>,
-): string => select.assemble(readingFrom(select, relations, (each) => standIns?.get(each.name) ?? emptyTable(each)));
+export const overEmptyTables = ({ select, relations }: Bound): string =>
+  select.assemble(readingFrom(select, relations, (each) => each.replacement?.emptySql(each) ?? emptyTable(each)));

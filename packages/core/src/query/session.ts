@@ -1,34 +1,31 @@
 import type { DuckDBConnection, DuckDBResult } from '@duckdb/node-api';
 import pLimit from 'p-limit';
-import type { Job } from '../context.ts';
+import type { DuckDB } from '../duckdb/duckdb.ts';
+import type { QueryStats } from '../formats/results/result.ts';
 import { type Parameter, runWith } from '../sql/parameters.ts';
+import type { Operation } from '../storage/operation.ts';
 
 /** A running query holds a thread of Node's pool. One is kept free, or long queries would stall every write. */
 const threads = pLimit(Math.max(1, (Number(process.env.UV_THREADPOOL_SIZE) || 4) - 1));
 
-/** One query's connection, which lasts as long as its job. */
+/** One query's connection to DuckDB, which lasts as long as its operation. */
 export class Session {
-  parameters: readonly Parameter[];
+  readonly startedMs = performance.now();
+  readonly stats: Pick<QueryStats, 'workers' | 'reused'> = { workers: 1 };
   /** False once the connection may hold something that the next query must not see. */
   reusable = true;
-  /** How many tasks the query was split into. */
-  workers = 1;
-  /** The name of one that the query read. */
-  projection: string | undefined;
-  reused: 'partials' | undefined;
   inTransaction = false;
 
   private constructor(
-    readonly job: Job,
-    readonly connection: DuckDBConnection,
-    parameters: readonly Parameter[],
-    readonly signal: AbortSignal | undefined,
-  ) {
-    this.parameters = parameters;
-  }
+    readonly duckdb: DuckDB,
+    readonly op: Operation,
+    private readonly connection: DuckDBConnection,
+    public parameters: readonly Parameter[],
+  ) {}
 
-  static async start(job: Job, parameters: readonly Parameter[], signal: AbortSignal | undefined): Promise<Session> {
-    const session = new Session(job, await job.duckdb.connect(), parameters, signal);
+  static async start(duckdb: DuckDB, op: Operation, parameters: readonly Parameter[]): Promise<Session> {
+    const { signal } = op;
+    const session = new Session(duckdb, op, await duckdb.connect(), parameters);
     let timer: NodeJS.Timeout | undefined;
     const interrupt = (): void => {
       session.reusable = false;
@@ -37,20 +34,20 @@ export class Session {
       timer = setTimeout(interrupt, 20);
     };
     signal?.addEventListener('abort', interrupt);
-    job.op.onEnd(() => {
+    op.onEnd(() => {
       clearTimeout(timer);
       signal?.removeEventListener('abort', interrupt);
-      job.duckdb.release(session.connection, session.reusable);
+      duckdb.release(session.connection, session.reusable);
     });
     return session;
   }
 
   async run(sql: string, stream = false, parameters = this.parameters): Promise<DuckDBResult> {
-    this.signal?.throwIfAborted();
+    this.op.signal?.throwIfAborted();
     try {
       return await this.inTurn(() => runWith(this.connection, sql, parameters, stream));
     } catch (error) {
-      this.signal?.throwIfAborted();
+      this.op.signal?.throwIfAborted();
       throw error;
     }
   }
@@ -64,7 +61,7 @@ export class Session {
 
   /** Waits for a thread, but not past an abort. */
   inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const { signal } = this;
+    const { signal } = this.op;
     return new Promise((resolve, reject) => {
       const leave = (): void => reject(signal?.reason);
       signal?.addEventListener('abort', leave);

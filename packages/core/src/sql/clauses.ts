@@ -3,7 +3,8 @@
 import { invalid, shown } from '../common/errors.ts';
 import type { Cursor } from './cursor.ts';
 import type { Query, Tolerance } from './statement.ts';
-import { isWord, tokenize } from './tokens.ts';
+import { SqlText } from './text.ts';
+import { isWord } from './tokens.ts';
 
 const QUERY_STARTS = ['SELECT', 'WITH', 'FROM', 'VALUES', 'TABLE', 'SUMMARIZE', '('].concat([
   'PIVOT',
@@ -18,23 +19,24 @@ export const DEFAULT_TOLERANCE: Tolerance = { error: 0.2, confidence: 0.95, beha
 export const seesQuery = (cursor: Cursor, ahead = 0): boolean => QUERY_STARTS.some((word) => cursor.sees(word, ahead));
 
 /** The text of a query, up to any WITH ERROR. */
-function queryText(cursor: Cursor): string {
+function queryText(cursor: Cursor): SqlText {
   if (!seesQuery(cursor)) throw cursor.fault('a SELECT');
   // A CTE may have the name `error`.
   const start = cursor.accept('WITH ERROR') ? 'WITH error ' : '';
   const summarizes = cursor.sees('SUMMARIZE');
-  const text = start + cursor.textUntil('a query', 'WITH ERROR');
-  return summarizes ? `FROM (${text})` : text;
+  const text = cursor.partUntil('a query', 'WITH ERROR');
+  if (!start && !summarizes) return text;
+  return new SqlText(summarizes ? `FROM (${start}${text.sql})` : start + text.sql);
 }
 
 /** For a query whose rows are stored. */
-export function exactQuery(cursor: Cursor): string {
+export function exactQuery(cursor: Cursor): SqlText {
   const text = queryText(cursor);
   if (cursor.sees('WITH ERROR')) throw invalid('WITH ERROR can only end a SELECT that stands by itself');
   return text;
 }
 
-function share(cursor: Cursor, what: string): number {
+function fraction(cursor: Cursor, what: string): number {
   const value = Number(cursor.take(`a number for ${what}`, 'number'));
   if (!(value > 0 && value < 1)) throw invalid(`${what} must be above 0 and below 1, not ${value}`);
   return value;
@@ -47,9 +49,11 @@ function behavior(cursor: Cursor): Tolerance['behavior'] {
   return found;
 }
 
-const hasStreamWindow = (sql: string): boolean =>
-  /WINDOW\s*\(/i.test(sql) &&
-  tokenize(sql).some((token, index, all) => isWord(token, 'WINDOW') && isWord(all[index + 2], 'DURATION'));
+const hasStreamWindow = ({ tokens }: SqlText): boolean =>
+  tokens.some(
+    (token, index, all) =>
+      isWord(token, 'WINDOW') && all[index + 1]?.text === '(' && isWord(all[index + 2], 'DURATION'),
+  );
 
 export function tolerantQuery(cursor: Cursor): Query {
   const query = queryText(cursor);
@@ -57,8 +61,8 @@ export function tolerantQuery(cursor: Cursor): Query {
     throw invalid('WINDOW (DURATION …) belongs in CREATE CONTINUOUS QUERY; here, group by time_bucket(…)');
   if (!cursor.accept('WITH ERROR')) return { query };
   const tolerance = { ...DEFAULT_TOLERANCE };
-  if (cursor.peek() && cursor.peek()?.kind !== 'word') tolerance.error = share(cursor, 'ERROR');
-  if (cursor.accept('CONFIDENCE')) tolerance.confidence = share(cursor, 'CONFIDENCE');
+  if (cursor.peek() && cursor.peek()?.kind !== 'word') tolerance.error = fraction(cursor, 'ERROR');
+  if (cursor.accept('CONFIDENCE')) tolerance.confidence = fraction(cursor, 'CONFIDENCE');
   if (cursor.accept('BEHAVIOR')) tolerance.behavior = behavior(cursor);
   return { query, tolerance };
 }

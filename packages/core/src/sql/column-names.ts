@@ -3,10 +3,11 @@
 import { present } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { identifier } from '../duckdb/sql-text.ts';
+import type { Edit, Span } from './edits.ts';
 import { expressionNames } from './render.ts';
 import type { Select } from './select.ts';
 import { spansOf } from './spans.ts';
-import type { Edit, Span, Token } from './tokens.ts';
+import type { Token } from './tokens.ts';
 import { type Expression, expressionsIn, ownExpressions, type QueryNode, selectItems } from './tree.ts';
 
 const MARK = ' AS "\x01"';
@@ -31,9 +32,10 @@ async function defaultNames(
   duckdb: DuckDB,
   select: Select,
   items: readonly Expression[],
+  known?: ReadonlyMap<Expression, Span>,
 ): Promise<Map<Expression, string>> {
   const computed = items.filter((item) => !item.column_names);
-  const spans = await spansOf(duckdb, select, computed);
+  const spans = known ?? (await spansOf(duckdb, select, computed));
   const texts = [...spans.values()].map(({ start, end }) => select.sql.slice(start, end));
   const exact = texts.length > 0 ? await namesOfTexts(duckdb, texts) : [];
   const names = new Map(exact ? [...spans.keys()].map((item, index) => [item, present(exact[index])]) : []);
@@ -66,7 +68,8 @@ function endOf({ tokens }: Select, starts: ReadonlyMap<number, number>, span: Sp
 export async function aliasEdits(duckdb: DuckDB, select: Select, items: readonly Expression[]): Promise<Edit[]> {
   const computed = items.filter((item) => !item.column_names && isNamedByItself(item));
   if (computed.length === 0) return [];
-  const [spans, names] = [await spansOf(duckdb, select, computed), await defaultNames(duckdb, select, computed)];
+  const spans = await spansOf(duckdb, select, computed);
+  const names = await defaultNames(duckdb, select, computed, spans);
   const starts = new Map(select.tokens.map(({ start }, index) => [start, index]));
   return [...spans].map(([item, span]) => {
     const end = endOf(select, starts, span);

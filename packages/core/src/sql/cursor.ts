@@ -1,14 +1,17 @@
 import { type FiloError, shown } from '../common/errors.ts';
 import { SyntaxFault } from './faults.ts';
-import { depthChange, isWord, type Token, tokenize, tokenValue } from './tokens.ts';
+import { SqlText } from './text.ts';
+import { depthChange, isWord, type Token, tokenValue } from './tokens.ts';
 
 /** Reads one of Filo's own statements from left to right. */
 export class Cursor {
+  private readonly text: SqlText;
   private readonly tokens: readonly Token[];
   private at = 0;
 
-  constructor(private readonly sql: string) {
-    this.tokens = tokenize(sql);
+  constructor(text: string | SqlText) {
+    this.text = SqlText.of(text);
+    this.tokens = this.text.tokens;
   }
 
   peek(ahead = 0): Token | undefined {
@@ -43,7 +46,7 @@ export class Cursor {
   fault(expected: string): FiloError {
     const token = this.peek();
     const message = `syntax error ${token ? `at ${shown(token.text)}` : 'at the end'}: expected ${expected}`;
-    return new SyntaxFault(message, this.sql, token?.start ?? Infinity);
+    return new SyntaxFault(message, this.text.sql, token?.start ?? Infinity);
   }
 
   take(what: string, ...kinds: Token['kind'][]): string {
@@ -77,6 +80,17 @@ export class Cursor {
 
   /** The text up to a phrase that stands outside brackets, an unopened bracket, or the end. */
   textUntil(what: string, ...stops: string[]): string {
+    const first = this.skipUntil(what, stops);
+    return this.text.sql.slice(this.tokens[first]?.start, this.tokens[this.at - 1]?.end);
+  }
+
+  /** The same, with its tokens. */
+  partUntil(what: string, ...stops: string[]): SqlText {
+    return this.text.slice(this.skipUntil(what, stops), this.at);
+  }
+
+  /** Returns where it started. */
+  private skipUntil(what: string, stops: readonly string[]): number {
     const first = this.at;
     let depth = 0;
     for (let token = this.peek(); token; token = this.peek()) {
@@ -85,7 +99,7 @@ export class Cursor {
       this.at++;
     }
     if (this.at === first || depth > 0) throw this.fault(depth > 0 ? 'a closing bracket' : what);
-    return this.sql.slice(this.tokens[first]?.start, this.tokens[this.at - 1]?.end);
+    return first;
   }
 
   /** Tries a reading, and goes back if it gives nothing. */

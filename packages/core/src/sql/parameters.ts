@@ -16,7 +16,10 @@ import {
   VARCHAR,
 } from '@duckdb/node-api';
 import { counted, invalid } from '../common/errors.ts';
-import { applyEdits, tokenize } from './tokens.ts';
+import { applyEdits } from './edits.ts';
+import type { SqlText } from './text.ts';
+import type { Token } from './tokens.ts';
+import { tokenize } from './tokens.ts';
 
 export type Parameter = string | number | bigint | boolean | null | Date | readonly Parameter[];
 
@@ -59,19 +62,18 @@ function bind(value: Parameter, what: string): [DuckDBValue, DuckDBType] {
   throw invalid(`${what} must be a string, number, bigint, boolean, Date, null or an array of those`);
 }
 
-export function checkParameters(sql: string, parameters: readonly Parameter[]): void {
+export function checkParameters(script: readonly SqlText[], parameters: readonly Parameter[]): void {
   if (!Array.isArray(parameters)) throw invalid('params must be an array');
-  const numbers = parameterTokens(sql).map(({ text }) => Number(text.slice(1)));
+  const numbers = script.flatMap(({ tokens }) => parametersIn(tokens).map(({ text }) => Number(text.slice(1))));
   const highest = numbers.reduce((a, b) => Math.max(a, b), 0);
-  if (highest === 0 && /\$[a-z_]/i.test(sql) && parameters.length > 0)
+  if (highest === 0 && parameters.length > 0 && script.some(({ sql }) => /\$[a-z_]/i.test(sql)))
     throw invalid('parameters are numbered, as $1; they have no names');
   if (numbers.includes(0)) throw invalid('parameters are numbered from $1');
   if (highest !== parameters.length)
     throw invalid(`the statement takes ${counted(highest, 'parameter')}, not ${parameters.length}`);
 }
 
-const parameterTokens = (sql: string) =>
-  sql.includes('$') ? tokenize(sql).filter(({ kind }) => kind === 'parameter') : [];
+const parametersIn = (tokens: readonly Token[]): Token[] => tokens.filter(({ kind }) => kind === 'parameter');
 
 /** Runs SQL that may use only some of the parameters. DuckDB needs those numbered without gaps. */
 export function runWith(
@@ -80,7 +82,7 @@ export function runWith(
   parameters: readonly Parameter[],
   stream = false,
 ): Promise<DuckDBResult> {
-  const tokens = parameters.length > 0 ? parameterTokens(sql) : [];
+  const tokens = parameters.length > 0 && sql.includes('$') ? parametersIn(tokenize(sql)) : [];
   if (tokens.length === 0) return stream ? connection.stream(sql) : connection.run(sql);
   const used = [...new Set(tokens.map(({ text }) => Number(text.slice(1))))].sort((a, b) => a - b);
   const places = new Map(used.map((number, index) => [number, index + 1]));

@@ -27,7 +27,7 @@ export const ATTACHED_STATEMENTS: Record<string, Reader> = {
     ...naming(cursor),
     what: 'query',
     target: after(cursor, 'INTO', () => cursor.dataset()),
-    query: after(cursor, 'AS', () => exactQuery(cursor)),
+    query: after(cursor, 'AS', () => exactQuery(cursor).sql),
   }),
   'DROP CONTINUOUS QUERY': drop('query'),
   'SHOW CONTINUOUS QUERIES': show('query'),
@@ -41,7 +41,7 @@ export const ATTACHED_STATEMENTS: Record<string, Reader> = {
   'CREATE PROJECTION': (cursor) => ({
     ...naming(cursor),
     what: 'projection',
-    query: after(cursor, 'AS', () => exactQuery(cursor)),
+    query: after(cursor, 'AS', () => exactQuery(cursor).sql),
   }),
   'DROP PROJECTION': drop('projection'),
   'SHOW PROJECTIONS': show('projection'),

@@ -7,7 +7,7 @@ import { Cursor } from './cursor.ts';
 import { located, SyntaxFault } from './faults.ts';
 import { ATTACHED_STATEMENTS } from './parse-attached.ts';
 import type { CreateTable, Insert, Mutation, Statement } from './statement.ts';
-import { splitStatements } from './tokens.ts';
+import { SqlText, statementsOf } from './text.ts';
 
 const CONSTRAINTS = ['NOT NULL', 'DEFAULT', 'UNIQUE', 'CHECK', 'REFERENCES', 'COLLATE', 'GENERATED'];
 
@@ -134,7 +134,7 @@ function restore(cursor: Cursor): Statement {
 
 function describe(cursor: Cursor): Statement {
   if (!cursor.accept('TABLE') && seesQuery(cursor))
-    return { kind: 'select', query: `FROM (DESCRIBE ${exactQuery(cursor)})` };
+    return { kind: 'select', query: new SqlText(`FROM (DESCRIBE ${exactQuery(cursor).sql})`) };
   return { kind: 'describe', table: cursor.dataset() };
 }
 
@@ -191,22 +191,22 @@ function unknownStatement(sql: string): SyntaxFault {
   );
 }
 
-function parseStatement(sql: string): Statement {
-  const cursor = new Cursor(sql);
+function parseStatement(text: SqlText): Statement {
+  const cursor = new Cursor(text);
   const read = seesQuery(cursor)
     ? undefined
     : Object.entries(STATEMENTS).find(([phrase]) => cursor.accept(phrase))?.[1];
-  if (!read && !seesQuery(cursor)) throw unknownStatement(sql);
+  if (!read && !seesQuery(cursor)) throw unknownStatement(text.sql);
   const statement = read?.(cursor) ?? { kind: 'select', ...tolerantQuery(cursor) };
   cursor.expectEnd();
   return statement;
 }
 
-export function parseScript(sql: string): Statement[] {
+export function parseScript(sql: string): (Statement & { text: SqlText })[] {
   if (typeof sql !== 'string') throw invalid('SQL must be a string');
-  const statements = splitStatements(sql).map((statement, index) => {
+  const statements = statementsOf(sql).map((text, index) => {
     try {
-      return parseStatement(statement);
+      return { ...parseStatement(text), text };
     } catch (error) {
       throw located(error, sql, index);
     }

@@ -3,8 +3,8 @@
 
 import { present } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
-import { closingBracket } from './spans.ts';
-import { applyEdits, depthChange, type Edit, isWord, type Span, type Token, tokenize } from './tokens.ts';
+import { applyEdits, type Edit, type Span } from './edits.ts';
+import { closingBracket, depthChange, isWord, type Token, tokenize } from './tokens.ts';
 import { childrenOf, parseSelect, type QueryNode } from './tree.ts';
 
 const ANY_VALUES = ` IN ('#any')`;

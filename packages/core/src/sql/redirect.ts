@@ -4,10 +4,10 @@ import { invalid, present, shown } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { identifier } from '../duckdb/sql-text.ts';
 import { aliasEdits } from './column-names.ts';
+import type { Edit, Span } from './edits.ts';
 import { aliasOf } from './scopes.ts';
 import type { Select } from './select.ts';
-import { closingBracket } from './spans.ts';
-import { type Edit, isWord, type Span, type Token, tokenValue } from './tokens.ts';
+import { closingBracket, isWord, type Token, tokenValue } from './tokens.ts';
 import { childrenOf, type Expression, selectItems, sqlFold, type TableRef } from './tree.ts';
 
 /** Whether a subquery could stand in the table's place, and change the name of no column of the result. */

@@ -1,64 +1,67 @@
 import type { LRUCache } from 'lru-cache';
 import { invalid } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
+import { applyEdits, type Edit } from './edits.ts';
 import { NeededColumns } from './needed-columns.ts';
 import { parsePivots, withoutPivotMarks, withPivotMarks } from './pivots.ts';
 import { resolveScopes, type Scopes } from './scopes.ts';
 import { type ParsedShape, shapeOf, treeLike } from './shapes.ts';
-import { applyEdits, type Edit, isWord, type Token, tokenize } from './tokens.ts';
+import { SqlText } from './text.ts';
+import { isWord, type Token } from './tokens.ts';
 import { type Expression, expressionsIn, NotOneSelect, parseSelect, type QueryNode } from './tree.ts';
 
-/** The word in each `AT (word => …)`. */
-const unitsOfAt = (sql: string): Token[] =>
-  (/\bAT\s*\(/i.test(sql) ? tokenize(sql) : []).filter(
-    (_, index, all) => all[index - 1]?.text === '(' && isWord(all[index - 2], 'AT') && all[index + 1]?.text === '=',
-  );
-
-const withUnit = (sql: string, units: readonly Token[], from: string, text: string): string =>
-  applyEdits(
-    sql,
-    units.filter((unit) => isWord(unit, from)).map((unit) => ({ ...unit, text })),
-  );
+/** Edits that put another word for this one in each `AT (word => …)`. */
+const unitEdits = (query: SqlText, from: string, text: string): Edit[] =>
+  (/\bAT\s*\(/i.test(query.sql) ? query.tokens : [])
+    .filter(
+      (unit, index, all) =>
+        isWord(unit, from) &&
+        all[index - 1]?.text === '(' &&
+        isWord(all[index - 2], 'AT') &&
+        all[index + 1]?.text === '=',
+    )
+    .map((unit) => ({ ...unit, text }));
 
 /** DuckDB's grammar has AT (VERSION => n), which Filo's AT (COMMIT => n) borrows. */
-function commitsAsVersions(sql: string): string {
-  const units = unitsOfAt(sql);
-  if (units.some((unit) => isWord(unit, 'VERSION')))
+function commitsAsVersions(query: SqlText): SqlText {
+  if (unitEdits(query, 'VERSION', '').length > 0)
     throw invalid('AT (VERSION => n) is ambiguous: write AT (COMMIT => n) for history, or "name@n" for a data version');
-  return withUnit(sql, units, 'COMMIT', 'VERSION');
+  const edits = unitEdits(query, 'COMMIT', 'VERSION');
+  return edits.length > 0 ? new SqlText(applyEdits(query.sql, edits)) : query;
 }
 
-export const versionsAsCommits = (sql: string): string => withUnit(sql, unitsOfAt(sql), 'VERSION', 'COMMIT');
+export const versionsAsCommits = (sql: string): string =>
+  applyEdits(sql, unitEdits(new SqlText(sql), 'VERSION', 'COMMIT'));
 
 /** A query that has passed the guard, with what Filo needs to know of it. It depends on the text alone. */
 export class Select {
+  readonly sql: string;
   readonly scopes: Scopes;
   readonly columns: NeededColumns;
   readonly expressions: readonly Expression[];
-  /** DuckDB runs it as several statements, and leaves temporary types on the connection. Its text holds marks. */
-  readonly pivots: boolean;
-  private located: { tokens: Token[]; byByte: Map<number, number> } | undefined;
+  private tokenAtByte: Map<number, number> | undefined;
 
   private constructor(
-    readonly sql: string,
+    private readonly text: SqlText,
     readonly root: QueryNode,
-    pivots: boolean,
+    /** DuckDB runs it as several statements, and leaves temporary types on the connection. Its text holds marks. */
+    readonly pivots: boolean,
   ) {
-    this.pivots = pivots;
+    this.sql = text.sql;
     this.scopes = resolveScopes(root);
     this.expressions = expressionsIn(root);
     this.columns = new NeededColumns(this.expressions, this.scopes);
   }
 
-  static async parse(duckdb: DuckDB, text: string, shapes?: LRUCache<string, ParsedShape>): Promise<Select> {
-    const sql = commitsAsVersions(text);
-    const shape = shapes && shapeOf(sql);
+  static async parse(duckdb: DuckDB, query: string | SqlText, shapes?: LRUCache<string, ParsedShape>): Promise<Select> {
+    const text = commitsAsVersions(SqlText.of(query));
+    const shape = shapes && shapeOf(text);
     const known = shape && shapes.get(shape.id);
     const alike = known && treeLike(known, shape);
-    if (alike) return new Select(sql, alike, false);
+    if (alike) return new Select(text, alike, false);
     for (const pivots of [false, true]) {
       try {
-        const select = await Select.parseRendered(duckdb, pivots ? withPivotMarks(sql) : sql, pivots);
+        const select = await Select.parseRendered(duckdb, pivots ? withPivotMarks(text.sql) : text, pivots);
         if (shape && !pivots) shapes.set(shape.id, { ...shape, root: select.root });
         return select;
       } catch (error) {
@@ -70,8 +73,9 @@ export class Select {
   }
 
   /** For text that is already as DuckDB takes it. */
-  static async parseRendered(duckdb: DuckDB, sql: string, pivots = false): Promise<Select> {
-    return new Select(sql, await (pivots ? parsePivots : parseSelect)(duckdb, sql), pivots);
+  static async parseRendered(duckdb: DuckDB, query: string | SqlText, pivots = false): Promise<Select> {
+    const text = SqlText.of(query);
+    return new Select(text, await (pivots ? parsePivots : parseSelect)(duckdb, text.sql), pivots);
   }
 
   /** The query with these edits. */
@@ -80,12 +84,13 @@ export class Select {
   }
 
   get tokens(): readonly Token[] {
-    return this.locate().tokens;
+    return this.text.tokens;
   }
 
   /** Of the token at a node's place in the text. */
   tokenIndex({ query_location: location }: { query_location?: number }): number | undefined {
-    return this.locate().byByte.get(location ?? -1);
+    this.tokenAtByte ??= this.locateTokens();
+    return this.tokenAtByte.get(location ?? -1);
   }
 
   /** The tokens from a node's place in the text on. */
@@ -108,17 +113,14 @@ export class Select {
     return this.pivots ? withoutPivotMarks(sql) : sql;
   }
 
-  private locate(): NonNullable<Select['located']> {
-    if (this.located) return this.located;
-    const tokens = tokenize(this.sql);
+  private locateTokens(): Map<number, number> {
     const byByte = new Map<number, number>();
     let [bytes, at] = [0, 0];
-    for (const [index, { start }] of tokens.entries()) {
+    for (const [index, { start }] of this.tokens.entries()) {
       bytes += Buffer.byteLength(this.sql.slice(at, start));
       at = start;
       byByte.set(bytes, index);
     }
-    this.located = { tokens, byByte };
-    return this.located;
+    return byByte;
   }
 }

@@ -1,7 +1,9 @@
 // Asking DuckDB for a syntax tree takes a fifth of a small query's time, and most queries differ from an earlier one
 // only in the values that they filter by. Such a query gets the earlier tree, with its own values put in.
+
 import { addTo } from '../common/add-to.ts';
-import { type Token, tokenize, tokenValue } from './tokens.ts';
+import { SqlText } from './text.ts';
+import { type Token, tokenValue } from './tokens.ts';
 import { type Expression, ownExpressions, type QueryNode } from './tree.ts';
 
 /** A query's text, taken apart into its plain strings and small integers, and the rest. */
@@ -24,9 +26,11 @@ const meaningOf = (token: Token): string | number => (token.kind === 'number' ? 
 const MOST_CHARACTERS = 4096;
 
 /** Only ASCII has one, since the tree counts places in bytes. */
-export function shapeOf(sql: string): Shape | undefined {
+export function shapeOf(query: string | SqlText): Shape | undefined {
+  const text = SqlText.of(query);
+  const { sql } = text;
   if (sql.length > MOST_CHARACTERS || Buffer.byteLength(sql) !== sql.length) return undefined;
-  const literals = tokenize(sql).filter(isPlain);
+  const literals = text.tokens.filter(isPlain);
   const parts = literals.map(
     ({ start, kind }, index) => `${sql.slice(literals[index - 1]?.end ?? 0, start)}\0${kind}\0`,
   );

@@ -1,9 +1,11 @@
 // Finds the text of an expression, so that it can be edited where it stands and the rest of the query is left as written.
 // DuckDB's tree gives only one place in each node. So a stretch around those places counts once it parses to that node.
+
 import type { DuckDB } from '../duckdb/duckdb.ts';
+import type { Span } from './edits.ts';
 import { sameTree } from './same-tree.ts';
 import type { Select } from './select.ts';
-import { depthChange, type Span, type Token, tokenValue } from './tokens.ts';
+import { closing, depthChange, type Token, tokenValue } from './tokens.ts';
 import { childrenOf, type Expression, readTree, SERIALIZE_OPTIONS, stringOf } from './tree.ts';
 
 type Run = readonly [first: number, last: number];
@@ -29,16 +31,6 @@ function placesIn(node: object, select: Select, found: number[] = []): number[] 
   for (const child of childrenOf(node)) placesIn(child, select, found);
   return found;
 }
-
-/** The index at which `depth` open brackets are closed, going from `from` in the direction `step`. */
-function closing(tokens: readonly Token[], from: number, step: number, depth: number): number {
-  let at = from;
-  for (let left = depth; left > 0 && tokens[at + step]; left += step * depthChange(tokens[at] as Token)) at += step;
-  return at;
-}
-
-/** The index of the bracket that closes the one at `open`. */
-export const closingBracket = (tokens: readonly Token[], open: number): number => closing(tokens, open, 1, 1);
 
 function balanced(tokens: readonly Token[], places: readonly number[], outward: number): Run {
   const [first, last] = [places.reduce((a, b) => Math.min(a, b)), places.reduce((a, b) => Math.max(a, b))];

@@ -1,6 +1,7 @@
 import type { Alteration } from '../schema/alter.ts';
 import type { AttachmentKind } from '../schema/attachment.ts';
 import type { ColumnSpec, DatasetOptions } from '../schema/spec.ts';
+import type { SqlText } from './text.ts';
 
 /** Queries and expressions stay as text: DuckDB parses those. */
 export type Statement =
@@ -29,7 +30,7 @@ export interface Tolerance {
 }
 
 export interface Query {
-  readonly query: string;
+  readonly query: SqlText;
   readonly tolerance?: Tolerance;
 }
 
@@ -46,7 +47,7 @@ export interface CreateTable {
   readonly columns?: readonly ColumnSpec[];
   readonly primaryKey?: readonly string[];
   readonly options: DatasetOptions;
-  readonly query?: string;
+  readonly query?: SqlText;
 }
 
 export interface Insert {
@@ -55,7 +56,7 @@ export interface Insert {
   readonly overwrite: boolean;
   readonly columns?: readonly string[];
   /** A query, or the expressions of a VALUES list. */
-  readonly source: string | readonly (readonly string[])[];
+  readonly source: SqlText | readonly (readonly string[])[];
 }
 
 export interface Mutation {

@@ -1,5 +1,5 @@
-import { type FiloError, invalid, tooLarge } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
+// Filo's lexer. DuckDB parses queries, but Filo reads its own statements, and finds places in a query, by tokens.
+import { type FiloError, invalid } from '../common/errors.ts';
 
 export interface Token {
   /** `name` is an identifier in double quotes; `symbol` is one character. */
@@ -107,87 +107,12 @@ export function tokenValue({ kind, text }: Token): string {
 export const depthChange = (token: Token): number =>
   token.kind !== 'symbol' ? 0 : '([{'.includes(token.text) ? 1 : ')]}'.includes(token.text) ? -1 : 0;
 
-export interface Span {
-  readonly start: number;
-  readonly end: number;
+/** The index at which `depth` open brackets are closed, going from `from` in the direction `step`. */
+export function closing(tokens: readonly Token[], from: number, step: number, depth: number): number {
+  let at = from;
+  for (let left = depth; left > 0 && tokens[at + step]; left += step * depthChange(tokens[at] as Token)) at += step;
+  return at;
 }
 
-export interface Edit extends Span {
-  readonly text: string;
-  /** Orders the edits that start at one place. */
-  readonly rank?: number;
-}
-
-/** Two insertions. Those of a span that lies within another go inside that one's. */
-export const around = ({ start, end }: Span, before: string, after: string): Edit[] => [
-  { start, end: start, text: before, rank: -end },
-  { start: end, end, text: after, rank: Number.MIN_SAFE_INTEGER + end - start },
-];
-
-/** In the order of the text. One that lies inside an earlier one is dropped with it. */
-function inOrder(edits: readonly Edit[]): Edit[] {
-  let at = 0;
-  return edits
-    .toSorted(
-      (a, b) => a.start - b.start || (a.rank ?? 0) - (b.rank ?? 0) || Number(a.end > a.start) - Number(b.end > b.start),
-    )
-    .filter(({ start, end }) => {
-      if (start < at) return false;
-      at = end;
-      return true;
-    });
-}
-
-export function applyEdits(sql: string, edits: readonly Edit[]): string {
-  let [result, at] = ['', 0];
-  for (const { start, end, text } of inOrder(edits)) {
-    result += sql.slice(at, start) + text;
-    at = end;
-  }
-  return result + sql.slice(at);
-}
-
-/** From a place in the edited text to the place that it had. One in an edit's own text gives that `side` of the edit. */
-export function placeBefore(edits: readonly Edit[]): (place: number, side?: 'start' | 'end') => number | undefined {
-  let shift = 0;
-  const moved = inOrder(edits).map((edit) => {
-    const from = edit.start + shift;
-    shift += edit.text.length - (edit.end - edit.start);
-    return { edit, from, to: from + edit.text.length, shift };
-  });
-  return (place, side) => {
-    let [low, high] = [0, moved.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if ((moved[middle]?.from ?? 0) + Number(side === 'end') <= place) low = middle + 1;
-      else high = middle;
-    }
-    const last = moved[low - 1];
-    return last && place < last.to ? side && last.edit[side] : place - (last?.shift ?? 0);
-  };
-}
-
-/** The statements of a script. Each has plain blanks between its tokens, and `$n` for every parameter. */
-export function splitStatements(sql: string): string[] {
-  if (sql.length > limits.sqlCharacters) {
-    throw tooLarge(
-      `the SQL is longer than ${limits.sqlCharacters} characters; write rows as data, and lists as parameters`,
-    );
-  }
-  const statements: string[] = [];
-  let [text, end, parameters, depth] = ['', 0, 0, 0];
-  for (const token of [...tokenize(sql), { kind: 'symbol', text: ';', start: sql.length, end: sql.length } as const]) {
-    depth = Math.max(0, depth + depthChange(token));
-    if (depth > limits.sqlDepth) throw tooLarge(`the SQL nests brackets more than ${limits.sqlDepth} deep`);
-    if (token.text === ';') {
-      if (text) statements.push(text);
-      [text, parameters] = ['', 0];
-      continue;
-    }
-    // DuckDB reports places in the text after it has replaced wide spaces, so they must not shift.
-    if (text && token.start > end) text += sql.slice(end, token.start).includes('\n') ? '\n' : ' ';
-    text += token.kind === 'parameter' ? `$${token.text.slice(1) || ++parameters}` : token.text;
-    end = token.end;
-  }
-  return statements;
-}
+/** The index of the bracket that closes the one at `open`. */
+export const closingBracket = (tokens: readonly Token[], open: number): number => closing(tokens, open, 1, 1);

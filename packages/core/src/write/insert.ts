@@ -1,13 +1,14 @@
 import { conflict, counted, invalid, shown } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import { asValuesOf, capture } from '../query/execute/capture.ts';
-import type { QueryOptions } from '../query/prepare.ts';
+import { asValuesOf } from '../query/execute/capture.ts';
+import type { QueryOptions } from '../query/options.ts';
 import { requireColumn } from '../schema/alter.ts';
 import { define } from '../schema/define.ts';
 import { type Column, columnsOfKeys, primaryKey } from '../schema/definition.ts';
 import { type DatasetName, formatDatasetName, sameName } from '../schema/names.ts';
 import type { DatasetSpec } from '../schema/spec.ts';
 import type { CreateTable, Insert } from '../sql/statement.ts';
+import { SqlText } from '../sql/text.ts';
 import { type Ingested, ingest } from './ingest.ts';
 
 /** As text, 20260314 would spell a day. A fraction keeps it a number. */
@@ -41,7 +42,11 @@ export async function insert(job: Job, name: DatasetName, statement: Insert, opt
   const columns = statement.columns?.map((column) => requireColumn(definition, column)) ?? definition.columns;
   const names = columns.map((column) => column.name);
   const { source } = statement;
-  const { table } = await capture(job, typeof source === 'string' ? source : valuesQuery(source, columns), options);
+  const { table } = await job.queries.capture(
+    job.op,
+    source instanceof SqlText ? source : valuesQuery(source, columns),
+    options,
+  );
   if (table.fields.length !== names.length)
     throw invalid(`the query gives ${counted(table.fields.length, 'value')} for ${counted(names.length, 'column')}`);
   return ingest(job, name, async () => [asValuesOf(table, columns)], {
@@ -76,7 +81,7 @@ export async function createTableAs(
   const found = await job.catalog.find(name);
   if (found && !statement.ifNotExists) throw conflict(`dataset ${formatDatasetName(name)} already exists`);
   if (found) return { rows: 0, commit: found.head.commit, log: found.log };
-  const { table, columns } = await capture(job, statement.query ?? '', options);
+  const { table, columns } = await job.queries.capture(job.op, statement.query ?? '', options);
   return ingest(job, name, async () => [table], {
     ...statement.options,
     defaults: statement.options,

@@ -5,16 +5,18 @@ import { identifier, readParquet } from '../duckdb/sql-text.ts';
 import type { SourceTable } from '../formats/input.ts';
 import { typedRows, withInputFaults } from '../formats/typed-rows.ts';
 import { flush } from '../maintenance/flush.ts';
-import { pinKey, pinnedAt, tableSql } from '../query/bind/pins.ts';
-import { asValuesOf, capture } from '../query/execute/capture.ts';
-import type { QueryOptions } from '../query/prepare.ts';
+import { asValuesOf } from '../query/execute/capture.ts';
+import type { QueryOptions } from '../query/options.ts';
+import { pinning } from '../query/options.ts';
+import { pinnedAt, tableSql } from '../query/plan.ts';
 import { LOCATORS } from '../query/relations-sql.ts';
 import { keyRole, requireColumn } from '../schema/alter.ts';
 import { type Column, type Definition, storedColumns } from '../schema/definition.ts';
+import { applyEdits } from '../sql/edits.ts';
 import { qualifiers } from '../sql/redirect.ts';
 import { Select } from '../sql/select.ts';
 import type { Mutation } from '../sql/statement.ts';
-import { applyEdits, tokenize } from '../sql/tokens.ts';
+import { tokenize } from '../sql/tokens.ts';
 import { type Expression, expressionsIn, sqlFold } from '../sql/tree.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { refuseIfStream } from '../table/log/rules.ts';
@@ -114,12 +116,16 @@ export async function mutate(job: Job, log: DatasetLog, given: Mutation, options
   await flush(job, log);
   return job.tables.rewrites.removeRows(job.op, log, statement.kind, async (snapshot) => {
     const { definition } = snapshot.state;
-    const pinned = new Map([[pinKey(log.dataset), { ...pinnedAt(log, snapshot), isGiven: true }]]);
-    const { table, path, located } = await capture(job, affectedRowsSql(log, definition, statement, seesAll), {
-      ...options,
-      pinned,
-      locate: true,
-    });
+    const pinned = pinning({ ...pinnedAt(log, snapshot), isGiven: true });
+    const { table, path, located } = await job.queries.capture(
+      job.op,
+      affectedRowsSql(log, definition, statement, seesAll),
+      {
+        ...options,
+        pinned,
+        locate: true,
+      },
+    );
     if (table.rows === 0) return undefined;
     const width = table.fields.length;
     return {

@@ -4,8 +4,9 @@ import { type Context, type Job, withJob } from '../../context.ts';
 import { literal, stored } from '../../duckdb/sql-text.ts';
 import type { SourceTable } from '../../formats/input.ts';
 import { typedRows, withInputFaults } from '../../formats/typed-rows.ts';
-import { pinKey, pinnedAt } from '../../query/bind/pins.ts';
-import { asValuesOf, capture } from '../../query/execute/capture.ts';
+import { asValuesOf } from '../../query/execute/capture.ts';
+import { pinning } from '../../query/options.ts';
+import { pinnedAt } from '../../query/plan.ts';
 import { attached, type ContinuousQuery, type Failure } from '../../schema/attachment.ts';
 import { QUERY_MARK, replacesRows, WINDOW_MARK } from '../../schema/definition.ts';
 import { explainMissing } from '../../table/catalog/missing-objects.ts';
@@ -42,13 +43,14 @@ async function computeWindows(
   const sql =
     (query.together && (await windowsTogether(job.duckdb, windowed, events))) ||
     (await windowByWindow(job.duckdb, windowed, events));
-  const pinned = new Map([[pinKey(stream.log.dataset), pinnedAt(stream.log, stream.head)]]);
+  const pinned = pinning(pinnedAt(stream.log, stream.head));
   const tables: SourceTable[] = [];
   for (const group of windowGroups(windows, sql.size)) {
     const path = job.op.tempPath();
     const signal = AbortSignal.timeout(job.settings.queryMs);
-    const { table } = await withJob(job, (own) =>
-      capture(own, sql.of(group), { ...query.defaults, pinned, signal }, path),
+    const { table } = await job.op.step(
+      (step) => job.queries.capture(step, sql.of(group), { ...query.defaults, pinned }, path),
+      signal,
     );
     if (table.fields.length !== columns.length)
       throw conflict('a table that it reads with a star has changed its columns; create the query again');

@@ -1,8 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { counted, invalid, present, shown } from '../../common/errors.ts';
 import type { Job } from '../../context.ts';
-import { nameOf, pinKey, tableSql } from '../../query/bind/pins.ts';
-import { planQuery } from '../../query/prepare.ts';
+import { nameOf, pinKey, tableSql } from '../../query/plan.ts';
 import { overEmptyTables } from '../../query/relations-sql.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { type Column, columnById, type Definition, findColumn } from '../../schema/definition.ts';
@@ -67,8 +66,8 @@ export async function defineQuery(
       column.id === definition.timeColumn || tables.some((table) => select.columns.includes(table, column.name)),
   );
   const typesOf = async (text: string): Promise<string[]> => {
-    const plan = await planQuery(job, text, defaults);
-    return (await plan.session.shapeOf(overEmptyTables(plan.select, plan.relations))).types;
+    const plan = await job.queries.plan(job.op, text, defaults);
+    return (await plan.session.shapeOf(overEmptyTables(plan))).types;
   };
   // With every column in view, DuckDB can suggest the one that was meant.
   const types = await typesOf(

@@ -3,8 +3,8 @@ import { conflict } from '../../common/errors.ts';
 import type { Job } from '../../context.ts';
 import { rowsOf, type Value } from '../../formats/results/result.ts';
 import { columnSql } from '../../query/aggregates/portable.ts';
-import { pinKey, pinnedAt, tableSql } from '../../query/bind/pins.ts';
-import { select } from '../../query/execute/select.ts';
+import { pinning } from '../../query/options.ts';
+import { pinnedAt, tableSql } from '../../query/plan.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
 import type { DatasetName } from '../../schema/names.ts';
@@ -36,12 +36,10 @@ async function rowsByStart(
   const found = new Map<Value, Value[][]>();
   const files = head.state.files.filter((file) => mayHoldWindows(file, query, windows));
   if (files.length === 0) return found;
-  const pinned = new Map([
-    [pinKey(log.dataset), pinnedAt(log, { ...head, state: { ...head.state, files, memtable: [] } })],
-  ]);
+  const pinned = pinning(pinnedAt(log, { ...head, state: { ...head.state, files, memtable: [] } }));
   const list = [WINDOW_MARK, ...targetColumns(head.state, query)].map(columnSql);
   const sql = `SELECT ${list} FROM ${tableSql(log.dataset)} WHERE ${isOfWindows(query, windows, columnSql(QUERY_MARK), columnSql(WINDOW_MARK))}`;
-  for await (const batch of (await select(job, sql, { pinned, locate: true }, false)).batches)
+  for await (const batch of (await job.queries.respond(job.op, sql, { pinned, locate: true })).batches)
     for (const [start = null, ...row] of rowsOf(batch, list.length)) addTo(found, start, row);
   return found;
 }

@@ -3,8 +3,9 @@ import { limits } from '../../common/limits.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import type { Windowing } from '../../schema/attachment.ts';
 import { Cursor } from '../../sql/cursor.ts';
+import { applyEdits } from '../../sql/edits.ts';
 import { Select } from '../../sql/select.ts';
-import { applyEdits, isWord, type Token, tokenize } from '../../sql/tokens.ts';
+import { isWord, type Token, tokenize } from '../../sql/tokens.ts';
 import type { TableRef } from '../../sql/tree.ts';
 
 /** A continuous query's SELECT, less its WINDOW clauses. */
@@ -50,7 +51,7 @@ function readWindowing(text: string): Windowing {
 
 /** The table whose name, or alias, ends before the token at this index. */
 function tableBefore(select: Select, index: number): TableRef {
-  const total = tokenize(select.sql).length;
+  const total = select.tokens.length;
   const found = select.scopes.datasets.find((table) => {
     const after = index - (total - select.tokensAt(table, Infinity).length) - (table.schema_name ? 3 : 1);
     return after === 0 || (Boolean(table.alias) && after > 0 && after <= 2);

@@ -1,57 +1,62 @@
-// A projection's rows: one of each group of each file, with partial aggregates.
+// A projection's rows are partial aggregates: one row for each group of each file.
 
 import { present } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
-import { identifier, stored, unionAll } from '../../duckdb/sql-text.ts';
-import { type Cover, coverList, partialColumn } from '../../query/aggregates/partial-rows.ts';
+import type { PartialQuery, PartialResults } from '../../query/aggregates/partial.ts';
+import { groupClauses, partialColumn, partialRows, partialSql } from '../../query/aggregates/partial.ts';
+import type { ScanReplacement } from '../../query/plan.ts';
+import { planScans } from '../../query/scans/choose.ts';
 import type { Projection } from '../../schema/attachment.ts';
-import type { Column } from '../../schema/definition.ts';
+import type { Operation } from '../../storage/operation.ts';
 import type { Scan } from '../../table/files/scan.ts';
+import { AS_NAMED } from '../../table/files/scan.ts';
 import type { LocalFile } from '../../table/files/sort.ts';
-import { freshSidecar, writeSidecar } from '../sidecar-files.ts';
+import type { Tables } from '../../table/tables.ts';
+import { describeSidecars, freshSidecar, writeSidecar } from '../sidecar-files.ts';
 
-const carriedColumns = ({ carried, uses }: Projection): Column[] =>
-  carried.map(([id]) => present(uses.find((column) => column.id === id)));
+/** The projection as the partial phase of a query. */
+export const partialQueryOf = ({ carried, partials, dimensions }: Projection): PartialQuery => ({
+  carried,
+  partials,
+  clauses: groupClauses(dimensions),
+});
 
-async function groupSql(job: Job, projection: Projection, scans: readonly Scan[]): Promise<string> {
-  const { uses, carried, partials, dimensions } = projection;
-  const named = uses.map(({ id, name }) => `${stored(id)} AS ${identifier(name)}`);
-  // Parquet would round a 128-bit integer. No file has the rows for a sum of 38 digits.
-  const values = [
-    ...carried.map(([, sql]) => sql),
-    ...partials.map(([sql, type]) => (type === 'HUGEINT' ? `CAST(${sql} AS DECIMAL(38, 0))` : sql)),
-  ];
-  const names = [...carried.map(([id]) => id), ...partials.map((_, index) => partialColumn(index).id)].map(stored);
-  const rows = `SELECT ${named.join(', ') || 'NULL'} FROM (${await job.tables.reader.scanSql(job.op, scans, uses)})`;
-  const groupBy = dimensions.length > 0 ? `GROUP BY ${dimensions}` : '';
-  return `SELECT * FROM (SELECT ${values} FROM (${rows}) ${groupBy} HAVING count(*) > 0) q(${names})`;
-}
-
-export async function aggregateFile(job: Job, projection: Projection, scan: Scan): Promise<LocalFile> {
-  const columns = [...carriedColumns(projection), ...projection.partials.map((_, index) => partialColumn(index))];
-  return writeSidecar(job, await groupSql(job, projection, [scan]), columns);
-}
-
-/** The stored shares of the scanned files, and the same groups made on the spot for the rest. */
-export async function coverSql(
-  job: Job,
-  cover: Cover,
+const groupSql = async (
+  { reader }: Tables,
+  op: Operation,
+  projection: Projection,
   scans: readonly Scan[],
-  columns: readonly Column[],
-): Promise<string> {
-  const { projection } = cover;
-  const shareOf = ({ file, dead }: Scan) => freshSidecar(file, projection, dead?.id)?.file;
-  const shares = scans.flatMap((scan) => shareOf(scan) ?? []).map((file) => ({ file }));
-  const rest = scans.filter((scan) => !shareOf(scan));
-  const given = [
-    ...carriedColumns(projection).filter(({ id }) => columns.some((column) => column.id === id)),
-    ...cover.partials.map(partialColumn),
+): Promise<string> =>
+  partialSql(partialQueryOf(projection), `(${await reader.scanSql(op, scans, projection.uses, AS_NAMED)})`);
+
+export async function aggregateFile(
+  tables: Tables,
+  op: Operation,
+  projection: Projection,
+  scan: Scan,
+): Promise<LocalFile> {
+  const { carried, partials, uses } = projection;
+  const columns = [
+    ...carried.map(([id]) => present(uses.find((column) => column.id === id))),
+    ...partials.map((_, index) => partialColumn(index)),
   ];
-  const parts = await Promise.all([
-    job.tables.reader.scanSql(job.op, shares, given),
-    ...(rest.length > 0 ? [groupSql(job, projection, rest)] : []),
-  ]);
-  return unionAll(
-    parts.map((part) => `SELECT ${coverList(cover, columns, given).join(', ') || 'NULL'} FROM (${part})`),
-  );
+  return writeSidecar({ duckdb: tables.duckdb, op }, await groupSql(tables, op, projection, [scan]), columns);
+}
+
+/** Reads the sidecars of the scanned files, and makes the same groups on the spot for those that have none. */
+export function projectionScan(tables: Tables, projection: Projection, used: number[]): ScanReplacement {
+  const sidecarOf = ({ file, dead }: Scan) => freshSidecar(file, projection, dead?.id)?.file;
+  const parts: PartialResults = async (op, { snapshot, predicate, split }, exact, columns) => {
+    const scans = await planScans(tables, op, snapshot.state, predicate, exact, split);
+    const sidecars = scans.flatMap((scan) => sidecarOf(scan) ?? []).map((file) => ({ file }));
+    const rest = scans.filter((scan) => !sidecarOf(scan));
+    return Promise.all([
+      tables.reader.scanSql(op, sidecars, columns),
+      ...(rest.length > 0 ? [groupSql(tables, op, projection, rest)] : []),
+    ]);
+  };
+  return {
+    ...partialRows(partialQueryOf(projection), parts, used),
+    explain: (state) => describeSidecars(state, projection),
+    stats: { projection: projection.name },
+  };
 }

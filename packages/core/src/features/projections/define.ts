@@ -1,16 +1,20 @@
-import { hasCode, invalid, present } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
+// CREATE PROJECTION: checks that the query has partial aggregates that can be stored, and writes those down.
+
+import { hasCode, invalid } from '../../common/errors.ts';
 import { functionKinds } from '../../duckdb/functions.ts';
 import { groupingOf, groupRow, operandsOf, outputsOf, soleReader } from '../../query/aggregates/grouping.ts';
+import { carrying, typedPartials } from '../../query/aggregates/partial.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
 import { partialsSql, TRAVELS, TWO_PHASE, twoPhaseOf } from '../../query/aggregates/two-phase.ts';
-import { planQuery, type QueryOptions } from '../../query/prepare.ts';
-import { emptyTable, overEmptyTables } from '../../query/relations-sql.ts';
+import type { BoundQuery } from '../../query/planner.ts';
+import { overEmptyTables } from '../../query/relations-sql.ts';
 import type { Projection } from '../../schema/attachment.ts';
-import type { NameDefaults } from '../../schema/names.ts';
+import type { DatasetName, NameDefaults } from '../../schema/names.ts';
 import type { Select } from '../../sql/select.ts';
+import type { SqlText } from '../../sql/text.ts';
 import type { Expression } from '../../sql/tree.ts';
-import type { DatasetLog } from '../../table/log/dataset-log.ts';
+import type { Operation } from '../../storage/operation.ts';
+import type { Defined, Services } from '../feature.ts';
 
 const COUNT_ROWS = '(count_star())';
 
@@ -41,49 +45,60 @@ function refuseAggregate({ function_name: name, distinct }: Expression): never {
   );
 }
 
-type Defined = { log: DatasetLog; attachment: Projection };
-
-async function define(job: Job, name: string, sql: string, options: QueryOptions): Promise<Defined> {
-  const plan = await planQuery(job, sql, { ...options, asWritten: true });
-  const { select, session, relations } = plan;
+async function define(
+  id: string,
+  name: string,
+  sql: string,
+  query: BoundQuery,
+): Promise<{ dataset: DatasetName; attachment: Projection }> {
+  const { select, session, relations } = query;
   const [relation, other] = relations;
-  if (!relation || other || relation.sample || relation.isZoned || soleReader(select, relation) !== select.root)
+  if (!relation || other || relation.replacement || soleReader(select, relation) !== select.root)
     throw invalid('a projection reads one table, with no join, subquery or sample');
-  const portable = await portableOf(plan, relation);
   // It may hold any steady function, though only a query of those that Filo knows is answered from it.
-  const { unstable, reshaping } = await functionKinds(job.duckdb);
-  portable.allows = (called) => called !== '' && !unstable.has(called) && !reshaping.has(called);
+  const { unstable, reshaping } = await functionKinds(session.duckdb);
+  const allows = (called: string): boolean => called !== '' && !unstable.has(called) && !reshaping.has(called);
+  const portable = await portableOf(query, relation, undefined, allows);
   refuseClauses(select, portable);
-  await session.shapeOf(overEmptyTables(select, relations));
+  await session.shapeOf(overEmptyTables(query));
 
   const aggregates = outputsOf(select.root).filter(portable.reshapes);
   for (const call of aggregates) if (!twoPhaseOf(call)) refuseAggregate(call);
-  const texts = new Set([COUNT_ROWS, ...[...(await partialsSql(aggregates, portable)).values()].flat()]);
+  const texts = [COUNT_ROWS, ...[...(await partialsSql(aggregates, portable)).values()].flat()];
   const grouping = groupingOf(select.root, portable);
   if (!grouping)
     throw invalid('a projection must group or aggregate, by expressions that give the same value for a row each time');
   const { calls, keys } = grouping;
-  const { types } = await session.shapeOf(`SELECT ${[...texts]} FROM (${emptyTable(relation)})`).catch(() => {
+  const partials = await typedPartials(session, relation, texts).catch(() => {
     throw invalid('a projection can hold avg only of numbers');
   });
-  const partials = [...texts].map((text, index) => [text, present(types[index])] as const);
   const odd = partials.find(([, type]) => !TRAVELS.test(type));
   if (odd) throw invalid(`a projection cannot hold ${odd[0].slice(1, -1)}, whose type is ${odd[1]}`);
   const attachment: Projection = {
     kind: 'projection',
-    id: job.runtime.newId(),
+    id,
     name,
     uses: portable.columnsIn([...keys, ...calls.flatMap(operandsOf)]),
     sql,
     dimensions: await portable.render(keys),
-    carried: [...groupRow(keys, portable)].map(([{ id }, value]) => [id, value]),
+    carried: carrying(groupRow(keys, portable)),
     partials,
   };
-  return { log: relation.log ?? (await job.catalog.open(relation.dataset)).log, attachment };
+  return { dataset: relation.dataset, attachment };
 }
 
-/** Text that is cast to a timestamp may need syntax that no projection holds. That one is kept as written, and answers no query. */
-export const defineProjection = (job: Job, name: string, sql: string, defaults: NameDefaults): Promise<Defined> =>
-  define(job, name, sql, defaults).catch((error) =>
-    hasCode(error, 'invalid') ? define(job, name, sql, { ...defaults, hasInstants: true }) : Promise.reject(error),
+export async function defineProjection(
+  { env, catalog, queries }: Services,
+  op: Operation,
+  name: string,
+  sql: SqlText,
+  defaults: NameDefaults,
+): Promise<Defined> {
+  const attempt = async (hasInstants: boolean) =>
+    define(env.runtime.newId(), name, sql.sql, await queries.bind(op, sql, { ...defaults, hasInstants }));
+  // Text that is cast to a timestamp may need syntax that no projection holds. That one is kept as written, and answers no query.
+  const { dataset, attachment } = await attempt(false).catch((error) =>
+    hasCode(error, 'invalid') ? attempt(true) : Promise.reject(error),
   );
+  return { log: (await catalog.open(dataset)).log, attachment };
+}

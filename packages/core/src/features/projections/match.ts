@@ -1,28 +1,31 @@
 // Finds a projection that gives a query's very answer, and turns the query into one that merges its partial aggregates.
 
-import { isDeepStrictEqual } from 'node:util';
+import { LRUCache } from 'lru-cache';
+import { MB } from '../../common/limits.ts';
+import type { Settings } from '../../common/settings.ts';
 import { sum } from '../../common/sum.ts';
 import { type Grouping, groupingOf, operandsOf, soleReader } from '../../query/aggregates/grouping.ts';
-import { type Cover, partialName } from '../../query/aggregates/partial-rows.ts';
+import { finalAggregate, finalSelect } from '../../query/aggregates/partial.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
-import { ignoresRepeats, partialsSql, twoPhaseOf } from '../../query/aggregates/two-phase.ts';
-import { planSplits } from '../../query/distributed/splits.ts';
-import { type Plan, type PrunedRelation, relationsIn } from '../../query/plan.ts';
-import { matching } from '../../query/prune/partition-search.ts';
-import { overEmptyTables } from '../../query/relations-sql.ts';
+import { ignoresRepeats, partialsSql } from '../../query/aggregates/two-phase.ts';
+import type { Plan, PrunedRelation, ScanReplacer } from '../../query/plan.ts';
+import { withReplacement } from '../../query/plan.ts';
+import { planSplits } from '../../query/scans/splits.ts';
 import { attached, type Projection } from '../../schema/attachment.ts';
 import { replacesRows } from '../../schema/definition.ts';
 import { unlessUnwritable } from '../../sql/render.ts';
-import { Select } from '../../sql/select.ts';
-import { splice } from '../../sql/splice.ts';
+import type { Select } from '../../sql/select.ts';
 import { constant, constantText, type Expression, operandsIn, type QueryNode, sqlFold } from '../../sql/tree.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import { overlapping } from '../../table/memtable/overlap.ts';
+import type { Tables } from '../../table/tables.ts';
 import { freshSidecar } from '../sidecar-files.ts';
+import { partialQueryOf, projectionScan } from './aggregate.ts';
 
-/** The query over a projection, or nothing if that does not cover it. */
-export interface Covering {
-  readonly found?: { readonly select: Select; readonly partials: readonly number[] };
+/** The query over a projection, and the indexes of the partial aggregates that it merges. */
+interface ProjectionMatch {
+  readonly select: Select;
+  readonly partials: number[];
 }
 
 /** Each is a whole number of those before it, but for weeks, which only days and less make up. */
@@ -71,60 +74,38 @@ async function mergesOf({ calls, keys }: Grouping, node: QueryNode, projection: 
   const plain = calls.map((call) => (countsRows(call) ? { ...call, function_name: 'count_star', children: [] } : call));
   const textsOf = await partialsSql(plain, portable);
   for (const [place, call] of plain.entries()) {
-    const [given, halves, wanted = []] = [calls[place] as Expression, twoPhaseOf(call), textsOf.get(call)];
-    const indexes = wanted.map((text) => projection.partials.findIndex(([sql]) => sql === text));
-    if (halves && !indexes.includes(-1)) {
-      texts.set(given, halves.merge(...indexes.map(partialName)));
-      for (const index of indexes) partials.add(index);
+    const final = finalAggregate(call, textsOf.get(call) ?? [], projection.partials);
+    if (final) {
+      texts.set(calls[place] as Expression, final.sql);
+      for (const index of final.indexes) partials.add(index);
     } else if (ignoresRepeats(call)) decided.push(...operandsOf(call));
     else return undefined;
   }
   return (await areDecided(decided, projection, portable)) ? { texts, partials: [...partials] } : undefined;
 }
 
-function covered(plan: Plan, relation: PrunedRelation, select: Select, cover: Cover): Plan {
-  const relations = relationsIn(select, plan).map((each) => (each.name === relation.name ? { ...each, cover } : each));
-  return { ...plan, select, relations, uncovered: plan.uncovered ?? plan };
-}
-
-/** A rewrite is used only if DuckDB gives it the same names and types as the original. */
-async function findCovering(plan: Plan, relation: PrunedRelation, projection: Projection): Promise<Covering> {
-  const { session } = plan;
+async function findMatch(
+  plan: Plan,
+  relation: PrunedRelation,
+  projection: Projection,
+): Promise<ProjectionMatch | undefined> {
   const portable = await portableOf(plan, relation);
   const node = soleReader(plan.select, relation);
   const grouping = node && groupingOf(node, portable);
   const merges = grouping && (await mergesOf(grouping, node, projection, portable));
-  if (!merges) return {};
-  const shapeOf = (each: Plan) => session.shapeOf(overEmptyTables(each.select, each.relations));
-  const expected = await shapeOf(plan).catch(() => session.recover());
-  if (!expected) return {};
-  const { texts, partials } = merges;
-  const { duckdb } = session.job;
-  const select = await Select.parseRendered(duckdb, await splice(duckdb, plan.select, { texts }));
-  const actual = await shapeOf(covered(plan, relation, select, { projection, partials })).catch(() =>
-    session.recover(),
-  );
-  return isDeepStrictEqual(actual, expected) ? { found: { select, partials } } : {};
+  const select = merges && (await finalSelect(plan, relation, partialQueryOf(projection), { texts: merges.texts }));
+  return select && { select, partials: merges.partials };
 }
 
-/** Where there are workers, rows that the projection lacks are better left to them once they are many. */
-function lacksTooMuch(
-  { session: { job } }: Plan,
-  { snapshot, predicate }: PrunedRelation,
-  projection: Projection,
-): boolean {
-  if (!job.workers) return false;
+/** Whether the rows that the projection lacks are so many that workers would be sent for them. */
+function lacksTooMuch({ snapshot, predicate }: PrunedRelation, projection: Projection, settings: Settings): boolean {
   const { definition, files, memtable } = snapshot.state;
   const stale = files.filter(
     (file) =>
       !freshSidecar(file, projection, file.skip?.id)?.file ||
       (replacesRows(definition) && memtable.some((batch) => overlapping(definition, file, batch).older.length > 0)),
   );
-  const columns = new Set(projection.uses.map(({ id }) => id));
-  return (
-    planSplits({ definition, files: stale, memtable }, matching(definition, predicate), columns, job.settings).length >
-    0
-  );
+  return planSplits({ definition, files: stale, memtable }, predicate, projection.uses, settings).length > 0;
 }
 
 function smallestFirst(state: DefinedState): Projection[] {
@@ -134,21 +115,35 @@ function smallestFirst(state: DefinedState): Projection[] {
   );
 }
 
-export async function useProjections(start: Plan): Promise<Plan> {
-  const { coverings } = start.session.job;
-  let plan = start;
-  for (const index of start.select.pivots ? [] : start.relations.keys()) {
-    const relation = plan.relations[index] as PrunedRelation;
-    const { snapshot, located, isGiven, sample, name } = relation;
-    for (const projection of located || isGiven || sample ? [] : smallestFirst(snapshot.state)) {
-      const key = `${projection.id} ${snapshot.state.revision} ${name} ${plan.select.sql}`;
-      const covering =
-        coverings.get(key) ?? (await findCovering(plan, relation, projection).catch(unlessUnwritable)) ?? {};
-      coverings.set(key, covering);
-      if (!covering.found || lacksTooMuch(plan, relation, projection)) continue;
-      plan = covered(plan, relation, covering.found.select, { projection, partials: covering.found.partials });
-      break;
+/** Has each table of a query read from its smallest projection that matches. */
+export class ProjectionScans implements ScanReplacer {
+  private readonly matches = new LRUCache<string, ProjectionMatch | false>({
+    maxSize: MB / 2,
+    sizeCalculation: (_, key) => key.length + 200,
+  });
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly tables: Tables,
+    private readonly hasWorkers: boolean,
+  ) {}
+
+  async replace(start: Plan): Promise<Plan> {
+    let plan = start;
+    for (const index of start.select.pivots ? [] : start.relations.keys()) {
+      const relation = plan.relations[index] as PrunedRelation;
+      const { snapshot, located, isGiven, isZoned, replacement, name } = relation;
+      for (const projection of located || isGiven || isZoned || replacement ? [] : smallestFirst(snapshot.state)) {
+        const key = `${projection.id} ${snapshot.state.revision} ${name} ${plan.select.sql}`;
+        const match =
+          this.matches.get(key) ?? (await findMatch(plan, relation, projection).catch(unlessUnwritable)) ?? false;
+        this.matches.set(key, match);
+        if (!match || (this.hasWorkers && lacksTooMuch(relation, projection, this.settings))) continue;
+        const scan = projectionScan(this.tables, projection, match.partials);
+        plan = { ...withReplacement(plan, name, scan, match.select), fallback: start };
+        break;
+      }
     }
+    return plan;
   }
-  return plan;
 }

@@ -1,78 +1,34 @@
-// A SELECT that ends WITH ERROR, or that asks a sample table for its errors.
+// A SELECT that ends WITH ERROR, or that asks a sample table for its errors. It is bound once. Then it is estimated from a
+// sample, and if that will not do, the same binding goes on to an exact run.
 
-import { hasCode, invalid } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
+import { LRUCache } from 'lru-cache';
+import { hasCode, invalid, present } from '../../common/errors.ts';
+import { MB } from '../../common/limits.ts';
 import type { ResultBatch, Value } from '../../formats/results/result.ts';
-import { nameOf, type Pinned, pinKey } from '../../query/bind/pins.ts';
-import { explainSelect, select } from '../../query/execute/select.ts';
+import { soleReader } from '../../query/aggregates/grouping.ts';
+import { portableOf } from '../../query/aggregates/portable.ts';
+import type { Answering, QueryOptions } from '../../query/options.ts';
+import { pinning } from '../../query/options.ts';
 import type { Outcome } from '../../query/outcome.ts';
-import type { Plan, Relation } from '../../query/plan.ts';
-import { planQuery, type QueryOptions } from '../../query/prepare.ts';
+import type { Plan } from '../../query/plan.ts';
+import type { BoundQuery } from '../../query/planner.ts';
+import type { Queries } from '../../query/queries.ts';
+import { attached } from '../../schema/attachment.ts';
 import { DEFAULT_TOLERANCE } from '../../sql/clauses.ts';
+import { unlessUnwritable } from '../../sql/render.ts';
 import type { Query, Tolerance } from '../../sql/statement.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { errorCalls, mayCallErrorFunction, withoutErrors } from './error-functions.ts';
-import { type Estimate, planEstimate } from './estimate.ts';
-
-interface Run {
-  readonly sql: string;
-  readonly options: QueryOptions;
-}
-
-/** The ways to answer a query. */
-interface Ways {
-  exact(): Promise<Run>;
-  readonly estimate?: Estimate & Run;
-  readonly behavior?: Tolerance['behavior'];
-}
-
-const pinOf = ({ label, dataset, log, snapshot }: Relation): Pinned => ({ label, dataset, log, snapshot });
-
-/** It reads the base table in the place of a sample table. */
-async function exactRun({ session, select, relations }: Plan, query: string, options: QueryOptions): Promise<Run> {
-  const { duckdb } = session.job;
-  const samples = relations.filter(({ sample }) => sample);
-  const pinned = new Map(
-    samples.flatMap((relation) =>
-      relation.tables.map((table) => [pinKey(nameOf(table, options)), pinOf(relation)] as const),
-    ),
-  );
-  const sql = errorCalls(select.root).length > 0 ? await withoutErrors(duckdb, select) : undefined;
-  return { sql: sql ?? query, options: { ...options, pinned, ...(sql && { params: session.parameters }) } };
-}
-
-async function waysOf(job: Job, { query, tolerance: given }: Query, options: QueryOptions): Promise<Ways> {
-  const plain = { exact: async () => ({ sql: query, options }) };
-  if (!given && !options.margins && !mayCallErrorFunction(query)) return plain;
-  const plan = await planQuery(job, query, { ...options, asWritten: true });
-  const [call] = given ? [] : errorCalls(plan.select.root);
-  const namesSample = plan.relations.some(({ sample }) => sample);
-  if (!given && !call && !(options.margins && namesSample)) return plain;
-  if (call && !namesSample)
-    throw invalid(`${call.function_name} needs a sample table, or a query that ends WITH ERROR`);
-  const tolerance = given ?? { ...DEFAULT_TOLERANCE, behavior: 'do_nothing' };
-  const ways = { exact: () => exactRun(plan, query, options), behavior: tolerance.behavior };
-  const [found, [relation]] = [await planEstimate(plan, tolerance), plan.relations];
-  if (call && !found)
-    throw invalid(
-      `${call.function_name} needs a SELECT of the sample table alone, with no aggregates but count, sum and avg`,
-    );
-  if (!found || !relation) return given ? ways : plain;
-  const pinned = new Map([[pinKey(relation.dataset), { ...pinOf(relation), sample: found.sample }]]);
-  return {
-    ...ways,
-    estimate: {
-      ...found,
-      options: { ...options, params: plan.session.parameters, pinned, asWritten: true, hasInstants: true },
-    },
-  };
-}
+import type { Estimate } from './estimate.ts';
+import { planEstimate } from './estimate.ts';
+import type { SampleReader } from './sample-rows.ts';
+import { SampleScan, scanOf } from './scans.ts';
 
 /** The estimate without its added columns, and the first excess that this reports. */
-async function runEstimate(
-  job: Job,
-  { sql, options }: Run,
+async function readEstimate(
+  { columns, batches: found, pruning }: Outcome,
+  options: QueryOptions,
 ): Promise<{ outcome: Outcome; excess?: string; isEmpty: boolean }> {
-  const { columns, batches: found, pruning } = await select(job, sql, { ...options, isSmall: true }, false);
   const batches: ResultBatch[] = [];
   for await (const batch of found) batches.push(batch);
   const excess = batches
@@ -90,30 +46,101 @@ async function runEstimate(
   return { outcome: { columns: shown, batches, pruning: stats }, excess, isEmpty: batches.length === 0 };
 }
 
-export async function answer(job: Job, query: Query, options: QueryOptions, streamed: boolean): Promise<Outcome> {
-  const { exact, estimate: found, behavior } = await waysOf(job, query, options);
-  const estimate = options.columnsOnly ? undefined : found;
-  // The estimator takes finite numbers only. The exact run has either the answer, or the error in the user's own terms.
-  const tried =
-    estimate &&
-    (await runEstimate(job, estimate).catch((error) =>
-      hasCode(job.duckdb.explain(error), 'invalid') ? undefined : Promise.reject(error),
-    ));
-  // Rare rows may all be outside the sample.
-  const sawNothing = tried?.isEmpty && estimate?.mayMissRows;
-  if (tried && (!(tried.excess || sawNothing) || behavior === 'do_nothing')) return tried.outcome;
-  if (tried?.excess && behavior === 'strict') {
-    throw invalid(
-      `${estimate?.describeExcess(tried.excess)}, in the sample table ${estimate?.sample.name}; allow more, or add BEHAVIOR 'run_on_full_table' or 'do_nothing'`,
-    );
-  }
-  const run = await exact();
-  const outcome = await select(job, run.sql, run.options, streamed);
-  return behavior && outcome.pruning ? { ...outcome, pruning: { ...outcome.pruning, approximate: false } } : outcome;
+/** The query over base tables in the place of sample tables, with every margin zero. */
+async function exactly(query: BoundQuery): Promise<BoundQuery> {
+  const { session, select } = query;
+  const exact =
+    errorCalls(select.root).length > 0 ? await query.rebind(await withoutErrors(session.duckdb, select)) : query;
+  return { ...exact, relations: exact.relations.map((relation) => ({ ...relation, replacement: undefined })) };
 }
 
-export async function explainAnswer(job: Job, query: Query, options: QueryOptions, analyze: boolean): Promise<Outcome> {
-  const { exact, estimate } = await waysOf(job, query, options);
-  const run = estimate ?? (await exact());
-  return explainSelect(job, run.sql, run.options, analyze);
+/** Answers queries that allow an error. */
+export class Approximations {
+  private readonly estimates = new LRUCache<string, Estimate | false>({
+    maxSize: MB,
+    sizeCalculation: (found, key) => key.length + (found ? found.sql.length : 0),
+  });
+
+  constructor(
+    private readonly queries: Queries,
+    private readonly reader: SampleReader,
+  ) {}
+
+  async answer(
+    op: Operation,
+    { query: text, tolerance: given }: Query,
+    options: QueryOptions,
+    how: Answering,
+  ): Promise<Outcome> {
+    const { queries } = this;
+    if (!given && !options.margins && !mayCallErrorFunction(text.sql)) return queries.respond(op, text, options, how);
+    const query = await queries.bind(op, text, options);
+    const [call] = given ? [] : errorCalls(query.select.root);
+    const namesSample = query.relations.some(scanOf);
+    if (call && !namesSample)
+      throw invalid(`${call.function_name} needs a sample table, or a query that ends WITH ERROR`);
+    const tolerance = given ?? { ...DEFAULT_TOLERANCE, behavior: 'do_nothing' };
+    const estimate =
+      given || call || (options.margins && namesSample) ? await this.estimateOf(query, tolerance) : undefined;
+    if (call && !estimate)
+      throw invalid(
+        `${call.function_name} needs a SELECT of the sample table alone, with no aggregates but count, sum and avg`,
+      );
+    if (!given && !estimate) return queries.respond(op, text, options, how, query);
+    if (estimate && how.explain)
+      return queries.explain(await this.planOf(query, estimate, options), how.explain === 'analyze');
+    const estimated = estimate && !options.columnsOnly && (await this.tryEstimate(query, estimate, tolerance, options));
+    if (estimated) return estimated;
+    const exact = await queries.plan(op, await exactly(query), options);
+    if (how.explain) return queries.explain(exact, how.explain === 'analyze');
+    const outcome = await queries.answer(exact, options, how.streamed);
+    return outcome.pruning ? { ...outcome, pruning: { ...outcome.pruning, approximate: false } } : outcome;
+  }
+
+  private async estimateOf(query: BoundQuery, tolerance: Tolerance): Promise<Estimate | undefined> {
+    const {
+      select,
+      relations: [relation, other],
+    } = query;
+    if (!relation || other || soleReader(select, relation) !== select.root) return undefined;
+    const portable = await portableOf(query, relation);
+    const { state } = relation.snapshot;
+    const samples = [scanOf(relation)?.sample, ...attached(state, 'sample')].map((sample) => sample?.id);
+    const key = JSON.stringify([select.sql, tolerance, state.revision, samples]);
+    const known =
+      this.estimates.get(key) ??
+      (await planEstimate(query, relation, portable, tolerance).catch(unlessUnwritable)) ??
+      false;
+    // The rewritten query has the current time written into it.
+    if (!select.expressions.some((part) => portable.clockType(part))) this.estimates.set(key, known);
+    return known || undefined;
+  }
+
+  private planOf({ session, relations }: BoundQuery, { sql, sample }: Estimate, options: QueryOptions): Promise<Plan> {
+    const { label, dataset, log, snapshot } = present(relations[0]);
+    const pinned = pinning({ label, dataset, log, snapshot, replacement: new SampleScan(this.reader, sample, false) });
+    return this.queries.plan(session.op, sql, { ...options, params: session.parameters, pinned, hasInstants: true });
+  }
+
+  /** Undefined if the query must be run exactly. */
+  private async tryEstimate(
+    query: BoundQuery,
+    estimate: Estimate,
+    { behavior }: Tolerance,
+    options: QueryOptions,
+  ): Promise<Outcome | undefined> {
+    const run = async () =>
+      readEstimate(await this.queries.answer(await this.planOf(query, estimate, options), { isSmall: true }), options);
+    // The estimator takes finite numbers only. The exact run has either the answer, or the error in the user's own terms.
+    const tried = await run().catch((error) =>
+      hasCode(query.session.duckdb.explain(error), 'invalid') ? undefined : Promise.reject(error),
+    );
+    // Rare rows may all be outside the sample.
+    const sawNothing = tried?.isEmpty && estimate.mayMissRows;
+    if (!(tried?.excess || sawNothing) || behavior === 'do_nothing') return tried?.outcome;
+    if (!tried?.excess || behavior !== 'strict') return undefined;
+    throw invalid(
+      `${estimate.describeExcess(tried.excess)}, in the sample table ${estimate.sample.name}; allow more, or add BEHAVIOR 'run_on_full_table' or 'do_nothing'`,
+    );
+  }
 }

@@ -4,7 +4,7 @@ import { hiddenColumn } from '../../schema/definition.ts';
 export const STRATUM = hiddenColumn(3, 'stratum', 'long');
 export const DRAW = hiddenColumn(4, 'draw', 'long');
 export const POSITION = hiddenColumn(5, 'position', 'int');
-/** The live rows of the stratum: in a share, those of its file. */
+/** The live rows of the stratum: in a sidecar, those of its file. */
 export const STRATUM_ROWS = hiddenColumn(6, 'rows', 'long');
 
 /** How many rows of the stratum the sample holds. */

@@ -1,16 +1,18 @@
 // Each row draws a number, by a hash of its key. The sample is the rows that drew below the fraction, and in each
 // stratum of the whole table at least the lowest few. So it depends on the live rows alone, however they got there.
+
 import { rmSync } from 'node:fs';
-import type { Job } from '../../context.ts';
 import { keySql } from '../../duckdb/key-sql.ts';
 import { literal, readParquet, stored } from '../../duckdb/sql-text.ts';
 import type { Sample } from '../../schema/attachment.ts';
 import { type Definition, identityKeys, storedColumns } from '../../schema/definition.ts';
 import type { Key } from '../../schema/key.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { isLive } from '../../table/files/bitmap.ts';
 import type { DataFile } from '../../table/files/data-file.ts';
 import { LOCATED, type Scan } from '../../table/files/scan.ts';
 import type { LocalFile } from '../../table/files/sort.ts';
+import type { Tables } from '../../table/tables.ts';
 import { lastSidecar, writeSidecar } from '../sidecar-files.ts';
 import { DRAW, POSITION, STRATUM, STRATUM_ROWS } from './columns.ts';
 
@@ -27,46 +29,60 @@ const stratumSql = (definition: Definition, { strata }: Sample): string =>
   `CAST(${hashOf(definition, strata)} >> 1 AS BIGINT)`;
 
 /** A file keeps twice the reservoir of each stratum, so that a few deaths do not call for reading it all again. */
-async function drawAfresh(job: Job, definition: Definition, sample: Sample, scan: Scan): Promise<LocalFile> {
+async function drawAfresh(
+  tables: Tables,
+  op: Operation,
+  definition: Definition,
+  sample: Sample,
+  scan: Scan,
+): Promise<LocalFile> {
   const drawn = `CAST(hash(xor(${hashOf(definition, identityKeys(definition))}, hash(${literal(sample.id)}))) >> 11 AS BIGINT)`;
   const rows = `SELECT *, ${stratumSql(definition, sample)} AS ${stratum}, ${drawn} AS ${draw}, pos AS ${position}
-    FROM (${await job.tables.reader.scanSql(job.op, [scan], storedColumns(definition), LOCATED)})`;
+    FROM (${await tables.reader.scanSql(op, [scan], storedColumns(definition), LOCATED)})`;
   const strata = `SELECT ${stratum}, count(*) AS ${stratumRows}, list_max(min(${draw}, ${2 * sample.reservoir})) AS last
     FROM (${rows}) GROUP BY ALL`;
   const columns = [...definition.columns, ...HIDDEN];
   const sql = `SELECT ${columns.map(({ id }) => stored(id))} FROM (${rows}) JOIN (${strata}) USING (${stratum})
     WHERE ${draw} <= greatest(last, ${surelyDrawn(sample)})`;
-  return writeSidecar(job, sql, columns);
+  return writeSidecar({ duckdb: tables.duckdb, op }, sql, columns);
 }
 
-/** An earlier share without the rows that have died since. Undefined if that leaves a stratum short. */
+/** An earlier sidecar without the rows that have died since. Undefined if that leaves a stratum short. */
 async function drawAgain(
-  job: Job,
+  tables: Tables,
+  op: Operation,
   definition: Definition,
   sample: Sample,
   scan: Scan,
   earlier: DataFile,
 ): Promise<LocalFile | undefined> {
-  const bitmap = scan.dead && (await job.tables.vectors.bitmapOf(job.op, scan.file, scan.dead));
+  const bitmap = scan.dead && (await tables.vectors.bitmapOf(op, scan.file, scan.dead));
   if (!bitmap) return undefined;
   const kept = [...definition.columns, STRATUM, DRAW, POSITION];
-  const rows = `SELECT *, ${position} AS file_row_number FROM (${await job.tables.reader.scanSql(job.op, [{ file: earlier }], kept)})`;
+  const rows = `SELECT *, ${position} AS file_row_number FROM (${await tables.reader.scanSql(op, [{ file: earlier }], kept)})`;
   const strata = `SELECT ${stratumSql(definition, sample)} AS ${stratum}, count(*) AS ${stratumRows}
-    FROM (${await job.tables.reader.scanSql(job.op, [scan], sample.uses)}) GROUP BY ALL`;
+    FROM (${await tables.reader.scanSql(op, [scan], sample.uses)}) GROUP BY ALL`;
   const columns = [...kept, STRATUM_ROWS];
   const sql = `SELECT ${columns.map(({ id }) => stored(id))} FROM (${rows}) JOIN (${strata}) USING (${stratum}) WHERE ${isLive(bitmap) ?? 'true'}`;
-  const share = await writeSidecar(job, sql, columns);
-  const represented = await job.duckdb.value(`SELECT sum(total) FROM (SELECT any_value(${stratumRows}) AS total
-    FROM ${readParquet([share.path])} GROUP BY ${stratum} HAVING count(*) >= least(total, ${sample.reservoir}))`);
-  if (Number(represented) === scan.file.rows - bitmap.count()) return share;
-  rmSync(share.path);
+  const sidecar = await writeSidecar({ duckdb: tables.duckdb, op }, sql, columns);
+  const represented = await tables.duckdb.value(`SELECT sum(total) FROM (SELECT any_value(${stratumRows}) AS total
+    FROM ${readParquet([sidecar.path])} GROUP BY ${stratum} HAVING count(*) >= least(total, ${sample.reservoir}))`);
+  if (Number(represented) === scan.file.rows - bitmap.count()) return sidecar;
+  rmSync(sidecar.path);
   return undefined;
 }
 
 /** The rows of one file that may be in the sample. */
-export async function drawFrom(job: Job, definition: Definition, sample: Sample, scan: Scan): Promise<LocalFile> {
+export async function drawFrom(
+  tables: Tables,
+  op: Operation,
+  definition: Definition,
+  sample: Sample,
+  scan: Scan,
+): Promise<LocalFile> {
   const earlier = lastSidecar(scan.file, sample)?.file;
   return (
-    (earlier && (await drawAgain(job, definition, sample, scan, earlier))) ?? drawAfresh(job, definition, sample, scan)
+    (earlier && (await drawAgain(tables, op, definition, sample, scan, earlier))) ??
+    drawAfresh(tables, op, definition, sample, scan)
   );
 }

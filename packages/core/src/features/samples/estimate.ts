@@ -2,20 +2,22 @@
 
 import { invalid, present } from '../../common/errors.ts';
 import { literal } from '../../duckdb/sql-text.ts';
-import { groupingOf, groupRow, soleReader } from '../../query/aggregates/grouping.ts';
-import { columnSql, type Portable, portableOf } from '../../query/aggregates/portable.ts';
-import { tableSql } from '../../query/bind/pins.ts';
-import type { Plan, PrunedRelation } from '../../query/plan.ts';
+import { groupingOf, groupRow } from '../../query/aggregates/grouping.ts';
+import { columnSql, type Portable } from '../../query/aggregates/portable.ts';
+import type { Relation } from '../../query/plan.ts';
+import { tableSql } from '../../query/plan.ts';
+import type { BoundQuery } from '../../query/planner.ts';
 import { attached, type Sample } from '../../schema/attachment.ts';
 import type { Column } from '../../schema/definition.ts';
 import { sqlType } from '../../schema/types.ts';
-import { expressionNames, unlessUnwritable } from '../../sql/render.ts';
+import { expressionNames } from '../../sql/render.ts';
 import { addedItem, splice } from '../../sql/splice.ts';
 import type { Tolerance } from '../../sql/statement.ts';
 import { constant, type Expression, type QueryNode, type TableRef } from '../../sql/tree.ts';
 import { STRATUM_KEPT, STRATUM_ROWS } from './columns.ts';
 import { errorCalls, errorSql, relativeError, withAliasesResolved } from './error-functions.ts';
 import { estimateOf, estimatorSql, marginOf } from './estimator.ts';
+import { scanOf } from './scans.ts';
 import { aboutTheSample, type Estimable, estimable } from './weigh.ts';
 
 const TRUE: Expression = { class: 'CAST', type: 'OPERATOR_CAST', child: constant('t'), cast_type: { id: 'BOOLEAN' } };
@@ -31,12 +33,12 @@ export interface Estimate {
 }
 
 /** A sample whose strata follow the query's columns has every group, and enough rows of each. */
-function bestSample({ sample, snapshot }: PrunedRelation, columns: readonly Column[]): Sample | undefined {
+function bestSample(relation: Relation, columns: readonly Column[]): Sample | undefined {
   const shared = ({ uses }: Sample): number => columns.filter(({ id }) => uses.some((used) => used.id === id)).length;
-  const ranked = attached(snapshot.state, 'sample').sort(
+  const ranked = attached(relation.snapshot.state, 'sample').sort(
     (a, b) => shared(b) - shared(a) || b.fraction - a.fraction || a.uses.length - b.uses.length,
   );
-  return sample ?? ranked[0];
+  return scanOf(relation)?.sample ?? ranked[0];
 }
 
 function isWholeSql(table: string): string {
@@ -83,14 +85,15 @@ function excessMessage(
   return `the relative error of ${subject} is ${Number(Number(relative.replace('inf', 'Infinity')).toPrecision(3))}, above the limit of ${error}`;
 }
 
-async function rewrite(
-  plan: Plan,
-  relation: PrunedRelation,
+/** Undefined if no sample can serve the query. */
+export async function planEstimate(
+  query: BoundQuery,
+  relation: Relation,
   portable: Portable,
   tolerance: Tolerance,
 ): Promise<Estimate | undefined> {
-  const { duckdb } = plan.session.job;
-  const root = await withAliasesResolved(duckdb, plan.select);
+  const { duckdb } = query.session;
+  const root = await withAliasesResolved(duckdb, query.select);
   // The variances of finer groups do not add up to that of a coarser one.
   if ((root.group_sets?.length ?? 0) > 1 || root.modifiers?.[0]?.type === 'DISTINCT_MODIFIER') return undefined;
   const { calls = [], keys = [] } = groupingOf(root, portable) ?? {};
@@ -144,7 +147,7 @@ async function rewrite(
     texts.set(call, errorSql(call, `any_value(${estimateOf(index)})`, marginSql(index)));
   }
   const changed = { ...root, where_clause: undefined, select_list: [...items, margins, excess] };
-  const sql = await splice(duckdb, plan.select, { root: changed, texts });
+  const sql = await splice(duckdb, query.select, { root: changed, texts });
   const names = await expressionNames(duckdb, [...calls, ...keys]);
   const callNames = calls.map(({ alias }, place) => alias || present(names[place]));
   return {
@@ -153,24 +156,4 @@ async function rewrite(
     mayMissRows,
     describeExcess: (json) => excessMessage(json, callNames, names.slice(calls.length), tolerance),
   };
-}
-
-/** Undefined if no sample can serve the query. */
-export async function planEstimate(plan: Plan, tolerance: Tolerance): Promise<Estimate | undefined> {
-  const {
-    select,
-    session,
-    relations: [relation, other],
-  } = plan;
-  if (!relation || other || relation.isZoned || soleReader(select, relation) !== select.root) return undefined;
-  const portable = await portableOf(plan, relation);
-  const { state } = relation.snapshot;
-  const samples = [relation.sample, ...attached(state, 'sample')].map((sample) => sample?.id);
-  const key = JSON.stringify([select.sql, tolerance, state.revision, samples]);
-  const known = session.job.estimates.get(key) ?? {
-    found: await rewrite(plan, relation, portable, tolerance).catch(unlessUnwritable),
-  };
-  // The rewritten query has the current time written into it.
-  if (!select.expressions.some((part) => portable.clockType(part))) session.job.estimates.set(key, known);
-  return known.found;
 }

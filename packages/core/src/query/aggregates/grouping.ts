@@ -1,11 +1,11 @@
-// How a SELECT over one table groups its rows. Workers, projections and estimates all stand in for such a table with
+// How a SELECT over one table groups its rows. Workers, projections and estimates all replace such a table with
 // one row of each group, so that the query's own expressions, rollups, HAVING and aliases need no rewriting.
 
 import type { Column } from '../../schema/definition.ts';
 import { isKnownNode, isKnownSelect, isKnownTable, isPlainStar } from '../../sql/known.ts';
 import type { Select } from '../../sql/select.ts';
 import { constantText, type Expression, expressionsIn, type QueryNode, sqlFold } from '../../sql/tree.ts';
-import type { PrunedRelation } from '../plan.ts';
+import type { Relation } from '../plan.ts';
 import { columnSql, type Portable } from './portable.ts';
 
 export interface Grouping {
@@ -41,8 +41,8 @@ export function resolve(
       : items[Number(constantText(expression)) - 1];
   const named = ({ column_names: path }: Expression): Expression[] =>
     path?.length === 1 ? items.filter(({ alias }) => alias && sqlFold(alias) === sqlFold(path[0] ?? '')) : [];
-  const [item, ...rivals] = named(expression);
-  if (item && (aliasFirst || !portable.columnOf(expression))) return rivals.length === 0 ? item : undefined;
+  const [item, ...namesakes] = named(expression);
+  if (item && (aliasFirst || !portable.columnOf(expression))) return namesakes.length === 0 ? item : undefined;
   const isAmbiguous = aliasFirst && expressionsIn(expression).some((inner) => named(inner).length > 0);
   return isAmbiguous || expression.class === 'PARAMETER' ? undefined : expression;
 }
@@ -68,9 +68,9 @@ function groupKeys(node: QueryNode, portable: Portable, calls: readonly Expressi
 export const operandsOf = ({ children = [], filter }: Expression): Expression[] =>
   filter ? [...children, filter] : [...children];
 
-/** The SELECT that reads this relation and nothing else, if no other reads it. */
-export function soleReader({ scopes }: Select, { tables: [table, other] }: PrunedRelation): QueryNode | undefined {
-  const place = table && !other && isKnownTable(table) ? scopes.places.get(table) : undefined;
+/** The SELECT that reads this relation and nothing else, if no other reads it and it may take a shortcut. */
+export function soleReader({ scopes }: Select, { tables: [table, other], isZoned }: Relation): QueryNode | undefined {
+  const place = table && !other && !isZoned && isKnownTable(table) ? scopes.places.get(table) : undefined;
   return place?.joins.length === 0 && isKnownSelect(place.select) ? place.select : undefined;
 }
 
@@ -111,4 +111,10 @@ export function groupRow(keys: readonly Expression[], portable: Portable): Map<C
   for (const [index, column] of sampled.entries())
     columns.set(column, sampled.length > 1 ? `(${row}).v${index}` : `first(${columnSql(column)})`);
   return columns;
+}
+
+/** Undefined if the WHERE is no function of one row. */
+export async function whereSql({ where_clause: where }: QueryNode, portable: Portable): Promise<string | undefined> {
+  if (!where) return '';
+  return portable.accepts(where) ? `WHERE ${await portable.render([where])}` : undefined;
 }

@@ -13,16 +13,16 @@ import type { Session } from '../session.ts';
 
 /** Tells which expressions a worker can compute from one row of a table, and writes them for it. */
 export class Portable {
-  /** Which functions it accepts. */
-  allows: (name: string) => boolean = isRowFunction;
   private readonly byName: ReadonlyMap<string | undefined, Column>;
 
   constructor(
     private readonly session: Session,
     private readonly kinds: FunctionKinds,
     private readonly table: TableRef,
-    readonly columns: readonly Column[],
+    columns: readonly Column[],
     readonly isColumn: IsColumn,
+    /** Which functions it accepts. */
+    private readonly allows: (name: string) => boolean = isRowFunction,
   ) {
     this.byName = new Map(columns.map((column) => [sqlFold(column.name), column]));
   }
@@ -52,7 +52,7 @@ export class Portable {
     if (expressions.length === 0) return [];
     const asksTime = expressionsIn(expressions).some((node) => this.clockType(node));
     const [[now] = []] = asksTime ? await (await this.session.evaluate('SELECT now()::TIMESTAMP::TEXT')).getRows() : [];
-    const texts = await renderExpressions(this.session.job.duckdb, expressions, (node) => {
+    const texts = await renderExpressions(this.session.duckdb, expressions, (node) => {
       const [id, column] = [this.clockType(node), this.columnOf(node)];
       if (id) return { class: 'CAST', type: 'OPERATOR_CAST', child: constant(String(now)), cast_type: { id } };
       return column ? { ...node, column_names: [column.name] } : node;
@@ -68,8 +68,19 @@ export class Portable {
 
 export const columnSql = ({ name }: Column): string => identifier(name);
 
-/** For the first table that reads the relation. */
-export async function portableOf({ session, isColumn }: Plan, { tables, snapshot }: Relation): Promise<Portable> {
-  const kinds = await functionKinds(session.job.duckdb);
-  return new Portable(session, kinds, present(tables[0]), snapshot.state.definition.columns, isColumn);
+/** By default for the first table that reads the relation. */
+export async function portableOf(
+  { session, isColumn }: Pick<Plan, 'session' | 'isColumn'>,
+  { tables, snapshot }: Relation,
+  table = present(tables[0]),
+  allows?: (name: string) => boolean,
+): Promise<Portable> {
+  return new Portable(
+    session,
+    await functionKinds(session.duckdb),
+    table,
+    snapshot.state.definition.columns,
+    isColumn,
+    allows,
+  );
 }

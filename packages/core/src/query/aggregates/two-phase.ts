@@ -1,7 +1,8 @@
+// The aggregate functions that can be computed in two phases.
 import { type Expression, sqlFold } from '../../sql/tree.ts';
 import type { Portable } from './portable.ts';
 
-/** An aggregate in two halves: what each worker computes, and how the coordinator combines those. */
+/** The partial aggregates to compute over each part of the rows, and the final one that merges them. */
 export interface TwoPhase {
   /** Functions of the aggregate's own arguments and filter. */
   readonly partials: readonly string[];
@@ -65,7 +66,7 @@ export const ignoresRepeats = ({ distinct, function_name: name = '', children = 
 const OF_DISTINCT =
   /^(count|sum|avg|mean|median|approx_count_distinct|list|array_agg|var(iance|_pop|_samp)|stddev(_pop|_samp)?)$/;
 
-/** The text of each partial aggregate, for each of the calls that has halves. */
+/** The text of each partial aggregate, for each of the calls that has two phases. */
 export async function partialsSql(
   calls: readonly Expression[],
   portable: Portable,

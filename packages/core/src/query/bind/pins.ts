@@ -1,55 +1,19 @@
 import { invalid, shown } from '../../common/errors.ts';
-import { identifier } from '../../duckdb/sql-text.ts';
-import type { Sample } from '../../schema/attachment.ts';
-import {
-  type DatasetName,
-  foldCase,
-  formatDatasetName,
-  type NameDefaults,
-  parseDatasetName,
-} from '../../schema/names.ts';
+import { type DatasetName, formatDatasetName } from '../../schema/names.ts';
 import { floorDivide, parseInstant } from '../../schema/scalar.ts';
 import { atClauseOf } from '../../sql/redirect.ts';
 import { Select } from '../../sql/select.ts';
 import type { TableRef } from '../../sql/tree.ts';
-import { IsSampleTable } from '../../table/catalog/attachments.ts';
-import type { Snapshot } from '../../table/log/checkpoints.ts';
-import type { AsOf, DatasetLog, DefinedState } from '../../table/log/dataset-log.ts';
+import type { Catalog } from '../../table/catalog/catalog.ts';
+import type { AsOf } from '../../table/log/dataset-log.ts';
 import { datasetFold } from '../../table/log/dataset-state.ts';
-import type { Share } from '../distributed/task.ts';
+import type { Tables } from '../../table/tables.ts';
+import type { QueryOptions } from '../options.ts';
+import type { Pinned, ScanReplacer } from '../plan.ts';
+import { nameOf, pinKey, pinnedAt } from '../plan.ts';
 import type { Session } from '../session.ts';
 import { withInstants } from './time/instants.ts';
 import { inUtc } from './time/zoned-text.ts';
-
-/** A dataset version at one commit. */
-export interface Pinned {
-  readonly label: string;
-  readonly dataset: DatasetName;
-  readonly log?: DatasetLog;
-  readonly snapshot: Snapshot<DefinedState>;
-  /** Only these rows are read. */
-  readonly share?: Share;
-  /** The caller chose this state, so no worker can be asked for it. */
-  readonly isGiven?: boolean;
-  /** Only the rows of this sample are read. */
-  readonly sample?: Sample;
-}
-
-export const pinKey = (name: DatasetName): string => foldCase(formatDatasetName(name));
-
-export const pinnedAt = (log: DatasetLog, snapshot: Snapshot<DefinedState>): Pinned => ({
-  label: log.label,
-  dataset: log.dataset,
-  log,
-  snapshot,
-});
-
-/** How generated SQL names a dataset version. */
-export const tableSql = ({ database, name, version }: DatasetName): string =>
-  `${identifier(database)}.${identifier(`${name}@${version}`)}`;
-
-export const nameOf = (table: TableRef, defaults: NameDefaults): DatasetName =>
-  parseDatasetName([table.catalog_name, table.schema_name, table.table_name].filter(Boolean).join('.'), defaults);
 
 /** Reads the value of AT or RESTORE. */
 export async function evaluateAsOf(
@@ -59,7 +23,7 @@ export async function evaluateAsOf(
   parameters = session.parameters,
 ): Promise<AsOf> {
   const [[value] = []] = await (await session.run(`SELECT CAST((${sql}) AS VARCHAR)`, false, parameters)).getRows();
-  const text = String(await inUtc(session.job.duckdb, [String(value)]));
+  const text = String(await inUtc(session.duckdb, [String(value)]));
   if (unit !== 'TIMESTAMP') {
     if (!/^\d{1,15}$/.test(text)) throw invalid(`a commit is a whole number, not ${shown(text)}`);
     return { commit: Number(text) };
@@ -74,19 +38,20 @@ export class Pins {
   private readonly pinned: Map<string, Promise<Pinned>>;
 
   constructor(
+    private readonly catalog: Catalog,
+    private readonly tables: Tables,
+    private readonly replacers: readonly ScanReplacer[],
     private readonly session: Session,
-    private readonly defaults: NameDefaults,
-    given: ReadonlyMap<string, Pinned> = new Map(),
+    private readonly options: QueryOptions,
   ) {
-    this.pinned = new Map([...given].map(([key, pinned]) => [key, Promise.resolve(pinned)]));
+    this.pinned = new Map([...(options.pinned ?? [])].map(([key, pinned]) => [key, Promise.resolve(pinned)]));
   }
 
   async of(select: Select, table: TableRef): Promise<Pinned> {
-    const name = nameOf(table, this.defaults);
+    const name = nameOf(table, this.options);
     const key = pinKey(name);
-    const current = await this.once(key, () => this.current(name).catch((error) => this.sampleTable(name, error)));
+    const current = await this.once(key, () => this.current(name)).catch((error) => this.resolve(name, table, error));
     if (!table.at_clause) return current;
-    if (current.sample) throw invalid(`a sample table has no history; query ${current.label} with AT and WITH ERROR`);
     const asOf = await this.asOf(select, table);
     return this.once(`${key} ${JSON.stringify(asOf)}`, async () => {
       if (!current.log) throw invalid(`${current.label} has no commits`);
@@ -95,11 +60,11 @@ export class Pins {
   }
 
   private async asOf(select: Select, table: TableRef): Promise<AsOf> {
-    const { duckdb } = this.session.job;
+    const { duckdb, op } = this.session;
     const { start, end } = atClauseOf(select, table).value;
     const value = await Select.parseRendered(duckdb, `SELECT ${select.sql.slice(start, end)}`);
     if (value.scopes.datasets.length > 0) throw invalid('the value of AT cannot be read from a table');
-    const query = await withInstants(this.session.job, {
+    const query = await withInstants(this.tables, op, {
       select: value,
       relations: [],
       parameters: this.session.parameters,
@@ -113,21 +78,24 @@ export class Pins {
     return pinned;
   }
 
-  private async sampleTable(name: DatasetName, error: unknown): Promise<Pinned> {
-    if (!(error instanceof IsSampleTable)) throw error;
-    const found = await this.session.job.catalog.attachments.find('sample', name);
-    if (!found) throw this.session.job.catalog.missing(name);
-    const base = await this.once(pinKey(found.log.dataset), async () => pinnedAt(found.log, found.head));
-    return { ...base, sample: found.attachment };
+  /** A name that is no dataset's may be a feature's. */
+  private async resolve(name: DatasetName, table: TableRef, refusal: unknown): Promise<Pinned> {
+    for (const replacer of this.replacers) {
+      const found = await replacer.resolve?.(name, table, refusal);
+      if (!found) continue;
+      const base = await this.once(pinKey(found.log.dataset), async () => pinnedAt(found.log, found.head));
+      return { ...base, replacement: found.replacement };
+    }
+    throw refusal;
   }
 
   private async current(name: DatasetName): Promise<Pinned> {
-    const { catalog } = this.session.job;
+    const { catalog } = this;
     const found = await catalog.find(name);
     if (found) return pinnedAt(found.log, found.head);
     // A version that nobody has written yet is empty.
     const definition = await catalog.inherited(name);
-    if (!definition) throw this.session.job.catalog.missing(name);
+    if (!definition) throw catalog.missing(name);
     return {
       label: formatDatasetName(name),
       dataset: name,

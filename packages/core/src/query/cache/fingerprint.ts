@@ -1,11 +1,9 @@
-// Only a query that comes again is worth keeping anything for, so one-off queries pay nothing and push nothing out.
-
+// Tells when two queries are the same one, and when the same one must give the same answer.
 import { isKnownNode } from '../../sql/known.ts';
 import { parameterToJson } from '../../sql/parameter-json.ts';
 import type { Select } from '../../sql/select.ts';
 import { childrenOf, type Expression } from '../../sql/tree.ts';
-import type { Plan } from '../plan.ts';
-import type { QueryOptions } from '../prepare.ts';
+import type { QueryOptions } from '../options.ts';
 
 const CLOCK_WORD = /^(current_(date|time|timestamp)|local(time|timestamp))$/i;
 
@@ -14,7 +12,7 @@ const stable = new WeakMap<Select, boolean>();
 const hasSample = (node: object): boolean => 'sample' in node || childrenOf(node).some(hasSample);
 
 /** Whether the same rows always give the same answer. */
-function isStable(select: Select): boolean {
+export function isStable(select: Select): boolean {
   const isSteady = (node: Expression): boolean =>
     isKnownNode(node) && !CLOCK_WORD.test(node.column_names?.join() ?? '');
   if (!stable.has(select)) stable.set(select, select.expressions.every(isSteady) && !hasSample(select.root));
@@ -31,13 +29,4 @@ export function fingerprintOf(sql: string, options: QueryOptions): string | unde
     // Binding names the parameter that is at fault, if the query uses it.
     return undefined;
   }
-}
-
-/** Whether the question has been asked before, and the same rows would give the same answer. */
-export function isRepeat(plan: Plan, question: string): boolean {
-  const { session, relations } = plan;
-  if (relations.length === 0 || relations.some(({ log }) => !log)) return false;
-  if (session.job.asked.get(question)) return isStable(plan.select);
-  session.job.asked.set(question, true);
-  return false;
 }

@@ -1,22 +1,27 @@
 // The answer to a repeated query is kept with the commits that it was read from, and given again while they are the latest.
+// Nothing is kept for a query's first run, so one-off queries pay nothing and push nothing out.
+
 import { setImmediate } from 'node:timers/promises';
-import type { Job } from '../../context.ts';
+import { LRUCache } from 'lru-cache';
+import { MB } from '../../common/limits.ts';
 import { VECTOR_BYTES } from '../../duckdb/ballast.ts';
 import type { ResultBatch, ResultColumn, Value } from '../../formats/results/result.ts';
 import type { DatasetName } from '../../schema/names.ts';
-import type { PruningStats } from '../execute/run.ts';
+import type { Catalog } from '../../table/catalog/catalog.ts';
+import type { PruningStats } from '../outcome.ts';
 import type { Plan } from '../plan.ts';
+import { isStable } from './fingerprint.ts';
 
 /** A larger result takes longer to send than to work out again. */
 export const KEPT_RESULT_BYTES = 1024 * 1024;
 
-interface Answer {
+export interface Answer {
   readonly columns: ResultColumn[];
   readonly batches: readonly ResultBatch[];
   readonly pruning: PruningStats;
 }
 
-export interface KeptResult extends Answer {
+interface KeptResult extends Answer {
   readonly read: readonly { readonly dataset: DatasetName; readonly entryId: string }[];
   readonly bytes: number;
 }
@@ -35,28 +40,52 @@ function decodedOnce(batch: ResultBatch): ResultBatch {
   return { ...batch, values };
 }
 
-export async function recallResult({ results, catalog }: Job, question: string): Promise<Answer | undefined> {
-  const kept = results.get(question);
-  if (!kept) return undefined;
-  // Nothing else here need wait for I/O, and a caller that polls would starve the very write that it waits for.
-  await setImmediate();
-  for (const { dataset, entryId } of kept.read) {
-    // Planning the query anew explains a failure.
-    const found = await catalog.find(dataset).catch(() => undefined);
-    if (found?.head.entryId !== entryId) return undefined;
-  }
-  return { columns: copied(kept.columns), batches: kept.batches, pruning: { ...kept.pruning, reused: 'result' } };
-}
-
-export function keepResult({ session, relations }: Plan, question: string, answer: Answer, valueBytes: number): void {
-  // What AT names may leave the history, and a sample is found by another name than its dataset's.
-  if (relations.some(({ sample, tables }) => sample || tables.some((table) => table.at_clause))) return;
-  const { columns, batches, pruning } = answer;
-  session.job.results.set(question, {
-    columns: copied(columns),
-    batches: batches.map(decodedOnce),
-    pruning: { ...pruning },
-    read: relations.map(({ dataset, snapshot }) => ({ dataset, entryId: snapshot.entryId })),
-    bytes: question.length + 2 * valueBytes + batches.length * columns.length * VECTOR_BYTES,
+/** Keeps results in memory. */
+export class ResultCache {
+  private readonly seen = new LRUCache<string, true>({ maxSize: MB, sizeCalculation: (_, key) => key.length + 100 });
+  private readonly results = new LRUCache<string, KeptResult>({
+    maxSize: 64 * MB,
+    sizeCalculation: ({ bytes }) => bytes,
   });
+
+  constructor(private readonly catalog: Catalog) {}
+
+  /** Whether the query has come before, and the same rows would give the same answer. */
+  isRepeat({ select, relations }: Plan, fingerprint: string): boolean {
+    if (relations.length === 0 || relations.some(({ log }) => !log)) return false;
+    if (this.seen.get(fingerprint)) return isStable(select);
+    this.seen.set(fingerprint, true);
+    return false;
+  }
+
+  async recall(fingerprint: string): Promise<Answer | undefined> {
+    const kept = this.results.get(fingerprint);
+    if (!kept) return undefined;
+    // Nothing else here need wait for I/O, and a caller that polls would starve the very write that it waits for.
+    await setImmediate();
+    for (const { dataset, entryId } of kept.read) {
+      // Planning the query anew explains a failure.
+      const found = await this.catalog.find(dataset).catch(() => undefined);
+      if (found?.head.entryId !== entryId) return undefined;
+    }
+    return { columns: copied(kept.columns), batches: kept.batches, pruning: { ...kept.pruning, reused: 'result' } };
+  }
+
+  keep({ relations }: Plan, fingerprint: string, answer: Answer, valueBytes: number): void {
+    // What AT names may leave the history, and a sample is found by another name than its dataset's.
+    if (
+      relations.some(
+        ({ replacement, tables }) => replacement?.stats?.approximate || tables.some((table) => table.at_clause),
+      )
+    )
+      return;
+    const { columns, batches, pruning } = answer;
+    this.results.set(fingerprint, {
+      columns: copied(columns),
+      batches: batches.map(decodedOnce),
+      pruning: { ...pruning },
+      read: relations.map(({ dataset, snapshot }) => ({ dataset, entryId: snapshot.entryId })),
+      bytes: fingerprint.length + 2 * valueBytes + batches.length * columns.length * VECTOR_BYTES,
+    });
+  }
 }

@@ -1,8 +1,5 @@
 import type { DatasetName } from '../../schema/names.ts';
-import type { RowRange } from '../../table/files/data-file.ts';
-
-/** A worker's rows: ranges by file id. A group of small batches goes whole, under the id of its first. */
-export type Share = Readonly<Record<string, readonly RowRange[] | 'all'>>;
+import type { SplitRanges } from '../plan.ts';
 
 /** One query over part of one dataset, at the commit that the coordinator pinned. It travels as JSON. */
 export interface Task {
@@ -12,7 +9,7 @@ export interface Task {
   readonly sql: string;
   /** As `parameterToJson` writes them. */
   readonly params: string;
-  readonly share: Share;
+  readonly share: SplitRanges;
 }
 
 export interface WorkerPool {

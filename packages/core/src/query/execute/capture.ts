@@ -1,6 +1,5 @@
 import { statSync } from 'node:fs';
 import { present } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
 import { literal, readParquet } from '../../duckdb/sql-text.ts';
 import type { SourceTable } from '../../formats/input.ts';
 import { asText } from '../../formats/values/cast.ts';
@@ -9,8 +8,7 @@ import type { ColumnSpec } from '../../schema/spec.ts';
 import { typeForSql } from '../../schema/types.ts';
 import type { DataFile } from '../../table/files/data-file.ts';
 import { inUtcSql } from '../bind/time/zoned-text.ts';
-import { planQuery, type QueryOptions } from '../prepare.ts';
-import { runPlan } from './run.ts';
+import type { Runnable } from './executor.ts';
 
 export interface Captured {
   /** Its Parquet file has the columns f0, f1, …. */
@@ -22,45 +20,35 @@ export interface Captured {
   readonly located: readonly DataFile[];
 }
 
-/** Runs a query into a local file, to be written like any other input. */
-export async function capture(
-  job: Job,
-  query: string,
-  options: QueryOptions,
-  path = job.op.tempPath(),
-): Promise<Captured> {
-  const plan = await planQuery(job, query, options);
-  const { session, relations } = plan;
-  return runPlan(plan, async (sql, scans) => {
-    const empty = await session.run(`FROM (${sql}) LIMIT 0`);
-    const found = empty.columnTypes().map((type, index) => ({ name: empty.columnName(index), type: String(type) }));
-    // Parquet would round a 128-bit integer, such as a sum, to a double.
-    const fields = found.map((field) =>
-      typeForSql(field.type) && !field.type.includes('HUGEINT') ? field : { ...field, type: 'VARCHAR' },
-    );
-    const list = found.map(
-      (field, index) => `${field === fields[index] ? `f${index}` : asText(`f${index}`, field)} AS f${index}`,
-    );
-    const copy = `COPY (SELECT ${list.join(', ')} FROM (${sql}) q(${found.map((_, index) => `f${index}`).join(', ')})) TO ${literal(path)} (FORMAT parquet)`;
-    const [[rows] = []] = await (await session.run(copy)).getRows();
-    const table: SourceTable = {
-      name: undefined,
-      syntax: 'typed',
-      fields,
-      sql: `SELECT * FROM ${readParquet([path])}`,
-      bytes: statSync(path).size,
-      rows: Number(rows),
-      locate: async (row) => `row ${row}`,
-      diagnose: async (error) => job.duckdb.explain(error).message,
-    };
-    const columns = found.map(({ name, type }) => ({ name, type: typeForSql(type) ?? 'string' }));
-    return {
-      table,
-      path,
-      columns,
-      located: (scans[relations.findIndex(({ located }) => located)] ?? []).map(({ file }) => file),
-    };
-  });
+export async function capture({ sql, scans, plan: { session, relations } }: Runnable, path: string): Promise<Captured> {
+  const empty = await session.run(`FROM (${sql}) LIMIT 0`);
+  const found = empty.columnTypes().map((type, index) => ({ name: empty.columnName(index), type: String(type) }));
+  // Parquet would round a 128-bit integer, such as a sum, to a double.
+  const fields = found.map((field) =>
+    typeForSql(field.type) && !field.type.includes('HUGEINT') ? field : { ...field, type: 'VARCHAR' },
+  );
+  const list = found.map(
+    (field, index) => `${field === fields[index] ? `f${index}` : asText(`f${index}`, field)} AS f${index}`,
+  );
+  const copy = `COPY (SELECT ${list.join(', ')} FROM (${sql}) q(${found.map((_, index) => `f${index}`).join(', ')})) TO ${literal(path)} (FORMAT parquet)`;
+  const [[rows] = []] = await (await session.run(copy)).getRows();
+  const table: SourceTable = {
+    name: undefined,
+    syntax: 'typed',
+    fields,
+    sql: `SELECT * FROM ${readParquet([path])}`,
+    bytes: statSync(path).size,
+    rows: Number(rows),
+    locate: async (row) => `row ${row}`,
+    diagnose: async (error) => session.duckdb.explain(error).message,
+  };
+  const columns = found.map(({ name, type }) => ({ name, type: typeForSql(type) ?? 'string' }));
+  return {
+    table,
+    path,
+    columns,
+    located: (scans[relations.findIndex(({ located }) => located)] ?? []).map(({ file }) => file),
+  };
 }
 
 /** The captured rows as values for these columns. Text may name a time's zone, as it may anywhere else in SQL. */

@@ -1,13 +1,16 @@
 import { counted } from '../../common/errors.ts';
 import { sum } from '../../common/sum.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
-import { freshSidecar } from '../../features/sidecar-files.ts';
-import { KIND_NAMES } from '../../schema/attachment.ts';
 import { formatKey } from '../../schema/key.ts';
 import { expressionNames } from '../../sql/render.ts';
-import type { Plan, PrunedRelation } from '../plan.ts';
-import { EVIDENCE, type Predicate } from '../prune/prune.ts';
+import type { Outcome } from '../outcome.ts';
+import { table } from '../outcome.ts';
+import type { Plan, Predicate, PrunedRelation } from '../plan.ts';
+import { EVIDENCE } from '../prune/may-match.ts';
 import { countAll, countMatching, type ScanCount, scanStatistics } from '../prune/scan-statistics.ts';
+import { overEmptyTables } from '../relations-sql.ts';
+import type { Executor, Use } from './executor.ts';
+import { pruningStats } from './report-scans.ts';
 
 const LONGEST_PREDICATE = 200;
 
@@ -44,16 +47,7 @@ async function pruningLines(duckdb: DuckDB, { snapshot: { state }, predicate }: 
   return lines.length > 0 ? lines : ['  nothing pruned'];
 }
 
-function shortcutLines({ snapshot: { state }, cover, sample }: PrunedRelation): string[] {
-  const derivation = cover?.projection ?? sample;
-  if (!derivation) return [];
-  const ready = state.files.filter((file) => freshSidecar(file, derivation, file.skip?.id)?.file).length;
-  return [
-    `  from ${KIND_NAMES[derivation.kind]} ${derivation.name}, which is stored for ${ready} of ${counted(state.files.length, 'file')}`,
-  ];
-}
-
-export async function explain({ session, relations }: Plan): Promise<string[]> {
+async function planLines({ session, relations }: Plan): Promise<string[]> {
   const lines: string[] = [];
   for (const relation of relations) {
     const {
@@ -65,7 +59,7 @@ export async function explain({ session, relations }: Plan): Promise<string[]> {
     const { total, read } = scanStatistics(relation);
     lines.push(
       `scan ${label} at commit ${commit}`,
-      ...shortcutLines(relation),
+      ...(relation.replacement?.explain ? [`  ${relation.replacement.explain(state)}`] : []),
       `  partition keys: ${definition.partitionKeys.map((key) => formatKey(key, definition.columns)).join(', ')}`,
       `  columns: ${columns.map(({ name }) => name).join(', ') || 'none'} (${columns.length} of ${definition.columns.length})`,
       `  partitions: ${read.partitions} of ${total.partitions}`,
@@ -78,8 +72,32 @@ export async function explain({ session, relations }: Plan): Promise<string[]> {
             )}`,
           ]
         : []),
-      ...(await pruningLines(session.job.duckdb, relation)),
+      ...(await pruningLines(session.duckdb, relation)),
     );
   }
   return lines.length > 0 ? lines : ['no dataset is read'];
+}
+
+/** With `analyze`, it also runs the query. */
+export async function explain(executor: Executor, plan: Plan, analyze: boolean): Promise<Outcome> {
+  const { session } = plan;
+  const lines = await planLines(plan);
+  const run: Use<Plan> = async ({ sql, plan: ran }) => {
+    const [[rows] = []] = await (await session.run(`SELECT count(*), max(hash(q)) FROM (${sql}) q`)).getRows();
+    const [ms, { bytesFetched }] = [(performance.now() - session.startedMs).toFixed(1), session.op.stats];
+    lines.push(
+      `result: ${counted(Number(rows), 'row')} in ${ms} ms, ${bytesFetched} bytes fetched by ${counted(session.stats.workers, 'worker')}`,
+    );
+    return ran;
+  };
+  // So that a query which could not run has no plan either.
+  if (!analyze) await session.run(`FROM (${overEmptyTables(plan)}) LIMIT 0`);
+  const pruning = pruningStats(analyze ? await executor.run(plan, run) : (plan.fallback ?? plan));
+  return {
+    ...table(
+      { plan: 'string' },
+      lines.map((line) => [line]),
+    ),
+    pruning,
+  };
 }

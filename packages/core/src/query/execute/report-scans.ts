@@ -1,13 +1,14 @@
 import { trace } from '@opentelemetry/api';
+import type { Observer } from '../../common/observer.ts';
+import type { PruningStats } from '../outcome.ts';
 import type { Plan } from '../plan.ts';
-import { matchesAll } from '../prune/prune.ts';
+import { matchesAll } from '../plan.ts';
 import { scanStatistics } from '../prune/scan-statistics.ts';
 import { predicateText } from './explain.ts';
 
 /** Tells what a query pushed down to each dataset, and what that ruled out. A worker leaves it to its coordinator. */
-export async function reportScans({ session: { job }, relations }: Plan): Promise<void> {
-  const { observer } = job;
-  for (const relation of relations.filter(({ share }) => !share)) {
+export async function reportScans(observer: Observer, { session, relations }: Plan): Promise<void> {
+  for (const relation of relations.filter(({ split }) => !split)) {
     const { label: dataset, predicate, snapshot } = relation;
     const { total, read } = scanStatistics(relation);
     const figures = {
@@ -22,7 +23,20 @@ export async function reportScans({ session: { job }, relations }: Plan): Promis
     }
     trace.getActiveSpan()?.addEvent('scan', { dataset, ...figures });
     if (!observer.logs('info')) continue;
-    const pushedDown = matchesAll(predicate) ? null : await predicateText(job.duckdb, predicate);
+    const pushedDown = matchesAll(predicate) ? null : await predicateText(session.duckdb, predicate);
     observer.log('info', 'scan', { dataset, commit: snapshot.commit, pushedDown, ...figures });
   }
+}
+
+export function pruningStats({ relations, session }: Plan): PruningStats {
+  const stats = { ...session.stats, partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0 };
+  // Where two replacements are of one kind, the first is named.
+  for (const { replacement } of relations.toReversed()) Object.assign(stats, replacement?.stats);
+  for (const { total, read } of relations.map(scanStatistics)) {
+    stats.partitionsTotal += total.partitions;
+    stats.partitionsRead += read.partitions;
+    stats.chunksetsTotal += total.chunksets;
+    stats.chunksetsRead += read.chunksets;
+  }
+  return stats;
 }

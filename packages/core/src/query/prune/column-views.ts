@@ -1,9 +1,9 @@
 // The side of a comparison that holds the column: the column itself, or a calendar function of it.
 import { DAY_MS, floorDivide, integerScalar, type Scalar } from '../../schema/scalar.ts';
 import type { ColumnType } from '../../schema/types.ts';
+import type { Interval } from '../../schema/value-set.ts';
 import type { IsColumn } from '../../sql/conditions.ts';
 import { constantText, type Expression, sqlFold } from '../../sql/tree.ts';
-import type { Interval } from './value-set.ts';
 
 export interface ColumnView {
   /** The type of what is compared. */

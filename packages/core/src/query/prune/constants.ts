@@ -1,3 +1,4 @@
+// The values that a predicate compares with. Common literals are read here; any other expression is put to DuckDB.
 import { scalarFromText, scalarSql } from '../../duckdb/key-sql.ts';
 import { literal, typedLiteral } from '../../duckdb/sql-text.ts';
 import { parseScalar, type Scalar } from '../../schema/scalar.ts';
@@ -20,7 +21,7 @@ export interface Constant {
   readonly family: string;
 }
 
-interface Question {
+interface Lookup {
   readonly expression: Expression;
   readonly type: ColumnType;
   /** If given, the expression is a test of a column, to be tried on these values. */
@@ -30,7 +31,7 @@ interface Question {
 const PLAIN_INSTANT = /^\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,6})?Z?)?$/;
 const COLUMN = '#value';
 /** Each takes DuckDB a third of a millisecond. Those past this many prune nothing. */
-const MOST_QUESTIONS = 64;
+const MOST_LOOKUPS = 64;
 
 /** Reads the common literals, which saves asking DuckDB. */
 function plainConstant(given: Parameter | undefined, type: ColumnType): Constant | undefined {
@@ -92,7 +93,7 @@ function familyOf(duckType: string, column: ColumnType, value: Scalar | null): s
  * and `settle` then asks DuckDB, so that the answers follow the same rules as the query itself.
  */
 export class Constants {
-  private readonly pending: Question[] = [];
+  private readonly pending: Lookup[] = [];
   private readonly answers = new Map<Expression, Map<unknown, Constant | boolean[] | undefined>>();
 
   constructor(
@@ -124,13 +125,13 @@ export class Constants {
   }
 
   async settle(): Promise<void> {
-    const questions = this.pending.splice(0).slice(0, MOST_QUESTIONS);
+    const lookups = this.pending.splice(0).slice(0, MOST_LOOKUPS);
     const texts = await renderExpressions(
-      this.session.job.duckdb,
-      questions.map(({ expression }) => expression),
+      this.session.duckdb,
+      lookups.map(({ expression }) => expression),
       (node) => (this.isColumn(node) ? { ...node, column_names: [COLUMN] } : node),
     );
-    const selects = questions.map(({ type, candidates }, index) => {
+    const selects = lookups.map(({ type, candidates }, index) => {
       const text = `(${texts[index]})`;
       if (!candidates) {
         const cast = `TRY_CAST(${text} AS ${sqlType(type)})`;
@@ -147,11 +148,11 @@ export class Constants {
       return `(SELECT to_json(list(CAST(${text} AS BOOLEAN) ORDER BY "#place")) FROM unnest([${values.join(', ')}]) WITH ORDINALITY AS t("${COLUMN}", "#place"))`;
     });
     const [row = []] = await (await this.session.evaluate(`SELECT ${selects.join(', ')}`)).getRows();
-    for (const [index, question] of questions.entries()) {
+    for (const [index, lookup] of lookups.entries()) {
       const json = JSON.parse(String(row[index]));
       this.answers
-        .get(question.expression)
-        ?.set(question.candidates ?? question.type, question.candidates ? json : this.read(json, question.type));
+        .get(lookup.expression)
+        ?.set(lookup.candidates ?? lookup.type, lookup.candidates ? json : this.read(json, lookup.type));
     }
   }
 
@@ -167,13 +168,13 @@ export class Constants {
       : { value, family, exact: duckType === 'VARCHAR' || isEqual === 'true' };
   }
 
-  private ask(question: Question): Constant | boolean[] | undefined {
-    const known = this.answers.get(question.expression) ?? new Map();
-    this.answers.set(question.expression, known);
-    const key = question.candidates ?? question.type;
+  private ask(lookup: Lookup): Constant | boolean[] | undefined {
+    const known = this.answers.get(lookup.expression) ?? new Map();
+    this.answers.set(lookup.expression, known);
+    const key = lookup.candidates ?? lookup.type;
     if (!known.has(key)) {
       known.set(key, undefined);
-      this.pending.push(question);
+      this.pending.push(lookup);
     }
     return known.get(key);
   }

@@ -1,8 +1,9 @@
+// Pure: carries a test of a column over to a computed key of that column, such as its hash or its time slice.
 import type { Key } from '../../schema/key.ts';
 import { epochMs, keyValue } from '../../schema/key-value.ts';
 import { type Compare, DAY_MS, integerScalar, type Scalar } from '../../schema/scalar.ts';
 import type { ColumnType } from '../../schema/types.ts';
-import { type Interval, point, type ValueSet, valueSet } from './value-set.ts';
+import { type Interval, point, type ValueSet, valueSet } from '../../schema/value-set.ts';
 
 /** A range of integers up to this long is hashed value by value. */
 const MOST_HASHED = 1024n;

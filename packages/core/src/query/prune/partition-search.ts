@@ -2,10 +2,11 @@
 
 import { type Definition, keyType } from '../../schema/definition.ts';
 import { type Compare, comparator, type Scalar } from '../../schema/scalar.ts';
+import { intersect, type ValueSet, valueSet } from '../../schema/value-set.ts';
 import type { Chunkset, DataFile } from '../../table/files/data-file.ts';
+import { matchesAll, type Predicate } from '../plan.ts';
 import { keyImage } from './key-image.ts';
-import { type Evidence, matchesAll, mayMatch, type Predicate } from './prune.ts';
-import { intersect, type ValueSet, valueSet } from './value-set.ts';
+import { type Evidence, mayMatch } from './may-match.ts';
 
 /** The chunksets of a file that may hold a matching row. */
 export type Matching = (file: DataFile) => readonly Chunkset[];

@@ -2,13 +2,14 @@
 
 import type { Column, Definition } from '../../schema/definition.ts';
 import { comparator, type Scalar } from '../../schema/scalar.ts';
+import { complement, type Interval, intersect, point, type ValueSet, valueSet } from '../../schema/value-set.ts';
 import type { Condition, IsColumn, Test } from '../../sql/conditions.ts';
 import { type Expression, expressionsIn, sqlFold } from '../../sql/tree.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
+import { type Atom, MATCH_ALL, matchesAll, type Predicate } from '../plan.ts';
 import { type ColumnView, viewOf } from './column-views.ts';
 import type { Constant, Constants } from './constants.ts';
-import { type Atom, MATCH_ALL, matchesAll, mayMatchNulls, type Predicate } from './prune.ts';
-import { complement, type Interval, intersect, point, type ValueSet, valueSet } from './value-set.ts';
+import { mayMatchNulls } from './may-match.ts';
 
 /** A test as "the column's side is in what these constants give", or, if `inverted`, is outside it. */
 interface Shape {

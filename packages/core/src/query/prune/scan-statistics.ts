@@ -1,10 +1,12 @@
+// Counts the partitions and chunksets that a query reads, for its statistics and for EXPLAIN.
 import { sum } from '../../common/sum.ts';
 import { type DataFile, partitionId, partitionsOf } from '../../table/files/data-file.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
 import type { PrunedRelation } from '../plan.ts';
+import { matchesAll, type Predicate } from '../plan.ts';
+import type { Evidence } from './may-match.ts';
 import { matching } from './partition-search.ts';
-import { type Evidence, matchesAll, type Predicate } from './prune.ts';
 
 export interface ScanCount {
   readonly partitions: number;

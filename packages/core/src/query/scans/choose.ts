@@ -1,12 +1,17 @@
-import type { Job } from '../../context.ts';
+// Chooses the files, and the ranges in them, that a relation reads.
+
 import { replacesRows } from '../../schema/definition.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { type Chunkset, coveringRanges, type DataFile, startsIn } from '../../table/files/data-file.ts';
 import { RANGES_PER_FILE, type Scan, scannedRows } from '../../table/files/scan.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
+import type { Batch } from '../../table/log/dataset-state.ts';
 import { groupBatches } from '../../table/memtable/runs.ts';
-import type { Share } from '../distributed/task.ts';
+import type { Tables } from '../../table/tables.ts';
+import type { Predicate, SplitRanges } from '../plan.ts';
+import { MATCH_ALL } from '../plan.ts';
+import type { Matching } from '../prune/partition-search.ts';
 import { matching } from '../prune/partition-search.ts';
-import type { Predicate } from '../prune/prune.ts';
 
 function scanOf(file: DataFile, chunksets: readonly Chunkset[]): Scan {
   if (chunksets.length === file.chunksets.length) return { file };
@@ -14,38 +19,43 @@ function scanOf(file: DataFile, chunksets: readonly Chunkset[]): Scan {
   return scannedRows(scan) === file.rows ? { file } : scan;
 }
 
+/** Pure: the groups of unflushed batches that may hold a matching row, or may supersede one. */
+export function chooseBatches(state: DefinedState, predicate: Predicate): Batch[][] {
+  const { definition } = state;
+  // A batch shares its keys, but not its other values, with the rows it replaces. So only keys may rule it out here.
+  const byKeys = matching(definition, predicate, replacesRows(definition) ? 'key range' : undefined);
+  return groupBatches(state).filter((group) => group.some((batch) => byKeys(batch).length > 0));
+}
+
+/** Pure: a file's rows that may match and start in these ranges. Undefined if it has none. */
+export function chooseRows(file: DataFile, matches: Matching, ranges: SplitRanges[string] = 'all'): Scan | undefined {
+  const chunksets =
+    ranges === 'all' ? matches(file) : matches(file).filter((each) => ranges.some((range) => startsIn(each, range)));
+  return chunksets.length > 0 ? scanOf(file, chunksets) : undefined;
+}
+
 /**
- * The scans that give every live row that may match, or every one in a worker's share. Rows that cannot match may come
- * too, and unless `exact`, so may replaced ones that cannot.
+ * The scans that give every live row that may match, or every one in a split, each with its dead rows. Rows that cannot
+ * match may come too, and unless `exact`, so may superseded ones that cannot.
  */
 export async function planScans(
-  job: Job,
+  { memtable, keys }: Tables,
+  op: Operation,
   state: DefinedState,
   predicate: Predicate,
   exact: boolean,
-  share?: Share,
+  split?: SplitRanges,
 ): Promise<Scan[]> {
   const { definition, files } = state;
-  // A batch shares its keys, but not its other values, with the rows it replaces. So only keys may rule it out here.
-  const byKeys = matching(definition, predicate, replacesRows(definition) ? 'key range' : undefined);
-  const matters = (batch: DataFile): boolean => exact || byKeys(batch).length > 0;
-  const groups = groupBatches(state).filter((group) => group.some(matters));
-  const runs = await Promise.all(groups.map((group) => job.tables.memtable.localRun(job.op, definition, group)));
-
+  const groups = chooseBatches(state, exact ? MATCH_ALL : predicate);
+  const runs = await Promise.all(groups.map((group) => memtable.localRun(op, definition, group)));
   const matches = matching(definition, predicate);
   const ids = [...files, ...groups.map(([first]) => first)].map((file) => file?.id ?? '');
   const scans = [...files, ...runs].flatMap((file, index) => {
-    const ranges = share ? (share[ids[index] as string] ?? []) : 'all';
-    const inShare = (chunkset: Chunkset): boolean =>
-      ranges === 'all' || ranges.some((range) => startsIn(chunkset, range));
-    const chunksets = share ? matches(file).filter(inShare) : matches(file);
+    const ranges = split ? (split[ids[index] as string] ?? []) : 'all';
+    const scan = chooseRows(file, matches, ranges);
     const within = ranges === 'all' ? undefined : { start: ranges[0]?.start ?? 0, end: ranges.at(-1)?.end ?? 0 };
-    return chunksets.length > 0 ? [{ scan: scanOf(file, chunksets), within }] : [];
+    return scan ? [keys.deadRows(op, definition, file, files, runs, within).then((dead) => ({ ...scan, dead }))] : [];
   });
-  return Promise.all(
-    scans.map(async ({ scan, within }) => ({
-      ...scan,
-      dead: await job.tables.keys.deadRows(job.op, definition, scan.file, files, runs, within),
-    })),
-  );
+  return Promise.all(scans);
 }

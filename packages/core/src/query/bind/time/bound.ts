@@ -3,10 +3,11 @@
 
 import { addTo } from '../../../common/add-to.ts';
 import type { DuckDB } from '../../../duckdb/duckdb.ts';
+import { applyEdits, around, type Edit, placeBefore, type Span } from '../../../sql/edits.ts';
 import { valueQueries } from '../../../sql/pivots.ts';
 import type { Select } from '../../../sql/select.ts';
-import { closingBracket, spansOf } from '../../../sql/spans.ts';
-import { applyEdits, around, type Edit, placeBefore, type Span } from '../../../sql/tokens.ts';
+import { spansOf } from '../../../sql/spans.ts';
+import { closingBracket } from '../../../sql/tokens.ts';
 import {
   type CastType,
   childrenOf,

@@ -5,10 +5,12 @@ import { FiloError, present } from '../../../common/errors.ts';
 import type { DuckDB } from '../../../duckdb/duckdb.ts';
 import { literal } from '../../../duckdb/sql-text.ts';
 import { aliasEdits } from '../../../sql/column-names.ts';
+import { applyEdits, around, type Edit, placeBefore, type Span } from '../../../sql/edits.ts';
 import type { Parameter } from '../../../sql/parameters.ts';
 import type { Select } from '../../../sql/select.ts';
-import { closingBracket, spansOf } from '../../../sql/spans.ts';
-import { applyEdits, around, type Edit, placeBefore, type Span, type Token } from '../../../sql/tokens.ts';
+import { spansOf } from '../../../sql/spans.ts';
+import type { Token } from '../../../sql/tokens.ts';
+import { closingBracket } from '../../../sql/tokens.ts';
 import { type Expression, expressionsIn, selectItems, selectsIn } from '../../../sql/tree.ts';
 import { isZoned } from './zoned-text.ts';
 

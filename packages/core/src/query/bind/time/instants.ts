@@ -4,12 +4,14 @@
 //   2. In the others, DuckDB's binder shows where text becomes a timestamp. The text is put in UTC there, and only there.
 //   3. If that cannot be shown or mended, and the text does hold an offset, the query reads its timestamps as
 //      TIMESTAMPTZ, and takes no shortcut. Where even that would be wrong, it is refused.
-import type { Job } from '../../../context.ts';
+
 import type { DuckDB } from '../../../duckdb/duckdb.ts';
 import type { Parameter } from '../../../sql/parameters.ts';
 import { unlessUnwritable } from '../../../sql/render.ts';
 import type { Select } from '../../../sql/select.ts';
 import { stringOf } from '../../../sql/tree.ts';
+import type { Operation } from '../../../storage/operation.ts';
+import type { Tables } from '../../../table/tables.ts';
 import { type Relation, relationsIn } from '../../plan.ts';
 import { bind, bindPivots, unseenTimes } from './bound.ts';
 import { Draft, Unmendable } from './draft.ts';
@@ -25,20 +27,19 @@ import { typeSql, ZONED_TYPE } from './types.ts';
 import { isZoned } from './zoned-text.ts';
 import { castsForZonedTables, takesZone, zonedOperands } from './zones.ts';
 
-export interface Query {
+interface Query {
   readonly select: Select;
   readonly relations: readonly Relation[];
   readonly parameters: readonly Parameter[];
 }
 
-function kindsIn({ select, relations, parameters }: Query, onlySure = false): Kinds {
-  const seen = relations.flatMap(({ snapshot, tables }) =>
-    snapshot.state.definition.columns.filter(({ name }) =>
-      tables.some((table) => select.columns.includes(table, name)),
-    ),
+const kindsIn = ({ select, relations, parameters }: Query, onlySure = false): Kinds =>
+  new Kinds(
+    select,
+    relations.flatMap(({ columns }) => columns),
+    parameters,
+    onlySure,
   );
-  return new Kinds(select, seen, parameters, onlySure);
-}
 
 const changed = (
   query: Query,
@@ -84,15 +85,15 @@ async function mendedIfItBinds(
 const mayEndInOffset = (text = ''): boolean =>
   (/\d-\d+-\d/.test(text) && isZoned(text)) || /^ ?[+-]\d\d(:?\d\d)?$/.test(text);
 
-async function withTextsInUtc(job: Job, query: Query, rounds = 8): Promise<Query> {
-  const { duckdb } = job;
+async function withTextsInUtc(tables: Tables, op: Operation, query: Query, rounds = 8): Promise<Query> {
+  const { duckdb } = tables;
   const [draft, view] = await draftOf(duckdb, query);
   const [{ select }, kinds] = [view, kindsIn(view)];
   const plan = await bind(duckdb, select, view.relations, asEqualities(select));
   const tuples = plan && rounds > 1 ? [...tupleCasts(select, kinds, plan)] : [];
   if (tuples.length > 0) {
     const types = await Promise.all(tuples.map(async ([node, type]) => [node, await typeSql(duckdb, type)] as const));
-    return withTextsInUtc(job, changed(query, { select: await draft.withCasts(new Map(types)) }), rounds - 1);
+    return withTextsInUtc(tables, op, changed(query, { select: await draft.withCasts(new Map(types)) }), rounds - 1);
   }
   const { casts, isWhole } = textCasts(select, kinds, plan ?? (await bindPivots(duckdb, select, view.relations)));
   if (!plan) for (const [node, cast] of comparedTexts(select, kindsIn(view, true))) casts.set(node, cast);
@@ -100,7 +101,7 @@ async function withTextsInUtc(job: Job, query: Query, rounds = 8): Promise<Query
   const withGivenMended = async (): Promise<Query> => changed(query, await mendCasts(duckdb, draft, given));
   // A constant that was NULL only for lack of its offset has hidden what is around it.
   if (rounds > 1 && plan && given.size > 0 && unseenTimes(select, plan).some((node) => !casts.has(node)))
-    return withTextsInUtc(job, await withGivenMended(), rounds - 1);
+    return withTextsInUtc(tables, op, await withGivenMended(), rounds - 1);
 
   const mend = () => mendCasts(duckdb, draft, casts);
   const mended =
@@ -109,7 +110,7 @@ async function withTextsInUtc(job: Job, query: Query, rounds = 8): Promise<Query
   // A query that does not bind is wrong, or names a PIVOT's columns. It is doubted only on some sign of such a cast.
   const isSure = plan ? isWhole : !hasLiteralsLeft && !mayCastUnasked(select, kindsIn(view, true));
   if (mended && isSure) return mended;
-  const { offsets, names } = await storedZones(job, select, view.relations);
+  const { offsets, names } = await storedZones(tables, op, view.relations);
   if (!offsets && !hasLiteralsLeft) return mended ?? withGivenMended();
   // TIMESTAMPTZ's cast would go on using one row's zone for the rows after it.
   if (!mended || (plan && names)) throw new Unmendable();
@@ -117,12 +118,12 @@ async function withTextsInUtc(job: Job, query: Query, rounds = 8): Promise<Query
 }
 
 /** The same query, in which every time means its instant. */
-export async function withInstants(job: Job, given: Query): Promise<Query> {
-  const { duckdb } = job;
+export async function withInstants(tables: Tables, op: Operation, given: Query): Promise<Query> {
+  const { duckdb } = tables;
   let query = changed(given, { select: await withPivotValuesInUtc(duckdb, given.select, () => kindsIn(given, true)) });
   if (query.select.expressions.some(takesZone)) query = await withZonesApplied(duckdb, query);
   const kinds = kindsIn(query);
   if (!mayCastText(query.select, kinds)) return query;
   query = changed(query, await withEvidentTimesInUtc(duckdb, query.select, query.parameters, kinds));
-  return mayCastText(query.select, kindsIn(query)) ? withTextsInUtc(job, query) : query;
+  return mayCastText(query.select, kindsIn(query)) ? withTextsInUtc(tables, op, query) : query;
 }

@@ -3,10 +3,10 @@
 import { present } from '../../../common/errors.ts';
 import type { DuckDB } from '../../../duckdb/duckdb.ts';
 import { literal } from '../../../duckdb/sql-text.ts';
+import { around, type Edit } from '../../../sql/edits.ts';
 import { isRowNode } from '../../../sql/known.ts';
 import type { Parameter } from '../../../sql/parameters.ts';
 import type { Select } from '../../../sql/select.ts';
-import { around, type Edit } from '../../../sql/tokens.ts';
 import { type CastType, type Expression, expressionsIn, stringOf } from '../../../sql/tree.ts';
 import type { Draft, Site } from './draft.ts';
 import type { TextCast } from './text-casts.ts';

@@ -1,7 +1,8 @@
 // In `(ts, id) = ('2026-01-01T12:00:00+02:00', 7)`, DuckDB casts the timestamp to text, and not the text to a timestamp.
 // So the rows, structs or lists of such a comparison are cast to a type that keeps their timestamps.
+
+import type { Edit } from '../../../sql/edits.ts';
 import type { Select } from '../../../sql/select.ts';
-import type { Edit } from '../../../sql/tokens.ts';
 import { type CastType, type Expression, expressionsIn, operandsIn, sqlFold, stringOf } from '../../../sql/tree.ts';
 import { type Bound, byPlace, typeOf } from './bound.ts';
 import type { Kinds } from './kinds.ts';

@@ -2,11 +2,11 @@
 // the wrong way. This casts the instants that a zone is applied to, and only those, to TIMESTAMPTZ.
 
 import type { DuckDB } from '../../../duckdb/duckdb.ts';
+import { around } from '../../../sql/edits.ts';
 import { argumentsOf, calledName } from '../../../sql/known.ts';
 import { CLOCKS } from '../../../sql/known-functions.ts';
 import type { Select } from '../../../sql/select.ts';
 import { spansOf } from '../../../sql/spans.ts';
-import { around } from '../../../sql/tokens.ts';
 import { type Expression, expressionsIn, sqlFold, stringOf } from '../../../sql/tree.ts';
 import type { Relation } from '../../plan.ts';
 import { bind, byPlace } from './bound.ts';

@@ -1,42 +1,20 @@
-// What workers do for a SELECT that reads one table. Each function gives undefined for a shape it cannot split exactly.
+// What workers do for a table whose query has no partial aggregates: they filter it, or send only its first rows.
 
-import { present } from '../../common/errors.ts';
-import type { Column } from '../../schema/definition.ts';
 import type { Condition } from '../../sql/conditions.ts';
+import { conditionFor } from '../../sql/conditions.ts';
 import { isKnownNode, isPlainStar } from '../../sql/known.ts';
 import type { Parameter } from '../../sql/parameters.ts';
+import { unlessUnwritable } from '../../sql/render.ts';
 import { constantText, type Expression, type QueryNode } from '../../sql/tree.ts';
-import {
-  groupingOf,
-  groupRow,
-  hasStar,
-  operandsOf,
-  ordersOf,
-  outputsOf,
-  plainColumns,
-  resolve,
-} from '../aggregates/grouping.ts';
+import { hasStar, ordersOf, outputsOf, plainColumns, resolve, soleReader, whereSql } from '../aggregates/grouping.ts';
+import type { PartialQuery } from '../aggregates/partial.ts';
+import { carrying } from '../aggregates/partial.ts';
 import type { Portable } from '../aggregates/portable.ts';
-import { ignoresRepeats, partialsSql, twoPhaseOf } from '../aggregates/two-phase.ts';
-
-/** A worker's query. Its result stands in for the table. */
-export interface Pushdown {
-  /** Values that fill columns of the table. */
-  readonly columns: ReadonlyMap<Column, string>;
-  /** What follows FROM. */
-  readonly clauses: string;
-  /** Partial aggregates, and how the coordinator's query must change to merge them. */
-  readonly partials?: readonly string[];
-  readonly merges?: ReadonlyMap<Expression, (nameOf: (partial: number) => string) => string>;
-}
-
-export async function whereSql({ where_clause: where }: QueryNode, portable: Portable): Promise<string | undefined> {
-  if (!where) return '';
-  return portable.accepts(where) ? `WHERE ${await portable.render([where])}` : undefined;
-}
+import { portableOf } from '../aggregates/portable.ts';
+import type { Plan, Relation } from '../plan.ts';
 
 /** The tests that a row must pass to matter. One that fails on a row keeps it: the query may never have tried it there. */
-export async function conditionSql(condition: Condition, portable: Portable): Promise<string> {
+async function conditionSql(condition: Condition, portable: Portable): Promise<string> {
   if (condition.kind === 'ifRejectsNulls') return 'true';
   if (condition.kind !== 'test') {
     const parts = [];
@@ -52,12 +30,11 @@ export async function conditionSql(condition: Condition, portable: Portable): Pr
 }
 
 /** Each worker's own first rows hold the first rows of all. */
-export async function topRows(
+async function topRows(
   node: QueryNode,
   portable: Portable,
-  needed: readonly Column[],
   parameters: readonly Parameter[],
-): Promise<Pushdown | undefined> {
+): Promise<string | undefined> {
   const { modifiers = [], select_list: items = [] } = node;
   const { limit, offset } = modifiers.at(-1) ?? {};
   const count = (given: Expression | undefined): number =>
@@ -83,30 +60,23 @@ export async function topRows(
     const { type, null_order: nulls } = orders[index] ?? {};
     return `${key} ${type === 'DESCENDING' ? 'DESC' : 'ASC'} ${nulls === 'NULLS FIRST' ? nulls : 'NULLS LAST'}`;
   });
-  return {
-    columns: plainColumns(needed),
-    clauses: `${where} ${sorted.length > 0 ? `ORDER BY ${sorted}` : ''} LIMIT ${rows}`,
-  };
+  return `${where} ${sorted.length > 0 ? `ORDER BY ${sorted}` : ''} LIMIT ${rows}`;
 }
 
-/**
- * Workers send one row of each group, with its partial aggregates. The arguments of a DISTINCT aggregate split their
- * groups further, and it then runs unchanged on those rows.
- */
-export async function partialAggregates(node: QueryNode, portable: Portable): Promise<Required<Pushdown> | undefined> {
-  const grouping = groupingOf(node, portable);
-  if (!grouping?.calls.every((call) => twoPhaseOf(call) ?? ignoresRepeats(call))) return undefined;
-  const distinct = grouping.calls.filter((call) => call.distinct).flatMap(operandsOf);
-  const keys = [...grouping.keys, ...distinct.filter((key) => portable.columnsIn([key]).length > 0)];
-  const textsOf = await partialsSql(grouping.calls, portable);
-  const partials = [...new Set([...textsOf.values()].flat())];
-  const places = new Map(partials.map((text, index) => [text, index]));
-  const merges = new Map<Expression, (nameOf: (partial: number) => string) => string>();
-  for (const [call, texts] of textsOf) {
-    const halves = twoPhaseOf(call);
-    if (halves) merges.set(call, (nameOf) => halves.merge(...texts.map((text) => nameOf(present(places.get(text))))));
-  }
-  const groupBy = keys.length > 0 ? `GROUP BY ${await portable.render(keys)}` : '';
-  const clauses = `${await whereSql(node, portable)} ${groupBy} HAVING count(*) > 0`;
-  return { columns: groupRow(keys, portable), partials, merges, clauses };
+async function narrowing(plan: Plan, relation: Relation): Promise<string> {
+  const { session, select, isColumn } = plan;
+  const [portable, node] = [await portableOf(plan, relation), soleReader(select, relation)];
+  const own = node && ((await topRows(node, portable, session.parameters)) ?? (await whereSql(node, portable)));
+  if (own) return own;
+  const tests = [];
+  for (const table of relation.tables)
+    tests.push(
+      await conditionSql(conditionFor(table, select.scopes, isColumn), await portableOf(plan, relation, table)),
+    );
+  return `WHERE ${tests.join(' OR ')}`;
+}
+
+export async function neededRows(plan: Plan, relation: Relation): Promise<PartialQuery> {
+  const clauses = relation.isZoned ? '' : ((await narrowing(plan, relation).catch(unlessUnwritable)) ?? '');
+  return { carried: carrying(plainColumns(relation.columns)), partials: [], clauses };
 }

@@ -1,4 +1,4 @@
-import type { Compare, Range, Scalar } from '../../schema/scalar.ts';
+import type { Compare, Range, Scalar } from './scalar.ts';
 
 /** A missing end is unbounded. */
 export interface Interval {

@@ -1,28 +1,12 @@
 // Pure: decides from the partition index alone which chunksets may hold a matching row.
 
-import { type Column, clusterKeys, type Definition, keyType } from '../../schema/definition.ts';
+import { clusterKeys, type Definition, keyType } from '../../schema/definition.ts';
 import type { Key } from '../../schema/key.ts';
 import { comparator, type Range } from '../../schema/scalar.ts';
-import type { Expression } from '../../sql/tree.ts';
+import { meetsRange } from '../../schema/value-set.ts';
 import { type Chunkset, columnBounds, type DataFile } from '../../table/files/data-file.ts';
+import type { Atom, Predicate } from '../plan.ts';
 import { keyImage } from './key-image.ts';
-import { meetsRange, type ValueSet } from './value-set.ts';
-
-/** A column's value is in a set. With `of`, it is that function of the column, which only such a key can tell. */
-export interface Atom {
-  readonly kind: 'atom';
-  readonly column: Column;
-  readonly of?: 'monthOfYear';
-  readonly values: ValueSet;
-  /** The SQL it came from, for EXPLAIN. */
-  readonly sources: readonly { readonly expression: Expression; readonly negated: boolean }[];
-}
-
-export type Predicate = Atom | { readonly kind: 'and' | 'or'; readonly parts: readonly Predicate[] };
-
-export const MATCH_ALL: Predicate = { kind: 'and', parts: [] };
-
-export const matchesAll = (predicate: Predicate): boolean => predicate.kind === 'and' && predicate.parts.length === 0;
 
 /** What pruning may look at; each includes those before it. */
 export const EVIDENCE = ['partition key', 'key range', 'column bounds'] as const;

@@ -1,14 +1,17 @@
-// Pure: splits the rows that a query must read among workers.
+// Pure: splits the rows that a query must read among workers, or among clients that read in parallel.
 
 import { addTo } from '../../common/add-to.ts';
 import type { Settings } from '../../common/settings.ts';
 import { sum } from '../../common/sum.ts';
+import type { Column, Definition } from '../../schema/definition.ts';
 import { type Chunkset, coveringRanges, type DataFile } from '../../table/files/data-file.ts';
 import { RANGES_PER_FILE } from '../../table/files/scan.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
 import { groupBatches } from '../../table/memtable/runs.ts';
+import type { Predicate, PrunedRelation, SplitRanges } from '../plan.ts';
 import type { Matching } from '../prune/partition-search.ts';
-import type { Share } from './task.ts';
+import { matching } from '../prune/partition-search.ts';
+import type { Split } from '../split.ts';
 
 /** Rows that stay together. Without chunksets, it is a whole group of small batches. */
 interface Piece {
@@ -60,7 +63,7 @@ function byChunkset(piece: Piece): Piece[] {
   );
 }
 
-function shareOf(pieces: readonly Piece[]): Share {
+function rangesOf(pieces: readonly Piece[]): SplitRanges {
   const byFile = new Map<string, Piece[]>();
   for (const piece of pieces) addTo(byFile, piece.id, piece);
   return Object.fromEntries(
@@ -73,22 +76,30 @@ function shareOf(pieces: readonly Piece[]): Share {
 
 /** Runs of neighbouring partitions, of about equal bytes. None if the work is too small to send away. */
 export function planSplits(
-  contents: Contents,
-  keeps: Matching,
-  columns: ReadonlySet<number>,
+  contents: Contents & { readonly definition: Definition },
+  predicate: Predicate,
+  columns: readonly Column[],
   { workers, workerBytes, workerMaxBytes }: Pick<Settings, 'workers' | 'workerBytes' | 'workerMaxBytes'>,
-): Share[] {
-  let pieces = piecesOf(contents, keeps, columns);
+): SplitRanges[] {
+  let pieces = piecesOf(contents, matching(contents.definition, predicate), new Set(columns.map(({ id }) => id)));
   const total = sum(pieces, ({ bytes }) => bytes);
   if (total <= workerBytes) return [];
   const count = Math.max(Math.min(workers, Math.ceil(total / workerBytes)), Math.ceil(total / workerMaxBytes));
   if (pieces.length < count) pieces = pieces.flatMap(byChunkset);
-  const shares = new Map<number, Piece[]>();
+  const splits = new Map<number, Piece[]>();
   let before = 0;
   for (const piece of pieces) {
     const index = Math.floor(((before + piece.bytes / 2) / total) * count);
-    addTo(shares, index, piece);
+    addTo(splits, index, piece);
     before += piece.bytes;
   }
-  return [...shares.values()].map(shareOf);
+  return [...splits.values()].map(rangesOf);
+}
+
+/** The relation, narrowed to the split that a client asked for. */
+export function withSplit(relation: PrunedRelation, { index, count }: Split): PrunedRelation {
+  const sizes = { workers: count, workerBytes: 1, workerMaxBytes: Infinity };
+  const splits = planSplits(relation.snapshot.state, relation.predicate, relation.columns, sizes);
+  // What is too small to cut is all in the first.
+  return { ...relation, split: splits.length === 0 && index === 0 ? undefined : (splits[index] ?? {}) };
 }

@@ -1,0 +1,144 @@
+// The last stages of a query: it fetches the scans, or has workers or the cache replace them, and hands DuckDB the SQL.
+// Where a shortcut may be to blame for a failure, it runs the query again without that shortcut.
+
+import { FiloError, invalid, messageOf, present } from '../../common/errors.ts';
+import { didYouMean } from '../../common/nearest.ts';
+import type { Observer } from '../../common/observer.ts';
+import { traced } from '../../common/spans.ts';
+import { sum } from '../../common/sum.ts';
+import { sameName } from '../../schema/names.ts';
+import { missingColumn } from '../../sql/faults.ts';
+import { AS_NAMED, type Scan, scannedRows } from '../../table/files/scan.ts';
+import type { Tables } from '../../table/tables.ts';
+import { LocalCopies } from '../cache/copies.ts';
+import { PartialCache } from '../cache/partials.ts';
+import type { Dispatcher } from '../distributed/dispatch.ts';
+import type { Plan, PrunedRelation } from '../plan.ts';
+import { LOCATORS, overEmptyTables, readingFrom, withTimeTypes } from '../relations-sql.ts';
+import { planScans } from '../scans/choose.ts';
+import { reportScans } from './report-scans.ts';
+
+/** How DuckDB fails on a cache file that has rotted since its checksums were checked. */
+const UNREADABLE =
+  /^(?!.*(Conversion|Binder) Error).*(IO Error|TProtocol|ZSTD|Snappy|LZ4|[Pp]arquet|Invalid Error|INTERNAL Error|don't know what type)/s;
+
+/** A smaller footer is parsed in under a millisecond, and those of short-lived batches would only fill memory. */
+const KEPT_FOOTER_BYTES = 48 * 1024;
+
+/** DuckDB pushes `a = 5 OR a IS DISTINCT FROM 1` into a scan as if it were `<>`, which loses the NULLs. */
+function pushesDownWrongly({ select }: Plan): boolean {
+  const has = (type: RegExp): boolean => select.expressions.some((expression) => type.test(expression.type));
+  return has(/DISTINCT_FROM$/) && has(/^(CONJUNCTION_OR|OPERATOR_NOT)$/);
+}
+
+function withSuggestion(error: unknown, { session, relations, select }: Plan): unknown {
+  const name = missingColumn(messageOf(error));
+  const columns = relations.flatMap(({ snapshot }) => snapshot.state.definition.columns.map((column) => column.name));
+  const names = [...columns, ...select.expressions.flatMap(({ alias }) => alias || [])];
+  // A name that exists was used where it is not in view, which DuckDB explains best.
+  const meant = name === undefined || names.some((each) => sameName(each, name)) ? '' : didYouMean(name, names);
+  if (!meant) return error;
+  return invalid(messageOf(session.duckdb.explain(error)).replace(/!?(\n\s*Candidate.*)?$/s, () => meant));
+}
+
+/** SQL that DuckDB can run, since all that it reads is at hand. */
+export interface Runnable {
+  readonly sql: string;
+  /** Of each relation. */
+  readonly scans: Scan[][];
+  /** The one that it came from, which is the fallback after a failure. */
+  readonly plan: Plan;
+  /** The most that its tables give, if that is known. */
+  readonly inputRows?: number;
+}
+
+export type Use<T> = (runnable: Runnable) => Promise<T>;
+
+export class Executor {
+  private readonly copies: LocalCopies;
+  private readonly partials: PartialCache;
+
+  constructor(
+    private readonly observer: Observer,
+    private readonly tables: Tables,
+    private readonly dispatcher?: Dispatcher,
+  ) {
+    this.copies = new LocalCopies(tables);
+    this.partials = new PartialCache(tables);
+  }
+
+  /** Runs `use` on the plan's SQL, and explains its failure. With a `fingerprint`, it may reuse the work of earlier runs. */
+  async run<T>(plan: Plan, use: Use<T>, fingerprint?: string): Promise<T> {
+    const { session, relations } = plan;
+    await reportScans(this.observer, plan);
+    const rest = (await this.dispatcher?.fanOut(plan)) ?? plan;
+    const fenced = pushesDownWrongly(plan);
+    const reusing = fingerprint && rest === plan && !fenced && (await this.overPartials(plan, fingerprint, use));
+    if (reusing) return reusing.result;
+    const fetched = await traced('query.fetch', {}, () => this.fetch(rest, fenced));
+    const scans = fetched.scans.flat();
+    if (scans.some(({ file, localPath }) => !localPath && file.footer[1] > KEPT_FOOTER_BYTES))
+      await session.keepFooters();
+    try {
+      const inputRows = rest.relations.some(({ replacement }) => replacement) ? undefined : sum(scans, scannedRows);
+      return await traced('query.run', {}, () => use({ ...fetched, plan, inputRows }));
+    } catch (error) {
+      if (error instanceof FiloError || session.op.signal?.aborted) throw error;
+      await session.recover();
+      const runFenced = async (): Promise<T> => use({ ...(await this.fetch(rest, true)), plan });
+      if (UNREADABLE.test(messageOf(error)) && this.tables.cache.forget(session.op)) return runFenced();
+      // A projection's expressions also run on rows that the query's own filter would have kept from them.
+      if (plan.fallback) return this.run(plan.fallback, use);
+      if (messageOf(error).includes('Binder Error')) {
+        // With every column in view, DuckDB's message lists no fewer than the tables have.
+        const whole = await session.run(overEmptyTables(plan)).then(
+          () => error,
+          (failure) => failure,
+        );
+        throw withSuggestion(whole, plan);
+      }
+      // DuckDB may try a filter on a dead row before it drops the row, and a cast can fail on a value since corrected.
+      const sawDeadRows =
+        scans.some(({ dead }) => dead) || relations.some(({ snapshot }) => snapshot.state.memtable.length > 0);
+      if (!sawDeadRows || !/(Conversion|Invalid Input|Out of Range) Error/.test(messageOf(error))) throw error;
+      return runFenced();
+    }
+  }
+
+  /** Undefined if the query must run as it is. That also finds whether a failure here is really its own. */
+  private async overPartials<T>(plan: Plan, fingerprint: string, use: Use<T>): Promise<{ result: T } | undefined> {
+    const { op, stats } = plan.session;
+    try {
+      const merging = await traced('query.fetch', {}, () => this.partials.apply(plan, fingerprint));
+      if (!merging) return undefined;
+      const fetched = await this.fetch(merging.plan, false);
+      return { result: await traced('query.run', {}, () => use({ ...fetched, plan, inputRows: merging.rows })) };
+    } catch (error) {
+      if (error instanceof FiloError || op.signal?.aborted) throw error;
+      delete stats.reused;
+      if (UNREADABLE.test(messageOf(error))) this.tables.cache.forget(op);
+      return undefined;
+    }
+  }
+
+  /** `fenced` keeps the query's own expressions from ever seeing a dead row, at some cost in speed. */
+  private async fetch(
+    { session: { op }, select, relations }: Plan,
+    fenced: boolean,
+  ): Promise<Pick<Runnable, 'sql' | 'scans'>> {
+    const read = async (relation: PrunedRelation): Promise<{ sql: string; scans: Scan[] }> => {
+      const { snapshot, predicate, columns, located, split, replacement } = relation;
+      if (replacement) return { sql: await replacement.sql(op, relation, fenced), scans: [] };
+      const planned = await planScans(this.tables, op, snapshot.state, predicate, fenced, split);
+      const scans = located ? planned : await Promise.all(planned.map((scan) => this.copies.prefer(op, scan, columns)));
+      const naming = located ? { ...AS_NAMED, locators: LOCATORS } : AS_NAMED;
+      return { sql: await this.tables.reader.scanSql(op, scans, columns, naming), scans };
+    };
+    const parts = await Promise.all(relations.map(read));
+    const edits = readingFrom(select, relations, (relation) => {
+      const { sql } = present(parts[relations.indexOf(relation)]);
+      return withTimeTypes(relation, relation.columns, fenced ? `FROM (${sql}) OFFSET 0` : sql);
+    });
+    return { sql: select.assemble(edits), scans: parts.map(({ scans }) => scans) };
+  }
+}

@@ -1,0 +1,32 @@
+import type { NameDefaults } from '../schema/names.ts';
+import type { Parameter } from '../sql/parameters.ts';
+import type { Pinned } from './plan.ts';
+import { pinKey } from './plan.ts';
+import type { Split } from './split.ts';
+
+export interface QueryOptions extends NameDefaults {
+  /** Values for `$1`, `$2`, …. */
+  params?: readonly Parameter[];
+  cache?: boolean;
+  columnsOnly?: boolean;
+  split?: Split;
+  margins?: boolean;
+  /** Datasets whose commit is already chosen, by `pinKey`. */
+  pinned?: ReadonlyMap<string, Pinned>;
+  /** The table in the outermost FROM is `located`. */
+  locate?: boolean;
+  /** Filo made this text from a query whose times already meant their instants. */
+  hasInstants?: boolean;
+  /** DuckDB may hold the result whole. It plans a query twice to stream it. */
+  isSmall?: boolean;
+}
+
+/** Has a query read this dataset as it is given. */
+export const pinning = (pinned: Pinned): ReadonlyMap<string, Pinned> => new Map([[pinKey(pinned.dataset), pinned]]);
+
+export interface Answering {
+  /** The result is read as it comes, and so may be of any size. */
+  readonly streamed?: boolean;
+  /** Gives the plan instead. `analyze` also runs it. */
+  readonly explain?: 'plan' | 'analyze';
+}
