@@ -90,7 +90,9 @@ export async function simulator(root, tempDir) {
     const last = await start('newcomer');
     await read(last, true);
     for (const name of scenario.tables) {
-      const { log, head } = await last.db.job((job) => job.catalog.find({ database: 'filodb', name, version: 0 }));
+      const { log, head } = await last.db.withServices(({ catalog }) =>
+        catalog.find({ database: 'filodb', name, version: 0 }),
+      );
       assert.deepEqual(head.state.memtable, [], 'the memtable');
       const kept = (await collect(store.chunks.list(`${log.name}/`))).filter((key) => !key.includes('/index/'));
       assert.deepEqual(kept, [...new Set(objectsOfContents(head.state))].sort(), 'the objects that are left');

@@ -45,7 +45,10 @@ export async function connectWith(
   // Metrics matter most when the store hangs, so they do not wait long for its gauges.
   if (telemetry && db instanceof Engine)
     telemetry.measure = () =>
-      Promise.race([db.job((job) => recordMemtables(job, job.catalog)), setTimeout(2000, undefined, { ref: false })]);
+      Promise.race([
+        db.withServices(({ env, catalog }) => recordMemtables(env, catalog)),
+        setTimeout(2000, undefined, { ref: false }),
+      ]);
   try {
     await work({ db, config, defaults: { database, version: dataVersion } });
   } finally {

@@ -22,15 +22,11 @@ export { settingsSchema } from './common/settings.ts';
 export { validated } from './common/validate.ts';
 export { identifier, literal } from './duckdb/sql-text.ts';
 export type { Database, SqlOptions } from './engine/database.ts';
-export type {
-  ResultsOptions,
-  SubscribeOptions,
-  Subscription,
-  WindowResult,
-  WindowResults,
-} from './features/continuous/subscription.ts';
-export { subscribe } from './features/continuous/subscription.ts';
-export type { Published } from './features/iceberg/publish.ts';
+export type { Statement } from './engine/grammar.ts';
+export { parseScript } from './engine/grammar.ts';
+export type { ResultsOptions, SubscribeOptions, Subscription } from './engine/subscription.ts';
+export { subscribe } from './engine/subscription.ts';
+export type { Published, WindowResult, WindowResults } from './features/calls.ts';
 export { expandInputs, withNotes } from './formats/folders/expand.ts';
 export type { Input, InputFormat, Reject } from './formats/input.ts';
 export { INPUT_FORMATS } from './formats/input.ts';
@@ -60,8 +56,6 @@ export { Cursor } from './sql/cursor.ts';
 export { applyEdits } from './sql/edits.ts';
 export { parameterFromJson, parameterToJson } from './sql/parameter-json.ts';
 export type { Parameter } from './sql/parameters.ts';
-export { parseScript } from './sql/parse.ts';
-export type { Statement } from './sql/statement.ts';
 export { onlyReads } from './sql/statement.ts';
 export type { Token } from './sql/tokens.ts';
 export { depthChange, isComplete, isWord, tokenize, tokenValue } from './sql/tokens.ts';

@@ -110,11 +110,11 @@ describe('a server that is busy answers 429 with Retry-After', () => {
     const running = Array.from({ length: 6 }, () => start(url, 'POST /v1/query'));
     for (const { outgoing, answer } of running)
       answer.catch(() => {}) && outgoing.end(JSON.stringify({ sql: ENDLESS }));
-    await expect.poll(() => db.job(async ({ running }) => running.size), { timeout: 20_000 }).toBe(6);
+    await expect.poll(() => db.withServices(async ({ scripts }) => scripts.running.size), { timeout: 20_000 }).toBe(6);
     isBusy(await ask('POST /v1/query', { sql: 'SELECT 1' }));
     expect((await ask('POST /v1/datasets/t/rows?create=true', [{ n: 1 }])).status).toBe(200);
     for (const { outgoing } of running) outgoing.destroy();
-    await expect.poll(() => db.job(async ({ running }) => running.size), { timeout: 20_000 }).toBe(0);
+    await expect.poll(() => db.withServices(async ({ scripts }) => scripts.running.size), { timeout: 20_000 }).toBe(0);
   });
 
   test.each([{ memtableRows: 2 }, { memtableBatches: 2 }])('to a writer at %j, until the flush', async (limit) => {

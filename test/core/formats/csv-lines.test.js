@@ -46,8 +46,10 @@ test('an existing table leaves out an unnamed index, and says so', async () => {
 
 test('so do the records for a stream, whose table may lack it', async () => {
   const [own, sent, notes] = [await Engine.start(memoryStore(), {}), [], []];
-  await own.job(async (job) => {
-    for await (const lines of jsonLines(job, [{ source: Buffer.from(',a\n0,5') }], [], (note) => notes.push(note)))
+  await own.withServices(async ({ tables: { duckdb } }, op) => {
+    for await (const lines of jsonLines({ duckdb, op }, [{ source: Buffer.from(',a\n0,5') }], [], (note) =>
+      notes.push(note),
+    ))
       sent.push(...lines);
   });
   await own.close();

@@ -13,7 +13,7 @@ import { reading } from './grammar/tape.js';
 let [engine, duckdb] = [];
 beforeAll(async () => {
   engine = await Engine.start(memoryStore());
-  duckdb = await engine.job(async (job) => job.duckdb);
+  duckdb = await engine.withServices(async ({ tables }) => tables.duckdb);
 });
 afterAll(() => engine.close());
 

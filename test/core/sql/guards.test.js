@@ -34,7 +34,7 @@ test("a query sees nothing that another left, nor where a dataset's files are", 
   await refused(db.sql('FROM mine'), 'not_found');
   for (const hidden of ['filename', 'file_row_number', 'c1', 'rowid'])
     await refused(db.sql(`SELECT ${hidden} FROM t`), 'invalid', 'not found');
-  const connection = await db.job((job) => job.duckdb.connect());
+  const connection = await db.withServices(({ tables }) => tables.duckdb.connect());
   const left = await connection.run('FROM duckdb_types() WHERE NOT internal');
   expect(await left.getRows()).toEqual([]);
   connection.closeSync();

@@ -109,7 +109,7 @@ test('a running process notices an entry that was lost before it could read it',
 test('a check reads every checkpoint', async () => {
   const folder = tempFolder();
   const db = await filled(folder);
-  await db.job(async ({ catalog }) => {
+  await db.withServices(async ({ catalog }) => {
     const { log } = await catalog.find({ database: 'filodb', name: 't', version: 0 });
     for (const commit of [2, 3, 4]) await log.checkpoint(await log.asOf({ commit }));
   });
@@ -142,7 +142,7 @@ test.each(Object.entries(DAMAGES))(
 
 test('a check finds a key that is live in two files', async () => {
   const db = await filled(memoryStore());
-  await db.job(async ({ catalog }) => {
+  await db.withServices(async ({ catalog }) => {
     const { log, head } = await catalog.find({ database: 'filodb', name: 't', version: 0 });
     const twin = { ...head.state.files[1], id: 'twin', run: 'twin' };
     await log.commit(() => ({ kind: 'rewrite', operation: 'compact', rows: 0, remove: [], add: [twin], skips: [] }));

@@ -32,9 +32,9 @@ export async function importToStream(
   let sent = 0;
   try {
     await withProgress((onProgress) =>
-      engine.job(async (job) => {
+      engine.withServices(async ({ tables: { duckdb } }, op) => {
         onProgress({ stage: 'reading' });
-        for await (const lines of jsonLines(job, inputs, columns, (text) => note(printable(text)))) {
+        for await (const lines of jsonLines({ duckdb, op }, inputs, columns, (text) => note(printable(text)))) {
           await producer.sendJson(dataset, lines, { database, version });
           sent += lines.length;
           onProgress({ stage: 'storing', rows: sent });

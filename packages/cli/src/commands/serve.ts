@@ -28,7 +28,7 @@ function stopSignal(): AbortSignal {
 }
 
 async function warnOfUnfed(engine: Engine, feeds: ReadonlyMap<string, Feed>): Promise<void> {
-  for (const { log, head } of await engine.job(({ catalog }) => catalog.list(() => undefined))) {
+  for (const { log, head } of await engine.withServices(({ catalog }) => catalog.list(() => undefined))) {
     const source = head.state.definition.source?.name;
     if (source !== undefined && !feeds.has(source))
       engine.observer.log('warn', 'this server does not feed a dataset, since its source is not declared', {

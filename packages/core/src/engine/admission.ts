@@ -1,6 +1,6 @@
 import { FiloError, tooLarge } from '../common/errors.ts';
 import { backgroundTimer } from '../common/runtime.ts';
-import type { Context } from '../context.ts';
+import type { Settings } from '../common/settings.ts';
 import { formatDuration } from '../schema/duration.ts';
 
 export interface Admitted {
@@ -11,7 +11,8 @@ export interface Admitted {
 
 /** Counts a script among those in progress, and starts its clock. */
 export function admit(
-  { settings: { concurrentQueries, queryMs }, running }: Context,
+  { concurrentQueries, queryMs }: Settings,
+  running: Set<AbortController>,
   given: AbortSignal | undefined,
 ): Admitted {
   given?.throwIfAborted();

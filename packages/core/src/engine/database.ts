@@ -1,10 +1,4 @@
-import type {
-  ResultsOptions,
-  SubscribeOptions,
-  Subscription,
-  WindowResults,
-} from '../features/continuous/subscription.ts';
-import type { Published } from '../features/iceberg/publish.ts';
+import type { Published, WindowResults } from '../features/calls.ts';
 import type { Input } from '../formats/input.ts';
 import type { Rows } from '../formats/open.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
@@ -19,6 +13,7 @@ import type { DatasetInfo } from '../table/inspect/dataset-info.ts';
 import type { Commit } from '../table/inspect/history.ts';
 import type { ImportOptions, WriteOptions, WriteResult } from '../write/options.ts';
 import type { CommitOptions, PartOptions } from '../write/uploads.ts';
+import type { ResultsOptions, SubscribeOptions, Subscription } from './subscription.ts';
 
 export interface SqlOptions extends NameDefaults {
   /** Values for `$1`, `$2`, …. */

@@ -1,19 +1,14 @@
+// The `Database` interface over the services. It checks arguments and counts the calls in progress, and holds no rule of
+// its own. The methods after that interface's are for hosts: servers and functions.
+
 import { z } from 'zod';
 import { invalid, messageOf, notFound } from '../common/errors.ts';
 import { Observer, type Observers } from '../common/observer.ts';
 import { type Runtime, systemRuntime } from '../common/runtime.ts';
 import { type Settings, settingsSchema } from '../common/settings.ts';
 import { validated } from '../common/validate.ts';
-import { type Context, type Host, type Job, withJob } from '../context.ts';
-import { windowResults } from '../features/continuous/results.ts';
-import {
-  type ResultsOptions,
-  type SubscribeOptions,
-  type Subscription,
-  subscribe,
-  type WindowResults,
-} from '../features/continuous/subscription.ts';
-import type { Published } from '../features/iceberg/publish.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
+import type { Published, WindowResults } from '../features/calls.ts';
 import { expandInputs, withNotes } from '../formats/folders/expand.ts';
 import type { Input, LocalInput } from '../formats/input.ts';
 import { localize } from '../formats/localize.ts';
@@ -21,35 +16,28 @@ import { captureRows, openInput, type Rows } from '../formats/open.ts';
 import { withWriteOptions } from '../formats/read-options.ts';
 import { readResult } from '../formats/results/read.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
-import { Scheduler } from '../maintenance/scheduler.ts';
 import type { Task } from '../query/distributed/task.ts';
 import { formatDatasetName, type NameDefaults, nameToDrop, parseDatasetName, sameName } from '../schema/names.ts';
 import { type DatasetSpec, specSchema } from '../schema/spec.ts';
 import type { ColumnStore } from '../storage/column-store.ts';
-import { type Consumed, consume } from '../streams/consume.ts';
+import type { Operation } from '../storage/operation.ts';
+import type { Consumed } from '../streams/consume.ts';
 import { type DeadLetter, listDeadLetters, type Settled, settleDeadLetters } from '../streams/dead-letters.ts';
 import type { Message } from '../streams/message.ts';
-import { explainMissing } from '../table/catalog/missing-objects.ts';
 import type { Analysis } from '../table/inspect/analysis.ts';
 import { analyze } from '../table/inspect/analyze.ts';
 import { type Check, check } from '../table/inspect/check.ts';
 import { type DatasetInfo, datasetInfo } from '../table/inspect/dataset-info.ts';
 import { type Commit, history } from '../table/inspect/history.ts';
-import type { OpenDataset } from '../table/log/dataset-log.ts';
-import { type Ingested, ingest, MemtableFull, type OpenTables } from '../write/ingest.ts';
+import type { DatasetLog, OpenDataset } from '../table/log/dataset-log.ts';
+import { truncate } from '../write/definitions.ts';
 import { type ImportOptions, type WriteOptions, type WriteResult, writeOptionsSchema } from '../write/options.ts';
-import { createDataset, truncate } from '../write/schema.ts';
-import {
-  abortUpload,
-  type CommitOptions,
-  commitUpload,
-  createUpload,
-  type PartOptions,
-  uploadPart,
-} from '../write/uploads.ts';
+import type { CommitOptions, PartOptions } from '../write/uploads.ts';
+import { type Ingested, MemtableFull, type OpenTables } from '../write/writer.ts';
 import type { Database, SqlOptions } from './database.ts';
-import { runScript } from './script.ts';
-import { startContext, stopContext } from './start.ts';
+import { type ResultsOptions, type SubscribeOptions, type Subscription, subscribe } from './subscription.ts';
+import type { Host, Wired } from './wiring.ts';
+import { wire } from './wiring.ts';
 
 export interface EngineOptions extends Partial<Settings>, Observers {
   /** Hears of failures in background maintenance, which is tried again later. Default: a process warning. */
@@ -62,19 +50,15 @@ const warn = (error: unknown): void => process.emitWarning(`maintenance failed: 
 
 /** The database, embedded, over any store. */
 export class Engine implements Database {
-  private readonly context: Context;
-  private readonly scheduler: Scheduler;
-  private readonly onError: (error: unknown) => void;
   private readonly calls = new Set<Promise<unknown>>();
   private readonly streams = new Set<{ stream?: ResultStream }>();
   private readonly closed = new AbortController();
   private closing: Promise<void> | undefined;
 
-  private constructor(context: Context, onError: (error: unknown) => void) {
-    this.context = context;
-    this.onError = onError;
-    this.scheduler = new Scheduler(context, onError);
-  }
+  private constructor(
+    private readonly parts: Wired,
+    private readonly onError: (error: unknown) => void,
+  ) {}
 
   static async start(
     store: ColumnStore,
@@ -83,21 +67,8 @@ export class Engine implements Database {
     host: Host = {},
   ): Promise<Engine> {
     const settings = validated(settingsSchema, given, 'settings');
-    return new Engine(await startContext(store, settings, runtime, host, new Observer({ logger, onMetric })), onError);
-  }
-
-  get observer(): Observer {
-    return this.context.observer;
-  }
-
-  /** Creates what the store needs. */
-  init(): Promise<void> {
-    return this.call(async () => this.context.store.init?.());
-  }
-
-  /** Does whatever maintenance is due, in every dataset. */
-  maintain(): Promise<void> {
-    return this.call(() => this.scheduler.sweep());
+    const env = { settings, runtime, observer: new Observer({ logger, onMetric }) };
+    return new Engine(await wire(env, store, host, onError), onError);
   }
 
   createDataset(
@@ -107,8 +78,7 @@ export class Engine implements Database {
   ): Promise<DatasetInfo> {
     return this.call(async () => {
       const checked = validated(specSchema, spec, 'definition');
-      const log = await createDataset(
-        this.context,
+      const log = await this.parts.writer.create(
         parseDatasetName(name, options),
         checked,
         options.ifNotExists ?? false,
@@ -119,7 +89,7 @@ export class Engine implements Database {
 
   listDatasets({ database }: { database?: string } = {}): Promise<DatasetInfo[]> {
     return this.call(async () =>
-      (await this.context.catalog.list())
+      (await this.parts.catalog.list())
         .map(datasetInfo)
         .filter((info) => !database || sameName(info.database, database)),
     );
@@ -132,13 +102,13 @@ export class Engine implements Database {
   dropDataset(name: string, options?: NameDefaults): Promise<void> {
     return this.call(async () => {
       const dataset = nameToDrop(name, options);
-      if (!(await this.context.catalog.drop(dataset))) throw this.context.catalog.missing(dataset);
+      if (!(await this.parts.catalog.drop(dataset))) throw this.parts.catalog.missing(dataset);
     });
   }
 
   write(name: string, rows: Rows, options: WriteOptions = {}): Promise<WriteResult> {
-    return this.ingest(name, options, async (job) => {
-      const open = captureRows(job, rows, options);
+    return this.ingest(name, options, async (space) => {
+      const open = captureRows(space, rows, options);
       return async (into, reject) => [await open(into, reject)];
     });
   }
@@ -149,15 +119,15 @@ export class Engine implements Database {
     options: ImportOptions = {},
   ): Promise<WriteResult> {
     const leftOut: string[] = [];
-    const result = await this.ingest(name, options, async (job) => {
+    const result = await this.ingest(name, options, async (space) => {
       const { inputs, notes } = await expandInputs(files);
       leftOut.push(...notes);
       options.onProgress?.({ stage: 'reading' });
       const local: LocalInput[] = [];
-      for (const input of inputs) local.push(...(await localize(job.op, withWriteOptions(input, options))));
+      for (const input of inputs) local.push(...(await localize(space.op, withWriteOptions(input, options))));
       return async (into, reject) => {
         const tables = [];
-        for (const input of local) tables.push(await openInput(job, input, into, reject));
+        for (const input of local) tables.push(await openInput(space, input, into, reject));
         return tables;
       };
     });
@@ -165,38 +135,45 @@ export class Engine implements Database {
   }
 
   createUpload(name: string, options: WriteOptions = {}): Promise<string> {
-    return this.job((job) =>
-      createUpload(job, parseDatasetName(name, options), validated(writeOptionsSchema, options, 'options')),
+    return this.call(async () =>
+      this.parts.uploads.create(parseDatasetName(name, options), validated(writeOptionsSchema, options, 'options')),
     );
   }
 
   uploadPart(name: string, id: string, part: number, input: Input, options?: PartOptions): Promise<void> {
-    return this.job((job) => uploadPart(job, parseDatasetName(name, options), id, part, input, options));
+    return this.operate((op) =>
+      this.parts.uploads.addPart(op, parseDatasetName(name, options), id, part, input, options),
+    );
   }
 
   commitUpload(name: string, id: string, options?: CommitOptions): Promise<WriteResult> {
     return this.call(async () => {
-      const { log, flush, ...result } = await withJob(this.context, (job) =>
-        commitUpload(job, parseDatasetName(name, options), id, validated(idsSchema, options?.include, 'include')),
-      );
+      const { log, flush, ...result } = await this.parts.tables
+        .operation()
+        .run((op) =>
+          this.parts.uploads.commit(
+            op,
+            parseDatasetName(name, options),
+            id,
+            validated(idsSchema, options?.include, 'include'),
+          ),
+        );
       return log ? this.afterWrite({ ...result, log }, { flush }) : result;
     });
   }
 
   abortUpload(name: string, id: string, options?: NameDefaults): Promise<void> {
-    return this.job((job) => abortUpload(job, parseDatasetName(name, options), id));
+    return this.call(async () => this.parts.uploads.abort(parseDatasetName(name, options), id));
   }
 
   sql(sql: string, options: SqlOptions = {}): Promise<Result> {
-    return this.call(async () =>
-      readResult(await runScript(this.context, this.scheduler, sql, options, false, () => undefined)),
-    );
+    return this.call(async () => readResult(await this.parts.scripts.run(sql, options, false, () => undefined)));
   }
 
   stream(sql: string, options: SqlOptions = {}): Promise<ResultStream> {
     return this.call(async () => {
       const open: { stream?: ResultStream } = {};
-      open.stream = await runScript(this.context, this.scheduler, sql, options, true, () => this.streams.delete(open));
+      open.stream = await this.parts.scripts.run(sql, options, true, () => this.streams.delete(open));
       this.streams.add(open);
       return open.stream;
     });
@@ -215,24 +192,24 @@ export class Engine implements Database {
   }
 
   publish(name: string, options?: NameDefaults): Promise<Published> {
-    return this.call(async () => this.scheduler.publish((await this.existing(name, options)).log));
+    return this.call(async () => this.parts.calls.publish((await this.existing(name, options)).log));
   }
 
   truncate(name: string, options?: NameDefaults): Promise<void> {
-    return this.call(async () => void (await truncate(this.context, parseDatasetName(name, options))));
+    return this.call(async () => void (await truncate(this.parts.catalog, parseDatasetName(name, options))));
   }
 
   analyze(name: string, options?: NameDefaults): Promise<Analysis> {
-    return this.job(async (job) => analyze(job.tables, job.op, await this.existing(name, options)));
+    return this.operate(async (op) => analyze(this.parts.tables, op, await this.existing(name, options)));
   }
 
   check(text: string, options?: NameDefaults): Promise<Check> {
-    return this.job(async (job) =>
+    return this.operate(async (op) =>
       check(
-        job.catalog,
-        job.tables,
-        job.op,
-        (await job.catalog.locate(parseDatasetName(text, options))) ?? (await this.existing(text, options)).log,
+        this.parts.catalog,
+        this.parts.tables,
+        op,
+        (await this.parts.catalog.locate(parseDatasetName(text, options))) ?? (await this.existing(text, options)).log,
       ),
     );
   }
@@ -248,9 +225,62 @@ export class Engine implements Database {
   }
 
   windowResults(query: string, { database, after }: ResultsOptions = {}): Promise<WindowResults> {
-    return this.job((job) =>
-      windowResults(job, parseDatasetName(query, { database }), validated(z.int().min(0).optional(), after, 'after')),
+    return this.operate((op) =>
+      this.parts.calls.windowResults(
+        op,
+        parseDatasetName(query, { database }),
+        validated(z.int().min(0).optional(), after, 'after'),
+      ),
     );
+  }
+
+  deadLetters({ limit = 100 }: { limit?: number } = {}): Promise<DeadLetter[]> {
+    return this.call(async () => listDeadLetters(this.parts.deadLetters, validated(z.int().min(1), limit, 'limit')));
+  }
+
+  replayDeadLetters(ids?: readonly string[]): Promise<Settled> {
+    return this.operate((op) =>
+      settleDeadLetters(this.parts.deadLetters, validated(idsSchema, ids, 'ids'), (shard, messages) =>
+        this.parts.consumer.consume(op, shard, messages),
+      ),
+    );
+  }
+
+  discardDeadLetters(ids?: readonly string[]): Promise<Settled> {
+    return this.call(async () => settleDeadLetters(this.parts.deadLetters, validated(idsSchema, ids, 'ids')));
+  }
+
+  close(): Promise<void> {
+    this.closing ??= (async () => {
+      this.closed.abort();
+      await Promise.allSettled(this.calls);
+      for (const { stream } of this.streams) stream?.close();
+      await this.parts.stop();
+    })();
+    return this.closing;
+  }
+
+  get observer(): Observer {
+    return this.parts.env.observer;
+  }
+
+  /** Creates what the store needs. */
+  init(): Promise<void> {
+    return this.call(async () => this.parts.store.init?.());
+  }
+
+  /** Does whatever maintenance is due, in every dataset. */
+  maintain(): Promise<void> {
+    return this.call(() => this.parts.scheduler.sweep());
+  }
+
+  /** Stores one shard's messages exactly once. */
+  consume(shard: string, messages: readonly Message[]): Promise<Consumed> {
+    return this.operate((op) => this.parts.consumer.consume(op, shard, messages));
+  }
+
+  boundTo(source: string): Promise<DatasetLog[]> {
+    return this.call(() => this.parts.catalog.boundTo(source));
   }
 
   /** A worker's side of fan-out. `use` is given the task's result, a local Parquet file that lasts until it returns. */
@@ -259,44 +289,13 @@ export class Engine implements Database {
     signal: AbortSignal | undefined,
     use: (path: string, bytesFetched: number) => T | Promise<T>,
   ): Promise<T> {
-    return this.call(() =>
-      withJob(
-        this.context,
-        async ({ queries, op }) => use(await queries.runTask(op, task), op.stats.bytesFetched),
-        signal,
-      ),
-    );
+    return this.operate(async (op) => use(await this.parts.queries.runTask(op, task), op.stats.bytesFetched), signal);
   }
 
-  /** Stores one shard's messages exactly once. */
-  consume(shard: string, messages: readonly Message[]): Promise<Consumed> {
-    return this.job((job) => consume(job, shard, messages, this.wrote));
+  /** Runs any other work of a host's own as one call. */
+  withServices<T>(work: (services: Wired, op: Operation) => Promise<T>): Promise<T> {
+    return this.operate((op) => work(this.parts, op));
   }
-
-  deadLetters({ limit = 100 }: { limit?: number } = {}): Promise<DeadLetter[]> {
-    return this.job((job) => listDeadLetters(job, validated(z.int().min(1), limit, 'limit')));
-  }
-
-  replayDeadLetters(ids?: readonly string[]): Promise<Settled> {
-    return this.job((job) => settleDeadLetters(job, validated(idsSchema, ids, 'ids'), this.wrote));
-  }
-
-  discardDeadLetters(ids?: readonly string[]): Promise<Settled> {
-    return this.job((job) => settleDeadLetters(job, validated(idsSchema, ids, 'ids')));
-  }
-
-  close(): Promise<void> {
-    this.closing ??= (async () => {
-      this.closed.abort();
-      await Promise.allSettled(this.calls);
-      for (const { stream } of this.streams) stream?.close();
-      await this.scheduler.stop();
-      await stopContext(this.context);
-    })();
-    return this.closing;
-  }
-
-  private readonly wrote = ({ log, batches = [] }: Ingested): Promise<void> => this.scheduler.changed(log, batches);
 
   private async call<T>(work: () => Promise<T>): Promise<T> {
     if (this.closing) throw invalid('the database is closed');
@@ -305,24 +304,23 @@ export class Engine implements Database {
     try {
       return await result;
     } catch (error) {
-      if (error instanceof MemtableFull) await this.scheduler.changed(error.log);
-      throw this.context.duckdb.explain(await explainMissing(this.context.catalog, error));
+      if (error instanceof MemtableFull) await this.parts.scheduler.changed(error.log);
+      throw await this.parts.explain(error);
     } finally {
       this.calls.delete(result);
     }
   }
 
-  /** Runs a host's own work, such as a worker's task, as one call. */
-  job<T>(work: (job: Job) => Promise<T>): Promise<T> {
-    return this.call(() => withJob(this.context, work));
+  private operate<T>(work: (op: Operation) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return this.call(() => this.parts.tables.operation(signal).run(work));
   }
 
   private async existing(text: string, options: NameDefaults | undefined): Promise<OpenDataset> {
     const name = parseDatasetName(text, options);
-    const found = await this.context.catalog.find(name);
+    const found = await this.parts.catalog.find(name);
     if (found) return found;
-    const versions = (await this.context.catalog.versions(name)).map(({ log }) => log.dataset.version);
-    if (versions.length === 0) throw this.context.catalog.missing(name);
+    const versions = (await this.parts.catalog.versions(name)).map(({ log }) => log.dataset.version);
+    if (versions.length === 0) throw this.parts.catalog.missing(name);
     throw notFound(
       `${formatDatasetName({ ...name, version: 0 })} has no version ${name.version}; it has ${versions.join(', ')}`,
     );
@@ -335,20 +333,22 @@ export class Engine implements Database {
   ): Promise<void> {
     return this.call(
       async () =>
-        void (await this.scheduler[task]((await this.context.catalog.open(parseDatasetName(name, options))).log)),
+        void (await this.parts.scheduler[task]((await this.parts.catalog.open(parseDatasetName(name, options))).log)),
     );
   }
 
   private ingest(
     name: string,
     { onProgress, ...given }: ImportOptions,
-    prepare: (job: Job) => Promise<OpenTables>,
+    prepare: (space: Workspace) => Promise<OpenTables>,
   ): Promise<WriteResult> {
     return this.call(async () => {
       const options = { ...validated(writeOptionsSchema, given, 'options'), onProgress };
-      const dataset = parseDatasetName(name, options);
+      const [{ tables, writer }, dataset] = [this.parts, parseDatasetName(name, options)];
       return this.afterWrite(
-        await withJob(this.context, async (job) => ingest(job, dataset, await prepare(job), options)),
+        await tables
+          .operation()
+          .run(async (op) => writer.ingest(op, dataset, await prepare({ duckdb: tables.duckdb, op }), options)),
         options,
       );
     });
@@ -361,9 +361,9 @@ export class Engine implements Database {
     if (flush) {
       onProgress?.({ stage: 'flushing', rows: result.rows });
       // The rows are committed, so an error here would only invite the caller to write them again.
-      await this.scheduler.flush(log).catch(this.onError);
+      await this.parts.scheduler.flush(log).catch(this.onError);
     }
-    await this.scheduler.changed(log, batches);
+    await this.parts.scheduler.changed(log, batches);
     return result;
   }
 }

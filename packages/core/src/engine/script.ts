@@ -1,25 +1,38 @@
+// Runs the statements of a script in turn, each as an operation of its own. The last one's lasts until its result is read.
+
+import { LRUCache } from 'lru-cache';
+import type { Environment } from '../common/environment.ts';
 import { conflict, hasCode, invalid, messageOf } from '../common/errors.ts';
+import { MB } from '../common/limits.ts';
 import { traced } from '../common/spans.ts';
 import { validated } from '../common/validate.ts';
-import { type Context, type Job, startJob } from '../context.ts';
+import type { DuckDB } from '../duckdb/duckdb.ts';
 import type { QueryStats, ResultStream } from '../formats/results/result.ts';
-import type { Scheduler } from '../maintenance/scheduler.ts';
 import { DONE, type Outcome } from '../query/outcome.ts';
 import { splitSchema } from '../query/split.ts';
 import { located } from '../sql/faults.ts';
 import { checkParameters } from '../sql/parameters.ts';
-import { parseScript } from '../sql/parse.ts';
 import { onlyReads } from '../sql/statement.ts';
+import type { Operation } from '../storage/operation.ts';
+import type { Tables } from '../table/tables.ts';
 import { admit } from './admission.ts';
 import type { SqlOptions } from './database.ts';
-import { execute } from './execute.ts';
+import type { ParsedOptions, Statement } from './grammar.ts';
+import { PARSED, parseScript } from './grammar.ts';
+import type { Statements } from './statements.ts';
 
 const NOTHING_READ = { partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0, workers: 1 };
 
-function streamOf(job: Job, outcome: Outcome, startedMs: number, signal?: AbortSignal): ResultStream {
+function streamOf(
+  duckdb: DuckDB,
+  op: Operation,
+  outcome: Outcome,
+  startedMs: number,
+  signal?: AbortSignal,
+): ResultStream {
   const stats: QueryStats = {
     ...(outcome.pruning ?? NOTHING_READ),
-    bytesFetched: job.op.stats.bytesFetched,
+    bytesFetched: op.stats.bytesFetched,
     elapsedMs: 0,
   };
   const stopClock = (): void => {
@@ -32,8 +45,8 @@ function streamOf(job: Job, outcome: Outcome, startedMs: number, signal?: AbortS
     stats,
     close() {
       closed = true;
-      // The connection and its files must outlast a fetch in flight, which then ends the job itself.
-      if (!reading) job.op.end();
+      // The connection and its files must outlast a fetch in flight, which then ends the operation itself.
+      if (!reading) op.end();
     },
     async *[Symbol.asyncIterator]() {
       try {
@@ -49,95 +62,101 @@ function streamOf(job: Job, outcome: Outcome, startedMs: number, signal?: AbortS
         }
         stopClock();
       } catch (error) {
-        throw job.duckdb.explain(error);
+        throw duckdb.explain(error);
       } finally {
         [reading, closed] = [false, true];
-        job.op.end();
+        op.end();
       }
     },
   };
 }
 
-async function runStatements(
-  context: Context,
-  scheduler: Scheduler,
-  sql: string,
-  options: SqlOptions,
-  streamed: boolean,
-  ended: () => void,
-): Promise<ResultStream> {
-  const startedMs = performance.now();
-  const statements = context.scripts.get(sql) ?? parseScript(sql);
-  if (statements.every(onlyReads)) context.scripts.set(sql, statements);
-  const { params = [], database, version, columnsOnly, margins, cache } = options;
-  const split = options.split === undefined ? undefined : validated(splitSchema, options.split, 'split');
-  if ((columnsOnly || split) && statements.some(({ kind }) => kind !== 'select'))
-    throw invalid('columnsOnly and split are for a SELECT');
-  if (options.readOnly && !statements.every(onlyReads)) throw invalid('only statements that read are allowed here');
-  checkParameters(
-    statements.map(({ text }) => text),
-    params,
-  );
-  const { signal, leave } = admit(context, options.signal);
-  let [job, outcome, done] = [startJob(context, signal), DONE, 0];
-  try {
-    for (const statement of statements) {
-      signal.throwIfAborted();
-      if (done > 0) {
-        job.op.end();
-        job = startJob(context, signal);
-      }
-      outcome = await execute(
-        job,
-        scheduler,
-        statement,
-        { params, database, version, columnsOnly, split, margins, cache },
-        streamed && statement === statements.at(-1),
-      );
-      done++;
-    }
-  } catch (error) {
-    job.op.end();
-    leave();
-    // `busy` tells the caller to send the script again, which would repeat its earlier writes.
-    if (hasCode(error, 'busy') && !statements.slice(0, done).every(onlyReads))
-      throw conflict(`the script stopped at statement ${done + 1}; those before it were done: ${messageOf(error)}`);
-    throw located(context.duckdb.explain(error), sql, done);
-  }
-  if (!statements.slice(-1).every(onlyReads)) {
-    // The change is committed, so no deadline may turn its answer into a refusal.
-    job.op.end();
-    leave();
-    ended();
-    return streamOf(job, outcome, startedMs);
-  }
-  job.op.onEnd(leave);
-  job.op.onEnd(ended);
-  const stream = streamOf(job, outcome, startedMs, signal);
-  // A reader that has stalled must not hold the query's place and files for ever.
-  if (signal.aborted) stream.close();
-  signal.addEventListener('abort', stream.close);
-  // Node keeps a signal until a full garbage collection, and its listener would keep the result with it.
-  job.op.onEnd(() => signal.removeEventListener('abort', stream.close));
-  return stream;
-}
-
-/** Runs each statement once all have parsed, and returns the last one's result. `ended` is called when that is over. */
-export function runScript(
-  context: Context,
-  scheduler: Scheduler,
-  sql: string,
-  options: SqlOptions,
-  streamed: boolean,
-  ended: () => void,
-): Promise<ResultStream> {
-  const stop = context.observer.time('query_seconds');
-  const end = (): void => {
-    stop();
-    ended();
-  };
-  return traced('query', {}, () => runStatements(context, scheduler, sql, options, streamed, end)).catch((error) => {
-    stop();
-    throw error;
+export class Scripts {
+  /** Those in progress. */
+  readonly running = new Set<AbortController>();
+  /** Scripts that only read, by their text. */
+  private readonly parsed = new LRUCache<string, readonly Statement[]>({
+    maxSize: MB / 2,
+    sizeCalculation: (_, sql) => sql.length + 200,
   });
+
+  constructor(
+    private readonly env: Environment,
+    private readonly tables: Tables,
+    private readonly statements: Statements,
+  ) {}
+
+  /** Runs each statement once all have parsed, and returns the last one's result. `ended` is called when that is over. */
+  run(sql: string, options: SqlOptions, streamed: boolean, ended: () => void): Promise<ResultStream> {
+    const stop = this.env.observer.time('query_seconds');
+    const end = (): void => {
+      stop();
+      ended();
+    };
+    return traced('query', {}, () => this.runStatements(sql, options, streamed, end)).catch((error) => {
+      stop();
+      throw error;
+    });
+  }
+
+  private async runStatements(
+    sql: string,
+    options: SqlOptions,
+    streamed: boolean,
+    ended: () => void,
+  ): Promise<ResultStream> {
+    const startedMs = performance.now();
+    const statements = (options as ParsedOptions)[PARSED] ?? this.parsed.get(sql) ?? parseScript(sql);
+    if (statements.every(onlyReads)) this.parsed.set(sql, statements);
+    const { params = [], database, version, columnsOnly, margins, cache } = options;
+    const split = options.split === undefined ? undefined : validated(splitSchema, options.split, 'split');
+    if ((columnsOnly || split) && statements.some(({ kind }) => kind !== 'select'))
+      throw invalid('columnsOnly and split are for a SELECT');
+    if (options.readOnly && !statements.every(onlyReads)) throw invalid('only statements that read are allowed here');
+    checkParameters(
+      statements.map(({ text }) => text),
+      params,
+    );
+    const { signal, leave } = admit(this.env.settings, this.running, options.signal);
+    let [op, outcome, done] = [this.tables.operation(signal), DONE, 0];
+    try {
+      for (const statement of statements) {
+        signal.throwIfAborted();
+        if (done > 0) {
+          op.end();
+          op = this.tables.operation(signal);
+        }
+        outcome = await this.statements.execute(
+          op,
+          statement,
+          { params, database, version, columnsOnly, split, margins, cache },
+          streamed && statement === statements.at(-1),
+        );
+        done++;
+      }
+    } catch (error) {
+      op.end();
+      leave();
+      // `busy` tells the caller to send the script again, which would repeat its earlier writes.
+      if (hasCode(error, 'busy') && !statements.slice(0, done).every(onlyReads))
+        throw conflict(`the script stopped at statement ${done + 1}; those before it were done: ${messageOf(error)}`);
+      throw located(this.tables.duckdb.explain(error), sql, done);
+    }
+    if (!statements.slice(-1).every(onlyReads)) {
+      // The change is committed, so no deadline may turn its answer into a refusal.
+      op.end();
+      leave();
+      ended();
+      return streamOf(this.tables.duckdb, op, outcome, startedMs);
+    }
+    op.onEnd(leave);
+    op.onEnd(ended);
+    const stream = streamOf(this.tables.duckdb, op, outcome, startedMs, signal);
+    // A reader that has stalled must not hold the query's place and files for ever.
+    if (signal.aborted) stream.close();
+    signal.addEventListener('abort', stream.close);
+    // Node keeps a signal until a full garbage collection, and its listener would keep the result with it.
+    op.onEnd(() => signal.removeEventListener('abort', stream.close));
+    return stream;
+  }
 }

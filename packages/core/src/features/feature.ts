@@ -1,18 +1,41 @@
-import type { Environment } from '../common/environment.ts';
-import type { Queries } from '../query/queries.ts';
-import type { Attachment } from '../schema/attachment.ts';
-import type { Catalog } from '../table/catalog/catalog.ts';
-import type { DatasetLog } from '../table/log/dataset-log.ts';
-import type { Tables } from '../table/tables.ts';
+// A feature is a folder here and a line in `engine/features.ts`. No other code names it. What it stores is described in
+// the layers below, since a store must open whole in any build.
 
+import type { Environment } from '../common/environment.ts';
+import type { Scheduler } from '../maintenance/scheduler.ts';
+import type { MaintenanceTask } from '../maintenance/task.ts';
+import type { Outcome } from '../query/outcome.ts';
+import type { ScanReplacer } from '../query/plan.ts';
+import type { Queries } from '../query/queries.ts';
+import type { NameDefaults } from '../schema/names.ts';
+import type { Extension, Grammar } from '../sql/statement.ts';
+import type { Lake } from '../storage/lake.ts';
+import type { Operation } from '../storage/operation.ts';
+import type { Catalog } from '../table/catalog/catalog.ts';
+import type { Tables } from '../table/tables.ts';
+import type { FeatureCalls } from './calls.ts';
+
+/** What a feature may build on. */
 export interface Services {
   readonly env: Environment;
   readonly catalog: Catalog;
   readonly tables: Tables;
   readonly queries: Queries;
+  readonly scheduler: Scheduler;
+  readonly lake?: Lake;
 }
 
-export interface Defined {
-  readonly log: DatasetLog;
-  readonly attachment: Attachment;
+export interface FeatureStatement extends Extension {
+  run(services: Services, op: Operation, defaults: NameDefaults): Promise<Outcome>;
+}
+
+export interface Feature {
+  /** How to read each of its statements, by their first words. Clients read them too, with no engine. */
+  readonly statements?: Grammar<FeatureStatement>;
+  /** Is called once for each engine. What it returns owns the feature's caches. */
+  start(services: Services): {
+    readonly scans?: ScanReplacer;
+    readonly tasks?: readonly MaintenanceTask[];
+    readonly calls?: Partial<FeatureCalls>;
+  };
 }

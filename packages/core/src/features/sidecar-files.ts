@@ -51,3 +51,11 @@ export function describeSidecars({ files }: DatasetState, derivation: Derivation
   const ready = files.filter((file) => freshSidecar(file, derivation, file.skip?.id)?.file).length;
   return `from ${KIND_NAMES[derivation.kind]} ${derivation.name}, which is stored for ${ready} of ${counted(files.length, 'file')}`;
 }
+
+/** The last columns of a SHOW, which `storageOf` fills. */
+export const STORAGE = { stored_rows: 'long', bytes: 'long', stale_files: 'long' };
+
+export function storageOf(state: DatasetState, derivation: Derivation): number[] {
+  const sidecars = state.files.flatMap((file) => file.derived?.[derivation.id]?.file ?? []);
+  return [sum(sidecars, ({ rows }) => rows), sum(sidecars, ({ bytes }) => bytes), staleFiles(state, derivation).length];
+}

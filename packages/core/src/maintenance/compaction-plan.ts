@@ -1,3 +1,4 @@
+// Pure: chooses the files to merge.
 import { addTo } from '../common/add-to.ts';
 import { sum } from '../common/sum.ts';
 import { type Definition, storedColumns } from '../schema/definition.ts';

@@ -1,40 +1,59 @@
-import type { Job } from '../context.ts';
+// Retention deletes the flushed rows whose time is past the table's period.
+
+import type { Runtime } from '../common/runtime.ts';
 import { scalarSql } from '../duckdb/key-sql.ts';
-import { literal, readParquet, stored } from '../duckdb/sql-text.ts';
-import { expiredEvents, mayExpireEvents } from '../features/continuous/expiry.ts';
+import { readParquet, stored, writeScratch } from '../duckdb/sql-text.ts';
 import { type Column, columnById } from '../schema/definition.ts';
 import { DAY_MS } from '../schema/scalar.ts';
 import { columnBounds, type DataFile } from '../table/files/data-file.ts';
 import { LOCATED, liveScan } from '../table/files/scan.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
+import type { Tables } from '../table/tables.ts';
+import type { MaintenanceTask } from './task.ts';
 
-/** The flushed files whose bounds reach below the retention period. A day expires when all of it has. */
-function expiring(
-  { definition, files }: DefinedState,
-  nowMs: number,
-): { files: DataFile[]; column: Column; before: number } | undefined {
-  if (definition.retentionMs === undefined || definition.timeColumn === undefined) return undefined;
+/** The rows of these files that pass a test of these columns, under their stored names. */
+export interface Expired {
+  readonly files: readonly DataFile[];
+  readonly columns: readonly Column[];
+  readonly where: string;
+  /** A row's time. If given, the log records that of the newest row that went. */
+  readonly timeMs?: string;
+}
+
+/** Deletes what `find` gives. It is asked again if the files change meanwhile. */
+export function expire(
+  tables: Tables,
+  log: DatasetLog,
+  find: (state: DefinedState) => Promise<Expired | undefined>,
+): Promise<unknown> {
+  const { duckdb, reader, rewrites } = tables;
+  return tables.operation().run((op) =>
+    rewrites.removeRows(op, log, 'retention', async ({ state }) => {
+      const found = await find(state);
+      if (!found) return undefined;
+      const [{ files, columns, where, timeMs }, path] = [found, op.tempPath()];
+      const rows = await reader.scanSql(op, files.map(liveScan), columns, LOCATED);
+      await duckdb.rows(writeScratch(`SELECT scan, pos, ${timeMs ?? 0} AS ms FROM (${rows}) WHERE ${where}`, path));
+      const sql = `FROM ${readParquet([path])}`;
+      return { sql, files, expiredMs: timeMs ? Number(await duckdb.value(`SELECT max(ms) ${sql}`)) : undefined };
+    }),
+  );
+}
+
+/** A day expires when all of it has. A stream table goes by its own rules, since queries may still need its events. */
+function pastRetention({ definition, files }: DefinedState, nowMs: number): Expired | undefined {
+  if (definition.stream || definition.retentionMs === undefined || definition.timeColumn === undefined)
+    return undefined;
   const column = columnById(definition, definition.timeColumn);
   const ms = nowMs - definition.retentionMs;
   const before = column.type === 'timestamp' ? ms * 1000 : column.type === 'date' ? Math.floor(ms / DAY_MS) : ms;
   const old = files.filter((file) => Number(columnBounds(file, column.id)?.[0] ?? before) < before);
-  return old.length > 0 ? { files: old, column, before } : undefined;
+  const where = `${scalarSql(column.type, stored(column.id))} < ${BigInt(before)}`;
+  return old.length > 0 ? { files: old, columns: [column], where } : undefined;
 }
 
-export const mayExpire = (state: DefinedState, nowMs: number): boolean =>
-  state.definition.stream ? mayExpireEvents(state, nowMs) : expiring(state, nowMs) !== undefined;
-
-export async function applyRetention(job: Job, log: DatasetLog): Promise<void> {
-  const nowMs = job.runtime.nowMs();
-  await job.tables.rewrites.removeRows(job.op, log, 'retention', async ({ state }) => {
-    if (state.definition.stream) return expiredEvents(job, state, nowMs);
-    const found = expiring(state, nowMs);
-    if (!found) return undefined;
-    const { files, column, before } = found;
-    const path = job.op.tempPath();
-    const rows = await job.tables.reader.scanSql(job.op, files.map(liveScan), [column], LOCATED);
-    const isOld = `${scalarSql(column.type, stored(column.id))} < ${BigInt(before)}`;
-    await job.duckdb.rows(`COPY (SELECT scan, pos FROM (${rows}) WHERE ${isOld}) TO ${literal(path)} (FORMAT parquet)`);
-    return { sql: `FROM ${readParquet([path])}`, files };
-  });
-}
+export const retention = (runtime: Runtime, tables: Tables): MaintenanceTask => ({
+  stage: 'expire',
+  isDue: (state) => pastRetention(state, runtime.nowMs()) !== undefined,
+  run: (log) => expire(tables, log, async (state) => pastRetention(state, runtime.nowMs())),
+});

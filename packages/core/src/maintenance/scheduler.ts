@@ -1,19 +1,16 @@
+// Decides when maintenance runs: at once when asked, and otherwise by timers in this process or, where the host has no
+// background, by its alarm.
+import type { Environment } from '../common/environment.ts';
 import { hasCode } from '../common/errors.ts';
 import { backgroundTimer } from '../common/runtime.ts';
 import { detached } from '../common/spans.ts';
-import { type Context, withJob } from '../context.ts';
-import { QueryRunner } from '../features/continuous/runner.ts';
-import { type Published, publish } from '../features/iceberg/publish.ts';
-import { requireLake } from '../storage/lake.ts';
-import { explainMissing } from '../table/catalog/missing-objects.ts';
+import type { Catalog } from '../table/catalog/catalog.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
-import { sweepUploads } from '../write/uploads.ts';
-import { compactFully } from './compact.ts';
-import { keepUp, runDue, sweepLeftovers, tidy } from './due.ts';
-import { flush, flushDueInMs } from './flush.ts';
-import { applyRetention } from './retention.ts';
-import { vacuum } from './vacuum.ts';
-import { hasQueries, wakeUpAfter, wakeUpForQueries } from './wake-ups.ts';
+import { flushDueInMs } from './flush.ts';
+import type { Maintenance } from './maintenance.ts';
+import type { Alarm } from './wake-ups.ts';
+import { forMemtable, wakeUpAfter, wakeUpForQueries } from './wake-ups.ts';
+import { WriteLanes } from './write-lanes.ts';
 
 const RETRY_MS = 10_000;
 
@@ -25,14 +22,18 @@ export class Scheduler {
   private readonly queues = new Map<DatasetLog, Promise<unknown>>();
   private readonly timers = new Map<DatasetLog, NodeJS.Timeout>();
   private readonly woken = new Set<DatasetLog>();
-  private readonly queries: QueryRunner;
+  private readonly lanes: WriteLanes;
   private stopped = false;
 
+  /** `onError` hears of the failures that no caller is waiting for. */
   constructor(
-    private readonly context: Context,
-    private readonly onError: (error: unknown) => void,
+    private readonly env: Environment,
+    private readonly catalog: Catalog,
+    private readonly work: Maintenance,
+    private readonly onError: (error: unknown) => unknown,
+    private readonly alarm?: Alarm,
   ) {
-    this.queries = new QueryRunner(context, (target) => this.changed(target), onError);
+    this.lanes = new WriteLanes(env.settings, work.tasks, (target) => this.changed(target), onError);
   }
 
   inTurn<T>(log: DatasetLog, task: () => Promise<T>): Promise<T> {
@@ -46,96 +47,97 @@ export class Scheduler {
 
   /** Flushes now, and does what that makes due. */
   flush(log: DatasetLog): Promise<void> {
-    const { context } = this;
-    return this.afterQueries(log, async () => {
-      await flush(context, log);
-      if (!context.alarm && context.settings.autoMaintenance) return tidy(context, log);
-      await keepUp(context, log);
-      await this.changed(log);
+    const { flusher, tasks } = this.work;
+    return this.afterLane(log, async () => {
+      await flusher.flush(log);
+      if (!this.alarm && this.env.settings.autoMaintenance) return tasks.run(log);
+      await tasks.run(log, ['refresh']);
+      return this.changed(log);
     });
   }
 
   compact(log: DatasetLog): Promise<void> {
-    return this.afterQueries(log, async () => {
-      await flush(this.context, log);
-      await withJob(this.context, (job) => applyRetention(job, log));
-      await compactFully(this.context, log);
-      await keepUp(this.context, log);
-    });
-  }
-
-  publish(log: DatasetLog): Promise<Published> {
-    requireLake(this.context);
-    return this.inTurn(log, async () => {
-      await flush(this.context, log);
-      await this.changed(log);
-      return publish(this.context, log);
+    const { flusher, compactor, tasks } = this.work;
+    return this.afterLane(log, async () => {
+      await flusher.flush(log);
+      await tasks.run(log, ['expire']);
+      await compactor.compactFully(log);
+      await tasks.run(log, ['refresh']);
     });
   }
 
   vacuum(log: DatasetLog): Promise<number> {
+    const { uploads, vacuum, tasks } = this.work;
     return this.inTurn(log, async () => {
-      await withJob(this.context, (job) => applyRetention(job, log));
-      await sweepUploads(this.context);
-      return vacuum(this.context, log);
+      await tasks.run(log, ['expire']);
+      await uploads.sweep();
+      return vacuum.run(log);
     });
+  }
+
+  /** For work that needs every row in a flushed file. It runs in turn, and calls `flush` when it is ready for that. */
+  async withFlush<T>(log: DatasetLog, work: (flush: () => Promise<unknown>) => Promise<T>): Promise<T> {
+    const result = await this.inTurn(log, () => work(() => this.work.flusher.flush(log)));
+    await this.changed(log);
+    return result;
   }
 
   /** Call after a write, with its batches, or after any other change. It never fails: a sweep makes up for it. */
   async changed(log: DatasetLog, batches?: readonly string[]): Promise<void> {
-    const { alarm, settings } = this.context;
-    if (!settings.autoMaintenance) return;
-    if (batches?.length && hasQueries(log)) await this.runQueriesSoon(log, batches);
+    const { alarm, env, work } = this;
+    if (!env.settings.autoMaintenance) return;
+    if (batches?.length && work.tasks.areDue(log, ['write'])) await this.followSoon(log, batches);
     if (!alarm) return batches ? this.setTimer(log) : this.wake(log);
-    const wakeUp = wakeUpAfter(this.context, log, batches);
+    const now = { dataset: log.label, afterMs: 0 };
+    const wakeUp = batches ? wakeUpAfter(env, log, batches) : work.tasks.areDue(log) ? now : forMemtable(env, log);
     if (wakeUp) await alarm(wakeUp).catch(this.onError);
   }
 
-  /** Call after a write to a stream table, with its batches, or after creating a continuous query. */
-  async runQueriesSoon(log: DatasetLog, batches?: readonly string[]): Promise<void> {
-    const { alarm, settings } = this.context;
-    if (!settings.autoMaintenance) return;
-    if (!alarm) return this.queries.soon(log);
-    const wakeUp = wakeUpForQueries(this.context, log, batches);
+  /** Has the tasks of the stage `write` run: after a write, with its batches, or because there is a new one. */
+  async followSoon(log: DatasetLog, batches?: readonly string[]): Promise<void> {
+    const { alarm, env } = this;
+    if (!env.settings.autoMaintenance) return;
+    if (!alarm) return this.lanes.soon(log);
+    const wakeUp = wakeUpForQueries(env, log, batches);
     if (wakeUp) await alarm(wakeUp).catch(this.onError);
   }
 
   /** Does whatever is due in every dataset, including those that other processes wrote. */
   async sweep(): Promise<void> {
     const failures: unknown[] = [];
-    for (const { log } of await this.context.catalog.list((error) => failures.push(error))) {
-      await this.afterQueries(
+    for (const { log } of await this.catalog.list((error) => failures.push(error))) {
+      await this.afterLane(
         log,
-        () => runDue(this.context, log),
+        () => this.work.runDue(log),
         ({ isNew }) => isNew,
       ).catch((error) => hasCode(error, 'not_found') || failures.push(error));
     }
-    await sweepLeftovers(this.context);
+    await this.work.sweepLeftovers();
     if (failures.length > 0) throw failures[0];
   }
 
   /** Waits for the tasks that have begun. An unflushed memtable is durable, so none is started for it. */
   async stop(): Promise<void> {
     this.stopped = true;
-    await this.queries.stop();
+    await this.lanes.stop();
     for (const timer of this.timers.values()) clearTimeout(timer);
     while (this.queues.size > 0) await Promise.all(this.queues.values());
   }
 
-  /** A continuous query that fails does not keep the task from being done, and is reported after it. */
-  private async afterQueries(
+  /** Runs the dataset's lane first. A failure there does not keep the task from being done, and is reported after it. */
+  private async afterLane(
     log: DatasetLog,
-    task: () => Promise<void>,
+    task: () => Promise<unknown>,
     matters: (failure: { isNew: boolean }) => boolean = () => true,
   ): Promise<void> {
-    const { failures = [] } = hasQueries(log) ? await this.queries.now(log) : {};
+    const { failures = [] } = this.work.tasks.areDue(log, ['write']) ? await this.lanes.now(log) : {};
     await this.inTurn(log, task);
     const failure = failures.find(matters);
     if (failure) throw failure.error;
   }
 
   private setTimer(log: DatasetLog): void {
-    const { settings, runtime } = this.context;
+    const { settings, runtime } = this.env;
     const dueInMs = log.cached && flushDueInMs(log.cached.state, settings, runtime.nowMs());
     if (dueInMs === 0) this.wake(log);
     else if (dueInMs !== undefined) this.wakeAfter(log, dueInMs);
@@ -146,12 +148,12 @@ export class Scheduler {
     this.woken.add(log);
     this.inTurn(log, () => {
       this.woken.delete(log);
-      return detached(() => runDue(this.context, log));
+      return detached(() => this.work.runDue(log));
     }).then(
       () => this.setTimer(log),
       async (error) => {
         if (hasCode(error, 'not_found')) return;
-        this.onError(this.context.duckdb.explain(await explainMissing(this.context.catalog, error)));
+        await this.onError(error);
         this.wakeAfter(log, RETRY_MS);
       },
     );

@@ -1,21 +1,20 @@
+// Vacuum removes the commits that have left the history period, and every object that no other commit names. It first
+// commits the oldest retained commit (`floor`) and a deletion cutoff (`fenceMs`), which makes it safe beside writers.
+
+import type { Environment } from '../common/environment.ts';
 import { limits } from '../common/limits.ts';
-import type { Context } from '../context.ts';
+import type { ChunkStore } from '../storage/column-store.ts';
 import { collect } from '../storage/column-store.ts';
 import { bornMs } from '../storage/objects.ts';
 import type { Snapshot } from '../table/log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 import type { DatasetState } from '../table/log/dataset-state.ts';
 import { objectsOfChange, objectsOfContents } from '../table/log/named-objects.ts';
+import type { MaintenanceTask } from './task.ts';
 
 /** A write that failed leaves no trace in the log, so its objects are found only by looking. */
 const strayHuntIsDue = ({ fenceMs }: DefinedState, nowMs: number): boolean =>
   fenceMs > 0 && nowMs - limits.uncommittedObjectMs - fenceMs > limits.vacuumEveryMs;
-
-/** Vacuum replays the retained log, so it waits until an eighth of that can go. */
-export function vacuumIsDue({ settings, runtime }: Context, state: DefinedState): boolean {
-  const [keepMs, nowMs] = [state.definition.historyMs + settings.vacuumGraceMs, runtime.nowMs()];
-  return nowMs - (state.vacuumFromMs ?? nowMs) > keepMs + Math.max(keepMs / 8, 60_000) || strayHuntIsDue(state, nowMs);
-}
 
 /** Follows the log, sorting the objects that it names into those that a kept commit needs and the rest. */
 class Survey {
@@ -58,35 +57,52 @@ class Survey {
   }
 }
 
-async function vacuumFrom(context: Context, log: DatasetLog, state: DefinedState): Promise<number> {
-  const { definition, floor } = state;
-  const nowMs = context.runtime.nowMs();
-  const fenceMs = nowMs - limits.uncommittedObjectMs;
-  const keys = await collect(context.store.chunks.list(`${log.name}/`));
-  const survey = new Survey(await log.newest(({ commit }) => commit <= floor));
-  await survey.follow(log, nowMs - definition.historyMs - context.settings.vacuumGraceMs);
-  // One that is due must commit, or it would stay due.
-  if (survey.expiredChanges === 0 && survey.garbage(keys, fenceMs).length === 0 && !vacuumIsDue(context, state))
-    return 0;
+export class Vacuum implements MaintenanceTask {
+  readonly stage = 'vacuum';
 
-  // The checkpoint comes first, so that the floor always has one. The entry then stops restores below the floor
-  // and commits from behind the fence; whatever slipped in before it is found by following the log once more.
-  const { horizon } = survey;
-  if (horizon.commit > 0) await log.checkpoint(horizon);
-  await log.commit((_, at) => ({
-    kind: 'vacuum',
-    floor: horizon.commit,
-    fenceMs,
-    nextMs: survey.nextMs ?? (at.commit > survey.last.commit + 1 ? nowMs : undefined),
-  }));
-  await survey.follow(log, Number.NEGATIVE_INFINITY);
-  await log.trim(horizon.commit);
-  const garbage = survey.garbage(keys, fenceMs);
-  await context.store.chunks.delete(garbage);
-  return garbage.length;
-}
+  constructor(
+    private readonly env: Environment,
+    private readonly chunks: ChunkStore,
+  ) {}
 
-/** Removes the commits that have left the history period, and every object that no other commit names. */
-export function vacuum(context: Context, log: DatasetLog): Promise<number> {
-  return log.readHistory(({ state }) => vacuumFrom(context, log, state));
+  /** Returns how many objects it removed. */
+  run(log: DatasetLog): Promise<number> {
+    return log.readHistory(({ state }) => this.vacuumFrom(log, state));
+  }
+
+  /** Vacuum replays the retained log, so it waits until an eighth of that can go. */
+  isDue(state: DefinedState): boolean {
+    const { settings, runtime } = this.env;
+    const [keepMs, nowMs] = [state.definition.historyMs + settings.vacuumGraceMs, runtime.nowMs()];
+    return (
+      nowMs - (state.vacuumFromMs ?? nowMs) > keepMs + Math.max(keepMs / 8, 60_000) || strayHuntIsDue(state, nowMs)
+    );
+  }
+
+  private async vacuumFrom(log: DatasetLog, state: DefinedState): Promise<number> {
+    const { definition, floor } = state;
+    const nowMs = this.env.runtime.nowMs();
+    const fenceMs = nowMs - limits.uncommittedObjectMs;
+    const keys = await collect(this.chunks.list(`${log.name}/`));
+    const survey = new Survey(await log.newest(({ commit }) => commit <= floor));
+    await survey.follow(log, nowMs - definition.historyMs - this.env.settings.vacuumGraceMs);
+    // One that is due must commit, or it would stay due.
+    if (survey.expiredChanges === 0 && survey.garbage(keys, fenceMs).length === 0 && !this.isDue(state)) return 0;
+
+    // The checkpoint comes first, so that the floor always has one. The entry then stops restores below the floor
+    // and commits from behind the fence; whatever slipped in before it is found by following the log once more.
+    const { horizon } = survey;
+    if (horizon.commit > 0) await log.checkpoint(horizon);
+    await log.commit((_, at) => ({
+      kind: 'vacuum',
+      floor: horizon.commit,
+      fenceMs,
+      nextMs: survey.nextMs ?? (at.commit > survey.last.commit + 1 ? nowMs : undefined),
+    }));
+    await survey.follow(log, Number.NEGATIVE_INFINITY);
+    await log.trim(horizon.commit);
+    const garbage = survey.garbage(keys, fenceMs);
+    await this.chunks.delete(garbage);
+    return garbage.length;
+  }
 }

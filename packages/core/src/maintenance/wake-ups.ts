@@ -1,29 +1,28 @@
 // Maintenance for hosts with no background. Each memtable gets one wake-up for its age and one when it fills, whatever
 // the number of writers. One that is lost is made up for by the sweep, and one too many finds nothing to do.
 
-import type { Context } from '../context.ts';
-import { attached } from '../schema/attachment.ts';
+import type { Environment } from '../common/environment.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
-import { needsTidying } from './due.ts';
 import { flushDueInMs, isFull } from './flush.ts';
+
+/** Has `WakeUps.answer` called, in any process, once the time has come. */
+export type Alarm = (wakeUp: WakeUp) => Promise<void>;
 
 export interface WakeUp {
   readonly dataset: string;
   readonly afterMs: number;
   /** The batch whose age this waits for. */
   readonly oldest?: string;
-  /** It is for the dataset's continuous queries alone. */
+  /** It is for the tasks of the stage `write` alone. */
   readonly queries?: boolean;
 }
-
-export const hasQueries = (log: DatasetLog): boolean => attached(log.cached?.state ?? {}, 'query').length > 0;
 
 /**
  * Time is cut into slots, and the first write of each asks for a run at its end, which takes the others too.
  * So does a write that landed too late for that.
  */
 export function wakeUpForQueries(
-  { settings, runtime }: Context,
+  { settings, runtime }: Environment,
   log: DatasetLog,
   batches?: readonly string[],
 ): WakeUp | undefined {
@@ -38,19 +37,18 @@ export function wakeUpForQueries(
   return isFirst ? { dataset: log.label, afterMs: (slot + 1) * slotMs - nowMs, queries: true } : undefined;
 }
 
-export function forMemtable({ settings, runtime }: Context, log: DatasetLog): WakeUp | undefined {
+export function forMemtable({ settings, runtime }: Environment, log: DatasetLog): WakeUp | undefined {
   const state = log.cached?.state;
   const afterMs = state && flushDueInMs(state, settings, runtime.nowMs());
   return afterMs === undefined ? undefined : { dataset: log.label, afterMs, oldest: state?.memtable[0]?.id };
 }
 
-/** The wake-up that a write of these batches owes, or, without any, another change. */
-export function wakeUpAfter(context: Context, log: DatasetLog, batches?: readonly string[]): WakeUp | undefined {
+/** The wake-up that a write of these batches owes. */
+export function wakeUpAfter(env: Environment, log: DatasetLog, batches: readonly string[]): WakeUp | undefined {
   const state = log.cachedCurrent?.state;
   if (!state) return undefined;
-  if (!batches) return needsTidying(context, state) ? { dataset: log.label, afterMs: 0 } : forMemtable(context, log);
   const first = state.memtable.findIndex(({ id }) => id === batches[0]);
-  const fullAt = (count: number): boolean => isFull(state.memtable.slice(0, count), context.settings);
+  const fullAt = (count: number): boolean => isFull(state.memtable.slice(0, count), env.settings);
   const filledIt = first > 0 && !fullAt(first) && fullAt(first + batches.length);
-  return first === 0 || filledIt ? forMemtable(context, log) : undefined;
+  return first === 0 || filledIt ? forMemtable(env, log) : undefined;
 }

@@ -1,6 +1,7 @@
 // What the stages of a query hand to one another. A plan is data: nothing here reads the store.
 
 import { present } from '../common/errors.ts';
+import type { RowRange } from '../common/ranges.ts';
 import { identifier } from '../duckdb/sql-text.ts';
 import type { QueryStats } from '../formats/results/result.ts';
 import type { Column } from '../schema/definition.ts';
@@ -11,7 +12,6 @@ import type { IsColumn } from '../sql/conditions.ts';
 import type { Select } from '../sql/select.ts';
 import type { Expression, TableRef } from '../sql/tree.ts';
 import type { Operation } from '../storage/operation.ts';
-import type { RowRange } from '../table/files/data-file.ts';
 import type { Snapshot } from '../table/log/checkpoints.ts';
 import type { DatasetLog, DefinedState, OpenDataset } from '../table/log/dataset-log.ts';
 import type { Session } from './session.ts';

@@ -1,3 +1,5 @@
+// The grammar of Filo's built-in statements. Queries and expressions are left as text, for DuckDB to parse.
+
 import { invalid, shown } from '../common/errors.ts';
 import { didYouMean } from '../common/nearest.ts';
 import type { Alteration } from '../schema/alter.ts';
@@ -5,8 +7,7 @@ import { type ColumnSpec, type DatasetOptions, optionsFromText } from '../schema
 import { exactQuery, inDatabase, optionList, seesQuery, tolerantQuery } from './clauses.ts';
 import { Cursor } from './cursor.ts';
 import { located, SyntaxFault } from './faults.ts';
-import { ATTACHED_STATEMENTS } from './parse-attached.ts';
-import type { CreateTable, Insert, Mutation, Statement } from './statement.ts';
+import type { BuiltIn, CreateTable, Extension, Grammar, Insert, Mutation } from './statement.ts';
 import { SqlText, statementsOf } from './text.ts';
 
 const CONSTRAINTS = ['NOT NULL', 'DEFAULT', 'UNIQUE', 'CHECK', 'REFERENCES', 'COLLATE', 'GENERATED'];
@@ -123,7 +124,7 @@ function alteration(cursor: Cursor): Alteration {
     : { action: 'retype', column, type: columnType(cursor) };
 }
 
-function restore(cursor: Cursor): Statement {
+function restore(cursor: Cursor): BuiltIn {
   cursor.accept('TABLE');
   const table = cursor.dataset();
   cursor.expect('TO');
@@ -132,20 +133,22 @@ function restore(cursor: Cursor): Statement {
   return { kind: 'restore', table, unit, value: cursor.textUntil('a value') };
 }
 
-function describe(cursor: Cursor): Statement {
+function describe(cursor: Cursor): BuiltIn {
   if (!cursor.accept('TABLE') && seesQuery(cursor))
     return { kind: 'select', query: new SqlText(`FROM (DESCRIBE ${exactQuery(cursor).sql})`) };
   return { kind: 'describe', table: cursor.dataset() };
 }
 
-function onTable(kind: 'truncate' | 'flush' | 'compact' | 'vacuum'): (cursor: Cursor) => Statement {
+function onTable(kind: 'truncate' | 'flush' | 'compact' | 'vacuum'): (cursor: Cursor) => BuiltIn {
   return (cursor) => {
     cursor.accept('TABLE');
     return { kind, table: cursor.dataset() };
   };
 }
 
-const STATEMENTS: Record<string, (cursor: Cursor) => Statement> = {
+const select = (cursor: Cursor): BuiltIn => ({ kind: 'select', ...tolerantQuery(cursor) });
+
+const STATEMENTS: Grammar<BuiltIn> = {
   'CREATE TABLE': createTable,
   INSERT: insert,
   UPDATE: (cursor) => mutation(cursor, 'update'),
@@ -176,11 +179,9 @@ const STATEMENTS: Record<string, (cursor: Cursor) => Statement> = {
   'CREATE STREAM TABLE': createStreamTable,
   'DROP STREAM TABLE': (cursor) => ({ ...dropTable(cursor), stream: true }),
   'SHOW STREAM TABLES': (cursor) => ({ kind: 'showTables', database: inDatabase(cursor), streams: true }),
-  ...ATTACHED_STATEMENTS,
 };
 
-function unknownStatement(sql: string): SyntaxFault {
-  const known = ['SELECT', ...Object.keys(STATEMENTS)];
+function unknownStatement(sql: string, known: readonly string[]): SyntaxFault {
   const words = sql.split(/\s+/, 3);
   const meant = [3, 2, 1].map((count) => didYouMean(words.slice(0, count).join(' '), known)).find(Boolean);
   const start = shown(words.slice(0, 2).join(' '));
@@ -191,26 +192,29 @@ function unknownStatement(sql: string): SyntaxFault {
   );
 }
 
-function parseStatement(text: SqlText): Statement {
-  const cursor = new Cursor(text);
-  const read = seesQuery(cursor)
-    ? undefined
-    : Object.entries(STATEMENTS).find(([phrase]) => cursor.accept(phrase))?.[1];
-  if (!read && !seesQuery(cursor)) throw unknownStatement(text.sql);
-  const statement = read?.(cursor) ?? { kind: 'select', ...tolerantQuery(cursor) };
-  cursor.expectEnd();
-  return statement;
-}
-
-export function parseScript(sql: string): (Statement & { text: SqlText })[] {
-  if (typeof sql !== 'string') throw invalid('SQL must be a string');
-  const statements = statementsOf(sql).map((text, index) => {
-    try {
-      return { ...parseStatement(text), text };
-    } catch (error) {
-      throw located(error, sql, index);
-    }
-  });
-  if (statements.length === 0) throw invalid('there is no statement');
-  return statements;
+/** Gives a function that reads scripts of the built-in statements and these others. Each comes with its text. */
+export function scriptParser<Other extends Extension>(
+  others: Grammar<Other>,
+): (sql: string) => ((BuiltIn | Other) & { readonly text: SqlText })[] {
+  const grammar = Object.entries<(cursor: Cursor) => BuiltIn | Other>({ ...STATEMENTS, ...others });
+  const parse = (text: SqlText): BuiltIn | Other => {
+    const cursor = new Cursor(text);
+    const read = seesQuery(cursor) ? select : grammar.find(([phrase]) => cursor.accept(phrase))?.[1];
+    if (!read) throw unknownStatement(text.sql, ['SELECT', ...grammar.map(([phrase]) => phrase)]);
+    const statement = read(cursor);
+    cursor.expectEnd();
+    return statement;
+  };
+  return (sql) => {
+    if (typeof sql !== 'string') throw invalid('SQL must be a string');
+    const statements = statementsOf(sql).map((text, index) => {
+      try {
+        return { ...parse(text), text };
+      } catch (error) {
+        throw located(error, sql, index);
+      }
+    });
+    if (statements.length === 0) throw invalid('there is no statement');
+    return statements;
+  };
 }

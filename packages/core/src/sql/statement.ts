@@ -1,16 +1,13 @@
 import type { Alteration } from '../schema/alter.ts';
-import type { AttachmentKind } from '../schema/attachment.ts';
 import type { ColumnSpec, DatasetOptions } from '../schema/spec.ts';
+import type { Cursor } from './cursor.ts';
 import type { SqlText } from './text.ts';
 
 /** Queries and expressions stay as text: DuckDB parses those. */
-export type Statement =
+export type BuiltIn =
   | ({ readonly kind: 'select' } & Query)
   | ({ readonly kind: 'explain'; readonly analyze: boolean } & Query)
   | { readonly kind: 'showTables'; readonly database?: string; readonly streams?: boolean }
-  | { readonly kind: 'showAttached'; readonly what: AttachmentKind; readonly database?: string }
-  | Attach
-  | { readonly kind: 'detach'; readonly what: AttachmentKind; readonly name: string; readonly ifExists: boolean }
   | { readonly kind: 'showDatabases' }
   | { readonly kind: 'describe' | 'truncate' | 'flush' | 'compact' | 'vacuum'; readonly table: string }
   | CreateTable
@@ -33,12 +30,6 @@ export interface Query {
   readonly query: SqlText;
   readonly tolerance?: Tolerance;
 }
-
-export type Attach = { readonly kind: 'attach'; readonly name: string; readonly ifNotExists: boolean } & (
-  | { readonly what: 'projection'; readonly query: string }
-  | { readonly what: 'sample'; readonly options: readonly (readonly [name: string, text: string])[] }
-  | { readonly what: 'query'; readonly query: string; readonly target: string }
-);
 
 export interface CreateTable {
   readonly kind: 'createTable';
@@ -67,6 +58,16 @@ export interface Mutation {
   readonly where?: string;
 }
 
-export function onlyReads({ kind }: Statement): boolean {
-  return ['select', 'explain', 'showTables', 'showAttached', 'showDatabases', 'describe'].includes(kind);
+/** A statement that is not built in. */
+export interface Extension {
+  readonly kind: 'extension';
+  readonly onlyReads: boolean;
 }
+
+/** How to read statements, by the words that they start with. */
+export type Grammar<Statement> = Readonly<Record<string, (cursor: Cursor) => Statement>>;
+
+export const onlyReads = (statement: BuiltIn | Extension): boolean =>
+  statement.kind === 'extension'
+    ? statement.onlyReads
+    : ['select', 'explain', 'showTables', 'showDatabases', 'describe'].includes(statement.kind);

@@ -27,7 +27,7 @@ export function withLake(lake: Lake, store: ColumnStore): ColumnStore {
   return store;
 }
 
-export function requireLake({ lake, settings }: { lake?: Lake; settings: Settings }): Lake {
+export function requireLake(lake: Lake | undefined, settings: Settings): Lake {
   if (!lake)
     throw invalid('only a store in a folder or on S3 can be published, since other engines must read its files');
   if (settings.glueDatabase && !lake.register) throw invalid('the setting glueDatabase needs a store on S3');

@@ -2,7 +2,7 @@
 
 import { hasCode, invalid, messageOf } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import type { Job } from '../context.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import type { Destination, SourceTable } from '../formats/input.ts';
 import { type Fault, JsonReader, type Place, type Root } from '../formats/json/reader.ts';
 import { JsonRows } from '../formats/json/rows.ts';
@@ -62,13 +62,13 @@ function tryRead(rows: JsonRows, parcel: RoutedMessage, definition: Definition):
 
 /** The parcels that can be read, and why the others cannot. */
 export function readBatch(
-  job: Job,
+  space: Workspace,
   definition: Definition,
   given: readonly RoutedMessage[],
   unreadable: Reasons = new Map(),
 ): { batch: Batch; unreadable: Reasons } {
   const into: Destination = { columns: definition.columns, isClosed: true };
-  const rows = new JsonRows(job.op.tempPath(), into, false);
+  const rows = new JsonRows(space.op.tempPath(), into, false);
   const [parcels, ends]: [RoutedMessage[], number[]] = [[], []];
   let isSpoiled = false;
   for (const parcel of given) {
@@ -80,8 +80,8 @@ export function readBatch(
     } else unreadable.set(parcel.message, reason);
     isSpoiled ||= reason !== undefined && rows.count > before;
   }
-  if (isSpoiled) return readBatch(job, definition, parcels, unreadable);
-  const table = rows.table(job, undefined, { epochUnit: definition.epochUnit });
+  if (isSpoiled) return readBatch(space, definition, parcels, unreadable);
+  const table = rows.table(space, undefined, { epochUnit: definition.epochUnit });
   const parts = [...new Set([0, ...ends.slice(0, -1)])].map((before) => before + 1);
   return { batch: { parcels, ends, table: { ...table, parts } }, unreadable };
 }
@@ -93,10 +93,14 @@ export const tableOf = ({ table }: Batch): SourceTable => ({
 });
 
 /** The first bad value of each parcel that has one, found in one pass however many there are. */
-export async function badValues(job: Job, { columns }: Definition, { parcels, ends, table }: Batch): Promise<Reasons> {
+export async function badValues(
+  space: Workspace,
+  { columns }: Definition,
+  { parcels, ends, table }: Batch,
+): Promise<Reasons> {
   const reasons: Reasons = new Map();
   let index = 0;
-  for (const { row, fault } of await badRows(job, table, columns)) {
+  for (const { row, fault } of await badRows(space, table, columns)) {
     while (row > (ends[index] as number)) index++;
     const { message } = parcels[index] as RoutedMessage;
     if (!reasons.has(message)) reasons.set(message, `row ${row - (ends[index - 1] ?? 0)}, ${fault}`);

@@ -1,11 +1,14 @@
 // Dead letters are objects under `open/`, one for each batch. A settled batch leaves its offsets under `done/`,
 // so that a message delivered again is known even then.
+
 import { createHash } from 'node:crypto';
-import type { Context } from '../context.ts';
+import type { Runtime } from '../common/runtime.ts';
 import { compareOffsets, type Offset } from '../schema/offset.ts';
+import type { ColumnStore } from '../storage/column-store.ts';
 import { collect } from '../storage/column-store.ts';
 import { decodeFrame, encodeFrame } from '../table/log/frame.ts';
 import type { Fold } from '../table/log/log.ts';
+import { Log } from '../table/log/log.ts';
 import type { Message, Origin, Refusal } from './message.ts';
 
 export interface RejectedRecord {
@@ -22,9 +25,9 @@ export interface RejectedRecord {
 type Trace = Pick<RejectedRecord, 'offset' | 'dataset' | 'log'>;
 
 /** The last offset of each shard that may be a dead letter. Later ones need no look-up. */
-export type DeadLetterMarks = Readonly<Record<string, Offset>>;
+type DeadLetterMarks = Readonly<Record<string, Offset>>;
 
-export const deadLetterMarksFold: Fold<DeadLetterMarks, DeadLetterMarks> = {
+const deadLetterMarksFold: Fold<DeadLetterMarks, DeadLetterMarks> = {
   initial: {},
   apply: (marks, raised) => ({ ...marks, ...raised }),
 };
@@ -40,56 +43,68 @@ export const replayShard = (key: string): string => `replay ${digest(key)}`;
 
 const isReplay = (shard: string): boolean => shard.startsWith('replay ');
 
-export const openBatches = ({ store }: Context): AsyncIterable<string> => store.chunks.list(OPEN);
+export class DeadLetterStore {
+  private readonly marks: Log<DeadLetterMarks, DeadLetterMarks>;
 
-export async function readRecords<T = RejectedRecord>({ store }: Context, key: string): Promise<T[] | undefined> {
-  const [bytes] = (await store.chunks.get(key)) ?? [];
-  return bytes && decodeFrame<{ letters: T[] }>(bytes, `object ${key}`).letters;
-}
-
-export async function settle({ store }: Context, key: string, letters: readonly RejectedRecord[]): Promise<void> {
-  const traces = letters.map(({ offset, dataset, log }): Trace => ({ offset, dataset, log }));
-  await store.chunks.put(key.replace(OPEN, DONE), encodeFrame({ letters: traces }));
-  await store.chunks.delete([key]);
-}
-
-/** Keeps refused messages. They must be safe here before any commit moves past them. */
-export async function storeDeadLetters(context: Context, shard: string, refusals: readonly Refusal[]): Promise<void> {
-  const letters = refusals
-    .toSorted((a, b) => compareOffsets(a.message.offset, b.message.offset))
-    .map(({ message: { offset, source, log, origin, data }, dataset, reason }): RejectedRecord => {
-      const first = origin ?? { shard, offset, timeMs: context.runtime.nowMs() };
-      return { offset, source, dataset, log, origin: first, reason, data: Buffer.from(data).toString('base64') };
-    });
-  const last = letters.at(-1)?.offset;
-  if (!last) return;
-  if (!isReplay(shard)) {
-    await context.deadLetterMarks.commit(({ [shard]: mark }) =>
-      mark && compareOffsets(mark, last) >= 0 ? undefined : { [shard]: last },
-    );
+  constructor(
+    private readonly store: ColumnStore,
+    private readonly runtime: Runtime,
+  ) {
+    this.marks = new Log(store, runtime, 'dead-letters', deadLetterMarksFold);
   }
-  // The length comes first, so that keys sort as their numbers do.
-  const name = `${String(last[0].length).padStart(3, '0')}.${last[0]}.${digest(letters.map(({ offset, dataset, log }) => [offset, log ?? dataset]))}`;
-  await context.store.chunks.put(`${OPEN}${digest(shard)}/${name}`, encodeFrame({ letters }));
-}
 
-/** Tells whether a message from `first` on is a dead letter already: for this dataset, or for all. With `log`, not for a dropped namesake. */
-export async function deadLettersFrom(
-  context: Context,
-  shard: string,
-  first: Offset,
-  log?: string,
-): Promise<(message: Message, dataset?: string) => boolean> {
-  const mark = isReplay(shard) ? first : (await context.deadLetterMarks.head()).state[shard];
-  if (!mark || compareOffsets(first, mark) > 0) return () => false;
-  const found = new Set<string>();
-  // In this order, a batch that is being settled is seen on one side or the other.
-  for (const side of [OPEN, DONE]) {
-    for (const key of await collect(context.store.chunks.list(`${side}${digest(shard)}/`))) {
-      if (BigInt(key.split('.').at(-2) ?? 0) < BigInt(first[0])) continue;
-      for (const trace of (await readRecords<Trace>(context, key)) ?? [])
-        if (!log || !trace.log || trace.log === log) found.add(`${trace.offset} ${trace.dataset ?? ''}`);
+  openBatches(): AsyncIterable<string> {
+    return this.store.chunks.list(OPEN);
+  }
+
+  /** Keeps refused messages. They must be safe here before any commit moves past them. */
+  async add(shard: string, refusals: readonly Refusal[]): Promise<void> {
+    const letters = refusals
+      .toSorted((a, b) => compareOffsets(a.message.offset, b.message.offset))
+      .map(({ message: { offset, source, log, origin, data }, dataset, reason }): RejectedRecord => {
+        const first = origin ?? { shard, offset, timeMs: this.runtime.nowMs() };
+        return { offset, source, dataset, log, origin: first, reason, data: Buffer.from(data).toString('base64') };
+      });
+    const last = letters.at(-1)?.offset;
+    if (!last) return;
+    if (!isReplay(shard)) {
+      await this.marks.commit(({ [shard]: mark }) =>
+        mark && compareOffsets(mark, last) >= 0 ? undefined : { [shard]: last },
+      );
     }
+    // The length comes first, so that keys sort as their numbers do.
+    const name = `${String(last[0].length).padStart(3, '0')}.${last[0]}.${digest(letters.map(({ offset, dataset, log }) => [offset, log ?? dataset]))}`;
+    await this.store.chunks.put(`${OPEN}${digest(shard)}/${name}`, encodeFrame({ letters }));
   }
-  return ({ offset }, dataset = '') => found.has(`${offset} `) || found.has(`${offset} ${dataset}`);
+
+  /** Tells whether a message from `first` on is a dead letter already: for this dataset, or for all. With `log`, not for a dropped namesake. */
+  async knownFrom(
+    shard: string,
+    first: Offset,
+    log?: string,
+  ): Promise<(message: Message, dataset?: string) => boolean> {
+    const mark = isReplay(shard) ? first : (await this.marks.head()).state[shard];
+    if (!mark || compareOffsets(first, mark) > 0) return () => false;
+    const found = new Set<string>();
+    // In this order, a batch that is being settled is seen on one side or the other.
+    for (const side of [OPEN, DONE]) {
+      for (const key of await collect(this.store.chunks.list(`${side}${digest(shard)}/`))) {
+        if (BigInt(key.split('.').at(-2) ?? 0) < BigInt(first[0])) continue;
+        for (const trace of (await this.read<Trace>(key)) ?? [])
+          if (!log || !trace.log || trace.log === log) found.add(`${trace.offset} ${trace.dataset ?? ''}`);
+      }
+    }
+    return ({ offset }, dataset = '') => found.has(`${offset} `) || found.has(`${offset} ${dataset}`);
+  }
+
+  async read<T = RejectedRecord>(key: string): Promise<T[] | undefined> {
+    const [bytes] = (await this.store.chunks.get(key)) ?? [];
+    return bytes && decodeFrame<{ letters: T[] }>(bytes, `object ${key}`).letters;
+  }
+
+  async settle(key: string, letters: readonly RejectedRecord[]): Promise<void> {
+    const traces = letters.map(({ offset, dataset, log }): Trace => ({ offset, dataset, log }));
+    await this.store.chunks.put(key.replace(OPEN, DONE), encodeFrame({ letters: traces }));
+    await this.store.chunks.delete([key]);
+  }
 }

@@ -1,18 +1,10 @@
+// Lists the messages that could not be stored, and replays or discards them.
+
 import { notFound } from '../common/errors.ts';
-import type { Job } from '../context.ts';
 import { collect } from '../storage/column-store.ts';
-import type { Ingested } from '../write/ingest.ts';
-import { consume } from './consume.ts';
-import {
-  deadLettersFrom,
-  digest,
-  openBatches,
-  type RejectedRecord,
-  readRecords,
-  replayShard,
-  settle,
-  storeDeadLetters,
-} from './dead-letter-store.ts';
+import type { Consumed } from './consume.ts';
+import type { DeadLetterStore } from './dead-letter-store.ts';
+import { digest, type RejectedRecord, replayShard } from './dead-letter-store.ts';
 import type { Message } from './message.ts';
 
 /** A message of a stream that could not be stored. */
@@ -30,22 +22,22 @@ export interface DeadLetter {
 }
 
 export interface Settled {
-  /** Letters that were stored, or discarded. */
+  /** Dead letters that were stored, or discarded. */
   settled: number;
-  /** Letters that were refused again, and stay. */
+  /** Dead letters that were refused again, and stay. */
   refused: number;
 }
 
 const idOf = ({ origin, source, dataset, log }: RejectedRecord): string =>
   digest([origin.shard, origin.offset, log ?? (source && dataset)]);
 
-export async function listDeadLetters(job: Job, limit: number): Promise<DeadLetter[]> {
+export async function listDeadLetters(store: DeadLetterStore, limit: number): Promise<DeadLetter[]> {
   const found: DeadLetter[] = [];
-  for await (const key of openBatches(job)) {
-    for (const letter of (await readRecords(job, key)) ?? []) {
-      const { origin, source, dataset, reason, data } = letter;
+  for await (const key of store.openBatches()) {
+    for (const record of (await store.read(key)) ?? []) {
+      const { origin, source, dataset, reason, data } = record;
       const [time, sequence] = [new Date(origin.timeMs).toISOString(), origin.offset[0]];
-      found.push({ id: idOf(letter), time, shard: origin.shard, sequence, source, dataset, reason, data });
+      found.push({ id: idOf(record), time, shard: origin.shard, sequence, source, dataset, reason, data });
       if (found.length === limit) return found;
     }
   }
@@ -53,47 +45,45 @@ export async function listDeadLetters(job: Job, limit: number): Promise<DeadLett
 }
 
 /**
- * Replays the letters with these ids, or all; without `afterWrite`, discards them. A batch is consumed as a shard of its
+ * Replays the dead letters with these ids, or all; without `consume`, discards them. A batch is consumed as a shard of its
  * own, so a replay that is cut off and run again stores nothing twice.
  */
 export async function settleDeadLetters(
-  job: Job,
+  store: DeadLetterStore,
   ids: readonly string[] | undefined,
-  afterWrite?: (result: Ingested) => Promise<void>,
+  consume?: (shard: string, messages: readonly Message[]) => Promise<Consumed>,
 ): Promise<Settled> {
-  const keys = await collect(openBatches(job));
+  const keys = await collect(store.openBatches());
   const missing = new Set(ids);
-  for (const key of ids ? keys : [])
-    for (const letter of (await readRecords(job, key)) ?? []) missing.delete(idOf(letter));
+  for (const key of ids ? keys : []) for (const record of (await store.read(key)) ?? []) missing.delete(idOf(record));
   if (missing.size > 0) throw notFound(`there is no dead letter ${[...missing].join(', ')}`);
 
   const total: Settled = { settled: 0, refused: 0 };
   for (const key of keys) {
-    const letters = (await readRecords(job, key)) ?? [];
+    const records = (await store.read(key)) ?? [];
     const shard = replayShard(key);
-    const all = letters.map((letter, index) => {
-      const { source, dataset, log, origin, reason } = letter;
+    const all = records.map((record, index) => {
+      const { source, dataset, log, origin, reason } = record;
       const message: Message = {
         offset: [String(index), 0],
-        data: Buffer.from(letter.data, 'base64'),
+        data: Buffer.from(record.data, 'base64'),
         source,
         dataset,
         log,
         origin,
       };
-      return { message, dataset, reason, chosen: ids?.includes(idOf(letter)) ?? true };
+      return { message, dataset, reason, chosen: ids?.includes(idOf(record)) ?? true };
     });
     const chosen = all.filter((each) => each.chosen).map(({ message }) => message);
     if (chosen.length === 0) continue;
-    const isDeadLetter = await deadLettersFrom(job, shard, ['0', 0]);
-    await storeDeadLetters(
-      job,
+    const isDeadLetter = await store.knownFrom(shard, ['0', 0]);
+    await store.add(
       shard,
       all.filter(({ chosen, message }) => !chosen && !isDeadLetter(message, message.dataset)),
     );
-    const { deadLetters = 0, retry } = afterWrite ? await consume(job, shard, chosen, afterWrite) : {};
+    const { deadLetters = 0, retry } = consume ? await consume(shard, chosen) : {};
     if (retry) throw retry.error;
-    await settle(job, key, letters);
+    await store.settle(key, records);
     total.settled += Math.max(0, chosen.length - deadLetters);
     total.refused += deadLetters;
   }

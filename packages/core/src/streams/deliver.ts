@@ -1,15 +1,19 @@
+// Writes one dataset's messages as one batch. Where the batch is refused, it finds the messages at fault, and tries again
+// without them.
+
 import { hasCode, unavailable } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import type { Job } from '../context.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import { compareOffsets, type Offset } from '../schema/offset.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
-import { type Ingested, ingest } from '../write/ingest.ts';
+import type { Ingested, Writer } from '../write/writer.ts';
 import { badValues, isBadInput, type RoutedMessage, readBatch, tableOf } from './batch.ts';
 import { normalizeLocalForms } from './local-forms.ts';
 import type { Message, Refusal } from './message.ts';
 
 export interface Delivery {
-  readonly job: Job;
+  readonly space: Workspace;
+  readonly writer: Writer;
   readonly shard: string;
   refuse(refusals: readonly Refusal[]): Promise<void>;
   wrote(result: Ingested): Promise<void>;
@@ -17,7 +21,7 @@ export interface Delivery {
 
 /** Writes the parcels that the dataset has not had, with their last offset, in one commit. */
 export async function deliver(delivery: Delivery, log: DatasetLog, given: readonly RoutedMessage[]): Promise<void> {
-  const { job, shard } = delivery;
+  const { space, writer, shard } = delivery;
   let parcels = given;
   const refuse = async (reasons: ReadonlyMap<Message, string>): Promise<void> => {
     await delivery.refuse([...reasons].map(([message, reason]) => ({ message, reason, dataset: log.label })));
@@ -28,25 +32,27 @@ export async function deliver(delivery: Delivery, log: DatasetLog, given: readon
     const { definition, offsets } = ((attempt === 0 && log.cachedCurrent) || (await log.current())).state;
     const from = offsets?.[shard];
     const fresh = parcels.filter(({ message }) => !from || compareOffsets(message.offset, from) > 0);
-    const { batch, unreadable } = readBatch(job, definition, fresh);
+    const { batch, unreadable } = readBatch(space, definition, fresh);
     const good = batch.parcels;
     await refuse(unreadable);
     if (good.length === 0) return;
     try {
       const advance = { shard, from, to: good.at(-1)?.message.offset as Offset };
-      return await delivery.wrote(await ingest(job, log.dataset, async () => [tableOf(batch)], { advance }));
+      return await delivery.wrote(
+        await writer.ingest(space.op, log.dataset, async () => [tableOf(batch)], { advance }),
+      );
     } catch (thrown) {
-      const error = job.duckdb.explain(thrown);
+      const error = space.duckdb.explain(thrown);
       // Another consumer of the shard got there first.
       if (hasCode(error, 'conflict')) continue;
       if (!isBadInput(error)) throw error;
-      const reasons = await badValues(job, definition, batch).catch((cause) => {
-        if (!isBadInput(job.duckdb.explain(cause))) throw cause;
+      const reasons = await badValues(space, definition, batch).catch((cause) => {
+        if (!isBadInput(space.duckdb.explain(cause))) throw cause;
         return new Map<Message, string>();
       });
       if (reasons.size > 0 || good.length === 1) {
         if (reasons.size === 0) for (const { message } of good) reasons.set(message, error.message);
-        const plain = await normalizeLocalForms(job, definition, good, reasons);
+        const plain = await normalizeLocalForms(space, definition, good, reasons);
         parcels = parcels.map((parcel) => plain.get(parcel.message) ?? parcel);
         await refuse(reasons);
         continue;

@@ -1,11 +1,13 @@
 // A process that stays up reads the sources itself. Each dataset has its own reader, which starts from the offsets in
 // its log, so a new dataset catches up, and a stuck one waits, without holding back the others.
+
 import { setTimeout } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { FiloError, hasCode, messageOf } from '../common/errors.ts';
-import type { Engine } from '../engine/engine.ts';
+import type { Observer } from '../common/observer.ts';
 import type { Offset } from '../schema/offset.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
+import type { Consumed } from './consume.ts';
 import type { Message } from './message.ts';
 
 export interface Reader {
@@ -28,6 +30,13 @@ export interface ShardBatch {
  */
 export type Feed = (reader: Reader) => AsyncIterable<readonly ShardBatch[]>;
 
+/** What following needs of an engine. */
+export interface Sink {
+  readonly observer: Observer;
+  boundTo(source: string): Promise<DatasetLog[]>;
+  consume(shard: string, messages: readonly Message[]): Promise<Consumed>;
+}
+
 const DISCOVER_MS = 1000;
 const LONGEST_PAUSE_MS = 15_000;
 const SHARDS_AT_ONCE = 4;
@@ -36,15 +45,14 @@ export const pause = (ms: number, signal: AbortSignal): Promise<void> =>
   setTimeout(ms, undefined, { signal }).catch(() => undefined);
 
 class Follower {
-  private readonly engine: Engine;
-  private readonly source: string;
-  private readonly log: DatasetLog;
-  private readonly signal: AbortSignal;
   private failures = 0;
 
-  constructor(engine: Engine, source: string, log: DatasetLog, signal: AbortSignal) {
-    [this.engine, this.source, this.log, this.signal] = [engine, source, log, signal];
-  }
+  constructor(
+    private readonly engine: Sink,
+    private readonly source: string,
+    private readonly log: DatasetLog,
+    private readonly signal: AbortSignal,
+  ) {}
 
   async run(feed: Feed): Promise<void> {
     const { engine, log, signal } = this;
@@ -93,7 +101,7 @@ class Follower {
   }
 }
 
-async function followSource(engine: Engine, source: string, feed: Feed, signal: AbortSignal): Promise<void> {
+async function followSource(engine: Sink, source: string, feed: Feed, signal: AbortSignal): Promise<void> {
   const running = new Map<string, { stop: AbortController; done: Promise<void> }>();
   const keepOnly = async (logs: readonly DatasetLog[]): Promise<void> => {
     const gone = [...running].filter(([name]) => !logs.some((log) => log.name === name));
@@ -102,7 +110,7 @@ async function followSource(engine: Engine, source: string, feed: Feed, signal: 
   };
   while (!signal.aborted) {
     try {
-      const logs = await engine.job(({ catalog }) => catalog.boundTo(source));
+      const logs = await engine.boundTo(source);
       for (const log of logs.filter(({ name }) => !running.has(name))) {
         const stop = new AbortController();
         running.set(log.name, { stop, done: new Follower(engine, source, log, stop.signal).run(feed) });
@@ -119,7 +127,7 @@ async function followSource(engine: Engine, source: string, feed: Feed, signal: 
 
 /** Feeds every dataset that is bound to one of the sources, now or later, until the signal. */
 export async function followSources(
-  engine: Engine,
+  engine: Sink,
   feeds: ReadonlyMap<string, Feed>,
   signal: AbortSignal,
 ): Promise<void> {

@@ -1,8 +1,9 @@
 // A CSV message may write 1,234.50 or 14/03/2026, as a file may. Each message settles its own convention, whatever it is
 // batched with. Messages of one pattern must settle the same one, so they are surveyed together.
+
 import { addTo } from '../common/add-to.ts';
 import { messageOf } from '../common/errors.ts';
-import type { Job } from '../context.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import { objectsSql } from '../formats/as-json.ts';
 import type { SourceTable } from '../formats/input.ts';
 import { looksDecorated, looksLocal, surveySpellings } from '../formats/values/spelling.ts';
@@ -30,23 +31,23 @@ function patternOfMessage(parcel: RoutedMessage, definition: Definition): string
   return JSON.stringify(cells.map(([name, cell]) => [name, cell && patternOf(cell.trim())]).sort());
 }
 
-async function surveyed(job: Job, definition: Definition, parcels: readonly RoutedMessage[]): Promise<Batch> {
-  const { batch } = readBatch(job, definition, parcels);
+async function surveyed(space: Workspace, definition: Definition, parcels: readonly RoutedMessage[]): Promise<Batch> {
+  const { batch } = readBatch(space, definition, parcels);
   const options = { ...batch.table.options, delimiter: ',' };
   const table: SourceTable = { ...batch.table, syntax: 'csv', rawSql: undefined, options };
-  await surveySpellings(job, table);
+  await surveySpellings(space, table);
   return { ...batch, table };
 }
 
 /** Each parcel in plain form, or why it has none. */
-async function normalizeGroup(job: Job, definition: Definition, group: readonly RoutedMessage[]) {
+async function normalizeGroup(space: Workspace, definition: Definition, group: readonly RoutedMessage[]) {
   const results = new Map<Message, RoutedMessage | string>();
   for (let left = group; left.length > 0; left = left.filter(({ message }) => !results.has(message))) {
-    const batch = await surveyed(job, definition, left);
-    const reasons = await badValues(job, definition, batch);
+    const batch = await surveyed(space, definition, left);
+    const reasons = await badValues(space, definition, batch);
     for (const [message, reason] of reasons) results.set(message, reason);
     if (reasons.size > 0) continue;
-    const lines = await job.duckdb.rows(objectsSql(batch.table, definition.columns));
+    const lines = await space.duckdb.rows(objectsSql(batch.table, definition.columns));
     for (const [index, { message }] of batch.parcels.entries()) {
       const text = Buffer.from(lines.slice(batch.ends[index - 1] ?? 0, batch.ends[index]).join('\n'));
       results.set(message, { message, json: () => ({ text }), isPlain: true });
@@ -58,7 +59,7 @@ async function normalizeGroup(job: Job, definition: Definition, group: readonly 
 
 /** Tries again the parcels that have bad values. Returns those that can now be stored, and corrects the `reasons`. */
 export async function normalizeLocalForms(
-  job: Job,
+  space: Workspace,
   definition: Definition,
   parcels: readonly RoutedMessage[],
   reasons: Reasons,
@@ -71,8 +72,8 @@ export async function normalizeLocalForms(
   }
   const plain = new Map<Message, RoutedMessage>();
   for (const group of groups.values()) {
-    const results = await normalizeGroup(job, definition, group).catch((thrown) => {
-      const error = job.duckdb.explain(thrown);
+    const results = await normalizeGroup(space, definition, group).catch((thrown) => {
+      const error = space.duckdb.explain(thrown);
       if (!isBadInput(error)) throw error;
       return new Map(group.map(({ message }) => [message, messageOf(error)]));
     });

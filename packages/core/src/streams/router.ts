@@ -1,10 +1,10 @@
 import { conflict, invalid, need, notFound } from '../common/errors.ts';
-import type { Job } from '../context.ts';
 import { avroRows } from '../formats/avro.ts';
 import { rootOf } from '../formats/json/table.ts';
 import { encodeObjects } from '../formats/objects.ts';
 import type { Definition } from '../schema/definition.ts';
 import { formatDatasetName, parseDatasetName, sameName } from '../schema/names.ts';
+import type { Catalog } from '../table/catalog/catalog.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import type { RoutedMessage } from './batch.ts';
 import { csvRows } from './csv-message.ts';
@@ -45,7 +45,7 @@ const AVRO_GROWTH = 4;
 export class Router {
   private readonly found = new Map<string, Promise<DatasetLog[]>>();
 
-  constructor(private readonly job: Job) {}
+  constructor(private readonly catalog: Catalog) {}
 
   async route(message: Message): Promise<Routed> {
     const { source, data } = message;
@@ -63,7 +63,7 @@ export class Router {
     const { dataset, rows } = readEnvelope(text);
     const name = parseDatasetName(dataset);
     const logs = await this.once(`dataset ${formatDatasetName(name)}`, async () => {
-      const found = await this.job.catalog.find(name);
+      const found = await this.catalog.find(name);
       if (!found) throw notFound(`dataset ${formatDatasetName(name)} does not exist`);
       return [found.log];
     });
@@ -71,7 +71,7 @@ export class Router {
   }
 
   private async boundTo(source: string, { dataset, log, origin }: Message): Promise<DatasetLog[]> {
-    const bound = await this.once(`source ${source}`, () => this.job.catalog.boundTo(source));
+    const bound = await this.once(`source ${source}`, () => this.catalog.boundTo(source));
     const logs = bound.filter(({ label, name }) =>
       log ? name === log : dataset === undefined || sameName(label, dataset),
     );

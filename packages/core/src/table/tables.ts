@@ -1,7 +1,9 @@
 import type { Environment } from '../common/environment.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import type { ChunkStore } from '../storage/column-store.ts';
-import type { DiskCache } from '../storage/disk-cache.ts';
+import { DiskCache } from '../storage/disk-cache.ts';
+import { Operation } from '../storage/operation.ts';
+import type { WorkFolder } from '../storage/work-folder.ts';
 import { DeletionVectors } from './files/deletion-vectors.ts';
 import { FileReader } from './files/reader.ts';
 import { FileWriter } from './files/writer.ts';
@@ -11,6 +13,7 @@ import { Rewrites } from './rewrites.ts';
 
 /** The rows of datasets, as files and deletion vectors. Every layer above reads and stores them through this. */
 export class Tables {
+  readonly cache: DiskCache;
   readonly vectors: DeletionVectors;
   readonly reader: FileReader;
   readonly writer: FileWriter;
@@ -20,16 +23,22 @@ export class Tables {
 
   constructor(
     env: Environment,
-    chunks: ChunkStore,
+    readonly chunks: ChunkStore,
     readonly duckdb: DuckDB,
-    readonly cache: DiskCache,
+    private readonly folder: WorkFolder,
   ) {
+    const cache = new DiskCache(folder, env.settings.cacheBytes);
     const vectors = new DeletionVectors(chunks, env.runtime);
     const reader = new FileReader(chunks, cache, vectors, env.observer);
     const writer = new FileWriter(env, chunks, duckdb, reader);
-    [this.vectors, this.reader, this.writer] = [vectors, reader, writer];
+    [this.cache, this.vectors, this.reader, this.writer] = [cache, vectors, reader, writer];
     this.keys = new KeyMatcher(duckdb, reader, vectors);
     this.memtable = new MemtableRuns(cache, reader, writer);
     this.rewrites = new Rewrites(env.runtime, duckdb, vectors, writer, this.keys);
+  }
+
+  /** The caller must end it, or use its `run`. */
+  operation(signal?: AbortSignal): Operation {
+    return new Operation(this.folder, signal);
   }
 }

@@ -1,13 +1,15 @@
+import type { Environment } from '../common/environment.ts';
 import { counted, invalid } from '../common/errors.ts';
 import { sum } from '../common/sum.ts';
-import type { Job } from '../context.ts';
 import type { SourceTable } from '../formats/input.ts';
 import type { Rejects } from '../formats/rejects.ts';
 import { typedRows, withInputFaults } from '../formats/typed-rows.ts';
 import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../schema/definition.ts';
 import { foldCase } from '../schema/names.ts';
+import type { Operation } from '../storage/operation.ts';
 import type { DataFile } from '../table/files/data-file.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
+import type { Tables } from '../table/tables.ts';
 import type { Progress } from './options.ts';
 
 /** A column that a file lacks is NULL, so a narrow write to a wide dataset need not pay for the rest. */
@@ -25,7 +27,9 @@ function columnsToStore(definition: Definition, tables: readonly SourceTable[]):
  * With `unreadable`, the rows that their readers left out, those with bad values are left out too.
  */
 export async function storeBatches(
-  job: Job,
+  env: Environment,
+  { writer, duckdb }: Tables,
+  op: Operation,
   definition: Definition,
   tables: readonly SourceTable[],
   unreadable: Rejects | undefined,
@@ -34,19 +38,17 @@ export async function storeBatches(
 ) {
   const batches: DataFile[] = [];
   try {
-    return await withInputFaults(job, tables, definition.columns, async () => {
+    return await withInputFaults({ duckdb, op }, tables, definition.columns, async () => {
       report({ stage: 'checking' });
       const rejects = unreadable?.copy();
       const source = {
-        ...(await typedRows(job, tables, columnsToStore(definition, tables), rejects?.add)),
+        ...(await typedRows({ duckdb, op }, tables, columnsToStore(definition, tables), rejects?.add)),
         dedupe: replacesRows(definition),
       };
       report({ stage: 'sorting', rows: source.rows });
-      const run = job.runtime.newId();
-      for await (const local of source.rows > 0 ? job.tables.writer.sort(job.op, definition, source) : []) {
-        batches.push(
-          await job.tables.writer.store(job.op, (await log()).name, local, run, job.settings.inlineBatchBytes),
-        );
+      const run = env.runtime.newId();
+      for await (const local of source.rows > 0 ? writer.sort(op, definition, source) : []) {
+        batches.push(await writer.store(op, (await log()).name, local, run, env.settings.inlineBatchBytes));
         report({ stage: 'storing', rows: source.rows, storedRows: sum(batches, (batch) => batch.rows) });
       }
       const storedRows = sum(batches, (batch) => batch.rows);
@@ -57,7 +59,7 @@ export async function storeBatches(
       return { batches, rows: source.rows, rejected: rejects?.sorted(tables.map(({ name }) => name)) };
     });
   } catch (error) {
-    await job.tables.writer.discardFiles(batches);
+    await writer.discardFiles(batches);
     throw error;
   }
 }

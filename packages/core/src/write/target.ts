@@ -1,5 +1,7 @@
+// Decides the definition that a write is stored under: the one that exists, a wider one, or a new one.
+
 import { conflict, invalid, shown } from '../common/errors.ts';
-import type { Job } from '../context.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import { checkFieldNames, refuseUnknownFields } from '../formats/field-names.ts';
 import type { SourceTable } from '../formats/input.ts';
 import { inferColumns } from '../formats/values/infer.ts';
@@ -40,7 +42,7 @@ export function inherit(from: Definition, given: Partial<DatasetSpec>): Definiti
  * `inherited` is what a new version of an existing dataset starts with.
  */
 export async function targetDefinition(
-  job: Job,
+  space: Workspace,
   name: string,
   known: { existing?: Definition; inherited?: Definition },
   tables: readonly SourceTable[],
@@ -56,7 +58,7 @@ export async function targetDefinition(
 
   let definition: Definition;
   if (!base || options.resetSchema) {
-    const columns = given.columns ?? (await inferColumns(job, tables, () => true, { ...given, mayGuess }));
+    const columns = given.columns ?? (await inferColumns(space, tables, () => true, { ...given, mayGuess }));
     if (columns.length === 0) throw invalid('there are no rows to infer the columns from; give the columns');
     // These say how the dataset is fed and kept, and not what it holds.
     const { history, publish, source, format, avroSchema, avroPrefix } = base ? specOf(base) : ({} as DatasetSpec);
@@ -80,7 +82,7 @@ export async function targetDefinition(
     const heldNames = new Set(held.map((field) => foldCase(field.name)));
     const isNew = (field: string): boolean =>
       heldNames.has(foldCase(field)) && ![...columns, ...declared].some((column) => sameName(column.name, field));
-    const added = [...declared, ...(await inferColumns(job, tables, isNew, { columns: [...columns, ...declared] }))];
+    const added = [...declared, ...(await inferColumns(space, tables, isNew, { columns: [...columns, ...declared] }))];
     if (added.length > 0) definition = addColumns(definition, added);
   }
   for (const table of tables) await refuseUnknownFields(table, definition.columns);

@@ -1,14 +1,18 @@
+// UPDATE and DELETE run a query that finds where each affected row stands. One commit then marks those rows dead and,
+// for an UPDATE, adds their new values as a file.
+
 import { invalid, present, shown } from '../common/errors.ts';
-import type { Job } from '../context.ts';
+import type { DuckDB } from '../duckdb/duckdb.ts';
+import type { FunctionKinds } from '../duckdb/functions.ts';
 import { functionKinds } from '../duckdb/functions.ts';
 import { identifier, readParquet } from '../duckdb/sql-text.ts';
 import type { SourceTable } from '../formats/input.ts';
 import { typedRows, withInputFaults } from '../formats/typed-rows.ts';
-import { flush } from '../maintenance/flush.ts';
 import { asValuesOf } from '../query/execute/capture.ts';
 import type { QueryOptions } from '../query/options.ts';
 import { pinning } from '../query/options.ts';
 import { pinnedAt, tableSql } from '../query/plan.ts';
+import type { Queries } from '../query/queries.ts';
 import { LOCATORS } from '../query/relations-sql.ts';
 import { keyRole, requireColumn } from '../schema/alter.ts';
 import { type Column, type Definition, storedColumns } from '../schema/definition.ts';
@@ -17,9 +21,11 @@ import { qualifiers } from '../sql/redirect.ts';
 import { Select } from '../sql/select.ts';
 import type { Mutation } from '../sql/statement.ts';
 import { tokenize } from '../sql/tokens.ts';
-import { type Expression, expressionsIn, sqlFold } from '../sql/tree.ts';
+import { type Expression, ownExpressions, sqlFold } from '../sql/tree.ts';
+import type { Operation } from '../storage/operation.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { refuseIfStream } from '../table/log/rules.ts';
+import type { Tables } from '../table/tables.ts';
 import type { WriteResult } from './options.ts';
 
 const TARGET = identifier('\x01target');
@@ -36,20 +42,21 @@ function newValues(definition: Definition, { assignments }: Mutation): Map<Colum
   return values;
 }
 
+/** The statement's new values, and last its condition, as one SELECT of its table. */
+function parseExpressions(duckdb: DuckDB, statement: Mutation): Promise<Select> {
+  const texts = [...statement.assignments.map(({ value }) => value), statement.where ?? 'true'];
+  return Select.parse(duckdb, `SELECT ${texts.map((text) => `(${text})`)} FROM t AS ${rowName(statement)}`);
+}
+
 /** UNNEST would turn one row into several with one key, and a star would shift values into other columns. */
-async function refuseExpansions({ duckdb }: Job, { assignments }: Mutation): Promise<void> {
-  const { reshaping } = await functionKinds(duckdb);
-  for (const { column, value } of assignments) {
-    const { select_list: items = [] } = (await Select.parse(duckdb, `SELECT (${value})`)).root;
-    const inQueries = new Set(expressionsIn(expressionsIn(items).flatMap((node) => node.subquery ?? [])));
-    const expands = (node: Expression): boolean =>
-      /^(STAR|WINDOW)$/.test(node.class) || reshaping.has(sqlFold(node.function_name ?? ''));
-    if (expressionsIn(items).some((node) => !inQueries.has(node) && expands(node))) {
-      throw invalid(
-        `the new value of ${shown(column)} must be one value from one row: no UNNEST, star, aggregate or window`,
-      );
-    }
-  }
+function refuseExpansions({ root }: Select, { assignments }: Mutation, { reshaping }: FunctionKinds): void {
+  const expands = (node: Expression): boolean =>
+    /^(STAR|WINDOW)$/.test(node.class) || reshaping.has(sqlFold(node.function_name ?? ''));
+  const found = assignments.find((_, index) => ownExpressions(present(root.select_list?.[index])).some(expands));
+  if (found)
+    throw invalid(
+      `the new value of ${shown(found.column)} must be one value from one row: no UNNEST, star, aggregate or window`,
+    );
 }
 
 const rowName = ({ alias, table }: Mutation): string => identifier(alias ?? table.replace(/^[^.]*\./, ''));
@@ -66,16 +73,6 @@ function withoutDatabase({ dataset }: DatasetLog, statement: Mutation): Mutation
     );
   const assignments = statement.assignments.map(({ column, value }) => ({ column, value: shorten(value) }));
   return { ...statement, assignments, where: statement.where && shorten(statement.where) };
-}
-
-/** Whether the statement uses the whole row, a star or a position, which would show the hidden columns beside its own. */
-async function seesAllColumns({ duckdb }: Job, statement: Mutation): Promise<boolean> {
-  const texts = [...statement.assignments.map(({ value }) => value), statement.where ?? 'true'];
-  const { columns, root } = await Select.parse(
-    duckdb,
-    `SELECT ${texts.map((text) => `(${text})`)} FROM t AS ${rowName(statement)}`,
-  );
-  return columns.needsAll(present(root.from_table));
 }
 
 /** Selects each affected row: for an update its new values, and then where it stands. */
@@ -98,40 +95,62 @@ function affectedRowsSql(log: DatasetLog, definition: Definition, statement: Mut
   return `SELECT ${list.join(', ')} FROM ${tableSql(log.dataset)} AS ${alias} WHERE ${seesAll ? `EXISTS (SELECT 1 ${ownRow} WHERE (${where}))` : `(${where})`}`;
 }
 
-async function storeReplacements(job: Job, log: DatasetLog, definition: Definition, captured: SourceTable) {
-  const columns = storedColumns(definition);
-  const tables = [{ ...asValuesOf(captured, columns), options: { epochUnit: definition.epochUnit } }];
-  return withInputFaults(job, tables, columns, async () =>
-    job.tables.writer.storeSorted(job.op, log.name, definition, await typedRows(job, tables, columns)),
-  );
-}
+export class Mutator {
+  constructor(
+    private readonly tables: Tables,
+    private readonly queries: Queries,
+  ) {}
 
-export async function mutate(job: Job, log: DatasetLog, given: Mutation, options: QueryOptions): Promise<WriteResult> {
-  const statement = withoutDatabase(log, given);
-  const { definition: before } = (await log.current()).state;
-  refuseIfStream(log.label, before, statement.kind.toUpperCase());
-  newValues(before, statement);
-  await refuseExpansions(job, statement);
-  const seesAll = await seesAllColumns(job, statement);
-  await flush(job, log);
-  return job.tables.rewrites.removeRows(job.op, log, statement.kind, async (snapshot) => {
-    const { definition } = snapshot.state;
-    const pinned = pinning({ ...pinnedAt(log, snapshot), isGiven: true });
-    const { table, path, located } = await job.queries.capture(
-      job.op,
-      affectedRowsSql(log, definition, statement, seesAll),
-      {
-        ...options,
-        pinned,
-        locate: true,
-      },
+  /** Only flushed rows can be marked dead, so it calls `flush` once the statement has passed its checks. */
+  async mutate(
+    op: Operation,
+    log: DatasetLog,
+    given: Mutation,
+    options: QueryOptions,
+    flush: () => Promise<unknown>,
+  ): Promise<WriteResult> {
+    const statement = withoutDatabase(log, given);
+    const { definition: before } = (await log.current()).state;
+    refuseIfStream(log.label, before, statement.kind.toUpperCase());
+    newValues(before, statement);
+    const select = await parseExpressions(this.tables.duckdb, statement);
+    refuseExpansions(select, statement, await functionKinds(this.tables.duckdb));
+    // The whole row, a star or a position would show the hidden columns beside the table's own.
+    const seesAll = select.columns.needsAll(present(select.root.from_table));
+    await flush();
+    return this.tables.rewrites.removeRows(op, log, statement.kind, async (snapshot) => {
+      const { definition } = snapshot.state;
+      const pinned = pinning({ ...pinnedAt(log, snapshot), isGiven: true });
+      const { table, path, located } = await this.queries.capture(
+        op,
+        affectedRowsSql(log, definition, statement, seesAll),
+        {
+          ...options,
+          pinned,
+          locate: true,
+        },
+      );
+      if (table.rows === 0) return undefined;
+      const width = table.fields.length;
+      return {
+        sql: `SELECT f${width - 2} AS scan, f${width - 1} AS pos FROM ${readParquet([path])}`,
+        files: located,
+        replacements:
+          statement.kind === 'update' ? await this.storeReplacements(op, log, definition, table) : undefined,
+      };
+    });
+  }
+
+  private async storeReplacements(op: Operation, log: DatasetLog, definition: Definition, captured: SourceTable) {
+    const columns = storedColumns(definition);
+    const tables = [{ ...asValuesOf(captured, columns), options: { epochUnit: definition.epochUnit } }];
+    return withInputFaults({ duckdb: this.tables.duckdb, op }, tables, columns, async () =>
+      this.tables.writer.storeSorted(
+        op,
+        log.name,
+        definition,
+        await typedRows({ duckdb: this.tables.duckdb, op }, tables, columns),
+      ),
     );
-    if (table.rows === 0) return undefined;
-    const width = table.fields.length;
-    return {
-      sql: `SELECT f${width - 2} AS scan, f${width - 1} AS pos FROM ${readParquet([path])}`,
-      files: located,
-      replacements: statement.kind === 'update' ? await storeReplacements(job, log, definition, table) : undefined,
-    };
-  });
+  }
 }

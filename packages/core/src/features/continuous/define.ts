@@ -1,13 +1,19 @@
+// CREATE CONTINUOUS QUERY: checks the query against its stream and its target, and finds the fastest way to run it.
+
 import { isDeepStrictEqual } from 'node:util';
 import { counted, invalid, present, shown } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
 import { nameOf, pinKey, tableSql } from '../../query/plan.ts';
 import { overEmptyTables } from '../../query/relations-sql.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { type Column, columnById, type Definition, findColumn } from '../../schema/definition.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults } from '../../schema/names.ts';
 import { typeForSql } from '../../schema/types.ts';
+import type { SqlText } from '../../sql/text.ts';
+import type { Operation } from '../../storage/operation.ts';
+import type { Catalog } from '../../table/catalog/catalog.ts';
 import type { DatasetLog } from '../../table/log/dataset-log.ts';
+import type { Defined } from '../attachments.ts';
+import type { Services } from '../feature.ts';
 import { parseWindowed, type WindowedSelect } from './window-clause.ts';
 import { BOUNDS, type Stream, windowByWindow, windowsTogether } from './window-sql.ts';
 
@@ -19,7 +25,7 @@ export const streamOf = (log: DatasetLog, definition: Definition, columns: reado
   time: timeColumnOf(definition),
 });
 
-async function openStream({ catalog }: Job, { tables }: WindowedSelect, defaults: NameDefaults) {
+async function openStream(catalog: Catalog, { tables }: WindowedSelect, defaults: NameDefaults) {
   const [name, ...others] = tables.map((table) => nameOf(table, defaults));
   if (!name || others.some((other) => pinKey(other) !== pinKey(name)))
     throw invalid('windows over two streams in one continuous query are not supported');
@@ -44,20 +50,21 @@ function checkFit(type: string, column: Column): void {
 }
 
 export async function defineQuery(
-  job: Job,
+  { env, catalog, queries, tables: { duckdb } }: Services,
+  op: Operation,
   name: DatasetName,
-  sql: string,
+  text: SqlText,
   target: DatasetName,
   defaults: NameDefaults,
-): Promise<{ log: DatasetLog; attachment: ContinuousQuery }> {
-  const query = await parseWindowed(job.duckdb, sql);
+): Promise<Defined> {
+  const query = await parseWindowed(duckdb, text);
   const { select, tables, durationMs, slideMs } = query;
   if (select.expressions.some((part) => part.class === 'PARAMETER'))
     throw invalid('a continuous query takes no parameters');
   if (select.pivots) throw invalid('a PIVOT in a continuous query needs IN (…), so that its columns are fixed');
-  const { log, head } = await openStream(job, query, defaults);
+  const { log, head } = await openStream(catalog, query, defaults);
   const { definition, nextRowId } = head.state;
-  const into = (await job.catalog.open(target)).head.state.definition;
+  const into = (await catalog.open(target)).head.state.definition;
   if (into.stream)
     throw invalid(`the target ${formatDatasetName(target)} is a stream table, whose rows cannot be replaced`);
 
@@ -65,26 +72,26 @@ export async function defineQuery(
     (column) =>
       column.id === definition.timeColumn || tables.some((table) => select.columns.includes(table, column.name)),
   );
-  const typesOf = async (text: string): Promise<string[]> => {
-    const plan = await job.queries.plan(job.op, text, defaults);
+  const typesOf = async (sql: string): Promise<string[]> => {
+    const plan = await queries.plan(op, sql, defaults);
     return (await plan.session.shapeOf(overEmptyTables(plan))).types;
   };
   // With every column in view, DuckDB can suggest the one that was meant.
   const types = await typesOf(
-    (await windowByWindow(job.duckdb, query, streamOf(log, definition, definition.columns))).of([0]),
+    (await windowByWindow(duckdb, query, streamOf(log, definition, definition.columns))).of([0]),
   );
   if (types.length - 1 !== into.columns.length)
     throw invalid(
       `the query gives ${counted(types.length - 1, 'value')} for the ${counted(into.columns.length, 'column')} of ${formatDatasetName(target)}`,
     );
   for (const [index, column] of into.columns.entries()) checkFit(present(types[index]), column);
-  const together = await windowsTogether(job.duckdb, query, streamOf(log, definition, uses));
+  const together = await windowsTogether(duckdb, query, streamOf(log, definition, uses));
   const attachment: ContinuousQuery = {
     kind: 'query',
-    id: job.runtime.newId(),
+    id: env.runtime.newId(),
     name: name.name,
     uses,
-    sql,
+    sql: text.sql,
     defaults,
     mark: pinKey(name),
     durationMs,

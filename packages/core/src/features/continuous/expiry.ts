@@ -1,14 +1,16 @@
 // A stream table lets go only of events that every continuous query has taken, and of windows that are wholly past.
 
 import { hasCode } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
-import { literal, readParquet, stored } from '../../duckdb/sql-text.ts';
+import { stored } from '../../duckdb/sql-text.ts';
+import type { Expired } from '../../maintenance/retention.ts';
+import { expire } from '../../maintenance/retention.ts';
+import type { MaintenanceTask } from '../../maintenance/task.ts';
 import { attached } from '../../schema/attachment.ts';
 import { ROW_ID } from '../../schema/definition.ts';
+import type { Catalog } from '../../table/catalog/catalog.ts';
 import type { DataFile } from '../../table/files/data-file.ts';
-import { LOCATED, liveScan } from '../../table/files/scan.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
-import type { RowsToRemove } from '../../table/rewrites.ts';
+import type { Services } from '../feature.ts';
 import { timeColumnOf } from './define.ts';
 import { openTarget, progressOf } from './target.ts';
 import { firstWindow, timeMsSql, timeRangeMs } from './windows.ts';
@@ -31,14 +33,18 @@ function horizonMs(state: DefinedState, clockMs: number): number {
 const reachingBelow = ({ definition, files }: DefinedState, ms: number): DataFile[] =>
   files.filter((file) => (timeRangeMs(file, timeColumnOf(definition))?.[0] ?? ms) < ms);
 
-export const mayExpireEvents = (state: DefinedState, nowMs: number): boolean =>
+const mayExpireEvents = (state: DefinedState, nowMs: number): boolean =>
   reachingBelow(state, horizonMs(state, streamClockMs(state, nowMs))).length > 0;
 
 /** A query that is behind holds the clock where it last had every event: those that came since were in time. */
-async function processed(job: Job, state: DefinedState, nowMs: number): Promise<{ rows: number; clockMs: number }> {
+async function processed(
+  catalog: Catalog,
+  state: DefinedState,
+  nowMs: number,
+): Promise<{ rows: number; clockMs: number }> {
   let [rows, clockMs] = [state.nextRowId, streamClockMs(state, nowMs)];
   for (const query of attached(state, 'query')) {
-    const target = await openTarget(job, query).catch((error) =>
+    const target = await openTarget(catalog, query).catch((error) =>
       hasCode(error, 'not_found', 'invalid') ? undefined : Promise.reject(error),
     );
     const progress = target && progressOf(target.head.state, query);
@@ -50,17 +56,21 @@ async function processed(job: Job, state: DefinedState, nowMs: number): Promise<
 }
 
 /** `nowMs` is from before the state was read, so an event that the state lacks came after it. */
-export async function expiredEvents(job: Job, state: DefinedState, nowMs: number): Promise<RowsToRemove | undefined> {
+async function expiredEvents(catalog: Catalog, state: DefinedState, nowMs: number): Promise<Expired | undefined> {
   if (!mayExpireEvents(state, nowMs)) return undefined;
-  const { rows, clockMs } = await processed(job, state, nowMs);
+  const { rows, clockMs } = await processed(catalog, state, nowMs);
   const beforeMs = horizonMs(state, clockMs);
-  const files = reachingBelow(state, beforeMs);
-  if (files.length === 0) return undefined;
-  const time = timeColumnOf(state.definition);
-  const events = await job.tables.reader.scanSql(job.op, files.map(liveScan), [time, ROW_ID], LOCATED);
-  const path = job.op.tempPath();
-  await job.duckdb.rows(`COPY (SELECT scan, pos, ${timeMsSql(time, stored(time.id))} AS ms FROM (${events})
-    WHERE ms < ${beforeMs} AND ${stored(ROW_ID.id)} < ${rows}) TO ${literal(path)} (FORMAT parquet)`);
-  const sql = `FROM ${readParquet([path])}`;
-  return { sql, files, expiredMs: Number(await job.duckdb.value(`SELECT max(ms) ${sql}`)) };
+  const [files, time] = [reachingBelow(state, beforeMs), timeColumnOf(state.definition)];
+  const timeMs = timeMsSql(time, stored(time.id));
+  const where = `${timeMs} < ${beforeMs} AND ${stored(ROW_ID.id)} < ${rows}`;
+  return files.length > 0 ? { files, columns: [time, ROW_ID], where, timeMs } : undefined;
 }
+
+export const streamExpiry = ({ env: { runtime }, catalog, tables }: Services): MaintenanceTask => ({
+  stage: 'expire',
+  isDue: (state) => Boolean(state.definition.stream) && mayExpireEvents(state, runtime.nowMs()),
+  run(log) {
+    const nowMs = runtime.nowMs();
+    return expire(tables, log, (state) => expiredEvents(catalog, state, nowMs));
+  },
+});

@@ -1,17 +1,21 @@
+// What a subscription polls: the windows that the target's log says were computed, with their present rows.
+
 import { addTo } from '../../common/add-to.ts';
 import { conflict } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
 import { rowsOf, type Value } from '../../formats/results/result.ts';
 import { columnSql } from '../../query/aggregates/portable.ts';
 import { pinning } from '../../query/options.ts';
 import { pinnedAt, tableSql } from '../../query/plan.ts';
+import type { Queries } from '../../query/queries.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
 import type { DatasetName } from '../../schema/names.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { noSuchAttachment } from '../../table/catalog/attachments.ts';
 import type { OpenDataset } from '../../table/log/dataset-log.ts';
 import type { WindowRun } from '../../table/log/dataset-state.ts';
-import type { WindowResults } from './subscription.ts';
+import type { WindowResults } from '../calls.ts';
+import type { Services } from '../feature.ts';
 import { isOfWindows, mayHoldWindows, openTarget, targetColumns } from './target.ts';
 import { mergeRuns, windowGroups } from './windows.ts';
 
@@ -28,7 +32,8 @@ async function windowsSince({ log, head }: OpenDataset, query: ContinuousQuery, 
 }
 
 async function rowsByStart(
-  job: Job,
+  queries: Queries,
+  op: Operation,
   { log, head }: OpenDataset,
   query: ContinuousQuery,
   windows: readonly WindowRun[],
@@ -39,19 +44,24 @@ async function rowsByStart(
   const pinned = pinning(pinnedAt(log, { ...head, state: { ...head.state, files, memtable: [] } }));
   const list = [WINDOW_MARK, ...targetColumns(head.state, query)].map(columnSql);
   const sql = `SELECT ${list} FROM ${tableSql(log.dataset)} WHERE ${isOfWindows(query, windows, columnSql(QUERY_MARK), columnSql(WINDOW_MARK))}`;
-  for await (const batch of (await job.queries.respond(job.op, sql, { pinned, locate: true })).batches)
+  for await (const batch of (await queries.respond(op, sql, { pinned, locate: true })).batches)
     for (const [start = null, ...row] of rowsOf(batch, list.length)) addTo(found, start, row);
   return found;
 }
 
 /** The windows that were computed after a commit of the target, with the rows that they have now. */
-export async function windowResults(job: Job, name: DatasetName, after: number | undefined): Promise<WindowResults> {
-  const query = (await job.catalog.attachments.find('query', name))?.attachment;
+export async function windowResults(
+  { catalog, queries }: Services,
+  op: Operation,
+  name: DatasetName,
+  after: number | undefined,
+): Promise<WindowResults> {
+  const query = (await catalog.attachments.find('query', name))?.attachment;
   if (!query) throw noSuchAttachment('query', name);
-  const target = await openTarget(job, query);
+  const target = await openTarget(catalog, query);
   const { commit, state } = target.head;
   const runs = await windowsSince(target, query, after ?? commit);
-  const rows = await rowsByStart(job, target, query, runs);
+  const rows = await rowsByStart(queries, op, target, query, runs);
   const windows = [...windowGroups(runs, Infinity)].flat().map((window) => {
     const startMs = window * query.slideMs;
     return {

@@ -1,9 +1,11 @@
+// How far behind a continuous query is, for SHOW and for its metrics.
+
 import { hasCode, messageOf } from '../../common/errors.ts';
-import type { Job } from '../../context.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { bornMs } from '../../storage/objects.ts';
 import type { OpenAttachment } from '../../table/catalog/attachments.ts';
 import type { Batch, DatasetState, QueryProgress } from '../../table/log/dataset-state.ts';
+import type { Services } from '../feature.ts';
 import { openTarget, progressOf } from './target.ts';
 import { filesWithRows } from './touched.ts';
 
@@ -28,14 +30,14 @@ export function lagMsOf(
 }
 
 export async function statusOf(
-  job: Job,
+  { env, catalog }: Services,
   { head: { state }, attachment: query }: OpenAttachment<'query'>,
 ): Promise<QueryStatus> {
   try {
-    const progress = progressOf((await openTarget(job, query)).head.state, query);
+    const progress = progressOf((await openTarget(catalog, query)).head.state, query);
     const { rows, lateEvents, untimedEvents } = progress;
     const lagEvents = Math.max(0, state.nextRowId - rows);
-    const lagMs = lagEvents > 0 ? lagMsOf(state, query, progress, job.runtime.nowMs()) : 0;
+    const lagMs = lagEvents > 0 ? lagMsOf(state, query, progress, env.runtime.nowMs()) : 0;
     return { lagMs, lagEvents, lateEvents, untimedEvents, lastError: query.failure?.message };
   } catch (error) {
     if (!hasCode(error, 'not_found', 'corrupt', 'invalid')) throw error;

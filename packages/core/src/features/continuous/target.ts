@@ -2,18 +2,20 @@
 
 import { conflict, notFound } from '../../common/errors.ts';
 import { sum } from '../../common/sum.ts';
-import type { Job } from '../../context.ts';
 import { literal, stored } from '../../duckdb/sql-text.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { type Column, QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
 import { formatDatasetName } from '../../schema/names.ts';
+import type { Operation } from '../../storage/operation.ts';
+import type { Catalog } from '../../table/catalog/catalog.ts';
 import { columnBounds, type DataFile } from '../../table/files/data-file.ts';
 import { LOCATED } from '../../table/files/scan.ts';
 import type { DatasetLog, OpenDataset } from '../../table/log/dataset-log.ts';
 import type { DatasetState, QueryProgress, WindowRun } from '../../table/log/dataset-state.ts';
 import { overlapsChanged, stillHas } from '../../table/rewrites.ts';
+import type { Tables } from '../../table/tables.ts';
 
-export async function openTarget({ catalog }: Job, { target }: ContinuousQuery): Promise<OpenDataset> {
+export async function openTarget(catalog: Catalog, { target }: ContinuousQuery): Promise<OpenDataset> {
   const found = await catalog.find(target);
   if (!found || found.head.state.definition.stream)
     throw notFound(`its target, the ordinary table ${formatDatasetName(target)}, does not exist`);
@@ -52,20 +54,21 @@ export function isOfWindows(
 }
 
 async function withoutWindows(
-  job: Job,
+  tables: Tables,
+  op: Operation,
   file: DataFile,
   query: ContinuousQuery,
   windows: readonly WindowRun[],
 ): Promise<DataFile> {
   if (!mayHoldWindows(file, query, windows)) return file;
-  const rows = await job.tables.reader.scanSql(job.op, [{ file }], [QUERY_MARK, WINDOW_MARK], LOCATED);
+  const rows = await tables.reader.scanSql(op, [{ file }], [QUERY_MARK, WINDOW_MARK], LOCATED);
   const test = isOfWindows(query, windows, stored(QUERY_MARK.id), stored(WINDOW_MARK.id));
-  const dead = (await job.tables.vectors.load(job.op, file)).add(
-    await job.duckdb.positions(`SELECT pos FROM (${rows}) WHERE ${test}`),
+  const dead = (await tables.vectors.load(op, file)).add(
+    await tables.duckdb.positions(`SELECT pos FROM (${rows}) WHERE ${test}`),
   );
   return dead.count() === (file.skip?.rows ?? 0)
     ? file
-    : { ...file, skip: await job.tables.vectors.store(undefined, dead) };
+    : { ...file, skip: await tables.vectors.store(undefined, dead) };
 }
 
 /**
@@ -73,7 +76,8 @@ async function withoutWindows(
  * earlier progress has computed more windows than it needed to, so only one that another has overtaken gives up.
  */
 export async function replaceWindows(
-  job: Job,
+  tables: Tables,
+  op: Operation,
   log: DatasetLog,
   query: ContinuousQuery,
   { windows, add, progress }: { windows: readonly WindowRun[]; add: readonly DataFile[]; progress: QueryProgress },
@@ -81,12 +85,12 @@ export async function replaceWindows(
   const isOvertaken = (state: DatasetState): boolean => progressOf(state, query).rows >= progress.rows;
   const rows = sum(add, (file) => file.rows);
   const computed = { mark: query.mark, progress, windows };
-  const committed = await job.tables.rewrites.untilCommitted(log, async () => {
+  const committed = await tables.rewrites.untilCommitted(log, async () => {
     const { state } = await log.current();
     if (isOvertaken(state)) return false;
     targetColumns(state, query);
-    const files = await Promise.all(state.files.map((file) => withoutWindows(job, file, query, windows)));
-    const skips = await job.tables.rewrites.newVectors(job.op, log, state, add, files);
+    const files = await Promise.all(state.files.map((file) => withoutWindows(tables, op, file, query, windows)));
+    const skips = await tables.rewrites.newVectors(op, log, state, add, files);
     const touched = state.files.filter((file, index) => file !== files[index]);
     const known = new Set(state.files.map(({ id }) => id));
     const unchanged = (now: DatasetState): boolean =>
@@ -96,7 +100,7 @@ export async function replaceWindows(
       !overlapsChanged(state, now, add) &&
       !now.files.some((file) => !known.has(file.id) && mayHoldWindows(file, query, windows));
     return (
-      (await job.tables.rewrites.commit(
+      (await tables.rewrites.commit(
         log,
         state,
         { operation: 'windows', rows, remove: [], add, skips, computed },
@@ -104,6 +108,6 @@ export async function replaceWindows(
       )) && true
     );
   });
-  if (!committed) await job.tables.writer.discardFiles(add);
+  if (!committed) await tables.writer.discardFiles(add);
   return committed;
 }

@@ -1,13 +1,14 @@
 // A stream's rows are numbered as they come, so what is new to a query is a range of row ids.
 
-import type { Job } from '../../context.ts';
 import { stored } from '../../duckdb/sql-text.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { ROW_ID } from '../../schema/definition.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { columnBounds, type DataFile } from '../../table/files/data-file.ts';
 import { liveScan } from '../../table/files/scan.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import type { Contents, WindowRun } from '../../table/log/dataset-state.ts';
+import type { Tables } from '../../table/tables.ts';
 import { timeColumnOf } from './define.ts';
 import { mergeRuns, timeMsSql, windowsSql } from './windows.ts';
 
@@ -29,7 +30,8 @@ export function filesWithRows({ files, memtable }: Contents, from: number, to: n
 
 /** A window that may have lost an event to retention is left as it is. */
 export async function touchedBy(
-  job: Job,
+  tables: Tables,
+  op: Operation,
   state: DefinedState,
   query: ContinuousQuery,
   from: number,
@@ -39,8 +41,9 @@ export async function touchedBy(
   const scans = filesWithRows(state, from, to).map(liveScan);
   const [first, last] = windowsSql(query, 'ms');
   const id = stored(ROW_ID.id);
-  const rows = await job.duckdb.rows(`SELECT ${first}, ${last}, count(*) FILTER (${id} >= ${query.firstRow}), count(*)
-    FROM (SELECT ${timeMsSql(time, stored(time.id))} AS ms, ${id} FROM (${await job.tables.reader.scanSql(job.op, scans, [time, ROW_ID])}))
+  const rows =
+    await tables.duckdb.rows(`SELECT ${first}, ${last}, count(*) FILTER (${id} >= ${query.firstRow}), count(*)
+    FROM (SELECT ${timeMsSql(time, stored(time.id))} AS ms, ${id} FROM (${await tables.reader.scanSql(op, scans, [time, ROW_ID])}))
     WHERE ${id} >= ${from} AND ${id} < ${to} GROUP BY 1, 2`);
   const firstOpen = Math.floor((state.expiredMs ?? -Infinity) / query.slideMs) + 1;
   const runs: WindowRun[] = [];

@@ -1,3 +1,5 @@
+// Reads SnappyData's WINDOW (DURATION …, SLIDE …) clauses, and takes them out so that DuckDB can parse the rest.
+
 import { invalid, shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
@@ -5,7 +7,8 @@ import type { Windowing } from '../../schema/attachment.ts';
 import { Cursor } from '../../sql/cursor.ts';
 import { applyEdits } from '../../sql/edits.ts';
 import { Select } from '../../sql/select.ts';
-import { isWord, type Token, tokenize } from '../../sql/tokens.ts';
+import type { SqlText } from '../../sql/text.ts';
+import { isWord, type Token } from '../../sql/tokens.ts';
 import type { TableRef } from '../../sql/tree.ts';
 
 /** A continuous query's SELECT, less its WINDOW clauses. */
@@ -60,8 +63,7 @@ function tableBefore(select: Select, index: number): TableRef {
   return found;
 }
 
-export async function parseWindowed(duckdb: DuckDB, sql: string): Promise<WindowedSelect> {
-  const tokens = tokenize(sql);
+export async function parseWindowed(duckdb: DuckDB, { sql, tokens }: SqlText): Promise<WindowedSelect> {
   // SQL's own WINDOW clause has a name before its bracket.
   const clauses = tokens.flatMap((token, first) => {
     const last =

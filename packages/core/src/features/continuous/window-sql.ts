@@ -7,6 +7,7 @@ import { functionKinds } from '../../duckdb/functions.ts';
 import { identifier, unionAll } from '../../duckdb/sql-text.ts';
 import { columnSql } from '../../query/aggregates/portable.ts';
 import type { Column } from '../../schema/definition.ts';
+import { isKnownTable } from '../../sql/known.ts';
 import { aliasOf } from '../../sql/scopes.ts';
 import { addedItem, columnRef, splice } from '../../sql/splice.ts';
 import { type Expression, expressionsIn, ownExpressions, sqlFold, type TableRef } from '../../sql/tree.ts';
@@ -69,8 +70,7 @@ async function groupingBy(
   key: Expression,
 ): Promise<object | undefined> {
   const { root } = select;
-  const place =
-    table && !other && !table.column_name_alias?.length && !table.sample ? select.scopes.places.get(table) : undefined;
+  const place = table && !other && isKnownTable(table) ? select.scopes.places.get(table) : undefined;
   const keepsEventsApart = place?.joins.every(
     ({ join: { join_type: type = 'INNER', ref_type: how = 'REGULAR' }, side }) =>
       how !== 'POSITIONAL' &&

@@ -1,5 +1,6 @@
 // Windows start at multiples of the slide from the epoch, and are numbered by which multiple.
 
+import { cover } from '../../common/ranges.ts';
 import type { Windowing } from '../../schema/attachment.ts';
 import type { Column } from '../../schema/definition.ts';
 import { DAY_MS } from '../../schema/scalar.ts';
@@ -75,13 +76,9 @@ export function* windowGroups(runs: readonly WindowRun[], size: number): Iterabl
   if (group.length > 0) yield group;
 }
 
-/** Covers ordered windows with at most so many runs, by leaving out the widest gaps. */
-export function coveringRuns(windows: readonly number[], most: number): WindowRun[] {
-  const gapBefore = (index: number): number => (windows[index] as number) - (windows[index - 1] as number);
-  const cuts = [...windows.keys()].filter((index) => gapBefore(index) > 1).sort((a, b) => gapBefore(b) - gapBefore(a));
-  const starts = [0, ...cuts.slice(0, most - 1).sort((a, b) => a - b)];
-  return starts.map((start, index) => [
-    windows[start] as number,
-    windows[(starts[index + 1] ?? windows.length) - 1] as number,
-  ]);
-}
+/** Covers ordered windows with at most so many runs. */
+export const coveringRuns = (windows: readonly number[], most: number): WindowRun[] =>
+  cover(
+    windows.map((start) => ({ start, end: start + 1 })),
+    most,
+  ).map(({ start, end }) => [start, end - 1]);

@@ -1,21 +1,16 @@
+// Publishing describes the flushed files as an Iceberg table, so that other engines can read them where they are.
+
 import { createHash } from 'node:crypto';
+import type { Environment } from '../../common/environment.ts';
 import { present, unavailable } from '../../common/errors.ts';
-import { type Context, withJob } from '../../context.ts';
+import type { MaintenanceTask } from '../../maintenance/task.ts';
 import { formatDatasetName } from '../../schema/names.ts';
 import type { Lake } from '../../storage/lake.ts';
 import { requireLake } from '../../storage/lake.ts';
 import type { DatasetLog, DefinedState } from '../../table/log/dataset-log.ts';
 import { fileVersion } from '../../table/rewrites.ts';
-
-export interface Published {
-  /** What an Iceberg reader opens. */
-  metadataLocation: string;
-  /** The commit that it shows. */
-  commit: number;
-  rows: number;
-  /** Its name in Glue, with the setting `glueDatabase`. */
-  glueTable?: string;
-}
+import type { Tables } from '../../table/tables.ts';
+import type { Published } from '../calls.ts';
 
 /** A store that has moved must be published again, since the metadata holds whole addresses. */
 const digestOf = (lake: Lake, { definition, files }: DefinedState): string =>
@@ -23,41 +18,53 @@ const digestOf = (lake: Lake, { definition, files }: DefinedState): string =>
     .update(JSON.stringify([lake.uriOf(''), definition.columns, files.map(fileVersion)]))
     .digest('base64');
 
-export const publishingIsDue = ({ lake }: Context, state: DefinedState): boolean =>
-  Boolean(lake && state.definition.publish && state.published?.digest !== digestOf(lake, state));
-
 /** Athena takes only lower case, and neither "." nor "@". */
 const glueName = ({ dataset }: DatasetLog): string =>
   formatDatasetName(dataset).toLowerCase().replace('.', '__').replace('@', '__v');
 
-async function register(
-  { settings: { glueDatabase: database } }: Context,
-  lake: Lake,
-  log: DatasetLog,
-): Promise<string | undefined> {
-  if (!database) return undefined;
-  const [name, { columns }] = [glueName(log), (await log.current()).state.definition];
-  const metadataLocation = async (): Promise<string> => present((await log.current()).state.published).metadataLocation;
-  await lake.register?.({ database, name, location: lake.uriOf(`${log.name}/iceberg`), columns, metadataLocation });
-  return `${database}.${name}`;
-}
+export class Publisher implements MaintenanceTask {
+  readonly stage = 'refresh';
 
-/** Publishes the flushed files, unless that has been done. Its commit is what makes vacuum spare them. */
-export async function publish(context: Context, log: DatasetLog): Promise<Published> {
-  const lake = requireLake(context);
-  const head = await log.current();
-  const digest = digestOf(lake, head.state);
-  let { published } = head.state;
-  if (published?.digest !== digest) {
-    const { writeTable } = await import('./write-table.ts');
-    const publication = { ...(await withJob(context, (job) => writeTable(job, log, lake, head))), digest };
-    const { state } = await log.commit(({ floor, published: other }) => {
-      if (other && other.commit >= head.commit) return undefined;
-      if (floor > head.commit) throw unavailable(`${log.label} was vacuumed while it was being published; try again`);
-      return { kind: 'publish', publication };
-    });
-    published = state.published;
+  constructor(
+    private readonly env: Environment,
+    private readonly tables: Tables,
+    private readonly lake?: Lake,
+  ) {}
+
+  isDue(state: DefinedState): boolean {
+    return Boolean(this.lake && state.definition.publish && state.published?.digest !== digestOf(this.lake, state));
   }
-  const { metadataLocation, commit, rows } = present(published);
-  return { metadataLocation, commit, rows, glueTable: await register(context, lake, log) };
+
+  /** Publishes the flushed files, unless that has been done. Its commit is what makes vacuum spare them. */
+  async run(log: DatasetLog): Promise<Published> {
+    const lake = requireLake(this.lake, this.env.settings);
+    const head = await log.current();
+    const digest = digestOf(lake, head.state);
+    let { published } = head.state;
+    if (published?.digest !== digest) {
+      const { writeTable } = await import('./write-table.ts');
+      const publication = {
+        ...(await this.tables.operation().run((op) => writeTable(this.env.runtime, this.tables, op, log, lake, head))),
+        digest,
+      };
+      const { state } = await log.commit(({ floor, published: other }) => {
+        if (other && other.commit >= head.commit) return undefined;
+        if (floor > head.commit) throw unavailable(`${log.label} was vacuumed while it was being published; try again`);
+        return { kind: 'publish', publication };
+      });
+      published = state.published;
+    }
+    const { metadataLocation, commit, rows } = present(published);
+    return { metadataLocation, commit, rows, glueTable: await this.register(lake, log) };
+  }
+
+  private async register(lake: Lake, log: DatasetLog): Promise<string | undefined> {
+    const database = this.env.settings.glueDatabase;
+    if (!database) return undefined;
+    const [name, { columns }] = [glueName(log), (await log.current()).state.definition];
+    const metadataLocation = async (): Promise<string> =>
+      present((await log.current()).state.published).metadataLocation;
+    await lake.register?.({ database, name, location: lake.uriOf(`${log.name}/iceberg`), columns, metadataLocation });
+    return `${database}.${name}`;
+  }
 }

@@ -1,37 +1,42 @@
 // One snapshot of an Iceberg table over the flushed files as they are. Only their dead positions need files of their own.
+
 import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { present } from '../../common/errors.ts';
+import type { Runtime } from '../../common/runtime.ts';
 import { sum } from '../../common/sum.ts';
-import type { Job } from '../../context.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Lake } from '../../storage/lake.ts';
 import { datedId, keysOf } from '../../storage/objects.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { isLive } from '../../table/files/bitmap.ts';
 import { type DataFile, liveRows } from '../../table/files/data-file.ts';
 import type { Snapshot } from '../../table/log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../../table/log/dataset-log.ts';
 import type { Publication } from '../../table/log/dataset-state.ts';
+import type { Tables } from '../../table/tables.ts';
 import { type Content, type ListedFile, type ListedManifest, manifest, manifestList } from './manifests.ts';
 import { boundBytes, boundsOf, schemaOf } from './schema.ts';
 
 const [FILE_PATH_ID, POSITION_ID] = [2_147_483_546, 2_147_483_545];
 
 const keyOf = (file: DataFile): string => present(keysOf(file.blob)[0], 'the object of a flushed file');
-const newKey = (job: Job, log: DatasetLog, ending: string): string =>
-  `${log.name}/iceberg/${datedId(job.runtime)}.${ending}`;
+const newKey = (runtime: Runtime, log: DatasetLog, ending: string): string =>
+  `${log.name}/iceberg/${datedId(runtime)}.${ending}`;
 
 async function storeDeletes(
-  job: Job,
+  runtime: Runtime,
+  tables: Tables,
+  op: Operation,
   log: DatasetLog,
   file: DataFile,
   uri: string,
 ): Promise<Publication['deletes'][string]> {
-  const [path, key] = [job.op.tempPath(), newKey(job, log, 'parquet')];
-  const dead = `FROM range(${file.rows}) r(file_row_number) WHERE NOT ${isLive(await job.tables.vectors.load(job.op, file)) ?? 'true'}`;
-  await job.duckdb.rows(`COPY (SELECT ${literal(uri)} AS file_path, file_row_number AS pos ${dead} ORDER BY pos) TO ${literal(path)}
+  const [path, key] = [op.tempPath(), newKey(runtime, log, 'parquet')];
+  const dead = `FROM range(${file.rows}) r(file_row_number) WHERE NOT ${isLive(await tables.vectors.load(op, file)) ?? 'true'}`;
+  await tables.duckdb.rows(`COPY (SELECT ${literal(uri)} AS file_path, file_row_number AS pos ${dead} ORDER BY pos) TO ${literal(path)}
     (FORMAT parquet, COMPRESSION zstd, FIELD_IDS {file_path: ${FILE_PATH_ID}, pos: ${POSITION_ID}})`);
-  await job.store.chunks.put(key, { path });
+  await tables.chunks.put(key, { path });
   return { key, bytes: statSync(path).size, of: uri };
 }
 
@@ -89,7 +94,9 @@ function tableMetadata(
 }
 
 export async function writeTable(
-  job: Job,
+  runtime: Runtime,
+  tables: Tables,
+  op: Operation,
   log: DatasetLog,
   lake: Lake,
   head: Snapshot<DefinedState>,
@@ -98,8 +105,8 @@ export async function writeTable(
   const { columns } = state.definition;
   const objects = state.files.map(keyOf);
   const store = async (ending: string, bytes: Buffer): Promise<string> => {
-    const key = newKey(job, log, ending);
-    await job.store.chunks.put(key, bytes);
+    const key = newKey(runtime, log, ending);
+    await tables.chunks.put(key, bytes);
     objects.push(key);
     return lake.uriOf(key);
   };
@@ -117,7 +124,7 @@ export async function writeTable(
     });
     if (!skip) continue;
     const earlier = state.published?.deletes[skip.id];
-    const stored = earlier?.of === uri ? earlier : await storeDeletes(job, log, file, uri);
+    const stored = earlier?.of === uri ? earlier : await storeDeletes(runtime, tables, op, log, file, uri);
     deletes[skip.id] = stored;
     objects.push(stored.key);
     // Equal bounds tell a reader which data file it is for.

@@ -14,7 +14,8 @@ import type { Select } from '../../sql/select.ts';
 import type { SqlText } from '../../sql/text.ts';
 import type { Expression } from '../../sql/tree.ts';
 import type { Operation } from '../../storage/operation.ts';
-import type { Defined, Services } from '../feature.ts';
+import type { Defined } from '../attachments.ts';
+import type { Services } from '../feature.ts';
 
 const COUNT_ROWS = '(count_star())';
 

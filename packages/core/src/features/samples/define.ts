@@ -1,11 +1,13 @@
+// CREATE SAMPLE TABLE: reads its options, which are SnappyData's.
+
 import { invalid, shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import type { Job } from '../../context.ts';
 import type { Sample } from '../../schema/attachment.ts';
 import { columnsOfKeys } from '../../schema/definition.ts';
 import { parseKey, splitKeyList } from '../../schema/key.ts';
 import { type NameDefaults, parseDatasetName } from '../../schema/names.ts';
-import type { DatasetLog } from '../../table/log/dataset-log.ts';
+import type { Defined } from '../attachments.ts';
+import type { Services } from '../feature.ts';
 
 const OPTIONS = ['baseTable', 'qcs', 'fraction', 'strataReservoirSize', 'buckets'] as const;
 
@@ -22,11 +24,11 @@ function readOptions(pairs: readonly (readonly [string, string])[]): Options {
 }
 
 export async function defineSample(
-  job: Job,
+  { env, catalog }: Services,
   name: string,
   pairs: readonly (readonly [string, string])[],
   defaults: NameDefaults,
-): Promise<{ log: DatasetLog; attachment: Sample }> {
+): Promise<Defined> {
   const { baseTable, qcs, fraction = '0.01', strataReservoirSize: reservoir = '50' } = readOptions(pairs);
   if (baseTable === undefined) throw invalid('a sample table needs the option baseTable');
   if (!qcs?.trim()) throw invalid('a sample table needs the option qcs: the columns whose values make its strata');
@@ -34,12 +36,12 @@ export async function defineSample(
     throw invalid(`fraction must be above 0 and at most 1, not ${shown(fraction)}`);
   if (!/^\d+$/.test(reservoir) || Number(reservoir) > limits.reservoirRows)
     throw invalid(`strataReservoirSize must be a whole number up to ${limits.reservoirRows}, not ${shown(reservoir)}`);
-  const { log, head } = await job.catalog.open(parseDatasetName(baseTable, defaults));
+  const { log, head } = await catalog.open(parseDatasetName(baseTable, defaults));
   const { definition } = head.state;
   const strata = splitKeyList(qcs).map((text) => parseKey(text, definition.columns));
   const attachment: Sample = {
     kind: 'sample',
-    id: job.runtime.newId(),
+    id: env.runtime.newId(),
     name,
     uses: columnsOfKeys(definition, strata),
     strata,

@@ -76,9 +76,9 @@ async function drawAgain(
 export async function drawFrom(
   tables: Tables,
   op: Operation,
-  definition: Definition,
   sample: Sample,
   scan: Scan,
+  definition: Definition,
 ): Promise<LocalFile> {
   const earlier = lastSidecar(scan.file, sample)?.file;
   return (

@@ -61,7 +61,7 @@ export class SampleReader {
     const id = `sample ${sample.id} ${scan.file.id} ${scan.dead?.id} ${definition.columns.map((column) => column.id)}`;
     const { path, value } = await this.tables.cache.use<FileContent>(op, id, (target) =>
       op.step(async (step) => {
-        const { path, content } = await drawFrom(this.tables, step, definition, sample, scan);
+        const { path, content } = await drawFrom(this.tables, step, sample, scan, definition);
         renameSync(path, target);
         return { value: content, bytes: content.bytes };
       }),

@@ -5,10 +5,10 @@
 import { statSync } from 'node:fs';
 import { LRUCache } from 'lru-cache';
 import { limits } from '../../common/limits.ts';
+import type { RowRange } from '../../common/ranges.ts';
 import { writeScratch } from '../../duckdb/sql-text.ts';
 import type { Column } from '../../schema/definition.ts';
 import type { Operation } from '../../storage/operation.ts';
-import type { RowRange } from '../../table/files/data-file.ts';
 import { type Scan, scannedRows } from '../../table/files/scan.ts';
 import type { Tables } from '../../table/tables.ts';
 

@@ -7,6 +7,7 @@ import {
   KIND_NAMES,
 } from '../../schema/attachment.ts';
 import { type DatasetName, formatDatasetName, sameName } from '../../schema/names.ts';
+import type { Snapshot } from '../log/checkpoints.ts';
 import type { DatasetLog, OpenDataset } from '../log/dataset-log.ts';
 import type { Log } from '../log/log.ts';
 import {
@@ -45,9 +46,11 @@ export class Attachments {
     private readonly openVersion: OpenVersion,
   ) {}
 
+  /** A name seen before costs one read, of the log that holds it: a drop is written there first. */
   async find<Kind extends AttachmentKind>(kind: Kind, name: DatasetName): Promise<OpenAttachment<Kind> | undefined> {
-    const { state } = await this.log.head();
-    return this.open(kind, state, findAttached(state, { ...name, kind }));
+    const inCatalog = ({ state }: Snapshot<CatalogState>) =>
+      this.open(kind, state, findAttached(state, { ...name, kind }));
+    return (this.log.cached && (await inCatalog(this.log.cached))) ?? inCatalog(await this.log.head());
   }
 
   async list<Kind extends AttachmentKind>(kind: Kind, database: string): Promise<OpenAttachment<Kind>[]> {

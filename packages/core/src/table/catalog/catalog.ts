@@ -1,3 +1,4 @@
+// The catalog is a log of its own, which binds each name to an id. A dataset version exists once its own log says so.
 import pLimit from 'p-limit';
 import { conflict, type FiloError, hasCode, invalid, notFound, shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
@@ -185,6 +186,12 @@ export class Catalog {
 
   async databases(): Promise<string[]> {
     return (await this.log.head()).state.databases.toSorted();
+  }
+
+  /** Throws unless it exists. */
+  async existingDatabase(database = DEFAULT_DATABASE): Promise<string> {
+    if (findDatabase((await this.log.head()).state, database)) return database;
+    throw notFound(`database ${database} does not exist`);
   }
 
   async createDatabase(database: string, ifNotExists: boolean): Promise<void> {

@@ -1,4 +1,4 @@
-import type { RowRange } from './data-file.ts';
+import type { RowRange } from '../../common/ranges.ts';
 
 /** One bit for each row of a file, the highest bit of a byte first, as DuckDB's `get_bit` counts. */
 export class Bitmap {

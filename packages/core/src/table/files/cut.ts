@@ -1,4 +1,4 @@
-import type { RowRange } from './data-file.ts';
+import type { RowRange } from '../../common/ranges.ts';
 
 /**
  * Where to cut sorted rows into files of at most `fileRows`. A partition that fits in a file is never split,

@@ -1,4 +1,6 @@
 import { addTo } from '../../common/add-to.ts';
+import type { RowRange } from '../../common/ranges.ts';
+import { cover } from '../../common/ranges.ts';
 import type { Range, Scalar } from '../../schema/scalar.ts';
 import type { Blob, Extent } from '../../storage/objects.ts';
 
@@ -57,12 +59,6 @@ export interface Sidecar {
   readonly file?: DataFile;
 }
 
-/** Positions `start` up to, not including, `end`. */
-export interface RowRange {
-  readonly start: number;
-  readonly end: number;
-}
-
 export const startsIn = ({ start }: Chunkset, range: RowRange): boolean => start >= range.start && start < range.end;
 
 export const liveRows = (file: DataFile): number => file.rows - (file.skip?.rows ?? 0);
@@ -91,22 +87,12 @@ export function partitionsOf({ chunksets }: FileContent): ReadonlyMap<string, re
 /** Reading through a gap this small costs less than starting another scan. */
 const SMALL_GAP_ROWS = 16_384;
 
-/** Covers the chunksets with at most `most` ranges, by closing the smallest gaps. */
+/** Covers the chunksets with at most `most` ranges. */
 export function coveringRanges(chunksets: readonly Chunkset[], most: number): RowRange[] {
-  const sorted = chunksets.toSorted((a, b) => a.start - b.start);
-  const gaps = sorted.slice(1).map((next, index) => {
-    const { start, rows } = sorted[index] as Chunkset;
-    return { start: start + rows, end: next.start };
-  });
-  const kept = gaps
-    .filter((gap) => gap.end - gap.start > SMALL_GAP_ROWS)
-    .sort((a, b) => b.end - b.start - (a.end - a.start))
-    .slice(0, most - 1)
-    .sort((a, b) => a.start - b.start);
-  const [first, last] = [sorted[0], sorted.at(-1)];
-  if (!first || !last) return [];
-  return [first.start, ...kept.map((gap) => gap.end)].map((start, index) => ({
-    start,
-    end: kept[index]?.start ?? last.start + last.rows,
-  }));
+  const ranges = chunksets.map(({ start, rows }) => ({ start, end: start + rows }));
+  return cover(
+    ranges.sort((a, b) => a.start - b.start),
+    most,
+    SMALL_GAP_ROWS,
+  );
 }

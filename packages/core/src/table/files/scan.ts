@@ -2,13 +2,14 @@
 // that a file lacks.
 
 import { addTo } from '../../common/add-to.ts';
+import type { RowRange } from '../../common/ranges.ts';
 import { sum } from '../../common/sum.ts';
 import { identifier, readParquet, stored, unionAll } from '../../duckdb/sql-text.ts';
 import { type Column, ROW_ID } from '../../schema/definition.ts';
 import { sqlType } from '../../schema/types.ts';
 import type { Bitmap } from './bitmap.ts';
 import { isLive } from './bitmap.ts';
-import type { DataFile, RowRange } from './data-file.ts';
+import type { DataFile } from './data-file.ts';
 import type { DeadRows } from './deletion-vectors.ts';
 
 /** Some rows of one file. */

@@ -5,6 +5,7 @@ import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { MB } from '../../common/limits.ts';
+import type { RowRange } from '../../common/ranges.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { keySql } from '../../duckdb/key-sql.ts';
 import { stored, typedLiteral } from '../../duckdb/sql-text.ts';
@@ -17,14 +18,7 @@ import {
   replacesRows,
 } from '../../schema/definition.ts';
 import type { Operation } from '../../storage/operation.ts';
-import {
-  type Chunkset,
-  columnBounds,
-  coveringRanges,
-  type DataFile,
-  type RowRange,
-  startsIn,
-} from '../files/data-file.ts';
+import { type Chunkset, columnBounds, coveringRanges, type DataFile, startsIn } from '../files/data-file.ts';
 import type { DeadRows, DeletionVectors } from '../files/deletion-vectors.ts';
 import type { FileReader } from '../files/reader.ts';
 import { LOCATED, liveScan, RANGES_PER_FILE } from '../files/scan.ts';

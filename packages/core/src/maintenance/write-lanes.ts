@@ -1,10 +1,13 @@
+// Runs the tasks that follow each write, such as continuous queries. Each dataset has a lane for them, apart from other
+// maintenance, so that no long merge holds up a result.
+
 import pLimit, { type LimitFunction } from 'p-limit';
-import { hasCode } from '../../common/errors.ts';
-import { backgroundTimer } from '../../common/runtime.ts';
-import { detached } from '../../common/spans.ts';
-import type { Context } from '../../context.ts';
-import type { DatasetLog } from '../../table/log/dataset-log.ts';
-import { type Advanced, advanceQueries } from './advance.ts';
+import { hasCode } from '../common/errors.ts';
+import { backgroundTimer } from '../common/runtime.ts';
+import type { Settings } from '../common/settings.ts';
+import { detached } from '../common/spans.ts';
+import type { DatasetLog } from '../table/log/dataset-log.ts';
+import type { TaskReport, Tasks } from './task.ts';
 
 const RETRY_MS = 10_000;
 
@@ -15,29 +18,28 @@ interface Lane {
   next?: { readonly timer: NodeJS.Timeout; readonly isRetry: boolean };
 }
 
-/** Runs this process's continuous queries, apart from other maintenance, so that no long merge holds up a result. */
-export class QueryRunner {
+export class WriteLanes {
   private readonly lanes = new Map<DatasetLog, Lane>();
   private stopped = false;
 
   constructor(
-    private readonly context: Context,
+    private readonly settings: Settings,
+    private readonly tasks: Tasks,
     private readonly wrote: (target: DatasetLog) => Promise<void>,
     private readonly onError: (error: unknown) => void,
   ) {}
 
-  now(log: DatasetLog): Promise<Advanced> {
+  now(log: DatasetLog): Promise<TaskReport> {
     const lane = this.laneOf(log);
     return lane.turns(async () => {
       clearTimeout(lane.next?.timer);
       lane.next = undefined;
       const startedMs = performance.now();
-      const advanced = await advanceQueries(this.context, log);
+      const report = await this.tasks.run(log, ['write']);
       // A long window is computed whole at each run, so runs that took all the time would starve the writes.
-      lane.restUntilMs =
-        startedMs + Math.max(this.context.settings.continuousMs, 1.5 * (performance.now() - startedMs));
-      for (const target of advanced.targets) await this.wrote(target);
-      return advanced;
+      lane.restUntilMs = startedMs + Math.max(this.settings.continuousMs, 1.5 * (performance.now() - startedMs));
+      for (const target of report.targets) await this.wrote(target);
+      return report;
     });
   }
 

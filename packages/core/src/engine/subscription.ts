@@ -1,23 +1,9 @@
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
-import { hasCode } from '../../common/errors.ts';
-import { validated } from '../../common/validate.ts';
-import type { ResultColumn, Value } from '../../formats/results/result.ts';
-
-/** All the rows that one window has. They replace any that it had before. */
-export interface WindowResult {
-  /** ISO 8601. */
-  start: string;
-  end: string;
-  rows: Value[][];
-}
-
-export interface WindowResults {
-  /** Of the target. Pass it as `after` to go on from here. */
-  commit: number;
-  columns: ResultColumn[];
-  windows: WindowResult[];
-}
+import { hasCode } from '../common/errors.ts';
+import { validated } from '../common/validate.ts';
+import type { WindowResult, WindowResults } from '../features/calls.ts';
+import type { ResultColumn } from '../formats/results/result.ts';
 
 export interface ResultsOptions {
   database?: string;
