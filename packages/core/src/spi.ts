@@ -9,7 +9,7 @@ export { inTrace, traced, traceParent } from './common/spans.ts';
 export type { Host } from './context.ts';
 export type { EngineOptions } from './engine/engine.ts';
 export { Engine } from './engine/engine.ts';
-export { jsonLines } from './formats/as-json.ts';
+export { jsonLines } from './formats/json-lines.ts';
 export { answerWakeUp, sweep } from './maintenance/answer-wake-ups.ts';
 export type { WakeUp } from './maintenance/wake-ups.ts';
 export type { Task, WorkerPool } from './query/distributed/task.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Engine } from '../../../dist/packages/core/src/engine/engine.js';
-import { jsonLines } from '../../../dist/packages/core/src/formats/as-json.js';
+import { jsonLines } from '../../../dist/packages/core/src/formats/json-lines.js';
 import { memoryStore } from '../../../dist/packages/filo/src/index.js';
 import { refused } from '../../support/databases.js';
 import { oneEngine } from '../../support/one-engine.js';

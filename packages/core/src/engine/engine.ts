@@ -15,12 +15,12 @@ import {
 } from '../features/continuous/subscription.ts';
 import type { Published } from '../features/iceberg/publish.ts';
 import { expandInputs, withNotes } from '../formats/folders/expand.ts';
-import type { Input, LocalInput } from '../formats/input.ts';
 import { localize } from '../formats/localize.ts';
 import { captureRows, openInput, type Rows } from '../formats/open.ts';
-import { withWriteOptions } from '../formats/read-options.ts';
 import { readResult } from '../formats/results/read.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
+import type { Input, LocalInput } from '../formats/source/input.ts';
+import { withWriteOptions } from '../formats/source/read-options.ts';
 import { Scheduler } from '../maintenance/scheduler.ts';
 import { formatDatasetName, type NameDefaults, nameToDrop, parseDatasetName, sameName } from '../schema/names.ts';
 import { type DatasetSpec, specSchema } from '../schema/spec.ts';

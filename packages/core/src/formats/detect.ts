@@ -1,8 +1,8 @@
 // Tells what a file is. Its content decides; a name or a given format only settles what the content leaves open.
 import { invalid } from '../common/errors.ts';
 import type { Compression } from './containers/compressed.ts';
-import { about, type InputFormat } from './input.ts';
-import type { ReadOptions } from './read-options.ts';
+import { about, type InputFormat } from './source/input.ts';
+import type { ReadOptions } from './source/read-options.ts';
 
 export const HEAD_BYTES = 4096;
 

@@ -6,14 +6,14 @@ import { hasCode, invalid, notFound, shown, tooLarge } from '../common/errors.ts
 import { limits } from '../common/limits.ts';
 import { validated } from '../common/validate.ts';
 import type { Operation } from '../storage/operation.ts';
-import { Allowance } from './containers/allowance.ts';
 import { decompress } from './containers/compressed.ts';
+import { asUtf8, encodingOf } from './containers/encodings.ts';
 import type { ZipEntry } from './containers/zip.ts';
 import { binaryKind, HEAD_BYTES, mayBeOldArrow, textFormat } from './detect.ts';
-import { asUtf8, encodingOf } from './encodings.ts';
 import { dataFiles } from './folders/members.ts';
-import { about, INPUT_FORMATS, type Input, type InputFormat, type LocalInput } from './input.ts';
-import { type ReadOptions, readOptionsSchema } from './read-options.ts';
+import { Allowance } from './source/allowance.ts';
+import { about, INPUT_FORMATS, type Input, type InputFormat, type LocalInput } from './source/input.ts';
+import { type ReadOptions, readOptionsSchema } from './source/read-options.ts';
 
 export async function readHead(path: string, length: number): Promise<Buffer> {
   const file = await open(path);

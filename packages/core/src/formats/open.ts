@@ -5,10 +5,10 @@ import { sameName } from '../schema/names.ts';
 import type { ColumnSpec } from '../schema/spec.ts';
 import { openCsv } from './csv/table.ts';
 import { withPartitionFields } from './folders/hive.ts';
-import { about, type Destination, type LocalInput, type Reject, type SourceTable } from './input.ts';
 import { captureObjects, type ObjectOptions, type OpenRows, openJson } from './json/table.ts';
-import { overlaid } from './overlay.ts';
-import type { ReadOptions } from './read-options.ts';
+import { about, type Destination, type LocalInput, type Reject, type SourceTable } from './source/input.ts';
+import { overlaid } from './source/overlay.ts';
+import type { ReadOptions } from './source/read-options.ts';
 
 /** Objects with one property for each column, or an Arrow table. */
 export type Rows = readonly object[] | Table;

@@ -3,12 +3,12 @@
 import { hasCode, invalid, messageOf } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Job } from '../context.ts';
-import type { Destination, SourceTable } from '../formats/input.ts';
 import { type Fault, JsonReader, type Place, type Root } from '../formats/json/reader.ts';
 import { JsonRows } from '../formats/json/rows.ts';
 import { refuse, sinkOf } from '../formats/json/table.ts';
 import { inMemory } from '../formats/json/window.ts';
-import { badRows } from '../formats/typed-rows.ts';
+import type { Destination, SourceTable } from '../formats/source/input.ts';
+import { badRows } from '../formats/values/typed-rows.ts';
 import { checkColumnCount } from '../schema/define.ts';
 import type { Definition } from '../schema/definition.ts';
 import type { Message } from './message.ts';

@@ -3,8 +3,8 @@
 import { addTo } from '../common/add-to.ts';
 import { messageOf } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import { objectsSql } from '../formats/as-json.ts';
-import type { SourceTable } from '../formats/input.ts';
+import { objectsSql } from '../formats/json-lines.ts';
+import type { SourceTable } from '../formats/source/input.ts';
 import { looksDecorated, looksLocal, surveySpellings } from '../formats/values/spelling.ts';
 import type { Definition } from '../schema/definition.ts';
 import { type Batch, badValues, isBadInput, type Reasons, type RoutedMessage, readBatch } from './batch.ts';

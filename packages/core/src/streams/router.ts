@@ -1,13 +1,13 @@
 import { conflict, invalid, need, notFound } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import { avroRows } from '../formats/avro.ts';
+import { avroRows } from '../formats/avro/message.ts';
+import { csvRows } from '../formats/csv/message.ts';
 import { rootOf } from '../formats/json/table.ts';
-import { encodeObjects } from '../formats/objects.ts';
+import { encodeObjects } from '../formats/source/objects.ts';
 import type { Definition } from '../schema/definition.ts';
 import { formatDatasetName, parseDatasetName, sameName } from '../schema/names.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import type { RoutedMessage } from './batch.ts';
-import { csvRows } from './csv-message.ts';
 import { lazyText, readEnvelope } from './decode.ts';
 import type { Message } from './message.ts';
 

@@ -1,8 +1,8 @@
 import { counted, invalid } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import type { SourceTable } from '../formats/input.ts';
-import type { Rejects } from '../formats/rejects.ts';
-import { typedRows, withInputFaults } from '../formats/typed-rows.ts';
+import type { SourceTable } from '../formats/source/input.ts';
+import type { Rejects } from '../formats/source/rejects.ts';
+import { typedRows, withInputFaults } from '../formats/values/typed-rows.ts';
 import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../schema/definition.ts';
 import { foldCase } from '../schema/names.ts';
 import { type DataFile, sum } from '../table/files/data-file.ts';

@@ -2,11 +2,18 @@ import { conflict, FiloError, hasCode, invalid, notFound, unavailable } from '..
 import { limits } from '../common/limits.ts';
 import { traced } from '../common/spans.ts';
 import type { Job } from '../context.ts';
-import { checkAvroFields } from '../formats/avro.ts';
-import { leftOutFields } from '../formats/field-names.ts';
-import { about, type Destination, hasGuesses, notesOf, type Reject, type SourceTable } from '../formats/input.ts';
+import { checkAvroFields } from '../formats/avro/message.ts';
 import { inColumnOrder, withEpochUnit } from '../formats/open.ts';
-import { Rejects } from '../formats/rejects.ts';
+import { leftOutFields } from '../formats/source/field-names.ts';
+import {
+  about,
+  type Destination,
+  hasGuesses,
+  notesOf,
+  type Reject,
+  type SourceTable,
+} from '../formats/source/input.ts';
+import { Rejects } from '../formats/source/rejects.ts';
 import { type DatasetName, formatDatasetName } from '../schema/names.ts';
 import type { Offset } from '../schema/offset.ts';
 import { requireLake } from '../storage/lake.ts';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import type { Destination, Reject } from '../formats/input.ts';
-import type { WriteWideOptions } from '../formats/read-options.ts';
+import type { Destination, Reject } from '../formats/source/input.ts';
+import type { WriteWideOptions } from '../formats/source/read-options.ts';
 import type { Definition } from '../schema/definition.ts';
 import type { NameDefaults } from '../schema/names.ts';
 import { type ReadDefaults, readDefaultsOf } from '../schema/reading.ts';

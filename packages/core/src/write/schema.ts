@@ -2,7 +2,7 @@
 
 import { conflict, present } from '../common/errors.ts';
 import type { Context } from '../context.ts';
-import { checkAvroFields } from '../formats/avro.ts';
+import { checkAvroFields } from '../formats/avro/message.ts';
 import { type Alteration, alter } from '../schema/alter.ts';
 import { define } from '../schema/define.ts';
 import { type DatasetName, formatDatasetName } from '../schema/names.ts';

@@ -1,7 +1,7 @@
 import { conflict, invalid, shown } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import { checkFieldNames, refuseUnknownFields } from '../formats/field-names.ts';
-import type { SourceTable } from '../formats/input.ts';
+import { checkFieldNames, refuseUnknownFields } from '../formats/source/field-names.ts';
+import type { SourceTable } from '../formats/source/input.ts';
 import { inferColumns } from '../formats/values/infer.ts';
 import { addColumns, define, specOf } from '../schema/define.ts';
 import { type Definition, findColumn } from '../schema/definition.ts';

@@ -3,12 +3,12 @@ import { conflict, invalid, notFound, present, shown } from '../common/errors.ts
 import { limits } from '../common/limits.ts';
 import { validated } from '../common/validate.ts';
 import type { Context, Job } from '../context.ts';
-import { checkFieldNames, refuseUnknownFields } from '../formats/field-names.ts';
-import type { Input, LocalInput } from '../formats/input.ts';
 import { localize, spool } from '../formats/localize.ts';
 import { inColumnOrder, openInput, withEpochUnit } from '../formats/open.ts';
-import { readOptionsSchema, withWriteOptions } from '../formats/read-options.ts';
-import { castSql, withInputFaults } from '../formats/typed-rows.ts';
+import { checkFieldNames, refuseUnknownFields } from '../formats/source/field-names.ts';
+import type { Input, LocalInput } from '../formats/source/input.ts';
+import { readOptionsSchema, withWriteOptions } from '../formats/source/read-options.ts';
+import { castSql, withInputFaults } from '../formats/values/typed-rows.ts';
 import { type DatasetName, formatDatasetName, type NameDefaults, sameName } from '../schema/names.ts';
 import { collect } from '../storage/column-store.ts';
 import { bornMs, datedId, type Extent, extentsOfFile, readVerified } from '../storage/objects.ts';

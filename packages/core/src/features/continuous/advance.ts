@@ -2,8 +2,8 @@ import { conflict, FiloError, hasCode, messageOf } from '../../common/errors.ts'
 import { traced } from '../../common/spans.ts';
 import { type Context, type Job, withJob } from '../../context.ts';
 import { literal, stored } from '../../duckdb/sql-text.ts';
-import type { SourceTable } from '../../formats/input.ts';
-import { typedRows, withInputFaults } from '../../formats/typed-rows.ts';
+import type { SourceTable } from '../../formats/source/input.ts';
+import { typedRows, withInputFaults } from '../../formats/values/typed-rows.ts';
 import { pinKey, pinnedAt } from '../../query/bind/pins.ts';
 import { asValuesOf, capture } from '../../query/execute/capture.ts';
 import { attached, type ContinuousQuery, type Failure } from '../../schema/attachment.ts';

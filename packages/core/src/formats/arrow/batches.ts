@@ -9,8 +9,8 @@ import { RecordBatch } from 'apache-arrow/fb/record-batch';
 import { Builder } from 'flatbuffers';
 import { tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import type { Allowance } from '../containers/allowance.ts';
-import { padded } from './flatbuffers.ts';
+import { padded } from '../arrow-schema/flatbuffers.ts';
+import type { Allowance } from '../source/allowance.ts';
 import { type IpcMessage, parsed } from './messages.ts';
 
 export interface Batch extends IpcMessage {

@@ -6,7 +6,7 @@ import { Footer } from 'apache-arrow/fb/footer';
 import { Message } from 'apache-arrow/fb/message';
 import { MessageHeader } from 'apache-arrow/fb/message-header';
 import { Schema } from 'apache-arrow/fb/schema';
-import { builderHolding, CheckedBuffer } from './flatbuffers.ts';
+import { builderHolding, CheckedBuffer } from '../arrow-schema/flatbuffers.ts';
 
 export interface IpcMessage {
   readonly header: Uint8Array;

@@ -2,8 +2,8 @@ import { appendFileSync } from 'node:fs';
 import type { Table } from 'apache-arrow';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { asDamage } from '../containers/compressed.ts';
-import type { Destination, LocalInput, SourceTable } from '../input.ts';
 import { openParquet } from '../parquet/table.ts';
+import type { Destination, LocalInput, SourceTable } from '../source/input.ts';
 import { type Converted, toParquet } from './to-parquet.ts';
 
 type Source = Pick<LocalInput, 'path' | 'name' | 'allowance'>;

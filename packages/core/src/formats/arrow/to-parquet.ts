@@ -7,13 +7,13 @@ import { Schema } from 'apache-arrow/fb/schema';
 import { Type } from 'apache-arrow/fb/type';
 import * as wasm from 'parquet-wasm/node';
 import type { Operation } from '../../storage/operation.ts';
-import { Allowance } from '../containers/allowance.ts';
-import { about, type LocalInput } from '../input.ts';
+import { padded } from '../arrow-schema/flatbuffers.ts';
+import { type ArrowSchema, readSchema } from '../arrow-schema/schema.ts';
+import { checkTypes } from '../arrow-schema/types.ts';
+import { Allowance } from '../source/allowance.ts';
+import { about, type LocalInput } from '../source/input.ts';
 import { type Batch, plainBatch } from './batches.ts';
-import { padded } from './flatbuffers.ts';
 import { type IpcMessage, MessageReader, parsed } from './messages.ts';
-import { type ArrowSchema, readSchema } from './schema.ts';
-import { checkTypes } from './types.ts';
 
 export interface Converted {
   readonly paths: readonly string[];

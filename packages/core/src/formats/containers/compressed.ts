@@ -2,8 +2,8 @@ import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import { FiloError, invalid, messageOf } from '../../common/errors.ts';
-import { about } from '../input.ts';
-import type { Allowance } from './allowance.ts';
+import type { Allowance } from '../source/allowance.ts';
+import { about } from '../source/input.ts';
 
 export type Compression = 'gzip' | 'zstd';
 

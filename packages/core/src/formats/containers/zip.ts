@@ -3,8 +3,8 @@ import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
 import yauzl, { type Entry, type ZipFile } from 'yauzl';
 import { invalid, shown } from '../../common/errors.ts';
-import { about } from '../input.ts';
-import type { Allowance } from './allowance.ts';
+import type { Allowance } from '../source/allowance.ts';
+import { about } from '../source/input.ts';
 import { asDamage } from './compressed.ts';
 
 export interface ZipEntry {

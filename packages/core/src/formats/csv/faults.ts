@@ -1,7 +1,7 @@
 // Why a record cannot be a row, in the user's terms.
 import { counted, invalid, shown } from '../../common/errors.ts';
-import { about, type LocalInput } from '../input.ts';
-import { notText, ROW_TOO_LARGE, rowTooLarge } from '../lines.ts';
+import { about, type LocalInput } from '../source/input.ts';
+import { notText, ROW_TOO_LARGE, rowTooLarge } from '../source/line-faults.ts';
 import { type CsvRecord, usedWidth } from './records.ts';
 
 const DOUBLE_IT = 'inside quotes, a quote is written twice';

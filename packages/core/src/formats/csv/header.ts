@@ -1,7 +1,7 @@
 // Checks that a header is one, and gives each column its name.
 import { invalid, shown } from '../../common/errors.ts';
 import { foldCase } from '../../schema/names.ts';
-import { about, type Field, type LocalInput } from '../input.ts';
+import { about, type Field, type LocalInput } from '../source/input.ts';
 import { refusal, syntaxFault } from './faults.ts';
 import { type CsvRecord, DELIMITERS, isValue, usedWidth } from './records.ts';
 

@@ -3,7 +3,7 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { present } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import type { LocalInput } from '../input.ts';
+import type { LocalInput } from '../source/input.ts';
 import { type Block, blocks, type Place, type PlainRows, plainRows, type Run } from './blocks.ts';
 import { syntaxFault, widthFault } from './faults.ts';
 import type { Layout } from './layout.ts';

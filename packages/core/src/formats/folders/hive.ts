@@ -7,8 +7,8 @@ import { literal } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { foldCase, sameName } from '../../schema/names.ts';
 import type { ColumnType } from '../../schema/types.ts';
-import { about, type Field, type SourceTable } from '../input.ts';
-import { overlaid } from '../overlay.ts';
+import { about, type Field, type SourceTable } from '../source/input.ts';
+import { overlaid } from '../source/overlay.ts';
 
 interface Partition {
   readonly name: string;

@@ -1,6 +1,6 @@
 // Which files of a folder, a glob or a zip hold rows, and in what order.
 import { counted, invalid, shown } from '../../common/errors.ts';
-import { about } from '../input.ts';
+import { about } from '../source/input.ts';
 
 export interface Member {
   /** With `/` between its parts. */

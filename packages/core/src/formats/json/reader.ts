@@ -4,7 +4,7 @@
 import { invalid, shown, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { keysOfPath } from '../../schema/reading.ts';
-import { ROW_TOO_LARGE } from '../lines.ts';
+import { ROW_TOO_LARGE } from '../source/line-faults.ts';
 import {
   BYTE_ORDER_MARK,
   endByBrackets,

@@ -1,6 +1,6 @@
 // Pairs a file's top-level columns with the readings of their leaves.
-import { type ArrowField, type ArrowSchema, leavesOf } from '../arrow/schema.ts';
-import { type UnknownExtension, unknownExtensions, unreadType } from '../arrow/types.ts';
+import { type ArrowField, type ArrowSchema, leavesOf } from '../arrow-schema/schema.ts';
+import { type UnknownExtension, unknownExtensions, unreadType } from '../arrow-schema/types.ts';
 import type { Element, Footer } from './footer.ts';
 import { readingOf } from './leaves.ts';
 import type { NestedLeaf } from './nested.ts';

@@ -1,8 +1,8 @@
 // What the values of one Parquet column mean, by its own type and by the Arrow type that it was written from.
 // A type that is not listed here is refused.
 import { shown } from '../../common/errors.ts';
-import type { ArrowField } from '../arrow/schema.ts';
-import { described } from '../arrow/types.ts';
+import type { ArrowField } from '../arrow-schema/schema.ts';
+import { described } from '../arrow-schema/types.ts';
 import type { Element } from './footer.ts';
 import { MOST_BYTES, wideDecimal } from './wide-decimal.ts';
 

@@ -1,7 +1,7 @@
 // DuckDB's own casts are lenient: 1.5 becomes 2, and a timestamp loses its offset. These give NULL for
 // whatever would not be stored exactly.
 import { type ColumnType, kindOf, sqlType, typeForSql } from '../../schema/types.ts';
-import type { Field } from '../input.ts';
+import type { Field } from '../source/input.ts';
 import { compactDate, type EpochReading, timestampFromNumber, whenSpelt, whenUsualEpoch } from './epochs.ts';
 import {
   decimalFromText,

@@ -4,7 +4,7 @@
 import { invalid, shown } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { EpochUnit } from '../../schema/reading.ts';
-import { about, type Field, type SourceTable } from '../input.ts';
+import { about, type Field, type SourceTable } from '../source/input.ts';
 import { integerFromText, isPlainInteger, matches, NUMBER } from './numbers.ts';
 
 /** Which of a column's digits spell a time, as 20260314 does. */

@@ -1,5 +1,5 @@
 // Digits can be a quantity, a day or a code. Where the values cannot tell inference which, the field's name may.
-import type { Field } from '../input.ts';
+import type { Field } from '../source/input.ts';
 
 const wordsOf = (name: string): string[] =>
   name

@@ -1,7 +1,7 @@
 // Turns the text of a surveyed column into the plain form that the casts read.
 import { literal } from '../../duckdb/sql-text.ts';
 import type { ColumnType } from '../../schema/types.ts';
-import type { ReadOptions } from '../read-options.ts';
+import type { ReadOptions } from '../source/read-options.ts';
 import { DAY } from './cast.ts';
 import { familyOf, type Spelling } from './convention.ts';
 import { type EpochReading, whenSpelt } from './epochs.ts';

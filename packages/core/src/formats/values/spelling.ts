@@ -4,9 +4,9 @@
 import { present } from '../../common/errors.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
-import type { SourceTable } from '../input.ts';
-import { withTidying } from '../read-faults.ts';
-import type { ReadOptions } from '../read-options.ts';
+import type { SourceTable } from '../source/input.ts';
+import { withTidying } from '../source/read-faults.ts';
+import type { ReadOptions } from '../source/read-options.ts';
 import { DAY, INSTANT } from './cast.ts';
 import { matches, NUMBER } from './numbers.ts';
 

@@ -1,8 +1,8 @@
 import { FiloError, present } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { openCsv } from '../csv/table.ts';
-import type { LocalInput, Reject, SourceTable } from '../input.ts';
-import { overlaid } from '../overlay.ts';
+import type { LocalInput, Reject, SourceTable } from '../source/input.ts';
+import { overlaid } from '../source/overlay.ts';
 
 /** Opens a sheet that has been written out as CSV, and gives places in it as the sheet's rows. */
 export async function openSheet(

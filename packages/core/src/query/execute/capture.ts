@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { present } from '../../common/errors.ts';
 import type { Job } from '../../context.ts';
 import { literal, readParquet } from '../../duckdb/sql-text.ts';
-import type { SourceTable } from '../../formats/input.ts';
+import type { SourceTable } from '../../formats/source/input.ts';
 import { asText } from '../../formats/values/cast.ts';
 import type { Column } from '../../schema/definition.ts';
 import type { ColumnSpec } from '../../schema/spec.ts';

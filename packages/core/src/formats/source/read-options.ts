@@ -1,6 +1,6 @@
 // Each option for reading is declared here once. Flags, URL parameters and the OpenAPI document derive from the table.
 import { z } from 'zod';
-import { EPOCH_UNITS, epochUnitSchema, jsonRootSchema, type ReadDefaults } from '../schema/reading.ts';
+import { EPOCH_UNITS, epochUnitSchema, jsonRootSchema, type ReadDefaults } from '../../schema/reading.ts';
 
 /** What settles how a file is read, where the file itself does not. */
 export interface ReadOptions extends ReadDefaults {

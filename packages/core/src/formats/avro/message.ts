@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
-import { counted, invalid, messageOf, shown } from '../common/errors.ts';
-import { AvroBytes } from '../schema/avro-bytes.ts';
-import { type AvroReader, compileAvro } from '../schema/avro-schema.ts';
-import { type AvroFormat, type Column, type Definition, findColumn } from '../schema/definition.ts';
-import { floorDivide, parseInstant } from '../schema/scalar.ts';
+import { counted, invalid, messageOf, shown } from '../../common/errors.ts';
+import { AvroBytes } from '../../schema/avro-bytes.ts';
+import { type AvroReader, compileAvro } from '../../schema/avro-schema.ts';
+import { type AvroFormat, type Column, type Definition, findColumn } from '../../schema/definition.ts';
+import { floorDivide, parseInstant } from '../../schema/scalar.ts';
 
 /** A zero, and the schema's id in a registry. */
 const CONFLUENT_BYTES = 5;

@@ -1,18 +1,18 @@
 // The SQL that casts an input's fields to their columns, and that finds the rows for which it cannot.
 
-import { invalid, present, shown } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
-import { stored } from '../duckdb/sql-text.ts';
-import type { Column } from '../schema/definition.ts';
-import { foldCase } from '../schema/names.ts';
-import { sqlType } from '../schema/types.ts';
-import { about, type Field, type SourceTable } from './input.ts';
-import { ROW_TOO_LARGE } from './lines.ts';
-import { asText, tryCast, typeHint } from './values/cast.ts';
-import { type Doubt, familyOf, spellingsOf } from './values/convention.ts';
-import { epochReading, SERIAL_DAY } from './values/epochs.ts';
-import { fromLocalTime, normalizers } from './values/normalize.ts';
-import { looksDecorated, looksLocal } from './values/spelling.ts';
+import { invalid, present, shown } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import { stored } from '../../duckdb/sql-text.ts';
+import type { Column } from '../../schema/definition.ts';
+import { foldCase } from '../../schema/names.ts';
+import { sqlType } from '../../schema/types.ts';
+import { about, type Field, type SourceTable } from '../source/input.ts';
+import { ROW_TOO_LARGE } from '../source/line-faults.ts';
+import { asText, tryCast, typeHint } from './cast.ts';
+import { type Doubt, familyOf, spellingsOf } from './convention.ts';
+import { epochReading, SERIAL_DAY } from './epochs.ts';
+import { fromLocalTime, normalizers } from './normalize.ts';
+import { looksDecorated, looksLocal } from './spelling.ts';
 
 const BAD_VALUE = 'filo: bad value';
 export const LARGE_ROW = 'filo: large row';

@@ -1,7 +1,7 @@
 // A scratch Parquet file of nullable text columns, which DuckDB reads several times faster than JSON or CSV. Values go
 // in as the bytes they are. The libraries take strings, and making those would cost more than all else in a write.
 import { appendFileSync, closeSync, openSync } from 'node:fs';
-import { MB } from '../common/limits.ts';
+import { MB } from '../../common/limits.ts';
 
 const GROUP_ROWS = 30_720;
 const GROUP_BYTES = 16 * MB;

@@ -1,12 +1,12 @@
 // A CSV message may or may not start with a header. A line that is nearly one must never be stored as a row.
 import { distance } from 'fastest-levenshtein';
-import { invalid, need, present, shown } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
-import { syntaxFault } from '../formats/csv/faults.ts';
-import { type CsvRecord, countLines, RecordParser, reach, type Syntax } from '../formats/csv/records.ts';
-import { unknownColumn } from '../formats/field-names.ts';
-import { type Column, findColumn } from '../schema/definition.ts';
-import { foldCase, repeated } from '../schema/names.ts';
+import { invalid, need, present, shown } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import { type Column, findColumn } from '../../schema/definition.ts';
+import { foldCase, repeated } from '../../schema/names.ts';
+import { unknownColumn } from '../source/field-names.ts';
+import { syntaxFault } from './faults.ts';
+import { type CsvRecord, countLines, RecordParser, reach, type Syntax } from './records.ts';
 
 type Cells = readonly (string | null)[];
 

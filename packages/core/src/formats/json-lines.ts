@@ -4,12 +4,12 @@ import type { Workspace } from '../duckdb/workspace.ts';
 import { define } from '../schema/define.ts';
 import { type Column, findColumn } from '../schema/definition.ts';
 import type { ColumnSpec } from '../schema/spec.ts';
-import { checkFieldNames, leftOutFields } from './field-names.ts';
-import { about, type Input, type LocalInput, type SourceTable } from './input.ts';
 import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
-import { castSql, withInputFaults } from './typed-rows.ts';
+import { checkFieldNames, leftOutFields } from './source/field-names.ts';
+import { about, type Input, type LocalInput, type SourceTable } from './source/input.ts';
 import { spellingsOf } from './values/convention.ts';
+import { castSql, withInputFaults } from './values/typed-rows.ts';
 
 const ROWS_AT_ONCE = 20_480;
 

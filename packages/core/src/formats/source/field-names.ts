@@ -1,7 +1,7 @@
-import { invalid, shown } from '../common/errors.ts';
-import { checkColumnCount } from '../schema/define.ts';
-import { type Column, nearColumn } from '../schema/definition.ts';
-import { foldCase, repeated } from '../schema/names.ts';
+import { invalid, shown } from '../../common/errors.ts';
+import { checkColumnCount } from '../../schema/define.ts';
+import { type Column, nearColumn } from '../../schema/definition.ts';
+import { foldCase, repeated } from '../../schema/names.ts';
 import { about, type SourceTable } from './input.ts';
 
 export function checkFieldNames({ name, fields, syntax }: SourceTable): void {

@@ -1,5 +1,5 @@
-import { tooLarge } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
+import { tooLarge } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import type { Reject } from './input.ts';
 
 const numberOf = ({ place }: Reject): number => Number(/\d+/.exec(place)?.[0]);

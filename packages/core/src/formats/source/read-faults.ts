@@ -1,5 +1,5 @@
-import { FiloError, hasCode, invalid } from '../common/errors.ts';
-import type { Workspace } from '../duckdb/workspace.ts';
+import { FiloError, hasCode, invalid } from '../../common/errors.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import { about, type SourceTable } from './input.ts';
 
 /** The failure of a query that reads an input. */

@@ -1,6 +1,6 @@
 // The Arrow types that Filo reads. Any other is refused by name.
 import { invalid, shown } from '../../common/errors.ts';
-import { about } from '../input.ts';
+import { about } from '../source/input.ts';
 import type { ArrowField } from './schema.ts';
 
 const always = (): boolean => true;

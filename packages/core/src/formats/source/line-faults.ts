@@ -1,6 +1,6 @@
 // Faults of a line that every text format words alike.
-import { type FiloError, tooLarge } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
+import { type FiloError, tooLarge } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import { about } from './input.ts';
 
 export const notText = (encoding?: string): string =>

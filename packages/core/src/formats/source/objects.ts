@@ -1,9 +1,9 @@
 import { inspect } from 'node:util';
-import { FiloError, invalid, messageOf, shown } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
-import { repeated } from '../schema/names.ts';
+import { FiloError, invalid, messageOf, shown } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import { repeated } from '../../schema/names.ts';
 import type { Reject } from './input.ts';
-import { rowTooLarge } from './lines.ts';
+import { rowTooLarge } from './line-faults.ts';
 
 const CHUNK_CHARACTERS = 512 * 1024;
 const TOO_DEEP = 'it is nested too deep, or holds itself';

@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { invalid, shown } from '../common/errors.ts';
+import { invalid, shown } from '../../common/errors.ts';
 
 const MARKS = [
   ['\xff\xfe\0\0', 'utf-32le'],

@@ -1,14 +1,14 @@
 // Casts take only values that can mean one thing. When they refuse one that the rest of its input might explain, that is
 // surveyed, and the casts run again. So a plain input is read once, and a plainly bad value costs no survey.
 
-import { invalid } from '../common/errors.ts';
-import type { Workspace } from '../duckdb/workspace.ts';
-import type { Column } from '../schema/definition.ts';
+import { invalid } from '../../common/errors.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
+import type { Column } from '../../schema/definition.ts';
+import { about, type SourceTable } from '../source/input.ts';
 import { type BadValue, Checks, columnsOf } from './checks.ts';
-import { about, type SourceTable } from './input.ts';
-import { familyOf } from './values/convention.ts';
-import { mayBeEpoch, type RowFault, surveyEpochs } from './values/epochs.ts';
-import { looksDecorated, looksLocal, surveySpellings } from './values/spelling.ts';
+import { familyOf } from './convention.ts';
+import { mayBeEpoch, type RowFault, surveyEpochs } from './epochs.ts';
+import { looksDecorated, looksLocal, surveySpellings } from './spelling.ts';
 
 type Refused = Omit<BadValue, 'row'>;
 

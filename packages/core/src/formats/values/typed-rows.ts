@@ -1,19 +1,19 @@
 // Turns inputs into rows of a dataset's types. A bad row fails the write with its place, or is set aside in the same pass.
 
 import { rmSync, statSync } from 'node:fs';
-import { counted, FiloError, hasCode, invalid } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
-import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../duckdb/sql-text.ts';
-import type { Workspace } from '../duckdb/workspace.ts';
-import type { Column } from '../schema/definition.ts';
-import type { UnsortedRows } from '../schema/unsorted-rows.ts';
+import { counted, FiloError, hasCode, invalid } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
+import type { Column } from '../../schema/definition.ts';
+import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
+import { about, hasGuesses, type Reject, type SourceTable } from '../source/input.ts';
+import { rowTooLarge } from '../source/line-faults.ts';
+import { readFault } from '../source/read-faults.ts';
+import { DAY, INSTANT } from './cast.ts';
 import { type BadValue, Checks, columnsOf, LARGE_ROW } from './checks.ts';
-import { about, hasGuesses, type Reject, type SourceTable } from './input.ts';
-import { rowTooLarge } from './lines.ts';
-import { readFault } from './read-faults.ts';
+import type { RowFault } from './epochs.ts';
 import { epochFields, misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
-import { DAY, INSTANT } from './values/cast.ts';
-import type { RowFault } from './values/epochs.ts';
 
 /** Larger inputs are checked into a file first: numbering rows as they stream by would leave one thread to parse. */
 const DIRECT_BYTES = 4 * 1024 * 1024;

@@ -1,10 +1,10 @@
-import type { ReadDefaults } from '../schema/reading.ts';
-import type { ColumnSpec } from '../schema/spec.ts';
-import type { ColumnType } from '../schema/types.ts';
-import type { Allowance } from './containers/allowance.ts';
+import type { ReadDefaults } from '../../schema/reading.ts';
+import type { ColumnSpec } from '../../schema/spec.ts';
+import type { ColumnType } from '../../schema/types.ts';
+import type { Digits } from '../values/epochs.ts';
+import type { Seen } from '../values/spelling.ts';
+import type { Allowance } from './allowance.ts';
 import type { ReadOptions } from './read-options.ts';
-import type { Digits } from './values/epochs.ts';
-import type { Seen } from './values/spelling.ts';
 
 export const INPUT_FORMATS = ['csv', 'ndjson', 'json', 'parquet', 'arrow', 'xlsx'] as const;
 
