@@ -12,7 +12,7 @@ import { withProgress } from './progress.ts';
 import { printable } from './table.ts';
 import { fromFlags, UsageError } from './usage.ts';
 
-const flagOf = (name: string): string => `--${name.replaceAll('_', '-')}`;
+export const flagOf = (name: string): string => `--${name.replaceAll('_', '-')}`;
 const attributeOf = (name: string): string => new Option(flagOf(name)).attributeName();
 
 export const READING_FLAGS = READ_OPTIONS.map(({ name }) => attributeOf(name));

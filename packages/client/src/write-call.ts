@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import {
   checkFile,
   encodeObjects,
-  INPUT_FORMATS,
+  fileFormat,
   type Input,
   identifier,
   invalid,
@@ -12,12 +12,11 @@ import {
   type Reject,
   type Rows,
   readOptionsSchema,
-  shown,
   validated,
   type WriteOptions,
   writeOptionsSchema,
 } from '#core';
-import { ANY_FILE, INPUT_TYPES, keyToHeader } from '#server/protocol';
+import { ANY_FILE, keyToHeader } from '#server/protocol';
 import type { Call } from './transport.ts';
 
 const keyList = (keys: readonly string[] | undefined): string | undefined =>
@@ -71,17 +70,16 @@ export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> 
 export async function inputCall(input: Input, query?: Call['query']): Promise<Omit<Call, 'method' | 'path'>> {
   const reading = readingQuery(validated(readOptionsSchema, input, 'options'));
   const { source, format, name = typeof source === 'string' ? source : undefined } = input;
-  if (format !== undefined && !INPUT_FORMATS.includes(format))
-    throw invalid(`there is no input format ${shown(format)}; use ${INPUT_FORMATS.join(', ')}`);
+  const type = format === undefined ? ANY_FILE : fileFormat(format).mediaTypes[0];
   if (typeof source === 'string') await checkFile(source);
   return {
     query: { ...query, ...reading, filename: name },
-    headers: { 'content-type': format ? INPUT_TYPES[format] : ANY_FILE },
+    headers: { 'content-type': type },
     body: typeof source === 'string' ? createReadStream(source, { highWaterMark: 1024 * 1024 }) : source,
   };
 }
 
 export async function inputOfRows(rows: Rows, reject?: (row: Reject) => void): Promise<Input> {
-  if (isArrowTable(rows)) return { source: (await import('apache-arrow')).tableToIPC(rows, 'stream'), format: 'arrow' };
-  return { source: encodeObjects(rows, reject), format: 'ndjson' };
+  if (!isArrowTable(rows)) return { source: encodeObjects(rows, reject), format: 'ndjson' };
+  return { source: (await import('apache-arrow')).tableToIPC(rows, 'stream'), format: fileFormat('arrow').name };
 }

@@ -109,7 +109,7 @@ const content = (name: keyof typeof SCHEMAS, type: string = MEDIA_TYPES.json) =>
 });
 
 const EVERY_FORMAT = Object.fromEntries(Object.values(MEDIA_TYPES).map((type) => [type, {}]));
-const EVERY_INPUT = Object.fromEntries([...Object.values(INPUT_TYPES), ...UNTOLD_TYPES].map((type) => [type, {}]));
+const EVERY_INPUT = Object.fromEntries([...INPUT_TYPES, ...UNTOLD_TYPES].map((type) => [type, {}]));
 
 function operation({ id, summary, path, query = [], body, answer }: Route): object {
   const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name = '']) => ({ name, in: 'path', required: true }));

@@ -105,7 +105,7 @@ export function inputOf(request: Request, query: URLSearchParams, maxBytes: numb
   if (!format && !UNTOLD_TYPES.includes(type)) {
     throw new HttpRefusal(
       415,
-      `set Content-Type to one of ${[...Object.values(INPUT_TYPES), ANY_FILE].join(', ')}; it is ${shown(type)}`,
+      `set Content-Type to one of ${[...INPUT_TYPES, ANY_FILE].join(', ')}; it is ${shown(type)}`,
     );
   }
   const options = readOptions(query);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { Table, vectorFromArray } from 'apache-arrow';
 import { expect, test } from 'vitest';
-import { READ_OPTIONS } from '../../../dist/packages/core/src/formats/source/read-options.js';
+import { READ_OPTIONS } from '../../../dist/packages/core/src/formats/registry.js';
 import { folderStore } from '../../../dist/packages/filo/src/index.js';
 import { workspace } from '../../support/commands.js';
 import { openWithClock, refused, tempFolder, testClock } from '../../support/databases.js';

@@ -2,19 +2,20 @@ import { type Command, Option } from 'commander';
 import {
   columnsFromText,
   type DatasetSpec,
-  EPOCH_UNITS,
   hasCode,
   INPUT_FORMATS,
   type InputFormat,
+  MESSAGE_FORMATS,
   OPTION_NAMES,
   optionsFromText,
   SAVE_MODES,
   type SaveMode,
+  TABLE_OPTIONS,
 } from '#core';
 import { counted, duration } from '#explore';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
-import { importInputs, inputsOf, withReadingFlags } from '../reading.ts';
+import { flagOf, importInputs, inputsOf, withReadingFlags } from '../reading.ts';
 import { printable } from '../table.ts';
 import { fromFlags, positiveNumber, UsageError } from '../usage.ts';
 import { importToStream } from './import-stream.ts';
@@ -31,6 +32,7 @@ interface ImportFlags extends Record<string, unknown> {
 }
 
 function withDatasetOptions(command: Command): Command {
+  const formats = new Set(['json', ...MESSAGE_FORMATS.map(({ name }) => name)]);
   return command
     .option('--row-keys <keys>', 'identity and order inside a partition; without any, duplicates are kept')
     .option('--partition-keys <keys>', "columns or computed columns, as in ':hash id 8,:timeslice ts 1d'")
@@ -43,7 +45,7 @@ function withDatasetOptions(command: Command): Command {
     .option('--retention <duration>', 'drop rows older than this')
     .option('--time-column <column>', 'the column that retention goes by (default: the first timestamp)')
     .option('--source <name>', 'a declared stream, whose messages are written to the dataset')
-    .option('--source-format <json|csv|avro>', "of the source's messages (default: json)")
+    .option(`--source-format <${[...formats].join('|')}>`, "of the source's messages (default: json)")
     .option('--avro-schema <json>', 'the schema that Avro messages were written with')
     .option('--avro-prefix <confluent|none>', 'whether they start with a schema id (default: whichever fits)');
 }
@@ -100,9 +102,10 @@ async function importFiles(dataset: string, paths: string[], flags: ImportFlags,
 
 export function addWrites(program: Command): void {
   const COLUMNS = ['--columns <columns>', 'names and types, as in id:int,title:string'] as const;
-  withDatasetOptions(program.command('create').requiredOption(...COLUMNS))
-    .option(`--epoch-unit <${EPOCH_UNITS.join('|')}>`, 'of numbers that writes put into timestamps (default: ms)')
-    .option('--json-root <path>', "the array that holds the rows in JSON, as in '$.Records'")
+  const creating = withDatasetOptions(program.command('create').requiredOption(...COLUMNS));
+  for (const { name, argument, help } of Object.values(TABLE_OPTIONS))
+    creating.option(`${flagOf(name)} <${argument}>`, help);
+  creating
     .description('create a dataset')
     .argument('<dataset>')
     .addHelpText(

@@ -6,8 +6,8 @@ import type {
 } from '../features/continuous/subscription.ts';
 import type { Published } from '../features/iceberg/publish.ts';
 import type { Rows } from '../formats/open.ts';
+import type { Input } from '../formats/registry.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
-import type { Input } from '../formats/source/input.ts';
 import type { NameDefaults } from '../schema/names.ts';
 import type { DatasetSpec } from '../schema/spec.ts';
 import type { Parameter } from '../sql/parameters.ts';

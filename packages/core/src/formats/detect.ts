@@ -1,21 +1,21 @@
 // Tells what a file is. Its content decides; a name or a given format only settles what the content leaves open.
+
 import { invalid } from '../common/errors.ts';
 import type { Compression } from './containers/compressed.ts';
-import { about, type InputFormat } from './source/input.ts';
-import type { ReadOptions } from './source/read-options.ts';
+import type { FileFormat } from './format.ts';
+import { FILE_FORMATS, fileFormat } from './registry.ts';
+import type { RawFile } from './source/input.ts';
+import { about, extensionOf } from './source/input.ts';
+import { describesCsv } from './source/read-options.ts';
 
 export const HEAD_BYTES = 4096;
 
-export type BinaryKind = Compression | 'zip' | 'parquet' | 'arrow';
-
-// Each is matched against the head in hexadecimal. A word that could start a header is not enough by itself.
-const READ: readonly (readonly [RegExp, BinaryKind])[] = [
+// Each pattern is matched against the head in hexadecimal.
+const CONTAINERS = [
   [/^1f8b/, 'gzip'],
   [/^(28b52ffd|5.2a4d18)/, 'zstd'],
   [/^504b(0304|0506|0708|3030504b)/, 'zip'],
-  [/^50415231(1[5-9]|(..)*00|(..)*50415231$)/, 'parquet'],
-  [/^(4152524f57310000|ffffffff)/, 'arrow'],
-];
+] as const;
 
 const UNPACK = 'unpack it, or use gzip, zstd or zip';
 const CONVERT = 'convert it to Parquet or CSV';
@@ -42,57 +42,29 @@ const NOT_READ: readonly (readonly [RegExp, what: string, advice: string])[] = [
   [/^(89504e47|ffd8ff)/, 'an image', 'give a file of rows'],
 ];
 
-/** Undefined for what may be text. A known format that Filo does not read is refused. */
-export function binaryKind(head: Buffer, name: string | undefined): BinaryKind | undefined {
-  const start = head.toString('hex', 0, 512);
-  const kind = READ.find(([magic]) => magic.test(start))?.[1];
-  const other = kind ? undefined : NOT_READ.find(([magic]) => magic.test(start));
-  if (other) throw invalid(about(name, `this is ${other[1]}, which Filo does not read; ${other[2]}`));
-  return kind;
-}
-
-const BY_EXTENSION = new Map<string | undefined, InputFormat>([
-  ['csv', 'csv'],
-  ['tsv', 'csv'],
-  ['ndjson', 'ndjson'],
-  ['jsonl', 'ndjson'],
-  ['json', 'json'],
-  ['parquet', 'parquet'],
-  ['arrow', 'arrow'],
-  ['arrows', 'arrow'],
-  ['feather', 'arrow'],
-  ['xlsx', 'xlsx'],
-]);
-
-const extensionOf = (name = ''): string | undefined => /\.(\w+?)(\.gz|\.zstd?)*$/.exec(name.toLowerCase())?.[1];
-
-/** Arrow streams from before version 0.15 have no magic number. They start with a length and an offset. */
-export const mayBeOldArrow = (head: Buffer, { name, format }: { name?: string; format?: InputFormat }): boolean =>
-  (format ?? BY_EXTENSION.get(extensionOf(name))) === 'arrow' && /^.{6}00..000000/.test(head.toString('hex', 0, 8));
-
-const LIKE_JSON = /^\s*(\p{Cc}?\{|\[\s*[{\]])/u;
-const SURELY_JSON = /^\s*(\[\s*)?\{\s*"(?:[^"\\]|\\.)*"\s*:/;
 const MARKUP = /^\s*<(\?xml\s|!doctype html|html[\s>])/i;
 
-/** How to read a file that is none of the binary kinds. `head` is its start as UTF-8. */
-export function textFormat(
-  head: string,
-  { name, format: given, ...options }: ReadOptions & { name?: string; format?: InputFormat },
-): { format: InputFormat; delimiter?: string } {
-  const extension = extensionOf(name);
-  const claimed = given ?? BY_EXTENSION.get(extension);
-  const isSaidCsv = [options.delimiter, options.header, options.skipLines].some((option) => option !== undefined);
-  if (MARKUP.test(head) && !isSaidCsv)
-    throw invalid(about(name, 'this is XML or HTML, which Filo does not read; save it as .xlsx or CSV'));
-  const [firstLine = ''] = head.trimStart().split(/[\r\n]/, 1);
-  const isTabbed = extension === 'tsv' && (head.includes('\t') || isSaidCsv || !/[,;|]/.test(firstLine));
-  const csv = { format: 'csv', delimiter: isTabbed ? '\t' : undefined } as const;
-  if (claimed === undefined) return LIKE_JSON.test(head) ? { format: 'json' } : csv;
-  if (claimed === 'csv') return SURELY_JSON.test(head) && !isSaidCsv ? { format: 'json' } : csv;
-  const isJson = claimed === 'json' || claimed === 'ndjson';
-  if (!isJson && SURELY_JSON.test(head)) return { format: 'json' };
-  // One broken line at the top does not make JSON a table.
-  const isTable = /[,;\t|]/.test(firstLine) && /[\r\n]./.test(head.trim()) && !/^\s*[{[]|\0|":/m.test(head);
-  // Otherwise the reader of the format that it claims says what is wrong with it.
-  return isTable ? csv : { format: claimed };
+function claimedFormat({ name, format }: RawFile): FileFormat | undefined {
+  const extension = extensionOf(name) ?? '';
+  return format ? fileFormat(format) : FILE_FORMATS.find(({ extensions }) => extensions.includes(extension));
+}
+
+/** A container or a binary format, or undefined for what may be text. A known format that Filo does not read is refused. */
+export function binaryKind(head: Buffer, file: RawFile): Compression | 'zip' | FileFormat | undefined {
+  const start = head.toString('hex', 0, 512);
+  const kind = CONTAINERS.find(([magic]) => magic.test(start))?.[1] ?? FILE_FORMATS.find((f) => f.magic?.test(start));
+  if (kind) return kind;
+  const other = NOT_READ.find(([magic]) => magic.test(start));
+  if (other) throw invalid(about(file.name, `this is ${other[1]}, which Filo does not read; ${other[2]}`));
+  const claimed = claimedFormat(file);
+  return claimed?.weakMagic?.test(start) ? claimed : undefined;
+}
+
+/** The format of a file that is none of the binary kinds. `head` is its start as UTF-8. */
+export function textFormat(head: string, file: RawFile): FileFormat {
+  if (MARKUP.test(head) && !describesCsv(file))
+    throw invalid(about(file.name, 'this is XML or HTML, which Filo does not read; save it as .xlsx or CSV'));
+  const claimed = claimedFormat(file);
+  // If none recognizes it, the reader of the format that it claims says what is wrong with it.
+  return FILE_FORMATS.findLast((format) => format.recognizes?.(head, claimed, file)) ?? claimed ?? fileFormat('csv');
 }

@@ -6,8 +6,9 @@ import { type Column, findColumn } from '../schema/definition.ts';
 import type { ColumnSpec } from '../schema/spec.ts';
 import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
+import type { Input } from './registry.ts';
 import { checkFieldNames, leftOutFields } from './source/field-names.ts';
-import { about, type Input, type LocalInput, type SourceTable } from './source/input.ts';
+import { about, type LocalInput, type SourceTable } from './source/input.ts';
 import { spellingsOf } from './values/convention.ts';
 import { castSql, withInputFaults } from './values/typed-rows.ts';
 

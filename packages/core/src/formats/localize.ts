@@ -1,6 +1,7 @@
 // The one way in for every file. It is brought into the work folder, and its containers are opened layer by layer.
+
 import { constants, createReadStream, createWriteStream, writeFileSync } from 'node:fs';
-import { access, copyFile, link, open, realpath, stat } from 'node:fs/promises';
+import { access, copyFile, link, realpath, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { hasCode, invalid, notFound, shown, tooLarge } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
@@ -9,21 +10,15 @@ import type { Operation } from '../storage/operation.ts';
 import { decompress } from './containers/compressed.ts';
 import { asUtf8, encodingOf } from './containers/encodings.ts';
 import type { ZipEntry } from './containers/zip.ts';
-import { binaryKind, HEAD_BYTES, mayBeOldArrow, textFormat } from './detect.ts';
+import { binaryKind, HEAD_BYTES, textFormat } from './detect.ts';
 import { dataFiles } from './folders/members.ts';
+import type { Input } from './registry.ts';
+import { FILE_FORMATS, fileFormat } from './registry.ts';
 import { Allowance } from './source/allowance.ts';
-import { about, INPUT_FORMATS, type Input, type InputFormat, type LocalInput } from './source/input.ts';
-import { type ReadOptions, readOptionsSchema } from './source/read-options.ts';
-
-export async function readHead(path: string, length: number): Promise<Buffer> {
-  const file = await open(path);
-  try {
-    const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, 0);
-    return buffer.subarray(0, bytesRead);
-  } finally {
-    await file.close();
-  }
-}
+import type { RawFile } from './source/input.ts';
+import { about, type LocalInput } from './source/input.ts';
+import { readHead } from './source/read-bytes.ts';
+import { readOptionsSchema } from './source/read-options.ts';
 
 /** Refuses a path that cannot be read. Returns whether it is a plain file, and not a pipe or the like. */
 export async function checkFile(path: string): Promise<boolean> {
@@ -64,36 +59,36 @@ export async function spool(op: Operation, source: Input['source'], maxBytes = I
   return path;
 }
 
-/** A file in the work folder that may yet be a container. */
-interface Layer extends ReadOptions {
-  readonly path: string;
-  readonly name: string | undefined;
-  readonly format: InputFormat | undefined;
-  readonly allowance: Allowance;
-}
-
 const sized = async (file: Omit<LocalInput, 'bytes'>): Promise<LocalInput> => ({
   ...file,
   bytes: (await stat(file.path)).size,
 });
 
-async function asText(op: Operation, file: Layer, head: Buffer): Promise<LocalInput> {
+async function asText(op: Operation, file: RawFile, head: Buffer): Promise<LocalInput> {
   const encoding = encodingOf(head, file.encoding);
   const path = encoding ? await spool(op, asUtf8(file.path, encoding)) : file.path;
-  const told = textFormat((encoding ? await readHead(path, HEAD_BYTES) : head).toString(), file);
-  if (told.format === 'xlsx') throw invalid(about(file.name, 'this is not an .xlsx workbook, nor text with rows'));
-  const delimiter = file.delimiter === '\\t' ? '\t' : (file.delimiter ?? told.delimiter);
+  const text = (encoding ? await readHead(path, HEAD_BYTES) : head).toString();
+  const format = textFormat(text, file);
+  const implied = format.inspectText?.(text, file);
+  const delimiter = file.delimiter === '\\t' ? '\t' : (file.delimiter ?? implied?.delimiter);
   if (delimiter !== undefined && !/^[^"\r\n\0]$/.test(delimiter))
     throw invalid(`the delimiter must be one character, not ${shown(delimiter)}`);
-  return sized({ ...file, path, format: told.format, delimiter });
+  return sized({ ...file, path, format: format.name, delimiter });
 }
 
-async function fromZip(op: Operation, zip: Layer, entries: readonly ZipEntry[], depth: number): Promise<LocalInput[]> {
+async function fromZip(
+  op: Operation,
+  zip: RawFile,
+  entries: readonly ZipEntry[],
+  depth: number,
+): Promise<LocalInput[]> {
   const has = (path: string): boolean => entries.some((entry) => entry.path === path);
   if (has('mimetype') && has('content.xml'))
     throw invalid(about(zip.name, 'this is an OpenDocument (.ods) file, which Filo does not read; save it as .xlsx'));
-  if (has('[Content_Types].xml') || has('xl/workbook.xml'))
-    return [await (await import('./xlsx/sheet-as-csv.ts')).sheetAsCsv(op, zip, entries)];
+  for (const format of FILE_FORMATS) {
+    const input = format.unzip?.(op, zip, entries);
+    if (input) return [await input];
+  }
   const { files, notes } = dataFiles(zip.name, entries);
   const inputs: LocalInput[] = [];
   for (const entry of files) {
@@ -103,11 +98,11 @@ async function fromZip(op: Operation, zip: Layer, entries: readonly ZipEntry[], 
   return inputs.map((input, index) => (index > 0 ? input : { ...input, notes: [...notes, ...(input.notes ?? [])] }));
 }
 
-async function unpack(op: Operation, file: Layer, depth: number): Promise<LocalInput[]> {
+async function unpack(op: Operation, file: RawFile, depth: number): Promise<LocalInput[]> {
   const head = await readHead(file.path, HEAD_BYTES);
-  const kind = binaryKind(head, file.name) ?? (mayBeOldArrow(head, file) ? 'arrow' : undefined);
+  const kind = binaryKind(head, file);
   if (kind === undefined) return [await asText(op, file, head)];
-  if (kind === 'parquet' || kind === 'arrow') return [await sized({ ...file, format: kind })];
+  if (typeof kind === 'object') return [await sized({ ...file, format: kind.name })];
   if (depth >= limits.containerDepth)
     throw tooLarge(about(file.name, `containers may be nested at most ${limits.containerDepth} deep`));
   if (kind === 'zip') {
@@ -123,9 +118,7 @@ async function unpack(op: Operation, file: Layer, depth: number): Promise<LocalI
 export async function localize(op: Operation, input: Input): Promise<LocalInput[]> {
   const { source, format, maxBytes } = input;
   const name = input.name ?? (typeof source === 'string' ? source : undefined);
-  if (format !== undefined && !INPUT_FORMATS.includes(format)) {
-    throw invalid(`there is no input format ${shown(format)}; use ${INPUT_FORMATS.join(', ')}`);
-  }
+  if (format !== undefined) fileFormat(format);
   const options = validated(readOptionsSchema, input, 'options');
   const path = await spool(op, source, maxBytes);
   return unpack(op, { ...options, path, name, format, allowance: new Allowance(maxBytes) }, 0);

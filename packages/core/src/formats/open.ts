@@ -1,13 +1,15 @@
+// Opens an input of any format, or rows in memory, as a table whose values are not checked yet.
+
 import type { Table } from 'apache-arrow';
-import { counted, invalid } from '../common/errors.ts';
+import { counted, invalid, present } from '../common/errors.ts';
 import type { Workspace } from '../duckdb/workspace.ts';
 import { sameName } from '../schema/names.ts';
 import type { ColumnSpec } from '../schema/spec.ts';
-import { openCsv } from './csv/table.ts';
 import { withPartitionFields } from './folders/hive.ts';
-import { captureObjects, type ObjectOptions, type OpenRows, openJson } from './json/table.ts';
+import { captureObjects, type ObjectOptions, type OpenRows } from './json/table.ts';
+import { fileFormat } from './registry.ts';
 import { about, type Destination, type LocalInput, type Reject, type SourceTable } from './source/input.ts';
-import { overlaid } from './source/overlay.ts';
+import { withLeadingNotes } from './source/overlay.ts';
 import type { ReadOptions } from './source/read-options.ts';
 
 /** Objects with one property for each column, or an Arrow table. */
@@ -27,15 +29,9 @@ export async function openInput(
   into: Destination,
   reject?: (row: Reject) => void,
 ): Promise<SourceTable> {
-  const opened = await openFormat(space, input, into, reject);
+  const opened = await fileFormat(input.format).open(space, input, into, reject);
   const table = await withPartitionFields(space, opened.options ? opened : { ...opened, options: input });
-  const { notes = [] } = input;
-  if (notes.length === 0) return table;
-  return overlaid(table, {
-    get notes() {
-      return [...notes, ...(table.notes ?? [])];
-    },
-  });
+  return input.notes?.length ? withLeadingNotes(table, input.notes) : table;
 }
 
 /** Gives a table that names no unit for epoch numbers that of its write, or else of its dataset. */
@@ -64,29 +60,8 @@ export function inColumnOrder(table: SourceTable, columns: readonly ColumnSpec[]
   return Object.assign(table, { fields: own.map((field, index) => ({ ...field, name: filled[index]?.name })) });
 }
 
-async function openFormat(
-  space: Workspace,
-  input: LocalInput,
-  into: Destination,
-  reject?: (row: Reject) => void,
-): Promise<SourceTable> {
-  switch (input.format) {
-    case 'csv':
-      return openCsv(space, input, reject);
-    case 'json':
-    case 'ndjson':
-      return openJson(space, input, into, reject);
-    case 'xlsx':
-      return (await import('./xlsx/table.ts')).openSheet(space, input, reject);
-    case 'parquet':
-      return (await import('./parquet/table.ts')).openParquet(space, [input.path], input.name, into);
-    case 'arrow':
-      return (await import('./arrow/table.ts')).openArrow(space, input, into);
-  }
-}
-
 /** Takes the rows as they are now, and returns how to open them. */
 export function captureRows(space: Workspace, rows: Rows, options: ObjectOptions): OpenRows {
-  if (isArrowTable(rows)) return async (into) => (await import('./arrow/table.ts')).openArrowTable(space, rows, into);
-  return captureObjects(space, rows, options);
+  if (!isArrowTable(rows)) return captureObjects(space, rows, options);
+  return async (into) => present(fileFormat('arrow').openArrowTable)(space, rows, into);
 }

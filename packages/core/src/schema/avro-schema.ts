@@ -1,7 +1,10 @@
 // An Avro schema becomes a function that reads one value. The libraries compile a schema, which here comes from SQL, to
 // code, and trust the lengths in a message, so that five bad bytes can stall a consumer.
+
 import { invalid, messageOf, need, shown } from '../common/errors.ts';
 import type { AvroBytes } from './avro-bytes.ts';
+import type { Definition } from './definition.ts';
+import { findColumn } from './definition.ts';
 import { DAY_MS, floorDivide, formatInstant, formatScalar } from './scalar.ts';
 
 export type AvroReader = (bytes: AvroBytes) => unknown;
@@ -125,4 +128,13 @@ export function compileAvro(text: string): AvroReader {
   } catch (error) {
     throw invalid(error instanceof SyntaxError ? `it is not JSON: ${error.message}` : messageOf(error));
   }
+}
+
+/** Every message would be refused for a field that has no column. */
+export function checkAvroFields({ source, columns }: Definition): void {
+  if (source?.format !== 'avro') return;
+  const schema = JSON.parse(source.avroSchema);
+  const fields: { name: string }[] = schema.fields ?? schema.items.fields;
+  const missing = fields.filter(({ name }) => !findColumn(columns, name)).map(({ name }) => shown(name));
+  if (missing.length > 0) throw invalid(`bad definition: avro_schema: there is no column for ${missing.join(', ')}`);
 }

@@ -1,7 +1,7 @@
 // The options for reading that a table may hold too, as the defaults of its writes.
 import { z } from 'zod';
 
-export const EPOCH_UNITS = ['s', 'ms', 'us', 'ns', 'auto'] as const;
+const EPOCH_UNITS = ['s', 'ms', 'us', 'ns', 'auto'] as const;
 
 export type EpochUnit = (typeof EPOCH_UNITS)[number];
 
@@ -22,8 +22,27 @@ export function keysOfPath(path: string): string[] | undefined {
   return isWhole ? steps.map((step) => step.slice(1).join('')) : undefined;
 }
 
-export const readDefaultsOf = ({ epochUnit, jsonRoot }: ReadDefaults = {}): ReadDefaults => ({ epochUnit, jsonRoot });
-
 export const epochUnitSchema = z.enum(EPOCH_UNITS, `write one of ${EPOCH_UNITS.join(', ')}`);
 
 export const jsonRootSchema = z.string().refine(keysOfPath, 'write a path of keys, such as $.Records or $.a."b c"');
+
+/** `name` is as in SQL and URLs. The help is that of `filo create`. */
+export const TABLE_OPTIONS = {
+  epochUnit: {
+    name: 'epoch_unit',
+    schema: epochUnitSchema,
+    argument: EPOCH_UNITS.join('|'),
+    help: 'of numbers that writes put into timestamps (default: ms)',
+  },
+  jsonRoot: {
+    name: 'json_root',
+    schema: jsonRootSchema,
+    argument: 'path',
+    help: "the array that holds the rows in JSON, as in '$.Records'",
+  },
+} satisfies Record<keyof ReadDefaults, object>;
+
+export const TABLE_OPTION_KEYS = Object.keys(TABLE_OPTIONS) as (keyof ReadDefaults)[];
+
+export const readDefaultsOf = (given: ReadDefaults = {}): ReadDefaults =>
+  Object.fromEntries(TABLE_OPTION_KEYS.map((key) => [key, given[key]]));

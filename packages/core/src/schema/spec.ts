@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { invalid, shown } from '../common/errors.ts';
 import { splitKeyList, unquoted } from './key.ts';
-import { type EpochUnit, epochUnitSchema, jsonRootSchema, type ReadDefaults } from './reading.ts';
+import type { ReadDefaults } from './reading.ts';
+import { TABLE_OPTION_KEYS, TABLE_OPTIONS } from './reading.ts';
 
 export interface ColumnSpec {
   name: string;
@@ -63,8 +64,7 @@ export const specSchema = z.strictObject({
   format: z.string().optional(),
   avroSchema: z.string().optional(),
   avroPrefix: z.string().optional(),
-  epochUnit: epochUnitSchema.optional(),
-  jsonRoot: jsonRootSchema.optional(),
+  ...Object.fromEntries(TABLE_OPTION_KEYS.map((key) => [key, TABLE_OPTIONS[key].schema.optional()])),
 }) satisfies z.ZodType<DatasetSpec>;
 
 export function parseBoolean(option: string, text: string): boolean {
@@ -87,8 +87,10 @@ const TEXT_OPTIONS = new Map<string, (text: string) => DatasetOptions>([
   ['format', (format) => ({ format })],
   ['avro_schema', (avroSchema) => ({ avroSchema })],
   ['avro_prefix', (avroPrefix) => ({ avroPrefix })],
-  ['epoch_unit', (text) => ({ epochUnit: text.toLowerCase() as EpochUnit })],
-  ['json_root', (jsonRoot) => ({ jsonRoot })],
+  ...TABLE_OPTION_KEYS.map((key) => {
+    const { name, schema } = TABLE_OPTIONS[key];
+    return [name, (text: string) => ({ [key]: schema instanceof z.ZodEnum ? text.toLowerCase() : text })] as const;
+  }),
 ]);
 
 export const OPTION_NAMES: readonly string[] = [...TEXT_OPTIONS.keys()];

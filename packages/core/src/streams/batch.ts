@@ -3,7 +3,8 @@
 import { hasCode, invalid, messageOf } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Job } from '../context.ts';
-import { type Fault, JsonReader, type Place, type Root } from '../formats/json/reader.ts';
+import type { DecodedMessage } from '../formats/format.ts';
+import { type Fault, JsonReader, type Place } from '../formats/json/reader.ts';
 import { JsonRows } from '../formats/json/rows.ts';
 import { refuse, sinkOf } from '../formats/json/table.ts';
 import { inMemory } from '../formats/json/window.ts';
@@ -18,7 +19,7 @@ export interface RoutedMessage {
   readonly message: Message;
   /** Its local forms have been normalized. */
   readonly isPlain?: boolean;
-  json(definition: Definition): { readonly text: Uint8Array; readonly root?: Root };
+  json(definition: Definition): DecodedMessage;
 }
 
 export interface Batch {

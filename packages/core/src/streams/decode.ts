@@ -1,11 +1,15 @@
 // A message becomes JSON, which is then read as a file of it would be. What is wrong with one throws `invalid`.
+
 import { isUtf8 } from 'node:buffer';
 import { gunzipSync } from 'node:zlib';
-import { invalid, messageOf, need, shown } from '../common/errors.ts';
+import { invalid, messageOf, need, present, shown } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
+import type { DecodedMessage } from '../formats/format.ts';
 import { RowScanner } from '../formats/json/row.ts';
 import { OPEN_ARRAY, OPEN_OBJECT, QUOTE, Tokenizer } from '../formats/json/tokens.ts';
 import { PADDING } from '../formats/json/window.ts';
+import { MESSAGE_FORMATS } from '../formats/registry.ts';
+import type { Definition } from '../schema/definition.ts';
 
 const ZSTD = [0x28, 0xb5, 0x2f, 0xfd];
 
@@ -39,6 +43,13 @@ export async function lazyText(data: Uint8Array): Promise<() => Buffer> {
   };
   let text: Buffer | undefined;
   return () => (text ??= asUtf8(expand()));
+}
+
+/** A message's rows as JSON, by the format of the dataset's source. */
+export function jsonOf(data: Uint8Array, text: () => Buffer, definition: Definition): DecodedMessage {
+  const name = definition.source?.format ?? 'json';
+  const format = MESSAGE_FORMATS.find((each) => each.name === name);
+  return present(format, `format ${name}`).decode({ data, text }, definition);
 }
 
 const ENVELOPE = 'a record must be {"dataset": "name", "rows": [{…}, …]}';

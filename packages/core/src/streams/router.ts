@@ -1,14 +1,9 @@
-import { conflict, invalid, need, notFound } from '../common/errors.ts';
+import { conflict, invalid, notFound } from '../common/errors.ts';
 import type { Job } from '../context.ts';
-import { avroRows } from '../formats/avro/message.ts';
-import { csvRows } from '../formats/csv/message.ts';
-import { rootOf } from '../formats/json/table.ts';
-import { encodeObjects } from '../formats/source/objects.ts';
-import type { Definition } from '../schema/definition.ts';
 import { formatDatasetName, parseDatasetName, sameName } from '../schema/names.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import type { RoutedMessage } from './batch.ts';
-import { lazyText, readEnvelope } from './decode.ts';
+import { jsonOf, lazyText, readEnvelope } from './decode.ts';
 import type { Message } from './message.ts';
 
 export interface Routed {
@@ -24,18 +19,6 @@ function weightOf(text: Buffer): number {
   for (const mark of [0x7b, 10, 13])
     for (let at = text.indexOf(mark); at >= 0; at = text.indexOf(mark, at + 1)) weight += 32;
   return weight;
-}
-
-function jsonOf(data: Uint8Array, textOf: () => Buffer, definition: Definition): ReturnType<RoutedMessage['json']> {
-  const { source, columns } = definition;
-  if (source?.format === 'avro') return { text: encodeObjects(avroRows(data, source, columns)) };
-  const text = textOf();
-  if (source?.format === 'csv') return { text: encodeObjects(csvRows(text, columns)) };
-  need(
-    text.some((byte) => byte > 32),
-    'this is not valid JSON: it is empty',
-  );
-  return { text, root: rootOf({}, { defaults: definition }) };
 }
 
 /** Avro leaves out the names of the fields. */

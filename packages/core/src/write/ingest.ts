@@ -2,7 +2,6 @@ import { conflict, FiloError, hasCode, invalid, notFound, unavailable } from '..
 import { limits } from '../common/limits.ts';
 import { traced } from '../common/spans.ts';
 import type { Job } from '../context.ts';
-import { checkAvroFields } from '../formats/avro/message.ts';
 import { inColumnOrder, withEpochUnit } from '../formats/open.ts';
 import { leftOutFields } from '../formats/source/field-names.ts';
 import {
@@ -14,6 +13,7 @@ import {
   type SourceTable,
 } from '../formats/source/input.ts';
 import { Rejects } from '../formats/source/rejects.ts';
+import { checkAvroFields } from '../schema/avro-schema.ts';
 import { type DatasetName, formatDatasetName } from '../schema/names.ts';
 import type { Offset } from '../schema/offset.ts';
 import { requireLake } from '../storage/lake.ts';

@@ -2,8 +2,8 @@
 
 import { conflict, present } from '../common/errors.ts';
 import type { Context } from '../context.ts';
-import { checkAvroFields } from '../formats/avro/message.ts';
 import { type Alteration, alter } from '../schema/alter.ts';
+import { checkAvroFields } from '../schema/avro-schema.ts';
 import { define } from '../schema/define.ts';
 import { type DatasetName, formatDatasetName } from '../schema/names.ts';
 import type { DatasetSpec } from '../schema/spec.ts';

@@ -1,8 +1,10 @@
 // Cuts a CSV file into pieces that leave out no byte, a block at a time. Rows in the plainest form are only counted,
 // by one pattern, which is why a whole file can be checked in a small part of the time that it takes to load.
+
 import { isUtf8 } from 'node:buffer';
 import { type FileHandle, open } from 'node:fs/promises';
 import { KB, limits } from '../../common/limits.ts';
+import { readAt } from '../source/read-bytes.ts';
 import { asBytes, type CsvRecord, countLines, RecordParser, reach, type Syntax, verbatim } from './records.ts';
 
 const BLOCK_BYTES = 256 * KB;
@@ -54,11 +56,6 @@ export function plainRows(syntax: Syntax, width: number, lineEnd: string, unlike
     batch: new RegExp(`(?:${row('\\r\\n')}${end}){${BATCH_ROWS}}`, 'y'),
     manyLines: new RegExp(`${row('')}(?:${end}|$)`, 'y'),
   };
-}
-
-async function readAt(file: FileHandle, byte: number, length: number): Promise<Buffer> {
-  const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, byte);
-  return buffer.subarray(0, bytesRead);
 }
 
 /** Up to the last line end that is sure to be whole. */

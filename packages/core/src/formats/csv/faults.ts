@@ -1,5 +1,5 @@
 // Why a record cannot be a row, in the user's terms.
-import { counted, invalid, shown } from '../../common/errors.ts';
+import { counted, FiloError, invalid, shown } from '../../common/errors.ts';
 import { about, type LocalInput } from '../source/input.ts';
 import { notText, ROW_TOO_LARGE, rowTooLarge } from '../source/line-faults.ts';
 import { type CsvRecord, usedWidth } from './records.ts';
@@ -36,3 +36,6 @@ export function refusal({ name }: LocalInput, line: number, reason: string, text
   if (reason === ROW_TOO_LARGE) return rowTooLarge(name, `line ${line}`);
   return invalid(about(name, `line ${line}: ${reason}: ${shown(text.trim())}`));
 }
+
+/** Refuses a header whose quotes might be right if a backslash were their escape. */
+export class BackslashFault extends FiloError {}

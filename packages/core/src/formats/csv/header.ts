@@ -1,8 +1,9 @@
 // Checks that a header is one, and gives each column its name.
+
 import { invalid, shown } from '../../common/errors.ts';
 import { foldCase } from '../../schema/names.ts';
 import { about, type Field, type LocalInput } from '../source/input.ts';
-import { refusal, syntaxFault } from './faults.ts';
+import { BackslashFault, refusal, syntaxFault } from './faults.ts';
 import { type CsvRecord, DELIMITERS, isValue, usedWidth } from './records.ts';
 
 export type Heading = Pick<Field, 'name' | 'optionalFrom'>;
@@ -40,7 +41,9 @@ const isNumbered = ({ cells }: CsvRecord): boolean =>
 export function checkHeader(input: LocalInput, delimiter: string, header: CsvRecord, rows: readonly CsvRecord[]): void {
   const refuse = (message: string): Error => invalid(about(input.name, `line ${header.line}: ${message}`));
   const fault = syntaxFault(header, input);
-  if (fault) throw refusal(input, header.line, fault, header.raw);
+  const error = fault && refusal(input, header.line, fault, header.raw);
+  const mayBeEscaped = header.fault?.endsWith('quote') && header.raw.includes('\\"');
+  if (error) throw mayBeEscaped ? new BackslashFault('invalid', error.message) : error;
   const other =
     header.cells.length === 1 &&
     !header.raw.startsWith('"') &&

@@ -7,10 +7,10 @@ import { literal } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { about, type Field, type LocalInput, type Reject, type SourceTable } from '../source/input.ts';
-import { withTidying } from '../source/read-faults.ts';
+import { withFallback } from '../source/read-faults.ts';
 import type { ReadOptions } from '../source/read-options.ts';
 import { looksLocal, surveySpellings, withoutNullMarks } from '../values/spelling.ts';
-import { refusal } from './faults.ts';
+import { BackslashFault, refusal } from './faults.ts';
 import { layoutOf } from './layout.ts';
 import type { Syntax } from './records.ts';
 import { type Finding, Scan } from './scan.ts';
@@ -76,7 +76,7 @@ class CsvTable implements SourceTable {
   }
 
   /** DuckDB's threads guess where a row starts, and quoted line ends can mislead them. */
-  async tidy(): Promise<boolean> {
+  async fallBack(): Promise<boolean> {
     const before = this.sql;
     this.sql = selectRows(this.scan, this.input, false);
     return this.sql !== before;
@@ -95,7 +95,7 @@ class CsvTable implements SourceTable {
 async function bestScan(by: (escapedBy: Syntax['escapedBy']) => Promise<Scan>): Promise<Scan> {
   const byBackslash = () => by('\\').catch((error) => (hasCode(error, 'invalid') ? undefined : Promise.reject(error)));
   const doubled = await by('"').catch(async (error) => {
-    const other = hasCode(error, 'invalid') && /after a backslash/.test(error.message) && (await byBackslash());
+    const other = error instanceof BackslashFault && (await byBackslash());
     return other || Promise.reject(error);
   });
   if (doubled.layout.escapedBy === '\\' || !doubled.faults.some(({ text }) => text.includes('\\"'))) return doubled;
@@ -127,7 +127,7 @@ export async function openCsv(
   if (!scan.isComplete) passFaults();
 
   let table = new CsvTable(space, input, scan);
-  const { totals, unproven } = await withTidying(space, table, () => totalsRows(space, scan, table.sql));
+  const { totals, unproven } = await withFallback(space, table, () => totalsRows(space, scan, table.sql));
   const suspects = new Map([...unitsRow(layout, input.nulls), ...totals]);
   if (skipsBadRows && totals.size > 0) {
     scan = await Scan.of(input, layout, { skipsBadRows, suspects }, tempPath);

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, isAbsolute, join } from 'node:path';
 import { counted, hasCode, invalid, notFound } from '../../common/errors.ts';
-import type { Input } from '../source/input.ts';
+import type { Input } from '../registry.ts';
 import { dataFiles, isMarker, type Member } from './members.ts';
 
 /** Follows links. A folder that cannot be read fails the walk, where a glob would pass over it. */

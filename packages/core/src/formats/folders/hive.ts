@@ -8,7 +8,7 @@ import type { Workspace } from '../../duckdb/workspace.ts';
 import { foldCase, sameName } from '../../schema/names.ts';
 import type { ColumnType } from '../../schema/types.ts';
 import { about, type Field, type SourceTable } from '../source/input.ts';
-import { overlaid } from '../source/overlay.ts';
+import { overlaid, withLeadingNotes } from '../source/overlay.ts';
 
 interface Partition {
   readonly name: string;
@@ -74,7 +74,7 @@ export async function withPartitionFields(space: Workspace, table: SourceTable):
     });
     return `SELECT ${['*', ...values]} FROM (${sql})`;
   };
-  return overlaid(table, {
+  return overlaid(withLeadingNotes(table, notes), {
     get fields() {
       return [...table.fields, ...missing()];
     },
@@ -89,9 +89,6 @@ export async function withPartitionFields(space: Workspace, table: SourceTable):
     },
     get rawSql() {
       return table.rawSql && widened(table.rawSql, JSON.stringify);
-    },
-    get notes() {
-      return [...notes, ...(table.notes ?? [])];
     },
   });
 }

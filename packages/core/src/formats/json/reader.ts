@@ -4,6 +4,7 @@
 import { invalid, shown, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { keysOfPath } from '../../schema/reading.ts';
+import type { Root } from '../source/input.ts';
 import { ROW_TOO_LARGE } from '../source/line-faults.ts';
 import {
   BYTE_ORDER_MARK,
@@ -49,12 +50,6 @@ export interface RowSink {
   /** Otherwise `fault` throws. */
   readonly skipsBadRows: boolean;
   fault(fault: Fault): void;
-}
-
-export interface Root {
-  readonly path: string;
-  /** A table's default also lets rows come bare. */
-  readonly isDefault: boolean;
 }
 
 const TOO_LARGE = Number.MIN_SAFE_INTEGER;

@@ -3,9 +3,10 @@ import { setImmediate } from 'node:timers/promises';
 import { FiloError, invalid, shown, tooLarge } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { ReadDefaults } from '../../schema/reading.ts';
+import type { Root } from '../source/input.ts';
 import { about, type Destination, type LocalInput, type Reject, type SourceTable } from '../source/input.ts';
 import { encodeObjects } from '../source/objects.ts';
-import { type Fault, JsonReader, placeText, type Root, type RowSink } from './reader.ts';
+import { type Fault, JsonReader, placeText, type RowSink } from './reader.ts';
 import { JsonRows } from './rows.ts';
 import { type ByteSource, inMemory } from './window.ts';
 

@@ -1,31 +1,12 @@
 // What the values of one Parquet column mean, by its own type and by the Arrow type that it was written from.
 // A type that is not listed here is refused.
+
 import { shown } from '../../common/errors.ts';
 import type { ArrowField } from '../arrow-schema/schema.ts';
 import { described } from '../arrow-schema/types.ts';
 import type { Element } from './footer.ts';
+import type { Reading } from './reading.ts';
 import { MOST_BYTES, wideDecimal } from './wide-decimal.ts';
-
-/** Turns what DuckDB reads into what is meant. The empty reading leaves it as it is. */
-export interface Reading {
-  /** DuckDB must not see the column's annotation. */
-  readonly isBare?: boolean;
-  read?(value: string, isNested: boolean): string;
-  /** DuckDB's type for what `read` gives. */
-  readonly type?: string;
-  /** Writes what `read` gives as JSON, where `to_json` would change it. */
-  json?(value: string): string;
-  /** Chooses another type by numbers measured over the whole column. */
-  readonly narrow?: {
-    prepare?(value: string): string;
-    measure(value: string): string[];
-    type(measures: readonly number[]): string | undefined;
-  };
-  /** What the stored integers count. A column of numbers takes them as they are, with a note. */
-  readonly counts?: string;
-  /** The name of a type that has no reading. */
-  readonly refused?: string;
-}
 
 const PER_SECOND: Readonly<Record<string, number>> = { s: 1, ms: 1e3, us: 1e6, ns: 1e9 };
 const UNIT_NAMES: Readonly<Record<string, string>> = {

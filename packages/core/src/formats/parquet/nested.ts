@@ -1,7 +1,7 @@
 // Lists, structs and maps as JSON text. DuckDB's `to_json` is used for the parts that it writes exactly.
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
 import { literal } from '../../duckdb/sql-text.ts';
-import type { Reading } from './leaves.ts';
+import type { Reading } from './reading.ts';
 
 /** A column of the file, with the names of the groups that it lies in and its own. */
 export interface NestedLeaf {

@@ -12,9 +12,10 @@ import { unreadType } from '../arrow-schema/types.ts';
 import { about, type Destination, type Field, type SourceTable } from '../source/input.ts';
 import { type PlannedLeaf, planColumns } from './columns.ts';
 import { copyBare, type Element, type Footer, readFooter } from './footer.ts';
-import { BEYOND_LONG, type Reading } from './leaves.ts';
+import { BEYOND_LONG } from './leaves.ts';
 import { isNestedType, nestedReading } from './nested.ts';
 import { PANDAS_INDEX, type PandasIndex, pandasIndex } from './pandas.ts';
+import type { Reading } from './reading.ts';
 
 /** A field, and the SQL for its values. */
 interface Selected {

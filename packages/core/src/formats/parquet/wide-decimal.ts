@@ -1,5 +1,5 @@
 // Decimals of more than 38 digits, which DuckDB has no type for and reads as other numbers.
-import type { Reading } from './leaves.ts';
+import type { Reading } from './reading.ts';
 
 export const MOST_BYTES = 32;
 

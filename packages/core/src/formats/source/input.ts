@@ -1,26 +1,9 @@
+// The stages of an input: a raw file, a plain file of a known format, and a table of fields that DuckDB can read.
 import type { ReadDefaults } from '../../schema/reading.ts';
 import type { ColumnSpec } from '../../schema/spec.ts';
 import type { ColumnType } from '../../schema/types.ts';
-import type { Digits } from '../values/epochs.ts';
-import type { Seen } from '../values/spelling.ts';
 import type { Allowance } from './allowance.ts';
 import type { ReadOptions } from './read-options.ts';
-
-export const INPUT_FORMATS = ['csv', 'ndjson', 'json', 'parquet', 'arrow', 'xlsx'] as const;
-
-export type InputFormat = (typeof INPUT_FORMATS)[number];
-
-/** A file of rows. It may be compressed with gzip or zstd, or be a zip of such files. */
-export interface Input extends ReadOptions {
-  /** A path, the bytes, or a stream of them. For `importFiles`, the path may be a folder or a glob. */
-  source: string | Uint8Array | AsyncIterable<Uint8Array>;
-  /** Default: told by the content and the name. */
-  format?: InputFormat;
-  /** What messages call it. Folders in it that are named `name=value` give columns. Default: the path. */
-  name?: string;
-  /** Refuses bytes or a stream that is larger, or unzips to more. */
-  maxBytes?: number;
-}
 
 export interface SheetGrid {
   /** The columns, counted from 0, that hold nothing but text. */
@@ -29,11 +12,19 @@ export interface SheetGrid {
   readonly shifts: readonly (readonly [line: number, ahead: number])[];
 }
 
+/** A file in the work folder whose format is not known yet. It may be a container. */
+export interface RawFile extends ReadOptions {
+  readonly path: string;
+  readonly name: string | undefined;
+  readonly format: string | undefined;
+  readonly allowance: Allowance;
+}
+
 /** An input as a plain file in the work folder. */
 export interface LocalInput extends Readonly<ReadOptions> {
   readonly path: string;
   readonly bytes: number;
-  readonly format: InputFormat;
+  readonly format: string;
   readonly name: string | undefined;
   /** What is left of the limit on its expanded size. */
   readonly allowance?: Allowance;
@@ -49,6 +40,33 @@ export interface Destination {
   /** A field that is none of the columns is a fault. */
   readonly isClosed?: boolean;
   readonly defaults?: ReadDefaults;
+}
+
+/** The path to the array that holds the rows in JSON. */
+export interface Root {
+  readonly path: string;
+  /** A table's default also lets rows come bare. */
+  readonly isDefault: boolean;
+}
+
+/** Which of a column's digits spell a time, as 20260314 does. */
+export interface Digits {
+  /** Those of 8 and 14. */
+  readonly days: boolean;
+  /** Those of 12, which are also milliseconds of 1976. */
+  readonly minutes: boolean;
+}
+
+export interface ShapeCount {
+  count: number;
+  readonly example: string;
+}
+
+/** What a survey found in a field. A decorated number counts under its bare shape too. */
+export interface Seen {
+  readonly shapes: Partial<Record<string, ShapeCount>>;
+  readonly currencies: Map<string, ShapeCount>;
+  values: number;
 }
 
 export interface Field {
@@ -116,7 +134,7 @@ export interface SourceTable {
   /** Where a row, counted from 1, stands: "line 55" or "row 54". */
   locate(row: number): Promise<string>;
   /** Changes `sql` to a slower and surer way of reading, after DuckDB has failed. Returns whether it did. */
-  tidy?(): Promise<boolean>;
+  fallBack?(): Promise<boolean>;
   /** Why DuckDB could not read it, in the user's terms. */
   diagnose(error: unknown): Promise<string>;
 }
@@ -133,3 +151,5 @@ export const notesOf = ({ name, notes = [], fields }: SourceTable): string[] => 
   ...notes,
   ...fields.flatMap(({ note }) => (note === undefined ? [] : about(name, note))),
 ];
+
+export const extensionOf = (name = ''): string | undefined => /\.(\w+?)(\.gz|\.zstd?)*$/.exec(name.toLowerCase())?.[1];

@@ -14,3 +14,10 @@ export function overlaid(table: SourceTable, members: Partial<SourceTable>): Sou
     set: (_, key, value) => Reflect.set(owner(key), key, value),
   });
 }
+
+export const withLeadingNotes = (table: SourceTable, notes: readonly string[]): SourceTable =>
+  overlaid(table, {
+    get notes() {
+      return [...notes, ...(table.notes ?? [])];
+    },
+  });

@@ -10,14 +10,14 @@ export async function readFault(space: Workspace, table: SourceTable, error: unk
   return isOurs ? explained : invalid(about(table.name, await table.diagnose(error)));
 }
 
-/** Runs a query of the table, and again on a tidy copy if DuckDB cannot read the file itself. */
-export async function withTidying<T>(space: Workspace, table: SourceTable, query: () => Promise<T>): Promise<T> {
+/** Runs a query of the table, and again in its slower and surer way if DuckDB cannot read the file. */
+export async function withFallback<T>(space: Workspace, table: SourceTable, query: () => Promise<T>): Promise<T> {
   try {
     return await query();
   } catch (error) {
     if (error instanceof FiloError) throw error;
-    if (hasCode(space.duckdb.explain(error), 'invalid') && (await table.tidy?.()))
-      return withTidying(space, table, query);
+    if (hasCode(space.duckdb.explain(error), 'invalid') && (await table.fallBack?.()))
+      return withFallback(space, table, query);
     throw await readFault(space, table, error);
   }
 }

@@ -1,6 +1,8 @@
 // Each option for reading is declared here once. Flags, URL parameters and the OpenAPI document derive from the table.
+
 import { z } from 'zod';
-import { EPOCH_UNITS, epochUnitSchema, jsonRootSchema, type ReadDefaults } from '../../schema/reading.ts';
+import type { ReadDefaults } from '../../schema/reading.ts';
+import { TABLE_OPTION_KEYS, TABLE_OPTIONS } from '../../schema/reading.ts';
 
 /** What settles how a file is read, where the file itself does not. */
 export interface ReadOptions extends ReadDefaults {
@@ -34,7 +36,7 @@ function isTimezone(timeZone: string): boolean {
   }
 }
 
-interface ReadOption<T> {
+export interface ReadOption<T> {
   /** As in a URL. The flag is the same with dashes. */
   readonly name: string;
   readonly schema: z.ZodType<T>;
@@ -105,32 +107,33 @@ const DECLARED: { [Key in keyof Required<ReadOptions>]: ReadOption<NonNullable<R
     help: 'of times with no offset, such as Europe/Paris (default: UTC)',
   },
   decimal: { name: 'decimal', schema: z.enum(['.', ',']), argument: 'mark', help: '. or , (default: by content)' },
-  epochUnit: {
-    name: 'epoch_unit',
-    schema: epochUnitSchema,
-    argument: EPOCH_UNITS.join('|'),
-    help: "of numbers that go into timestamps (default: the dataset's, or ms)",
-  },
+  epochUnit: { ...TABLE_OPTIONS.epochUnit, help: "of numbers that go into timestamps (default: the dataset's, or ms)" },
   jsonRoot: {
-    name: 'json_root',
-    schema: jsonRootSchema,
-    argument: 'path',
+    ...TABLE_OPTIONS.jsonRoot,
     help: "for JSON: the array that holds the rows, as in '$.Records' (default: the dataset's)",
   },
   sheet: { name: 'sheet', schema: z.string(), argument: 'name', help: 'for .xlsx, if several sheets hold rows' },
 };
 
-export const READ_OPTIONS: readonly (ReadOption<unknown> & { readonly key: keyof ReadOptions })[] = Object.entries(
-  DECLARED,
-).map(([key, option]) => ({ ...option, key: key as keyof ReadOptions }));
+export const DECLARED_OPTIONS = Object.entries<ReadOption<unknown>>(DECLARED).map(([key, option]) => ({
+  ...option,
+  key: key as keyof ReadOptions,
+}));
 
 /** It drops whatever else an object holds. */
 export const readOptionsSchema = z.object(
-  Object.fromEntries(READ_OPTIONS.map(({ key, schema }) => [key, schema.optional()])),
+  Object.fromEntries(DECLARED_OPTIONS.map(({ key, schema }) => [key, schema.optional()])),
 ) as z.ZodType<ReadOptions>;
 
+/** Those of every format whose values are text. */
+export const TEXT_OPTIONS = ['encoding', 'nulls', 'timezone', 'epochUnit'] as const;
+
+/** Whether the options describe lines of CSV, which says more than how the text looks. */
+export const describesCsv = ({ delimiter, header, skipLines }: ReadOptions): boolean =>
+  (delimiter ?? header ?? skipLines) !== undefined;
+
 /** The options that a write may give for all its inputs, objects and Arrow tables included. */
-export const WRITE_WIDE_KEYS = ['epochUnit', 'jsonRoot', 'sheet'] as const;
+export const WRITE_WIDE_KEYS = [...TABLE_OPTION_KEYS, 'sheet'] as const;
 
 export type WriteWideOptions = Pick<ReadOptions, (typeof WRITE_WIDE_KEYS)[number]>;
 

@@ -2,9 +2,9 @@
 // The other values of its column choose one, or else the other columns do. Where they disagree, the user must.
 import { shown } from '../../common/errors.ts';
 import { type ColumnType, kindOf } from '../../schema/types.ts';
-import type { SourceTable } from '../source/input.ts';
+import type { Seen, SourceTable } from '../source/input.ts';
 import type { ReadOptions } from '../source/read-options.ts';
-import { DATES, NUMBERS, type Seen, type Shape } from './spelling.ts';
+import { DATES, NUMBERS, type Shape } from './spelling.ts';
 
 export type Family = 'number' | 'date';
 type Mark = '.' | ',';

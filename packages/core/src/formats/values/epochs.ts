@@ -4,16 +4,9 @@
 import { invalid, shown } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { EpochUnit } from '../../schema/reading.ts';
+import type { Digits } from '../source/input.ts';
 import { about, type Field, type SourceTable } from '../source/input.ts';
 import { integerFromText, isPlainInteger, matches, NUMBER } from './numbers.ts';
-
-/** Which of a column's digits spell a time, as 20260314 does. */
-export interface Digits {
-  /** Those of 8 and 14. */
-  readonly days: boolean;
-  /** Those of 12, which are also milliseconds of 1976. */
-  readonly minutes: boolean;
-}
 
 /** What is not given is not known before a survey. */
 export interface EpochReading extends Partial<Digits> {

@@ -8,7 +8,7 @@ import { foldCase } from '../../schema/names.ts';
 import type { ColumnSpec, DatasetSpec } from '../../schema/spec.ts';
 import { type ColumnType, parseType, typeForSql } from '../../schema/types.ts';
 import { about, type Field, type SourceTable } from '../source/input.ts';
-import { withTidying } from '../source/read-faults.ts';
+import { withFallback } from '../source/read-faults.ts';
 import { tryCast } from './cast.ts';
 import { type Spelling, spellingsOf } from './convention.ts';
 import { compactDate, epochReading } from './epochs.ts';
@@ -96,7 +96,7 @@ async function shapesOf(
   const cells = (): string =>
     `SELECT unnest([${sources.map(({ plain }) => plain)}]) AS cell, unnest([${[...sources.keys()]}]) AS place
     FROM (FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'})`;
-  const found = await withTidying(space, table, () =>
+  const found = await withFallback(space, table, () =>
     space.duckdb.rows(
       `SELECT bit_or(${shapeSql('cell', table.syntax === 'json')}) FROM (${cells()}) GROUP BY place ORDER BY place`,
     ),

@@ -4,8 +4,8 @@
 import { present } from '../../common/errors.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
-import type { SourceTable } from '../source/input.ts';
-import { withTidying } from '../source/read-faults.ts';
+import type { Seen, ShapeCount, SourceTable } from '../source/input.ts';
+import { withFallback } from '../source/read-faults.ts';
 import type { ReadOptions } from '../source/read-options.ts';
 import { DAY, INSTANT } from './cast.ts';
 import { matches, NUMBER } from './numbers.ts';
@@ -39,6 +39,8 @@ export function undecorated(text: string, currency = CURRENCY): string {
   return steps.reduce((inner, [from, to]) => `regexp_replace(${inner}, ${literal(from)}, '${to}')`, text);
 }
 
+export type Shape = keyof typeof SHAPES | 'other';
+
 /** What a value can be. The first that matches counts. */
 const SHAPES = {
   whole: String.raw`[+-]?(?:0|[1-9]\d*)`,
@@ -57,20 +59,6 @@ const SHAPES = {
   shortYear: dated(SHORT_YEAR),
   decorated: String.raw`[(+−-]?${BLANKS}(?:${CURRENCY})?${BLANKS}[(+−-]?[\d.,](?:[\d.,]|${SPACE})*\)?${BLANKS}(?:${CURRENCY})?[)-]?`,
 };
-
-export type Shape = keyof typeof SHAPES | 'other';
-
-export interface ScanCount {
-  count: number;
-  readonly example: string;
-}
-
-/** What a survey found in a field. A decorated number counts under its bare shape too. */
-export interface Seen {
-  readonly shapes: Partial<Record<Shape, ScanCount>>;
-  readonly currencies: Map<string, ScanCount>;
-  values: number;
-}
 
 export const NUMBERS = ['whole', 'dotOrGroup', 'commaOrGroup', 'plain', 'spaced', 'dot', 'comma'] as const;
 export const DATES = ['clear', 'dayFirst', 'monthFirst', 'eitherFirst', 'shortYear'] as const;
@@ -132,14 +120,14 @@ export async function surveySpellings(
 ): Promise<boolean> {
   const { fields, syntax } = table;
   if (syntax !== 'csv' || fields.some(({ seen }) => seen)) return false;
-  const found = await withTidying(space, table, () => space.duckdb.rows(surveySql(table, wanted)));
+  const found = await withFallback(space, table, () => space.duckdb.rows(surveySql(table, wanted)));
   const all = fields.map((): Seen => ({ shapes: {}, currencies: new Map(), values: 0 }));
   for (const [place, shape, bareShape, currency, count, example] of found) {
     const seen = present(all[Number(place)]);
-    const plus = (tally?: ScanCount): ScanCount => ({
+    const plus = (before?: ShapeCount): ShapeCount => ({
       example: String(example),
-      ...tally,
-      count: (tally?.count ?? 0) + Number(count),
+      ...before,
+      count: (before?.count ?? 0) + Number(count),
     });
     const shapes = shape !== 'decorated' ? [shape] : bareShape ? [shape, bareShape] : ['other'];
     for (const each of shapes as Shape[]) seen.shapes[each] = plus(seen.shapes[each]);

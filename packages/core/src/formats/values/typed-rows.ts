@@ -89,7 +89,7 @@ async function firstFault(
     return undefined;
   } catch (error) {
     if (error instanceof FiloError) return error;
-    return (await table.tidy?.()) ? 'again' : readFault(space, table, error);
+    return (await table.fallBack?.()) ? 'again' : readFault(space, table, error);
   }
 }
 

@@ -1,5 +1,6 @@
 // A sheet is written out as CSV, with a line for each row. So titles, headers, totals and the options for text files
 // work alike in both. It takes two passes, since only the last row shows which columns are in use.
+
 import { appendFileSync, createReadStream, statSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { counted, invalid, shown } from '../../common/errors.ts';
@@ -9,16 +10,11 @@ import { asDamage } from '../containers/compressed.ts';
 import type { ZipEntry } from '../containers/zip.ts';
 import { countLines } from '../csv/records.ts';
 import type { Allowance } from '../source/allowance.ts';
+import type { RawFile } from '../source/input.ts';
 import { about, type LocalInput } from '../source/input.ts';
-import type { ReadOptions } from '../source/read-options.ts';
 import { type Cell, columnLetters, readRows } from './cells.ts';
 import { SharedStrings } from './shared-strings.ts';
 import { readWorkbook, type Sheet, type Workbook } from './workbook.ts';
-
-interface Source extends ReadOptions {
-  readonly name: string | undefined;
-  readonly allowance: Allowance;
-}
 
 /** A row's number, and its cells' columns and CSV. */
 type StagedRow = [row: number, columns: number[], cells: string[]];
@@ -44,7 +40,7 @@ class TextFile {
   }
 }
 
-async function chooseSheet({ name, sheet: wanted }: Source, book: Workbook, strings: SharedStrings): Promise<Sheet> {
+async function chooseSheet({ name, sheet: wanted }: RawFile, book: Workbook, strings: SharedStrings): Promise<Sheet> {
   const listed = (sheets: readonly Sheet[]): string => sheets.map((sheet) => shown(sheet.name)).join(', ');
   if (wanted !== undefined) {
     // No two sheets differ in case alone.
@@ -67,7 +63,7 @@ function csvCell({ text, kind }: Cell, decimal: string): string {
 }
 
 /** The first pass. `isAllText` has an entry for each column in use. */
-async function stage(file: TextFile, source: Source, sheet: Sheet, book: Workbook, strings: SharedStrings) {
+async function stage(file: TextFile, source: RawFile, sheet: Sheet, book: Workbook, strings: SharedStrings) {
   const isAllText = new Map<number, boolean>();
   const doubts = new Map<string, { count: number; first: string }>();
   await readRows(sheet, book, strings, (row, cells) => {
@@ -127,7 +123,7 @@ async function writeCsv(file: TextFile, staged: string, used: readonly number[],
   return shifts;
 }
 
-export async function sheetAsCsv(op: Operation, source: Source, entries: readonly ZipEntry[]): Promise<LocalInput> {
+export async function sheetAsCsv(op: Operation, source: RawFile, entries: readonly ZipEntry[]): Promise<LocalInput> {
   const strings = new SharedStrings(op);
   try {
     const book = await readWorkbook(entries);

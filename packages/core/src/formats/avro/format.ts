@@ -1,9 +1,13 @@
+// Avro messages, read by the dataset's `avro_schema`. Avro files are not read.
+
 import { LRUCache } from 'lru-cache';
-import { counted, invalid, messageOf, shown } from '../../common/errors.ts';
+import { counted, invalid, messageOf } from '../../common/errors.ts';
 import { AvroBytes } from '../../schema/avro-bytes.ts';
 import { type AvroReader, compileAvro } from '../../schema/avro-schema.ts';
-import { type AvroFormat, type Column, type Definition, findColumn } from '../../schema/definition.ts';
+import { type AvroFormat, type Column, findColumn } from '../../schema/definition.ts';
 import { floorDivide, parseInstant } from '../../schema/scalar.ts';
+import type { MessageFormat } from '../format.ts';
+import { encodeObjects } from '../source/objects.ts';
 
 /** A zero, and the schema's id in a registry. */
 const CONFLUENT_BYTES = 5;
@@ -34,11 +38,7 @@ function withTimesAsLongs(rows: Record<string, unknown>[], columns: readonly Col
 }
 
 /** A bare message may start with a zero too, so unless the dataset says which it is, exactly one reading must fit. */
-export function avroRows(
-  data: Uint8Array,
-  { avroSchema, avroPrefix }: AvroFormat,
-  columns: readonly Column[],
-): unknown[] {
+function avroRows(data: Uint8Array, { avroSchema, avroPrefix }: AvroFormat, columns: readonly Column[]): unknown[] {
   const read = readers.memo(avroSchema);
   const mayBePrefixed = avroPrefix !== 'none' && data[0] === 0 && data.length >= CONFLUENT_BYTES;
   const readings = [
@@ -51,11 +51,7 @@ export function avroRows(
   return withTimesAsLongs(rows as Record<string, unknown>[], columns);
 }
 
-/** Every message would be refused for a field that has no column. */
-export function checkAvroFields({ source, columns }: Definition): void {
-  if (source?.format !== 'avro') return;
-  const schema = JSON.parse(source.avroSchema);
-  const fields: { name: string }[] = schema.fields ?? schema.items.fields;
-  const missing = fields.filter(({ name }) => !findColumn(columns, name)).map(({ name }) => shown(name));
-  if (missing.length > 0) throw invalid(`bad definition: avro_schema: there is no column for ${missing.join(', ')}`);
-}
+export const avro = {
+  name: 'avro',
+  decode: ({ data }, { source, columns }) => ({ text: encodeObjects(avroRows(data, source as AvroFormat, columns)) }),
+} as const satisfies MessageFormat;
