@@ -1,3 +1,4 @@
+// Turns files into lines of JSON, for an import that puts its rows on a stream instead of writing them.
 import { invalid, shown } from '../common/errors.ts';
 import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
 import type { Workspace } from '../duckdb/workspace.ts';

@@ -15,9 +15,9 @@ import { dataFiles } from './folders/members.ts';
 import type { Input } from './registry.ts';
 import { FILE_FORMATS, fileFormat } from './registry.ts';
 import { Allowance } from './source/allowance.ts';
+import { readHead } from './source/bytes.ts';
 import type { RawFile } from './source/input.ts';
 import { about, type LocalInput } from './source/input.ts';
-import { readHead } from './source/read-bytes.ts';
 import { readOptionsSchema } from './source/read-options.ts';
 
 /** Refuses a path that cannot be read. Returns whether it is a plain file, and not a pipe or the like. */

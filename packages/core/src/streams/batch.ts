@@ -2,7 +2,7 @@
 
 import { hasCode, invalid, messageOf } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import type { Job } from '../context.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import type { DecodedMessage } from '../formats/format.ts';
 import { type Fault, JsonReader, type Place } from '../formats/json/reader.ts';
 import { JsonRows } from '../formats/json/rows.ts';
@@ -24,7 +24,7 @@ export interface RoutedMessage {
 
 export interface Batch {
   readonly parcels: readonly RoutedMessage[];
-  /** How many rows there are up to the end of each parcel. */
+  /** How many rows there are up to the end of each message. */
   readonly ends: readonly number[];
   readonly table: SourceTable;
 }
@@ -33,8 +33,8 @@ export type Reasons = Map<Message, string>;
 
 export const isBadInput = (error: unknown): boolean => hasCode(error, 'invalid', 'too_large');
 
-function readInto(rows: JsonRows, parcel: RoutedMessage, definition: Definition): void {
-  const { text, root } = parcel.json(definition);
+function readInto(rows: JsonRows, routed: RoutedMessage, definition: Definition): void {
+  const { text, root } = routed.json(definition);
   const keysBefore = rows.scanner.columnCount;
   let count = 0;
   let first: Fault | undefined;
@@ -49,10 +49,10 @@ function readInto(rows: JsonRows, parcel: RoutedMessage, definition: Definition)
   if (first) refuse(first);
 }
 
-/** Why a parcel cannot be read, if it cannot. Its rows up to the fault stay in `rows`. */
-function tryRead(rows: JsonRows, parcel: RoutedMessage, definition: Definition): string | undefined {
+/** Why a message cannot be read, if it cannot. Its rows up to the fault stay in `rows`. */
+function tryRead(rows: JsonRows, routed: RoutedMessage, definition: Definition): string | undefined {
   try {
-    readInto(rows, parcel, definition);
+    readInto(rows, routed, definition);
     return undefined;
   } catch (error) {
     // Deep Avro overflows the stack.
@@ -61,30 +61,30 @@ function tryRead(rows: JsonRows, parcel: RoutedMessage, definition: Definition):
   }
 }
 
-/** The parcels that can be read, and why the others cannot. */
+/** The messages that can be read, and why the others cannot. */
 export function readBatch(
-  job: Job,
+  space: Workspace,
   definition: Definition,
   given: readonly RoutedMessage[],
   unreadable: Reasons = new Map(),
 ): { batch: Batch; unreadable: Reasons } {
   const into: Destination = { columns: definition.columns, isClosed: true };
-  const rows = new JsonRows(job.op.tempPath(), into, false);
-  const [parcels, ends]: [RoutedMessage[], number[]] = [[], []];
+  const rows = new JsonRows(space.op.tempPath(), into, false);
+  const [readable, ends]: [RoutedMessage[], number[]] = [[], []];
   let isSpoiled = false;
-  for (const parcel of given) {
+  for (const routed of given) {
     const before = rows.count;
-    const reason = tryRead(rows, parcel, definition);
+    const reason = tryRead(rows, routed, definition);
     if (reason === undefined) {
-      parcels.push(parcel);
+      readable.push(routed);
       ends.push(rows.count);
-    } else unreadable.set(parcel.message, reason);
+    } else unreadable.set(routed.message, reason);
     isSpoiled ||= reason !== undefined && rows.count > before;
   }
-  if (isSpoiled) return readBatch(job, definition, parcels, unreadable);
-  const table = rows.table(job, undefined, { epochUnit: definition.epochUnit });
+  if (isSpoiled) return readBatch(space, definition, readable, unreadable);
+  const table = rows.table(space, undefined, { epochUnit: definition.epochUnit });
   const parts = [...new Set([0, ...ends.slice(0, -1)])].map((before) => before + 1);
-  return { batch: { parcels, ends, table: { ...table, parts } }, unreadable };
+  return { batch: { parcels: readable, ends, table: { ...table, parts } }, unreadable };
 }
 
 /** A write notes what its surveys found on the fields, so each gets its own. */
@@ -93,11 +93,15 @@ export const tableOf = ({ table }: Batch): SourceTable => ({
   fields: table.fields.map((field) => ({ ...field })),
 });
 
-/** The first bad value of each parcel that has one, found in one pass however many there are. */
-export async function badValues(job: Job, { columns }: Definition, { parcels, ends, table }: Batch): Promise<Reasons> {
+/** The first bad value of each message that has one, found in one pass however many there are. */
+export async function badValues(
+  space: Workspace,
+  { columns }: Definition,
+  { parcels, ends, table }: Batch,
+): Promise<Reasons> {
   const reasons: Reasons = new Map();
   let index = 0;
-  for (const { row, fault } of await badRows(job, table, columns)) {
+  for (const { row, fault } of await badRows(space, table, columns)) {
     while (row > (ends[index] as number)) index++;
     const { message } = parcels[index] as RoutedMessage;
     if (!reasons.has(message)) reasons.set(message, `row ${row - (ends[index - 1] ?? 0)}, ${fault}`);

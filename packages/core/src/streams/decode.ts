@@ -9,6 +9,7 @@ import { RowScanner } from '../formats/json/row.ts';
 import { OPEN_ARRAY, OPEN_OBJECT, QUOTE, Tokenizer } from '../formats/json/tokens.ts';
 import { PADDING } from '../formats/json/window.ts';
 import { MESSAGE_FORMATS } from '../formats/registry.ts';
+import { asBuffer } from '../formats/source/bytes.ts';
 import type { Definition } from '../schema/definition.ts';
 
 const ZSTD = [0x28, 0xb5, 0x2f, 0xfd];
@@ -21,10 +22,9 @@ function expanding(name: string, expand: () => Uint8Array): Uint8Array {
   }
 }
 
-function asUtf8({ buffer, byteOffset, length }: Uint8Array): Buffer {
-  const text = Buffer.from(buffer, byteOffset, length);
+function asUtf8(text: Buffer): Buffer {
   const mark = text.length >= 2 && text.readUInt16BE();
-  if ((mark === 0xfffe || mark === 0xfeff) && length % 2 === 0) {
+  if ((mark === 0xfffe || mark === 0xfeff) && text.length % 2 === 0) {
     const decoded = (mark === 0xfffe ? text : Buffer.from(text).swap16()).toString('utf16le', 2);
     need(!/[\0\p{Cs}]/u.test(decoded), 'the text is not UTF-8 or UTF-16');
     return Buffer.from(decoded);
@@ -42,7 +42,7 @@ export async function lazyText(data: Uint8Array): Promise<() => Buffer> {
     return expanding('gzip', () => gunzipSync(data, { maxOutputLength: limits.messageBytes }));
   };
   let text: Buffer | undefined;
-  return () => (text ??= asUtf8(expand()));
+  return () => (text ??= asUtf8(asBuffer(expand())));
 }
 
 /** A message's rows as JSON, by the format of the dataset's source. */

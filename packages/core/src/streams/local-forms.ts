@@ -1,8 +1,9 @@
 // A CSV message may write 1,234.50 or 14/03/2026, as a file may. Each message settles its own convention, whatever it is
 // batched with. Messages of one pattern must settle the same one, so they are surveyed together.
+
 import { addTo } from '../common/add-to.ts';
 import { messageOf } from '../common/errors.ts';
-import type { Job } from '../context.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import { objectsSql } from '../formats/json-lines.ts';
 import type { SourceTable } from '../formats/source/input.ts';
 import { looksDecorated, looksLocal, surveySpellings } from '../formats/values/spelling.ts';
@@ -23,30 +24,30 @@ function patternOf(cell: string): string {
 }
 
 /** Undefined if no cell is in a local form. */
-function patternOfMessage(parcel: RoutedMessage, definition: Definition): string | undefined {
-  const lines = Buffer.from(parcel.json(definition).text).toString().split('\n').filter(Boolean);
+function patternOfMessage(routed: RoutedMessage, definition: Definition): string | undefined {
+  const lines = Buffer.from(routed.json(definition).text).toString().split('\n').filter(Boolean);
   const cells = lines.flatMap((line) => Object.entries<string | null>(JSON.parse(line)));
   if (!cells.some(([, cell]) => cell && isLocal(cell))) return undefined;
   return JSON.stringify(cells.map(([name, cell]) => [name, cell && patternOf(cell.trim())]).sort());
 }
 
-async function surveyed(job: Job, definition: Definition, parcels: readonly RoutedMessage[]): Promise<Batch> {
-  const { batch } = readBatch(job, definition, parcels);
+async function surveyed(space: Workspace, definition: Definition, messages: readonly RoutedMessage[]): Promise<Batch> {
+  const { batch } = readBatch(space, definition, messages);
   const options = { ...batch.table.options, delimiter: ',' };
   const table: SourceTable = { ...batch.table, syntax: 'csv', rawSql: undefined, options };
-  await surveySpellings(job, table);
+  await surveySpellings(space, table);
   return { ...batch, table };
 }
 
-/** Each parcel in plain form, or why it has none. */
-async function normalizeGroup(job: Job, definition: Definition, group: readonly RoutedMessage[]) {
+/** Each message in plain form, or why it has none. */
+async function normalizeGroup(space: Workspace, definition: Definition, group: readonly RoutedMessage[]) {
   const results = new Map<Message, RoutedMessage | string>();
   for (let left = group; left.length > 0; left = left.filter(({ message }) => !results.has(message))) {
-    const batch = await surveyed(job, definition, left);
-    const reasons = await badValues(job, definition, batch);
+    const batch = await surveyed(space, definition, left);
+    const reasons = await badValues(space, definition, batch);
     for (const [message, reason] of reasons) results.set(message, reason);
     if (reasons.size > 0) continue;
-    const lines = await job.duckdb.rows(objectsSql(batch.table, definition.columns));
+    const lines = await space.duckdb.rows(objectsSql(batch.table, definition.columns));
     for (const [index, { message }] of batch.parcels.entries()) {
       const text = Buffer.from(lines.slice(batch.ends[index - 1] ?? 0, batch.ends[index]).join('\n'));
       results.set(message, { message, json: () => ({ text }), isPlain: true });
@@ -56,23 +57,23 @@ async function normalizeGroup(job: Job, definition: Definition, group: readonly 
   return results;
 }
 
-/** Tries again the parcels that have bad values. Returns those that can now be stored, and corrects the `reasons`. */
+/** Tries again the messages that have bad values. Returns those that can now be stored, and corrects the `reasons`. */
 export async function normalizeLocalForms(
-  job: Job,
+  space: Workspace,
   definition: Definition,
-  parcels: readonly RoutedMessage[],
+  messages: readonly RoutedMessage[],
   reasons: Reasons,
 ): Promise<Map<Message, RoutedMessage>> {
   const groups = new Map<string, RoutedMessage[]>();
-  for (const parcel of definition.source?.format === 'csv' ? parcels : []) {
-    const isTried = reasons.has(parcel.message) && parcel.message.source !== undefined && !parcel.isPlain;
-    const pattern = isTried ? patternOfMessage(parcel, definition) : undefined;
-    if (pattern !== undefined) addTo(groups, pattern, parcel);
+  for (const routed of definition.source?.format === 'csv' ? messages : []) {
+    const isTried = reasons.has(routed.message) && routed.message.source !== undefined && !routed.isPlain;
+    const pattern = isTried ? patternOfMessage(routed, definition) : undefined;
+    if (pattern !== undefined) addTo(groups, pattern, routed);
   }
   const plain = new Map<Message, RoutedMessage>();
   for (const group of groups.values()) {
-    const results = await normalizeGroup(job, definition, group).catch((thrown) => {
-      const error = job.duckdb.explain(thrown);
+    const results = await normalizeGroup(space, definition, group).catch((thrown) => {
+      const error = space.duckdb.explain(thrown);
       if (!isBadInput(error)) throw error;
       return new Map(group.map(({ message }) => [message, messageOf(error)]));
     });

@@ -10,7 +10,7 @@ export interface Message {
   readonly dataset?: string;
   /** That dataset's log, where another of the same name would read the source for itself. */
   readonly log?: string;
-  /** Where it first came from, if it is a dead letter being replayed. */
+  /** Where it first came from, if it is a rejected record being replayed. */
   readonly origin?: Origin;
 }
 

@@ -1,4 +1,5 @@
 // Rewrites the batches that the Parquet writer cannot take: compressed ones, and dictionaries of views.
+
 import { Buffer as BufferRange } from 'apache-arrow/fb/buffer';
 import { CompressionType } from 'apache-arrow/fb/compression-type';
 import { DictionaryBatch } from 'apache-arrow/fb/dictionary-batch';
@@ -11,6 +12,7 @@ import { tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { padded } from '../arrow-schema/flatbuffers.ts';
 import type { Allowance } from '../source/allowance.ts';
+import { asBuffer } from '../source/bytes.ts';
 import { type IpcMessage, parsed } from './messages.ts';
 
 export interface Batch extends IpcMessage {
@@ -27,8 +29,6 @@ async function decoderOf(codec: CompressionType): Promise<(bytes: Buffer, size: 
   if (codec === CompressionType.LZ4_FRAME) return (await import('@platformatic/wasm-utils/bundled')).lz4Decompress;
   throw new Error(`it is compressed with the unknown codec ${codec}`);
 }
-
-const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer => Buffer.from(buffer, byteOffset, length);
 
 /** Counts what one batch expands to, which is held in memory. */
 function meter(allowance: Allowance): (bytes: number) => void {

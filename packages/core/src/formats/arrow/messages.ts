@@ -24,11 +24,9 @@ export const parsed = ({ header }: Pick<IpcMessage, 'header'>): Message =>
 export class MessageReader {
   /** A stream may lack its end mark, so one that is cut between two batches can only be suspected. */
   mayBeCut = false;
-  private readonly file: number;
   private readonly size: number;
 
-  constructor(file: number) {
-    this.file = file;
+  constructor(private readonly file: number) {
     this.size = fstatSync(file).size;
   }
 

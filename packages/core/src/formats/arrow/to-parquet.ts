@@ -47,15 +47,13 @@ function framed({ header, body }: IpcMessage): Uint8Array[] {
 class Stream {
   readonly schema: ArrowSchema;
   readonly viewDictionaries = new Set<number>();
-  private readonly start: IpcMessage;
   /** For each id, its last whole dictionary and the deltas since. Every piece starts with them. */
   private readonly dictionaries = new Map<number, Batch[]>();
   private piece: Batch[] = [];
   private bytes = 0;
   private rows = 0;
 
-  constructor(start: IpcMessage) {
-    this.start = start;
+  constructor(private readonly start: IpcMessage) {
     this.schema = readSchema(parsed(start).header(new Schema()), (field) => this.retypeViews(field));
   }
 

@@ -1,3 +1,4 @@
+// Converts text in another encoding to UTF-8, which is all that the readers take.
 import { createReadStream } from 'node:fs';
 import { invalid, shown } from '../../common/errors.ts';
 

@@ -4,7 +4,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type FileHandle, open } from 'node:fs/promises';
 import { KB, limits } from '../../common/limits.ts';
-import { readAt } from '../source/read-bytes.ts';
+import { readAt } from '../source/bytes.ts';
 import { asBytes, type CsvRecord, countLines, RecordParser, reach, type Syntax, verbatim } from './records.ts';
 
 const BLOCK_BYTES = 256 * KB;

@@ -1,8 +1,8 @@
 // Works out from a file's first records how it is separated, and where its header is.
 import { invalid, shown } from '../../common/errors.ts';
 import { KB, MB } from '../../common/limits.ts';
+import { readHead } from '../source/bytes.ts';
 import { about, type LocalInput } from '../source/input.ts';
-import { readHead } from '../source/read-bytes.ts';
 import { blocks, type Place } from './blocks.ts';
 import { checkHeader, type Heading, hasRowNames, headingsOf, namesValues } from './header.ts';
 import { type CsvRecord, DELIMITERS, filled, isEmpty, isValue, type Syntax, usedWidth } from './records.ts';

@@ -73,17 +73,18 @@ function looksLikeHeader(cells: Cells, columns: readonly Column[]): boolean {
 
 /** The columns that the first line names, or undefined if it is a row. */
 function headerOf([first = [], second]: readonly Cells[], columns: readonly Column[]): Column[] | undefined {
+  const misnamed = (cell: string) =>
+    invalid(`the first line looks like a header, with the ${unknownColumn(cell, columns)}`);
   if (first.length === 1) {
     const only = second && columnOf(first[0] ?? null, columns);
     const cell = first[0] ?? '';
-    if (second && !only && columns.some((column) => isMistyped(cell, column)))
-      throw invalid(`the first line looks like a header, with the ${unknownColumn(cell, columns)}`);
+    if (second && !only && columns.some((column) => isMistyped(cell, column))) throw misnamed(cell);
     return only && [only];
   }
   if (!looksLikeHeader(first, columns)) return undefined;
   const header = first.map((cell) => {
     const column = columnOf(cell, columns);
-    if (!column) throw invalid(`the first line looks like a header, with the ${unknownColumn(cell ?? '', columns)}`);
+    if (!column) throw misnamed(cell ?? '');
     return column;
   });
   const twice = repeated(header.map(({ name }) => name));

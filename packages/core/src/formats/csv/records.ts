@@ -66,13 +66,11 @@ const REST_OF_LINE = /[^\r\n]*(?:\r\n?|\n)?/y;
 const QUOTE_OR_BACKSLASH = /["\\]/g;
 
 export class RecordParser {
-  private readonly syntax: Syntax;
   private readonly delimiter: string;
   private readonly blanks: RegExp;
   private readonly bare: RegExp;
 
-  constructor(syntax: Syntax) {
-    this.syntax = syntax;
+  constructor(private readonly syntax: Syntax) {
     this.delimiter = asBytes(syntax.delimiter);
     this.blanks = syntax.delimiter === ' ' ? /(?:)/y : syntax.isSpaced ? /[ \t]*/y : / */y;
     this.bare = new RegExp(`[^\\r\\n]*?(?=${verbatim(this.delimiter)}|[\\r\\n]|$)`, 'y');

@@ -1,9 +1,11 @@
 // Accounts for every line below the header, before DuckDB sees any: each is part of a row, rejected, or empty.
 // DuckDB reads the file itself only if all its rows are plain. Otherwise it gets a copy in which they are.
+
 import { type FileHandle, open } from 'node:fs/promises';
 import { present } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { LocalInput } from '../source/input.ts';
+import { lastBefore } from '../source/last-before.ts';
 import { type Block, blocks, type Place, type PlainRows, plainRows, type Run } from './blocks.ts';
 import { syntaxFault, widthFault } from './faults.ts';
 import type { Layout } from './layout.ts';
@@ -40,9 +42,6 @@ export class Scan {
   readonly faults: Finding[] = [];
   /** The first suspect rows that were kept. */
   readonly suspects: Finding[] = [];
-  readonly layout: Layout;
-  private readonly input: LocalInput;
-  private readonly options: ScanOptions;
   private readonly plain: PlainRows | undefined;
   private readonly headerText: string | undefined;
   /** Each block, with the number of rows before it. */
@@ -50,11 +49,13 @@ export class Scan {
   private cached: { before: number; starts: number[]; pieces: (Run | CsvRecord)[] } | undefined;
   private faultCharacters = 0;
 
-  private constructor(input: LocalInput, layout: Layout, options: ScanOptions, copyPath?: string) {
+  private constructor(
+    private readonly input: LocalInput,
+    readonly layout: Layout,
+    private readonly options: ScanOptions,
+    copyPath?: string,
+  ) {
     const { header, headings, lineEnd } = layout;
-    this.input = input;
-    this.layout = layout;
-    this.options = options;
     this.path = copyPath ?? input.path;
     this.hasHeader = Boolean(copyPath ?? header);
     this.headerText = header && headings.length > 1 ? withoutLineEnd(header.raw) : undefined;
@@ -187,17 +188,6 @@ export class Scan {
     const at = lastBefore(starts.length, (index) => present(starts[index]), row);
     return { piece: present(pieces[at]), offset: row - 1 - present(starts[at]) };
   }
-}
-
-/** The last index of a sorted list whose value is below `limit`. */
-function lastBefore(length: number, valueAt: (index: number) => number, limit: number): number {
-  let [low, high] = [0, length];
-  while (high - low > 1) {
-    const middle = (low + high) >> 1;
-    if (valueAt(middle) < limit) low = middle;
-    else high = middle;
-  }
-  return low;
 }
 
 function joined(parts: readonly (Buffer | string)[]): Buffer | string {

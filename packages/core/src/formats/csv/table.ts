@@ -41,15 +41,13 @@ class CsvTable implements SourceTable {
   readonly notes: string[];
   readonly options: ReadOptions;
   sql: string;
-  private readonly space: Workspace;
-  private readonly input: LocalInput;
-  private readonly scan: Scan;
 
-  constructor(space: Workspace, input: LocalInput, scan: Scan) {
+  constructor(
+    private readonly space: Workspace,
+    private readonly input: LocalInput,
+    private readonly scan: Scan,
+  ) {
     const { layout, emptyRows } = scan;
-    this.space = space;
-    this.input = input;
-    this.scan = scan;
     this.name = input.name;
     this.bytes = input.bytes;
     this.rows = scan.rows;

@@ -1,3 +1,4 @@
+// Turns the folders and globs of an import into their files, before any file is read.
 import { statSync } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, isAbsolute, join } from 'node:path';

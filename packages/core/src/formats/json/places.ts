@@ -1,3 +1,4 @@
+import { lastBefore } from '../source/last-before.ts';
 import { type Place, placeText } from './reader.ts';
 
 /** Where each row stood in its input. Only the breaks in the count are kept. */
@@ -15,12 +16,7 @@ export class Places {
   }
 
   of(row: number): string {
-    let [low, high] = [0, this.rows.length - 1];
-    while (low < high) {
-      const middle = (low + high + 1) >> 1;
-      if ((this.rows[middle] as number) <= row) low = middle;
-      else high = middle - 1;
-    }
+    const low = lastBefore(this.rows.length, (at) => this.rows[at] as number, row + 1);
     const place = this.places[low] ?? -1;
     return placeText(place + Math.sign(place) * (row - (this.rows[low] ?? 1)));
   }

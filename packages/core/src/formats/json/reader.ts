@@ -64,10 +64,6 @@ export class JsonReader {
   /** Of values at the top. */
   values = 0;
   private readonly input: ByteWindow;
-  private readonly sink: RowSink;
-  private readonly root: Root | undefined;
-  /** What the bytes were converted from, for messages. */
-  private readonly encoding: string | undefined;
   private readonly keys: readonly string[];
   private readonly tokens = new Tokenizer();
   private position = 0;
@@ -79,11 +75,14 @@ export class JsonReader {
   private pauseAt = WINDOW_BYTES;
   private hasBareRows = false;
 
-  constructor(source: ByteSource, sink: RowSink, root?: Root, encoding?: string) {
-    this.encoding = encoding;
+  constructor(
+    source: ByteSource,
+    private readonly sink: RowSink,
+    private readonly root?: Root,
+    /** What the bytes were converted from, for messages. */
+    private readonly encoding?: string,
+  ) {
     this.input = new ByteWindow(source);
-    this.sink = sink;
-    this.root = root;
     this.keys = (root && keysOfPath(root.path)) ?? [];
   }
 

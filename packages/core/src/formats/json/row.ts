@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { shown } from '../../common/errors.ts';
 import { foldCase } from '../../schema/names.ts';
+import { viewOf } from '../source/bytes.ts';
 import { notText } from '../source/line-faults.ts';
-import { viewOf } from './text-columns.ts';
 import {
   CLOSE_OBJECT,
   COMMA,

@@ -37,9 +37,6 @@ export class JsonRows {
   private likelyRoot: string | undefined;
   private holdsTable = false;
   private readonly file: TextColumns;
-  private readonly into: Destination;
-  /** Whether its writer has the option merge_schema. */
-  private readonly mayAddColumns: boolean;
   private readonly known: ReadonlySet<string>;
   /** By slot. */
   private readonly fields: (JsonField | undefined)[] = [];
@@ -47,10 +44,13 @@ export class JsonRows {
   private readonly order = new FieldOrder();
   private readonly places = new Places();
 
-  constructor(path: string, into: Destination, mayAddColumns = true) {
-    this.mayAddColumns = mayAddColumns;
+  constructor(
+    path: string,
+    private readonly into: Destination,
+    /** Whether its writer has the option merge_schema. */
+    private readonly mayAddColumns = true,
+  ) {
     this.file = new TextColumns(path);
-    this.into = into;
     this.known = new Set(into.columns?.map(({ name }) => foldCase(name)));
   }
 

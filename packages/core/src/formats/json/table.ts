@@ -1,3 +1,4 @@
+// Opens JSON files, and a program's objects, as tables. One reader serves both, so both follow the same rules.
 import { closeSync, openSync, readSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { FiloError, invalid, shown, tooLarge } from '../../common/errors.ts';

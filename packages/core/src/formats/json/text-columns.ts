@@ -1,7 +1,9 @@
 // A scratch Parquet file of nullable text columns, which DuckDB reads several times faster than JSON or CSV. Values go
 // in as the bytes they are. The libraries take strings, and making those would cost more than all else in a write.
+
 import { appendFileSync, closeSync, openSync } from 'node:fs';
 import { MB } from '../../common/limits.ts';
+import { varint, viewOf } from '../source/bytes.ts';
 
 const GROUP_ROWS = 30_720;
 const GROUP_BYTES = 16 * MB;
@@ -14,10 +16,6 @@ const [BYTE_ARRAY, OPTIONAL, UTF8, PLAIN, RLE, UNCOMPRESSED, DATA_PAGE] = [6, 1,
 interface Thrift {
   readonly type: number;
   readonly bytes: readonly number[];
-}
-
-function varint(value: number): number[] {
-  return value < 128 ? [value] : [(value % 128) + 128, ...varint(Math.floor(value / 128))];
 }
 
 const i32 = (value: number): Thrift => ({ type: 5, bytes: varint(2 * value) });
@@ -46,8 +44,6 @@ function struct(...fields: (Thrift | undefined)[]): Thrift {
   return { type: STRUCT, bytes };
 }
 
-export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-
 function grown(bytes: Buffer, size: number, make: (size: number) => Buffer): Buffer {
   const larger = make(Math.max(size, 4 * bytes.length));
   larger.set(bytes);
@@ -55,16 +51,13 @@ function grown(bytes: Buffer, size: number, make: (size: number) => Buffer): Buf
 }
 
 export class TextColumn {
-  readonly name: string;
   private values: Buffer = Buffer.allocUnsafe(64);
   private view = viewOf(this.values);
   private length = 0;
   /** A bit for each row that has a value. */
   private levels: Buffer = Buffer.alloc(8);
 
-  constructor(name: string) {
-    this.name = name;
-  }
+  constructor(readonly name: string) {}
 
   /** Rows must come in order, and the bytes must be UTF-8. Up to three bytes past the end are read too. */
   add(row: number, source: DataView, start: number, end: number): void {
@@ -109,7 +102,6 @@ interface RowGroup {
 }
 
 export class TextColumns {
-  readonly path: string;
   /** Of the file so far. */
   bytes = MAGIC.length;
   /** The row being added, counted from the start of its row group. */
@@ -119,9 +111,7 @@ export class TextColumns {
   private pending: Buffer[] = [MAGIC];
   private groupBytes = 0;
 
-  constructor(path: string) {
-    this.path = path;
-  }
+  constructor(readonly path: string) {}
 
   /** It is NULL in the rows so far. */
   addColumn(): TextColumn {

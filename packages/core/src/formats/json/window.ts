@@ -27,10 +27,8 @@ export class ByteWindow {
   start = 0;
   length = 0;
   readonly size: number;
-  private readonly source: ByteSource;
 
-  constructor(source: ByteSource) {
-    this.source = source;
+  constructor(private readonly source: ByteSource) {
     this.size = source.size;
   }
 

@@ -1,3 +1,4 @@
+// Notices when the rows seem to lie inside one JSON value, so that a message can suggest a json_root.
 import type { Member, RowScanner } from './row.ts';
 import { isOpener } from './tokens.ts';
 

@@ -1,7 +1,9 @@
 // What a Parquet file says of itself. DuckDB shows too little of that, and acts on some of it wrongly.
+
 import { constants } from 'node:fs';
 import { appendFile, chmod, copyFile, type FileHandle, open, truncate } from 'node:fs/promises';
 import { deserializeTCompactProtocol, readVarInt } from 'hyparquet/src/thrift.js';
+import { varint, viewOf } from '../source/bytes.ts';
 
 /** A Thrift struct. The numbers are those of parquet.thrift. */
 type Struct = { readonly [field: `field_${number}`]: unknown };
@@ -46,8 +48,6 @@ const SEARCH_BYTES = 1024 * 1024;
 const textOf = (bytes: unknown): string => (bytes instanceof Uint8Array ? Buffer.from(bytes).toString() : '');
 const structs = (list: unknown): readonly Struct[] => (Array.isArray(list) ? list : []);
 const struct = (value: unknown): Struct => (value ?? {}) as Struct;
-const varint = (value: number): number[] => (value < 128 ? [value] : [(value & 127) | 128, ...varint(value >>> 7)]);
-
 /** A column's type, width, repetition and name, which are its first four fields. */
 function bare(element: Struct): Uint8Array {
   const bytes: number[] = [];
@@ -131,7 +131,7 @@ export async function readFooter(path: string): Promise<Footer> {
     if (tail.toString('latin1', 4) !== MAGIC) throw new Error('it has no footer, so it is cut short or something else');
     const start = size - tail.length - tail.readUInt32LE();
     const bytes = await bytesAt(file, start, tail.readUInt32LE());
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const view = viewOf(bytes);
     const footer: Struct = deserializeTCompactProtocol({ view, offset: 0 });
     const groups = structs(footer.field_4);
     const chunks = groups.flatMap((group) => structs(group.field_1));

@@ -1,4 +1,5 @@
-/** Turns what DuckDB reads into what is meant. The empty reading leaves it as it is. */
+// How the stored values of one Parquet column become the values that its writer meant.
+/** The empty reading leaves the values as DuckDB reads them. */
 export interface Reading {
   /** DuckDB must not see the column's annotation. */
   readonly isBare?: boolean;

@@ -3,13 +3,10 @@ import { limits } from '../../common/limits.ts';
 
 /** How much one input may expand to, over all its layers and files together. */
 export class Allowance {
-  private readonly maxBytes: number;
   private bytes = 0;
   private files = 0;
 
-  constructor(maxBytes = Infinity) {
-    this.maxBytes = maxBytes;
-  }
+  constructor(private readonly maxBytes = Infinity) {}
 
   get bytesLeft(): number {
     return this.maxBytes - this.bytes;

@@ -1,3 +1,4 @@
+// Checks an input's field names against each other and against the dataset's columns, before any value is read.
 import { invalid, shown } from '../../common/errors.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { type Column, nearColumn } from '../../schema/definition.ts';

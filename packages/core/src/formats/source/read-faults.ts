@@ -1,3 +1,4 @@
+// Tells whether the input or Filo is to blame when DuckDB fails on a query of an input.
 import { FiloError, hasCode, invalid } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { about, type SourceTable } from './input.ts';

@@ -84,13 +84,12 @@ function withSteps(sql: string, matches: readonly Match[], step = 0): string {
 }
 
 export class Checks {
-  private readonly table: SourceTable;
-  private readonly columns: readonly Column[];
   private readonly matches: readonly Match[];
 
-  constructor(table: SourceTable, columns: readonly Column[]) {
-    this.table = table;
-    this.columns = columns;
+  constructor(
+    private readonly table: SourceTable,
+    private readonly columns: readonly Column[],
+  ) {
     this.matches = matchFields(table, columns);
   }
 

@@ -84,11 +84,12 @@ class Evidence {
   readonly orders = new Set<Order>();
   readonly storedOrders = new Set<Order>();
   readonly hasDots: boolean;
-  private readonly delimiter: string | undefined;
 
-  constructor(columns: readonly Column[], delimiter: string | undefined) {
+  constructor(
+    columns: readonly Column[],
+    private readonly delimiter: string | undefined,
+  ) {
     const numeric = columns.filter(({ seen, family }) => family === 'number' || isOnly(seen, NUMBERS));
-    this.delimiter = delimiter;
     this.hasDots = numeric.some(
       ({ seen, family }) => family !== 'other' && count(seen, 'plain', 'dot', 'dotOrGroup') > 0,
     );

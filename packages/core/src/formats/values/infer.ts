@@ -15,6 +15,7 @@ import { compactDate, epochReading } from './epochs.ts';
 import { holdsCodes, holdsCompactDates, meaningOfNo } from './names.ts';
 import { normalizers } from './normalize.ts';
 import { isTelling, LARGE_INTEGER, LOOSE, shapeSql, typeOfShapes, withAnswers, wouldRound } from './shapes.ts';
+import { cellsSql } from './spelling.ts';
 
 const GUESS_FROM_BYTES = 2 * 1024 * 1024;
 const SAMPLE_CELLS = 100_000;
@@ -92,13 +93,12 @@ async function shapesOf(
   rows?: number,
 ): Promise<number[]> {
   if (sources.length === 0) return [];
-  // One expression over all cells: DuckDB's time to plan one for each field grows with the square of their number.
-  const cells = (): string =>
-    `SELECT unnest([${sources.map(({ plain }) => plain)}]) AS cell, unnest([${[...sources.keys()]}]) AS place
-    FROM (FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'})`;
+  const values = sources.map(({ plain }) => plain);
+  const cells = () =>
+    cellsSql(values, [...values.keys()], `FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'}`);
   const found = await withFallback(space, table, () =>
     space.duckdb.rows(
-      `SELECT bit_or(${shapeSql('cell', table.syntax === 'json')}) FROM (${cells()}) GROUP BY place ORDER BY place`,
+      `SELECT bit_or(${shapeSql('text', table.syntax === 'json')}) FROM (${cells()}) GROUP BY place ORDER BY place`,
     ),
   );
   return sources.map(({ field }, place) => withAnswers(Number(found[place]?.[0] ?? 0), meaningOfNo(field)));

@@ -96,11 +96,15 @@ export function byPattern(text: string, { dateFormat = '' }: ReadOptions): strin
 const shapeCases = (text: string, shapes: readonly string[]): string =>
   shapes.map((shape) => `WHEN ${matches(text, SHAPES[shape as keyof typeof SHAPES])} THEN '${shape}'`).join(' ');
 
+/** All the values as one column. DuckDB's time to plan an expression for each grows with the square of their number. */
+export const cellsSql = (values: readonly string[], places: readonly number[], from: string): string =>
+  `SELECT unnest([${values}]) AS text, unnest([${places}]) AS place FROM (${from})`;
+
 function surveySql({ sql, options = {} }: SourceTable, indexes: readonly number[]): string {
-  const texts = `SELECT unnest([${indexes.map((index) => `f${index}`)}]) AS text, unnest([${indexes}]) AS place FROM (${sql})`;
+  const values = indexes.map((index) => `f${index}`);
   // Trimming costs more than all the patterns, and few cells need it.
   const mayBePadded = `starts_with(text, ' ') OR ends_with(text, ' ') OR strlen(text) > length(text)`;
-  const cells = `SELECT CASE WHEN ${mayBePadded} THEN trim(text) ELSE text END AS cell, place FROM (${texts})`;
+  const cells = `SELECT CASE WHEN ${mayBePadded} THEN trim(text) ELSE text END AS cell, place FROM (${cellsSql(values, indexes, sql)})`;
   const shaped = `SELECT *, CASE WHEN ${byPattern('cell', options)} IS NOT NULL THEN 'clear'
     WHEN contains(cell, ':') THEN CASE ${shapeCases('cell', ['iso', ...DATES])} ELSE 'other' END
     ${shapeCases('cell', ['whole'])} WHEN NOT regexp_matches(cell, '[0-9]') THEN 'other'

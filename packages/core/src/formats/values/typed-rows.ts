@@ -182,7 +182,7 @@ async function withoutBadRows(
   return { sql, read, rows: read - bad.length, bytes: file?.bytes ?? table.bytes };
 }
 
-async function united(space: Workspace, selects: readonly string[]): Promise<string> {
+async function unionOf(space: Workspace, selects: readonly string[]): Promise<string> {
   if (selects.length <= INPUTS_AT_ONCE) return unionAll(selects);
   const paths: string[] = [];
   for (let start = 0; start < selects.length; start += INPUTS_AT_ONCE) {
@@ -218,5 +218,12 @@ export async function typedRows(
     rows += checked.rows;
     bytes += checked.bytes;
   }
-  return { sql: await united(space, selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
+  return {
+    sql: await unionOf(space, selects),
+    columns,
+    rows,
+    bytes,
+    arrival: 'arrival',
+    inOrder: selects.length === 1,
+  };
 }

@@ -1,6 +1,8 @@
 // Reads a sheet's XML as rows of cells.
+
 import { shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
+import { ROW_TOO_LARGE } from '../source/line-faults.ts';
 import { dateText } from './dates.ts';
 import type { SharedStrings } from './shared-strings.ts';
 import type { Sheet, Workbook } from './workbook.ts';
@@ -85,7 +87,7 @@ export async function readRows(
     }
     const { text, kind } = cellValue(stored, attributes, book, strings);
     characters += text.length;
-    if (characters > limits.rowBytes) throw new Error(`a row may take at most ${limits.rowBytes} bytes`);
+    if (characters > limits.rowBytes) throw new Error(ROW_TOO_LARGE);
     if (text !== '') cells.push({ column, text, kind, isFormula });
   };
   await readXml(entry, {

@@ -18,11 +18,8 @@ export class SharedStrings {
   private unwritten: Buffer[] = [];
   private writtenBytes = 0;
   private file: number | undefined;
-  private readonly op: Operation;
 
-  constructor(op: Operation) {
-    this.op = op;
-  }
+  constructor(private readonly op: Operation) {}
 
   async load(entry: ZipEntry): Promise<void> {
     const content = new CellText();
