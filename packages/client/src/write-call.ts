@@ -7,6 +7,7 @@ import {
   identifier,
   invalid,
   isArrowTable,
+  optionName,
   READ_OPTIONS,
   type ReadOptions,
   type Reject,
@@ -36,35 +37,14 @@ function readingQuery(options: ReadOptions): Call['query'] {
 
 /** Options as the routes take them. */
 export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> {
-  const options = validated(writeOptionsSchema, given, 'options');
+  const { columns, partitionKeys, rowKeys, idempotencyKey, ...plain } = validated(writeOptionsSchema, given, 'options');
   const query = {
-    database: options.database,
-    version: options.version,
-    mode: options.mode,
-    create: options.create,
-    merge_schema: options.mergeSchema,
-    reset_schema: options.resetSchema,
-    flush: options.flush,
-    columns: options.columns?.map(({ name, type }) => `${identifier(name)}:${type}`).join(','),
-    partition_keys: keyList(options.partitionKeys),
-    segment_key: options.segmentKey,
-    row_keys: keyList(options.rowKeys),
-    sequence_column: options.sequenceColumn,
-    chunk_size: options.chunkSize,
-    bulk_write_mode: options.bulkWriteMode,
-    skip_bad_rows: options.skipBadRows,
-    stream: options.stream,
-    publish: options.publish,
-    history: options.history,
-    retention: options.retention,
-    time_column: options.timeColumn,
-    source: options.source,
-    format: options.format,
-    avro_schema: options.avroSchema,
-    avro_prefix: options.avroPrefix,
-    ...readingQuery(options),
+    ...Object.fromEntries(Object.entries(plain).map(([key, value]) => [optionName(key), value])),
+    columns: columns?.map(({ name, type }) => `${identifier(name)}:${type}`).join(','),
+    partition_keys: keyList(partitionKeys),
+    row_keys: keyList(rowKeys),
   };
-  return { query, headers: { 'idempotency-key': options.idempotencyKey && keyToHeader(options.idempotencyKey) } };
+  return { query, headers: { 'idempotency-key': idempotencyKey && keyToHeader(idempotencyKey) } };
 }
 
 export async function inputCall(input: Input, query?: Call['query']): Promise<Omit<Call, 'method' | 'path'>> {

@@ -51,7 +51,7 @@ export { splitSchema } from './query/distributed/client-splits.ts';
 export { splitKeyList, unquoted } from './schema/key.ts';
 export type { NameDefaults } from './schema/names.ts';
 export { foldCase, parseDatasetName } from './schema/names.ts';
-export { TABLE_OPTIONS } from './schema/reading.ts';
+export { optionName, TABLE_OPTIONS } from './schema/reading.ts';
 export { DAY_MS, formatInstant } from './schema/scalar.ts';
 export type { ColumnSpec, DatasetOptions, DatasetSpec } from './schema/spec.ts';
 export { columnsFromText, OPTION_NAMES, optionsFromText, parseBoolean, specSchema } from './schema/spec.ts';

@@ -7,6 +7,7 @@ import {
   type InputFormat,
   MESSAGE_FORMATS,
   OPTION_NAMES,
+  optionName,
   optionsFromText,
   SAVE_MODES,
   type SaveMode,
@@ -103,8 +104,8 @@ async function importFiles(dataset: string, paths: string[], flags: ImportFlags,
 export function addWrites(program: Command): void {
   const COLUMNS = ['--columns <columns>', 'names and types, as in id:int,title:string'] as const;
   const creating = withDatasetOptions(program.command('create').requiredOption(...COLUMNS));
-  for (const { name, argument, help } of Object.values(TABLE_OPTIONS))
-    creating.option(`${flagOf(name)} <${argument}>`, help);
+  for (const [key, { argument, help }] of Object.entries(TABLE_OPTIONS))
+    creating.option(`${flagOf(optionName(key))} <${argument}>`, help);
   creating
     .description('create a dataset')
     .argument('<dataset>')

@@ -1,11 +1,9 @@
 // Tells what a file is. Its content decides; a name or a given format only settles what the content leaves open.
 
-import { invalid } from '../common/errors.ts';
 import type { Compression } from './containers/compressed.ts';
 import type { FileFormat } from './format.ts';
 import { FILE_FORMATS, fileFormat } from './registry.ts';
-import type { RawFile } from './source/input.ts';
-import { about, extensionOf } from './source/input.ts';
+import { badInput, extensionOf, type RawFile } from './source/input.ts';
 import { describesCsv } from './source/read-options.ts';
 
 export const HEAD_BYTES = 4096;
@@ -55,7 +53,7 @@ export function binaryKind(head: Buffer, file: RawFile): Compression | 'zip' | F
   const kind = CONTAINERS.find(([magic]) => magic.test(start))?.[1] ?? FILE_FORMATS.find((f) => f.magic?.test(start));
   if (kind) return kind;
   const other = NOT_READ.find(([magic]) => magic.test(start));
-  if (other) throw invalid(about(file.name, `this is ${other[1]}, which Filo does not read; ${other[2]}`));
+  if (other) throw badInput(file.name, `this is ${other[1]}, which Filo does not read; ${other[2]}`);
   const claimed = claimedFormat(file);
   return claimed?.weakMagic?.test(start) ? claimed : undefined;
 }
@@ -63,7 +61,7 @@ export function binaryKind(head: Buffer, file: RawFile): Compression | 'zip' | F
 /** The format of a file that is none of the binary kinds. `head` is its start as UTF-8. */
 export function textFormat(head: string, file: RawFile): FileFormat {
   if (MARKUP.test(head) && !describesCsv(file))
-    throw invalid(about(file.name, 'this is XML or HTML, which Filo does not read; save it as .xlsx or CSV'));
+    throw badInput(file.name, 'this is XML or HTML, which Filo does not read; save it as .xlsx or CSV');
   const claimed = claimedFormat(file);
   // If none recognizes it, the reader of the format that it claims says what is wrong with it.
   return FILE_FORMATS.findLast((format) => format.recognizes?.(head, claimed, file)) ?? claimed ?? fileFormat('csv');

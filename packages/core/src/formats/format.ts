@@ -1,11 +1,12 @@
 // What a format offers. Each has a folder, whose `format.ts` is listed in `registry.ts`. That file loads at start-up,
 // so it imports a heavy reader only when it is asked to read.
+
 import type { Table } from 'apache-arrow';
 import type { Workspace } from '../duckdb/workspace.ts';
 import type { Definition } from '../schema/definition.ts';
 import type { Operation } from '../storage/operation.ts';
 import type { ZipEntry } from './containers/zip.ts';
-import type { Destination, LocalInput, RawFile, Reject, Root, SourceTable } from './source/input.ts';
+import type { Destination, LocalInput, OnReject, RawFile, Root, SourceTable } from './source/input.ts';
 import type { ReadOptions } from './source/read-options.ts';
 
 /** A format of files and request bodies. */
@@ -29,7 +30,7 @@ export interface FileFormat {
   /** For a format whose files are zips. Undefined if the entries are not of this format. */
   unzip?(op: Operation, zip: RawFile, entries: readonly ZipEntry[]): Promise<LocalInput> | undefined;
   /** With `reject`, rows that cannot be read go there. */
-  open(space: Workspace, input: LocalInput, into: Destination, reject?: (row: Reject) => void): Promise<SourceTable>;
+  open(space: Workspace, input: LocalInput, into: Destination, reject?: OnReject): Promise<SourceTable>;
   openArrowTable?(space: Workspace, table: Table, into: Destination): Promise<SourceTable>;
 }
 

@@ -1,4 +1,5 @@
 // Turns files into lines of JSON, for an import that puts its rows on a stream instead of writing them.
+
 import { invalid, shown } from '../common/errors.ts';
 import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
 import type { Workspace } from '../duckdb/workspace.ts';
@@ -9,7 +10,7 @@ import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
 import type { Input } from './registry.ts';
 import { checkFieldNames, leftOutFields } from './source/field-names.ts';
-import { about, type LocalInput, type SourceTable } from './source/input.ts';
+import { badInput, type LocalInput, type SourceTable } from './source/input.ts';
 import { spellingsOf } from './values/convention.ts';
 import { castSql, withInputFaults } from './values/typed-rows.ts';
 
@@ -37,7 +38,7 @@ async function convert(space: Workspace, input: LocalInput, given: readonly Colu
   const unclear = sent.find(
     (field) => (field.compactDates || spellings[table.fields.indexOf(field)]?.kind) && !findColumn(typed, field.name),
   );
-  if (unclear) throw invalid(about(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`));
+  if (unclear) throw badInput(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`);
   const columns = sent.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
   const path = space.op.tempPath();
   const copy = () => `COPY (${objectsSql(table, columns)})

@@ -12,12 +12,10 @@ import { asUtf8, encodingOf } from './containers/encodings.ts';
 import type { ZipEntry } from './containers/zip.ts';
 import { binaryKind, HEAD_BYTES, textFormat } from './detect.ts';
 import { dataFiles } from './folders/members.ts';
-import type { Input } from './registry.ts';
-import { FILE_FORMATS, fileFormat } from './registry.ts';
+import { FILE_FORMATS, fileFormat, type Input } from './registry.ts';
 import { Allowance } from './source/allowance.ts';
 import { readHead } from './source/bytes.ts';
-import type { RawFile } from './source/input.ts';
-import { about, type LocalInput } from './source/input.ts';
+import { about, badInput, type LocalInput, type RawFile } from './source/input.ts';
 import { readOptionsSchema } from './source/read-options.ts';
 
 /** Refuses a path that cannot be read. Returns whether it is a plain file, and not a pipe or the like. */
@@ -76,15 +74,10 @@ async function asText(op: Operation, file: RawFile, head: Buffer): Promise<Local
   return sized({ ...file, path, format: format.name, delimiter });
 }
 
-async function fromZip(
-  op: Operation,
-  zip: RawFile,
-  entries: readonly ZipEntry[],
-  depth: number,
-): Promise<LocalInput[]> {
+async function fromZip(op: Operation, zip: RawFile, entries: ZipEntry[], depth: number): Promise<LocalInput[]> {
   const has = (path: string): boolean => entries.some((entry) => entry.path === path);
   if (has('mimetype') && has('content.xml'))
-    throw invalid(about(zip.name, 'this is an OpenDocument (.ods) file, which Filo does not read; save it as .xlsx'));
+    throw badInput(zip.name, 'this is an OpenDocument (.ods) file, which Filo does not read; save it as .xlsx');
   for (const format of FILE_FORMATS) {
     const input = format.unzip?.(op, zip, entries);
     if (input) return [await input];
@@ -107,10 +100,10 @@ async function unpack(op: Operation, file: RawFile, depth: number): Promise<Loca
     throw tooLarge(about(file.name, `containers may be nested at most ${limits.containerDepth} deep`));
   if (kind === 'zip') {
     const { withZip } = await import('./containers/zip.ts');
-    return withZip(file, file.allowance, (entries) => fromZip(op, file, entries, depth));
+    return withZip(file, (entries) => fromZip(op, file, entries, depth));
   }
   const path = op.tempPath();
-  await decompress(kind, file, path, file.allowance);
+  await decompress(kind, file, path);
   return unpack(op, { ...file, path }, depth + 1);
 }
 

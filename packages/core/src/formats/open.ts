@@ -6,9 +6,10 @@ import type { Workspace } from '../duckdb/workspace.ts';
 import { sameName } from '../schema/names.ts';
 import type { ColumnSpec } from '../schema/spec.ts';
 import { withPartitionFields } from './folders/hive.ts';
+import type { FileFormat } from './format.ts';
 import { captureObjects, type ObjectOptions, type OpenRows } from './json/table.ts';
 import { fileFormat } from './registry.ts';
-import { about, type Destination, type LocalInput, type Reject, type SourceTable } from './source/input.ts';
+import { badInput, type Destination, type SourceTable } from './source/input.ts';
 import { withLeadingNotes } from './source/overlay.ts';
 import type { ReadOptions } from './source/read-options.ts';
 
@@ -22,17 +23,11 @@ export function isArrowTable(rows: Rows): rows is Table {
   throw invalid('rows must be an array of objects or an Arrow table');
 }
 
-/** With `reject`, rows that cannot be read go there. */
-export async function openInput(
-  space: Workspace,
-  input: LocalInput,
-  into: Destination,
-  reject?: (row: Reject) => void,
-): Promise<SourceTable> {
+export const openInput: FileFormat['open'] = async (space, input, into, reject) => {
   const opened = await fileFormat(input.format).open(space, input, into, reject);
   const table = await withPartitionFields(space, opened.options ? opened : { ...opened, options: input });
   return input.notes?.length ? withLeadingNotes(table, input.notes) : table;
-}
+};
 
 /** Gives a table that names no unit for epoch numbers that of its write, or else of its dataset. */
 export function withEpochUnit(table: SourceTable, write: ReadOptions, { defaults }: Destination): SourceTable {
@@ -50,13 +45,9 @@ export function inColumnOrder(table: SourceTable, columns: readonly ColumnSpec[]
     own.length === columns.length
       ? columns
       : columns.filter((column) => !implied.some(({ name }) => sameName(name, column.name)));
+  const values = counted(own.length, 'value');
   if (own.length !== filled.length)
-    throw invalid(
-      about(
-        table.name,
-        `with no header, its ${counted(own.length, 'value')} a row cannot fill ${counted(filled.length, 'column')}`,
-      ),
-    );
+    throw badInput(table.name, `with no header, its ${values} a row cannot fill ${counted(filled.length, 'column')}`);
   return Object.assign(table, { fields: own.map((field, index) => ({ ...field, name: filled[index]?.name })) });
 }
 

@@ -3,8 +3,7 @@
 
 import { invalid, messageOf, need, shown } from '../common/errors.ts';
 import type { AvroBytes } from './avro-bytes.ts';
-import type { Definition } from './definition.ts';
-import { findColumn } from './definition.ts';
+import { type Definition, findColumn } from './definition.ts';
 import { DAY_MS, floorDivide, formatInstant, formatScalar } from './scalar.ts';
 
 export type AvroReader = (bytes: AvroBytes) => unknown;

@@ -26,16 +26,14 @@ export const epochUnitSchema = z.enum(EPOCH_UNITS, `write one of ${EPOCH_UNITS.j
 
 export const jsonRootSchema = z.string().refine(keysOfPath, 'write a path of keys, such as $.Records or $.a."b c"');
 
-/** `name` is as in SQL and URLs. The help is that of `filo create`. */
+/** The help is that of `filo create`. */
 export const TABLE_OPTIONS = {
   epochUnit: {
-    name: 'epoch_unit',
     schema: epochUnitSchema,
     argument: EPOCH_UNITS.join('|'),
     help: 'of numbers that writes put into timestamps (default: ms)',
   },
   jsonRoot: {
-    name: 'json_root',
     schema: jsonRootSchema,
     argument: 'path',
     help: "the array that holds the rows in JSON, as in '$.Records'",
@@ -46,3 +44,6 @@ export const TABLE_OPTION_KEYS = Object.keys(TABLE_OPTIONS) as (keyof ReadDefaul
 
 export const readDefaultsOf = (given: ReadDefaults = {}): ReadDefaults =>
   Object.fromEntries(TABLE_OPTION_KEYS.map((key) => [key, given[key]]));
+
+/** An option as SQL and URLs name it: `epoch_unit` for `epochUnit`. */
+export const optionName = (key: string): string => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);

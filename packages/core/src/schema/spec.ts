@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import { invalid, shown } from '../common/errors.ts';
 import { splitKeyList, unquoted } from './key.ts';
-import type { ReadDefaults } from './reading.ts';
-import { TABLE_OPTION_KEYS, TABLE_OPTIONS } from './reading.ts';
+import { optionName, type ReadDefaults, TABLE_OPTION_KEYS, TABLE_OPTIONS } from './reading.ts';
 
 export interface ColumnSpec {
   name: string;
@@ -72,26 +71,17 @@ export function parseBoolean(option: string, text: string): boolean {
   return /^(true|1)$/i.test(text);
 }
 
-const TEXT_OPTIONS = new Map<string, (text: string) => DatasetOptions>([
-  ['partition_keys', (text) => ({ partitionKeys: splitKeyList(text) })],
-  ['segment_key', (segmentKey) => ({ segmentKey })],
-  ['row_keys', (text) => ({ rowKeys: splitKeyList(text) })],
-  ['sequence_column', (sequenceColumn) => ({ sequenceColumn })],
-  ['chunk_size', (text) => ({ chunkSize: /^\d+$/.test(text) ? Number(text) : -1 })],
-  ['bulk_write_mode', (text) => ({ bulkWriteMode: parseBoolean('bulk_write_mode', text) })],
-  ['history', (history) => ({ history })],
-  ['retention', (retention) => ({ retention })],
-  ['time_column', (timeColumn) => ({ timeColumn })],
-  ['publish', (text) => ({ publish: parseBoolean('publish', text) })],
-  ['source', (source) => ({ source })],
-  ['format', (format) => ({ format })],
-  ['avro_schema', (avroSchema) => ({ avroSchema })],
-  ['avro_prefix', (avroPrefix) => ({ avroPrefix })],
-  ...TABLE_OPTION_KEYS.map((key) => {
-    const { name, schema } = TABLE_OPTIONS[key];
-    return [name, (text: string) => ({ [key]: schema instanceof z.ZodEnum ? text.toLowerCase() : text })] as const;
-  }),
-]);
+function fromText(name: string, text: string, { type }: z.ZodType): unknown {
+  if (type === 'array') return splitKeyList(text);
+  if (type === 'number') return /^\d+$/.test(text) ? Number(text) : -1;
+  return type === 'boolean' ? parseBoolean(name, text) : type === 'enum' ? text.toLowerCase() : text;
+}
+
+/** SQL has a syntax of its own for the columns and for a stream table. */
+const { columns: _columns, stream: _stream, ...textShape } = specSchema.shape;
+const TEXT_OPTIONS = new Map(
+  Object.entries(textShape).map(([key, schema]) => [optionName(key), { key, schema: schema.unwrap() }]),
+);
 
 export const OPTION_NAMES: readonly string[] = [...TEXT_OPTIONS.keys()];
 
@@ -99,9 +89,9 @@ export const OPTION_NAMES: readonly string[] = [...TEXT_OPTIONS.keys()];
 export function optionsFromText(pairs: Iterable<readonly [name: string, text: string]>): DatasetOptions {
   const options: DatasetOptions = {};
   for (const [name, text] of pairs) {
-    const read = TEXT_OPTIONS.get(name.toLowerCase());
-    if (!read) throw invalid(`there is no option ${shown(name)}; use ${OPTION_NAMES.join(', ')}`);
-    Object.assign(options, read(text));
+    const option = TEXT_OPTIONS.get(name.toLowerCase());
+    if (!option) throw invalid(`there is no option ${shown(name)}; use ${OPTION_NAMES.join(', ')}`);
+    Object.assign(options, { [option.key]: fromText(name.toLowerCase(), text, option.schema) });
   }
   return options;
 }

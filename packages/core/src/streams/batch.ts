@@ -94,11 +94,8 @@ export const tableOf = ({ table }: Batch): SourceTable => ({
 });
 
 /** The first bad value of each message that has one, found in one pass however many there are. */
-export async function badValues(
-  space: Workspace,
-  { columns }: Definition,
-  { parcels, ends, table }: Batch,
-): Promise<Reasons> {
+export async function badValues(space: Workspace, { columns }: Definition, batch: Batch): Promise<Reasons> {
+  const { parcels, ends, table } = batch;
   const reasons: Reasons = new Map();
   let index = 0;
   for (const { row, fault } of await badRows(space, table, columns)) {

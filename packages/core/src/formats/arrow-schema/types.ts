@@ -1,38 +1,19 @@
 // The Arrow types that Filo reads. Any other is refused by name.
-import { invalid, shown } from '../../common/errors.ts';
-import { about } from '../source/input.ts';
+
+import { shown } from '../../common/errors.ts';
+import { badInput } from '../source/input.ts';
 import type { ArrowField } from './schema.ts';
 
-const always = (): boolean => true;
-const hasUnit = ({ unit }: ArrowField): boolean => unit !== undefined;
+const SIMPLE =
+  /^(Null|Bool|FloatingPoint|(Large)?(Utf8|Binary|List|ListView)|(Utf8|Binary)View|FixedSize(Binary|List)|Map|RunEndEncoded)$/;
 
-const READ: Readonly<Record<string, (field: ArrowField) => boolean>> = {
-  Null: always,
-  Bool: always,
-  Int: ({ bits = 0 }) => [8, 16, 32, 64].includes(bits),
-  FloatingPoint: always,
-  Decimal: ({ scale = 0, precision = 0 }) => scale >= 0 && scale <= precision,
-  Date: hasUnit,
-  Time: hasUnit,
-  Timestamp: hasUnit,
-  Duration: hasUnit,
-  Interval: ({ unit }) => unit === 'year-month' || unit === 'day-time',
-  Utf8: always,
-  LargeUtf8: always,
-  Utf8View: always,
-  Binary: always,
-  LargeBinary: always,
-  BinaryView: always,
-  FixedSizeBinary: always,
-  List: always,
-  LargeList: always,
-  ListView: always,
-  LargeListView: always,
-  FixedSizeList: always,
-  Map: always,
-  Struct: ({ children }) => children.length > 0,
-  RunEndEncoded: always,
-};
+function isRead({ type, bits = 0, scale = 0, precision = 0, unit, children }: ArrowField): boolean {
+  if (type === 'Int') return [8, 16, 32, 64].includes(bits);
+  if (type === 'Decimal') return scale >= 0 && scale <= precision;
+  if (type === 'Interval') return unit === 'year-month' || unit === 'day-time';
+  if (type === 'Struct') return children.length > 0;
+  return ['Date', 'Time', 'Timestamp', 'Duration'].includes(type) ? unit !== undefined : SIMPLE.test(type);
+}
 
 /** Extension types whose storage is their meaning, or that `parquet/leaves.ts` turns into it. */
 const EXTENSIONS = new Set([
@@ -52,7 +33,7 @@ const EXTENSIONS = new Set([
 ]);
 
 export const unreadType = (file: string | undefined, column: string, type: string): Error =>
-  invalid(about(file, `column ${shown(column)}: Filo does not read ${type}; cast it to another type, such as text`));
+  badInput(file, `column ${shown(column)}: Filo does not read ${type}; cast it to another type, such as text`);
 
 export function described({ type, unit, bits, precision, scale }: ArrowField): string {
   if (type === 'Int') return `Int${bits}`;
@@ -73,7 +54,7 @@ export function unknownExtensions({ type, extension, children }: ArrowField): Un
 }
 
 export function checkTypes(file: string | undefined, field: ArrowField, column = field.name): void {
-  if (!READ[field.type]?.(field)) throw unreadType(file, column, `the Arrow type ${described(field)}`);
+  if (!isRead(field)) throw unreadType(file, column, `the Arrow type ${described(field)}`);
   // The Parquet writer garbles a dictionary of fixed-size values, and takes none of nested ones.
   if (
     field.dictionaryId !== undefined &&

@@ -3,17 +3,15 @@ import type { Table } from 'apache-arrow';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { asDamage } from '../containers/compressed.ts';
 import { openParquet } from '../parquet/table.ts';
-import type { Destination, LocalInput, SourceTable } from '../source/input.ts';
-import { type Converted, toParquet } from './to-parquet.ts';
-
-type Source = Pick<LocalInput, 'path' | 'name' | 'allowance'>;
+import type { Destination, SourceTable } from '../source/input.ts';
+import { type ArrowFile, type Converted, toParquet } from './to-parquet.ts';
 
 const UNREADABLE = 'this is not readable Arrow data';
 
 /** A write may open its input again, which must not count against its allowance twice. */
-const conversions = new WeakMap<Source, Converted>();
+const conversions = new WeakMap<ArrowFile, Converted>();
 
-export async function openArrow(space: Workspace, input: Source, into: Destination): Promise<SourceTable> {
+export async function openArrow(space: Workspace, input: ArrowFile, into: Destination): Promise<SourceTable> {
   const converted =
     conversions.get(input) ??
     (await toParquet(space.op, input).catch((error) => {
@@ -21,7 +19,7 @@ export async function openArrow(space: Workspace, input: Source, into: Destinati
     }));
   conversions.set(input, converted);
   const { paths, schema, rows, notes } = converted;
-  const table = await openParquet(space, paths, input.name, into, schema);
+  const table = await openParquet(space, { paths, name: input.name, origin: schema }, into);
   if (table.rows !== rows)
     throw asDamage(`its batches say that they hold ${rows} rows, but hold ${table.rows}`, input.name, UNREADABLE);
   return { ...table, notes: [...notes, ...(table.notes ?? [])] };

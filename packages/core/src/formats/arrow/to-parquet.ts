@@ -15,6 +15,8 @@ import { about, type LocalInput } from '../source/input.ts';
 import { type Batch, plainBatch } from './batches.ts';
 import { type IpcMessage, MessageReader, parsed } from './messages.ts';
 
+export type ArrowFile = Pick<LocalInput, 'path' | 'name' | 'allowance'>;
+
 export interface Converted {
   readonly paths: readonly string[];
   readonly schema: ArrowSchema;
@@ -89,10 +91,8 @@ class Stream {
   }
 }
 
-export async function toParquet(
-  op: Operation,
-  { path, name, allowance = new Allowance() }: Pick<LocalInput, 'path' | 'name' | 'allowance'>,
-): Promise<Converted> {
+export async function toParquet(op: Operation, input: ArrowFile): Promise<Converted> {
+  const { path, name, allowance = new Allowance() } = input;
   const paths: string[] = [];
   const write = (from: Stream): void => {
     const target = op.tempPath();

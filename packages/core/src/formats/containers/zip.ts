@@ -1,10 +1,10 @@
 // A zip file's entries, as streams. Their names are only ever labels: nothing is written under them.
+
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
 import yauzl, { type Entry, type ZipFile } from 'yauzl';
-import { invalid, shown } from '../../common/errors.ts';
-import type { Allowance } from '../source/allowance.ts';
-import { about } from '../source/input.ts';
+import { shown } from '../../common/errors.ts';
+import { badInput, type RawFile } from '../source/input.ts';
 import { asDamage } from './compressed.ts';
 
 export interface ZipEntry {
@@ -26,12 +26,10 @@ function pathOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: Entry): str
 
 async function* contentOf(zip: ZipFile, entry: Entry, name: string | undefined): AsyncIterable<Uint8Array> {
   const [label, method] = [shown(pathOf(entry)), entry.compressionMethod];
-  if (entry.isEncrypted()) throw invalid(about(name, `${label} is encrypted; unpack it first`));
+  if (entry.isEncrypted()) throw badInput(name, `${label} is encrypted; unpack it first`);
   if (method !== STORED && method !== DEFLATE) {
     const how = OTHER_METHODS[method] ?? `method ${method}`;
-    throw invalid(
-      about(name, `${label} is compressed with ${how}, which Filo does not read in a zip; unpack it first`),
-    );
+    throw badInput(name, `${label} is compressed with ${how}, which Filo does not read in a zip; unpack it first`);
   }
   try {
     let checksum = 0;
@@ -46,11 +44,8 @@ async function* contentOf(zip: ZipFile, entry: Entry, name: string | undefined):
 }
 
 /** The entries can be read until `work` ends. */
-export async function withZip<T>(
-  { path, name }: { path: string; name: string | undefined },
-  allowance: Allowance,
-  work: (entries: readonly ZipEntry[]) => Promise<T>,
-): Promise<T> {
+export async function withZip<T>(file: RawFile, work: (entries: ZipEntry[]) => Promise<T>): Promise<T> {
+  const { path, name, allowance } = file;
   const broken = (error: unknown): never => {
     throw asDamage(error, name, BROKEN);
   };

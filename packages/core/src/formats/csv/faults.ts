@@ -1,6 +1,7 @@
 // Why a record cannot be a row, in the user's terms.
-import { counted, FiloError, invalid, shown } from '../../common/errors.ts';
-import { about, type LocalInput } from '../source/input.ts';
+
+import { counted, FiloError, shown } from '../../common/errors.ts';
+import { badInput, type LocalInput } from '../source/input.ts';
 import { notText, ROW_TOO_LARGE, rowTooLarge } from '../source/line-faults.ts';
 import { type CsvRecord, usedWidth } from './records.ts';
 
@@ -34,7 +35,7 @@ export function widthFault(record: CsvRecord, headings: readonly { name: string 
 /** The error for a line that refuses its whole file. */
 export function refusal({ name }: LocalInput, line: number, reason: string, text: string): Error {
   if (reason === ROW_TOO_LARGE) return rowTooLarge(name, `line ${line}`);
-  return invalid(about(name, `line ${line}: ${reason}: ${shown(text.trim())}`));
+  return badInput(name, `line ${line}: ${reason}: ${shown(text.trim())}`);
 }
 
 /** Refuses a header whose quotes might be right if a backslash were their escape. */

@@ -1,8 +1,8 @@
 // Checks that a header is one, and gives each column its name.
 
-import { invalid, shown } from '../../common/errors.ts';
+import { shown } from '../../common/errors.ts';
 import { foldCase } from '../../schema/names.ts';
-import { about, type Field, type LocalInput } from '../source/input.ts';
+import { badInput, type Field, type LocalInput } from '../source/input.ts';
 import { BackslashFault, refusal, syntaxFault } from './faults.ts';
 import { type CsvRecord, DELIMITERS, isValue, usedWidth } from './records.ts';
 
@@ -39,7 +39,7 @@ const isNumbered = ({ cells }: CsvRecord): boolean =>
   cells.every((cell, index) => cell === (index ? `${index - 1}` : ''));
 
 export function checkHeader(input: LocalInput, delimiter: string, header: CsvRecord, rows: readonly CsvRecord[]): void {
-  const refuse = (message: string): Error => invalid(about(input.name, `line ${header.line}: ${message}`));
+  const refuse = (message: string): Error => badInput(input.name, `line ${header.line}: ${message}`);
   const fault = syntaxFault(header, input);
   const error = fault && refusal(input, header.line, fault, header.raw);
   const mayBeEscaped = header.fault?.endsWith('quote') && header.raw.includes('\\"');

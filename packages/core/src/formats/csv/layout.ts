@@ -1,8 +1,9 @@
 // Works out from a file's first records how it is separated, and where its header is.
-import { invalid, shown } from '../../common/errors.ts';
+
+import { shown } from '../../common/errors.ts';
 import { KB, MB } from '../../common/limits.ts';
 import { readHead } from '../source/bytes.ts';
-import { about, type LocalInput } from '../source/input.ts';
+import { about, badInput, type LocalInput } from '../source/input.ts';
 import { blocks, type Place } from './blocks.ts';
 import { checkHeader, type Heading, hasRowNames, headingsOf, namesValues } from './header.ts';
 import { type CsvRecord, DELIMITERS, filled, isEmpty, isValue, type Syntax, usedWidth } from './records.ts';
@@ -124,11 +125,9 @@ async function bestReading(input: LocalInput, head: string, by: (delimiter: stri
     best.found.length > best.first + 1 &&
     ![best, next].some(({ delimiter }) => delimiter === '\t')
   )
-    throw invalid(
-      about(
-        input.name,
-        `the columns could be separated by ${shown(best.delimiter)} or ${shown(next.delimiter)}; give --delimiter`,
-      ),
+    throw badInput(
+      input.name,
+      `the columns could be separated by ${shown(best.delimiter)} or ${shown(next.delimiter)}; give --delimiter`,
     );
   return best ?? by(',');
 }
@@ -139,7 +138,7 @@ export async function layoutOf(input: LocalInput, escapedBy: Syntax['escapedBy']
   const skipped = input.skipLines ?? Number(declared !== undefined);
   const lines = head.split(/(?<=\n|\r(?!\n))/, skipped);
   if (lines.length < skipped || (skipped > 0 && !/[\r\n]$/.test(lines.at(-1) ?? '')))
-    throw invalid(about(input.name, `its first ${HEAD_BYTES} bytes have no ${skipped} lines to skip`));
+    throw badInput(input.name, `its first ${HEAD_BYTES} bytes have no ${skipped} lines to skip`);
   const start = { byte: lines.join('').length, line: skipped + 1 };
   const by = (delimiter: string) => readingBy(input, { delimiter, escapedBy }, start);
   const given = input.delimiter ?? declared;
@@ -147,7 +146,7 @@ export async function layoutOf(input: LocalInput, escapedBy: Syntax['escapedBy']
     ? bestReading(input, head.slice(start.byte), by)
     : by(given));
   const top = found[first];
-  if (!top || isEmpty(top)) throw invalid(about(input.name, 'line 1 must name the columns, and it is empty'));
+  if (!top || isEmpty(top)) throw badInput(input.name, 'line 1 must name the columns, and it is empty');
   const header = input.header === false ? undefined : top;
   const rows = rowsBelow(found, header ? first : -1).filter(({ fault }) => !fault);
   if (header) checkHeader(input, delimiter, header, rows);

@@ -104,15 +104,8 @@ export class RecordParser {
   /** A quote that does not close as it should spoils its own line, and not the rows below. */
   lineAlone(text: string, start: number, line: number, fault: RecordFault): CsvRecord {
     const raw = text.slice(start, reach(REST_OF_LINE, text, start));
-    return decoded({
-      cells: raw.split(this.delimiter),
-      isQuoted: [],
-      line,
-      lines: countLines(raw),
-      raw,
-      bytes: raw.length,
-      fault,
-    });
+    const cells = raw.split(this.delimiter);
+    return decoded({ cells, isQuoted: [], line, lines: countLines(raw), raw, bytes: raw.length, fault });
   }
 
   private closingQuote(text: string, from: number): number {

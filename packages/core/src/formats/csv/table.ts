@@ -6,7 +6,7 @@ import { limits } from '../../common/limits.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
-import { about, type Field, type LocalInput, type Reject, type SourceTable } from '../source/input.ts';
+import { about, type Field, type LocalInput, type OnReject, type SourceTable } from '../source/input.ts';
 import { withFallback } from '../source/read-faults.ts';
 import type { ReadOptions } from '../source/read-options.ts';
 import { looksLocal, surveySpellings, withoutNullMarks } from '../values/spelling.ts';
@@ -102,11 +102,7 @@ async function bestScan(by: (escapedBy: Syntax['escapedBy']) => Promise<Scan>): 
   return other && (other.faults.length - doubled.faults.length || doubled.rows - other.rows) < 0 ? other : doubled;
 }
 
-export async function openCsv(
-  space: Workspace,
-  input: LocalInput,
-  reject?: (row: Reject) => void,
-): Promise<SourceTable> {
+export async function openCsv(space: Workspace, input: LocalInput, reject?: OnReject): Promise<SourceTable> {
   const skipsBadRows = reject !== undefined;
   const tempPath = () => space.op.tempPath();
   let scan = await bestScan(async (escapedBy) => {

@@ -1,6 +1,7 @@
 // Which files of a folder, a glob or a zip hold rows, and in what order.
-import { counted, invalid, shown } from '../../common/errors.ts';
-import { about } from '../source/input.ts';
+
+import { counted, shown } from '../../common/errors.ts';
+import { about, badInput } from '../source/input.ts';
 
 export interface Member {
   /** With `/` between its parts. */
@@ -32,14 +33,14 @@ export function dataFiles<T extends Member>(
   isChosen = false,
 ): { files: T[]; notes: string[] } {
   const table = !isChosen && TABLE_FORMATS.find(([mark]) => members.some(({ path }) => mark.test(path)));
-  if (table) throw invalid(about(name, `this holds ${table[1]}, whose files are not its rows; export it as Parquet`));
+  if (table) throw badInput(name, `this holds ${table[1]}, whose files are not its rows; export it as Parquet`);
   const isData = ({ path, bytes }: T): boolean =>
     !isMarker(path) && (isChosen || (bytes > 0 && !HIDDEN.test(path) && !NO_ROWS.test(path)));
   // Later rows win, so part-10 must follow part-9.
   const { compare } = new Intl.Collator('en', { numeric: true });
   const sorted = members.toSorted((a, b) => compare(a.path, b.path) || (a.path < b.path ? -1 : 1));
   const [files, others] = [sorted.filter(isData), sorted.filter((member) => !isData(member))];
-  if (files.length === 0) throw invalid(about(name, 'this holds no file of rows'));
+  if (files.length === 0) throw badInput(name, 'this holds no file of rows');
   if (others.length === 0) return { files, notes: [] };
   const names = others.slice(0, NAMES_IN_NOTE).map(({ path }) => shown(path));
   if (others.length > NAMES_IN_NOTE) names.push('…');

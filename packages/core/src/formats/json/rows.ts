@@ -4,7 +4,7 @@ import { readParquet } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { foldCase } from '../../schema/names.ts';
-import { unknownColumn } from '../source/field-names.ts';
+import { unknownColumn, withMergeAdvice } from '../source/field-names.ts';
 import type { Destination, SourceTable } from '../source/input.ts';
 import type { ReadOptions } from '../source/read-options.ts';
 import { withoutNullMarks } from '../values/spelling.ts';
@@ -127,8 +127,7 @@ export class JsonRows {
     if (into.isClosed && strangers[0]) {
       const fault = unknownColumn(strangers[0].key.name, into.columns ?? [], scanner.text(strangers[0]));
       const root = this.count === 0 ? likelyRoot(scanner, strangers) : undefined;
-      const advice = this.mayAddColumns ? `${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it` : '';
-      return `${fault}${advice}${root ? `; ${rootHint(root)}` : ''}`;
+      return `${this.mayAddColumns ? withMergeAdvice(fault) : fault}${root ? `; ${rootHint(root)}` : ''}`;
     }
     if (strangers.some(({ key }) => key.name === '')) return 'a column has no name';
     for (const { key } of scanner.toArray()) {

@@ -1,11 +1,20 @@
 // Opens JSON files, and a program's objects, as tables. One reader serves both, so both follow the same rules.
+
 import { closeSync, openSync, readSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { FiloError, invalid, shown, tooLarge } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { ReadDefaults } from '../../schema/reading.ts';
-import type { Root } from '../source/input.ts';
-import { about, type Destination, type LocalInput, type Reject, type SourceTable } from '../source/input.ts';
+import type { FileFormat } from '../format.ts';
+import {
+  about,
+  type Destination,
+  type LocalInput,
+  type OnReject,
+  type Reject,
+  type Root,
+  type SourceTable,
+} from '../source/input.ts';
 import { encodeObjects } from '../source/objects.ts';
 import { type Fault, JsonReader, placeText, type RowSink } from './reader.ts';
 import { JsonRows } from './rows.ts';
@@ -41,7 +50,7 @@ async function readJson(
   source: ByteSource,
   input: Omit<LocalInput, 'path' | 'bytes'> & { readonly isObjects?: boolean },
   into: Destination,
-  reject?: (row: Reject) => void,
+  reject?: OnReject,
 ): Promise<SourceTable> {
   const { name } = input;
   const rows = new JsonRows(space.op.tempPath(), into);
@@ -63,12 +72,7 @@ async function readJson(
   return { ...rows.table(space, name, input), notes: note ? [about(name, note)] : [] };
 }
 
-export async function openJson(
-  space: Workspace,
-  input: LocalInput,
-  into: Destination,
-  reject?: (row: Reject) => void,
-): Promise<SourceTable> {
+export const openJson: FileFormat['open'] = async (space, input, into, reject) => {
   const file = openSync(input.path, 'r');
   const read: ByteSource['read'] = (bytes, position, length) => {
     if (readSync(file, bytes, 0, length, position) < length) throw invalid('the file was cut short while it was read');
@@ -78,18 +82,15 @@ export async function openJson(
   } finally {
     closeSync(file);
   }
-}
+};
 
 export type ObjectOptions = ReadDefaults & { readonly skipBadRows?: boolean };
 
-export type OpenRows = (into: Destination, reject?: (row: Reject) => void) => Promise<SourceTable>;
+export type OpenRows = (into: Destination, reject?: OnReject) => Promise<SourceTable>;
 
 /** Takes objects as they are now. */
-export function captureObjects(
-  space: Workspace,
-  objects: readonly object[],
-  { jsonRoot, skipBadRows }: ObjectOptions,
-): OpenRows {
+export function captureObjects(space: Workspace, objects: readonly object[], options: ObjectOptions): OpenRows {
+  const { jsonRoot, skipBadRows } = options;
   const unfit: Reject[] = [];
   const source = inMemory(encodeObjects(objects, skipBadRows ? (row) => unfit.push(row) : undefined));
   return async (into, reject) => {

@@ -2,20 +2,29 @@
 
 import { statSync } from 'node:fs';
 import type { DuckDBType } from '@duckdb/node-api';
-import { FiloError, hasCode, invalid, present, shown } from '../../common/errors.ts';
+import { FiloError, hasCode, present, shown } from '../../common/errors.ts';
 import { readParquet } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { foldCase, sameName } from '../../schema/names.ts';
 import { parseType } from '../../schema/types.ts';
+import type { Operation } from '../../storage/operation.ts';
 import { type ArrowSchema, embeddedSchema } from '../arrow-schema/schema.ts';
 import { unreadType } from '../arrow-schema/types.ts';
-import { about, type Destination, type Field, type SourceTable } from '../source/input.ts';
+import { about, badInput, type Destination, type Field, type SourceTable } from '../source/input.ts';
 import { type PlannedLeaf, planColumns } from './columns.ts';
 import { copyBare, type Element, type Footer, readFooter } from './footer.ts';
 import { BEYOND_LONG } from './leaves.ts';
 import { isNestedType, nestedReading } from './nested.ts';
 import { PANDAS_INDEX, type PandasIndex, pandasIndex } from './pandas.ts';
 import type { Reading } from './reading.ts';
+
+/** Files that share a schema, and are read as one table. */
+interface ParquetFiles {
+  readonly paths: readonly string[];
+  readonly name: string | undefined;
+  /** The schema of the Arrow data that they were converted from. */
+  readonly origin?: ArrowSchema;
+}
 
 /** A field, and the SQL for its values. */
 interface Selected {
@@ -28,12 +37,7 @@ interface Selected {
 const everyElement = (element: Element): Element[] => [element, ...element.children.flatMap(everyElement)];
 
 /** The files, or copies of them in which DuckDB cannot misread a column. */
-async function readable(
-  { op }: Workspace,
-  paths: readonly string[],
-  footers: readonly Footer[],
-  leaves: PlannedLeaf[],
-) {
+async function readable(op: Operation, paths: readonly string[], footers: readonly Footer[], leaves: PlannedLeaf[]) {
   const bare = new Set(leaves.filter(({ reading }) => reading.isBare).map(({ element }) => element));
   if (bare.size === 0) return paths;
   const [first = [], ...others] = footers.map(({ columns }) => columns.flatMap(everyElement));
@@ -82,7 +86,7 @@ function extensionNote(file: string | undefined, name: string, [leaf]: readonly 
   if (!extension) return { note: undefined };
   const unknown = `column ${shown(name)}: Filo does not know the extension type ${shown(extension.name)}`;
   if (extension.isOpaque && !into.columns?.some((column) => sameName(column.name, name)))
-    throw invalid(about(file, `${unknown}; to take its values as they are stored, give the column in --columns`));
+    throw badInput(file, `${unknown}; to take its values as they are stored, give the column in --columns`);
   return { note: `${unknown}, and takes its values as they are stored` };
 }
 
@@ -113,19 +117,13 @@ function withIndex(columns: readonly Selected[], { stored, range }: PandasIndex,
   return [...marked, { field, value: `(${range.start} + ${range.step} * ${position})` }];
 }
 
-async function read(
-  space: Workspace,
-  given: readonly string[],
-  name: string | undefined,
-  into: Destination,
-  origin: ArrowSchema | undefined,
-): Promise<Pick<SourceTable, 'fields' | 'sql' | 'numberedSql' | 'rows' | 'notes'>> {
+async function read(space: Workspace, { paths: given, name, origin }: ParquetFiles, into: Destination) {
   const footers = await Promise.all(given.map(readFooter));
   const { metadata } = present(footers[0]);
   const embedded = origin ? undefined : metadata.get('ARROW:schema');
   const arrow = embedded ? embeddedSchema(embedded) : origin;
   const planned = planColumns(name, footers, arrow);
-  const paths = await readable(space, given, footers, planned.flat());
+  const paths = await readable(space.op, given, footers, planned.flat());
   // Some writers leave NaN out of their bounds.
   const scan = readParquet(paths, 'can_have_nan = true');
   const described = await describe(space, scan);
@@ -154,20 +152,14 @@ async function read(
   };
 }
 
-/** Reads files that share a schema as one table. `origin` is that of the Arrow data which they were converted from. */
-export async function openParquet(
-  space: Workspace,
-  paths: readonly string[],
-  name: string | undefined,
-  into: Destination,
-  origin?: ArrowSchema,
-): Promise<SourceTable> {
+export async function openParquet(space: Workspace, files: ParquetFiles, into: Destination): Promise<SourceTable> {
+  const { paths, name, origin } = files;
   const diagnose = async (error: unknown): Promise<string> =>
     `this is not ${origin ? 'readable Arrow data' : 'a readable Parquet file'}: ${space.duckdb.explain(error).message.replace(/ ?['"]\/\d+['"]/, '')}`;
-  const contents = await read(space, paths, name, into, origin).catch(async (error) => {
+  const contents = await read(space, files, into).catch(async (error) => {
     const isOurs =
       error instanceof FiloError || 'syscall' in error || hasCode(space.duckdb.explain(error), 'too_large');
-    throw isOurs ? error : invalid(about(name, await diagnose(error)));
+    throw isOurs ? error : badInput(name, await diagnose(error));
   });
   return {
     ...contents,

@@ -1,9 +1,10 @@
 // Checks an input's field names against each other and against the dataset's columns, before any value is read.
-import { invalid, shown } from '../../common/errors.ts';
+
+import { shown } from '../../common/errors.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { type Column, nearColumn } from '../../schema/definition.ts';
 import { foldCase, repeated } from '../../schema/names.ts';
-import { about, type SourceTable } from './input.ts';
+import { about, badInput, type SourceTable } from './input.ts';
 
 export function checkFieldNames({ name, fields, syntax }: SourceTable): void {
   checkColumnCount(fields.length);
@@ -12,24 +13,22 @@ export function checkFieldNames({ name, fields, syntax }: SourceTable): void {
       ? ['line 1: ', '; to name the columns yourself, give --columns with --no-header and --skip-lines']
       : ['', ''];
   const unnamed = fields.findIndex((field) => field.name === '');
-  if (unnamed >= 0) throw invalid(about(name, `${where}column ${unnamed + 1} has no name${fix}`));
+  if (unnamed >= 0) throw badInput(name, `${where}column ${unnamed + 1} has no name${fix}`);
   const twice = repeated(fields.map((field) => field.name));
-  if (twice !== undefined) throw invalid(about(name, `${where}column ${shown(twice)} is given twice${fix}`));
+  if (twice !== undefined) throw badInput(name, `${where}column ${shown(twice)} is given twice${fix}`);
 }
 
 export async function refuseUnknownFields(table: SourceTable, columns: readonly Column[]): Promise<void> {
   const known = new Set(columns.map(({ name }) => foldCase(name)));
   const unknown = table.fields.find(({ name, optionalFrom }) => !optionalFrom && !known.has(foldCase(name)));
   if (!unknown) return;
-  const where = table.syntax === 'csv' ? 'line 1: ' : '';
-  const fault = unknownColumn(unknown.name, columns);
-  throw invalid(
-    about(
-      table.name,
-      `${where}${fault}${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it${table.syntax === 'csv' ? ', or --no-header if no line names the columns' : ''}`,
-    ),
-  );
+  const [where, fix] =
+    table.syntax === 'csv' ? ['line 1: ', ', or --no-header if no line names the columns'] : ['', ''];
+  throw badInput(table.name, where + withMergeAdvice(unknownColumn(unknown.name, columns)) + fix);
 }
+
+export const withMergeAdvice = (fault: string): string =>
+  `${fault}${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it`;
 
 /** One note for each optional field that no column takes, however many files have it. */
 export function leftOutFields(

@@ -1,4 +1,6 @@
 // The stages of an input: a raw file, a plain file of a known format, and a table of fields that DuckDB can read.
+
+import { type FiloError, invalid } from '../../common/errors.ts';
 import type { ReadDefaults } from '../../schema/reading.ts';
 import type { ColumnSpec } from '../../schema/spec.ts';
 import type { ColumnType } from '../../schema/types.ts';
@@ -108,6 +110,8 @@ export interface Reject {
   text: string;
 }
 
+export type OnReject = (row: Reject) => void;
+
 /** Incoming rows that DuckDB can read, not yet checked. */
 export interface SourceTable {
   /** Its CSV was made from a spreadsheet. */
@@ -143,6 +147,8 @@ export interface SourceTable {
 export function about(name: string | undefined, message: string): string {
   return name === undefined ? message : `${name}${/^(line|row) /.test(message) ? ',' : ':'} ${message}`;
 }
+
+export const badInput = (name: string | undefined, fault: string): FiloError => invalid(about(name, fault));
 
 export const hasGuesses = (tables: readonly SourceTable[]): boolean =>
   tables.some(({ fields }) => fields.some(({ isGuessed }) => isGuessed));

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { FiloError, invalid, messageOf, shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { repeated } from '../../schema/names.ts';
-import type { Reject } from './input.ts';
+import type { OnReject } from './input.ts';
 import { rowTooLarge } from './line-faults.ts';
 
 const CHUNK_CHARACTERS = 512 * 1024;
@@ -80,7 +80,7 @@ class LineEncoder {
  * Turns a program's objects into lines of JSON, the form in which every way in takes them. With `reject`, one that
  * JSON cannot hold goes there, and leaves a blank line, so that line n is row n.
  */
-export function encodeObjects(rows: readonly unknown[], reject?: (row: Reject) => void): Buffer {
+export function encodeObjects(rows: readonly unknown[], reject?: OnReject): Buffer {
   const encoder = new LineEncoder();
   const chunks: Buffer[] = [];
   let text = '';

@@ -1,14 +1,15 @@
 // Tells whether the input or Filo is to blame when DuckDB fails on a query of an input.
-import { FiloError, hasCode, invalid } from '../../common/errors.ts';
+
+import { FiloError, hasCode } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
-import { about, type SourceTable } from './input.ts';
+import { badInput, type SourceTable } from './input.ts';
 
 /** The failure of a query that reads an input. */
 export async function readFault(space: Workspace, table: SourceTable, error: unknown): Promise<Error> {
   const explained = space.duckdb.explain(error);
   // Damaged Parquet fails in many ways: as I/O past the end, or in the decoder with no kind at all.
   const isOurs = hasCode(explained, 'too_large') || (table.syntax !== 'typed' && !hasCode(explained, 'invalid'));
-  return isOurs ? explained : invalid(about(table.name, await table.diagnose(error)));
+  return isOurs ? explained : badInput(table.name, await table.diagnose(error));
 }
 
 /** Runs a query of the table, and again in its slower and surer way if DuckDB cannot read the file. */

@@ -1,8 +1,7 @@
 // Each option for reading is declared here once. Flags, URL parameters and the OpenAPI document derive from the table.
 
 import { z } from 'zod';
-import type { ReadDefaults } from '../../schema/reading.ts';
-import { TABLE_OPTION_KEYS, TABLE_OPTIONS } from '../../schema/reading.ts';
+import { optionName, type ReadDefaults, TABLE_OPTION_KEYS, TABLE_OPTIONS } from '../../schema/reading.ts';
 
 /** What settles how a file is read, where the file itself does not. */
 export interface ReadOptions extends ReadDefaults {
@@ -28,6 +27,8 @@ export interface ReadOptions extends ReadDefaults {
   sheet?: string;
 }
 
+const DATE_FORMAT = /%[a-z-]|^(?=.*d)(?=.*m)[dmy\W]+([ T][hms:.]+)?$/i;
+
 function isTimezone(timeZone: string): boolean {
   try {
     return Boolean(new Intl.DateTimeFormat('en', { timeZone })) && !/^[+-]/.test(timeZone);
@@ -36,12 +37,10 @@ function isTimezone(timeZone: string): boolean {
   }
 }
 
-export interface ReadOption<T> {
-  /** As in a URL. The flag is the same with dashes. */
-  readonly name: string;
+interface ReadOption<T> {
+  /** As in a URL, if not its key with underscores. The flag is the same with dashes. */
+  readonly name?: string;
   readonly schema: z.ZodType<T>;
-  /** How it is written as text, if not as it is. A list is separated by commas. */
-  readonly kind?: 'boolean' | 'integer' | 'list';
   /** What the help calls its value. */
   readonly argument?: string;
   readonly help: string;
@@ -50,75 +49,47 @@ export interface ReadOption<T> {
 }
 
 const DECLARED: { [Key in keyof Required<ReadOptions>]: ReadOption<NonNullable<ReadOptions[Key]>> } = {
-  delimiter: {
-    name: 'delimiter',
-    schema: z.string(),
-    argument: 'character',
-    help: 'for CSV; \\t is a tab (default: by content)',
-  },
-  encoding: {
-    name: 'encoding',
-    schema: z.string(),
-    argument: 'name',
-    help: 'such as windows-1252 (default: UTF-8 or UTF-16)',
-  },
+  delimiter: { schema: z.string(), argument: 'character', help: 'for CSV; \\t is a tab (default: by content)' },
+  encoding: { schema: z.string(), argument: 'name', help: 'such as windows-1252 (default: UTF-8 or UTF-16)' },
   header: {
-    name: 'header',
     schema: z.boolean(),
-    kind: 'boolean',
     help: 'the first line names the columns, even if it looks like values',
     negated: 'the columns go by position',
   },
-  skipLines: {
-    name: 'skip_lines',
-    schema: z.int().min(0),
-    kind: 'integer',
-    argument: 'count',
-    help: 'the lines before the header (default: titles)',
-  },
-  keepEmptyRows: {
-    name: 'keep_empty_rows',
-    schema: z.boolean(),
-    kind: 'boolean',
-    help: 'take a row of nothing but separators for a row of NULLs',
-  },
+  skipLines: { schema: z.int().min(0), argument: 'count', help: 'the lines before the header (default: titles)' },
+  keepEmptyRows: { schema: z.boolean(), help: 'take a row of nothing but separators for a row of NULLs' },
   nulls: {
     name: 'null',
     schema: z.array(z.string()),
-    kind: 'list',
     argument: 'markers',
     help: 'texts that stand for NULL, as in NA,n/a',
   },
   dateFormat: {
-    name: 'date_format',
-    schema: z
-      .string()
-      .regex(
-        /%[a-z-]|^(?=.*d)(?=.*m)[dmy\W]+([ T][hms:.]+)?$/i,
-        'write dmy, mdy, or a pattern such as DD/MM/YYYY or %d/%m/%Y',
-      ),
+    schema: z.string().regex(DATE_FORMAT, 'write dmy, mdy, or a pattern such as DD/MM/YYYY or %d/%m/%Y'),
     argument: 'format',
     help: 'dmy, mdy, or a pattern such as DD/MM/YY',
   },
   timezone: {
-    name: 'timezone',
     schema: z.string().refine(isTimezone, 'give a name such as Europe/Paris'),
     argument: 'name',
     help: 'of times with no offset, such as Europe/Paris (default: UTC)',
   },
-  decimal: { name: 'decimal', schema: z.enum(['.', ',']), argument: 'mark', help: '. or , (default: by content)' },
+  decimal: { schema: z.enum(['.', ',']), argument: 'mark', help: '. or , (default: by content)' },
   epochUnit: { ...TABLE_OPTIONS.epochUnit, help: "of numbers that go into timestamps (default: the dataset's, or ms)" },
   jsonRoot: {
     ...TABLE_OPTIONS.jsonRoot,
     help: "for JSON: the array that holds the rows, as in '$.Records' (default: the dataset's)",
   },
-  sheet: { name: 'sheet', schema: z.string(), argument: 'name', help: 'for .xlsx, if several sheets hold rows' },
+  sheet: { schema: z.string(), argument: 'name', help: 'for .xlsx, if several sheets hold rows' },
 };
 
-export const DECLARED_OPTIONS = Object.entries<ReadOption<unknown>>(DECLARED).map(([key, option]) => ({
-  ...option,
-  key: key as keyof ReadOptions,
-}));
+/** How a value is written as text, if not as it is. A list is separated by commas. */
+const KINDS: Record<string, 'boolean' | 'integer' | 'list'> = { boolean: 'boolean', number: 'integer', array: 'list' };
+
+export const DECLARED_OPTIONS = (Object.keys(DECLARED) as (keyof ReadOptions)[]).map((key) => {
+  const option: ReadOption<unknown> = DECLARED[key];
+  return { key, name: optionName(key), kind: KINDS[option.schema.type], ...option };
+});
 
 /** It drops whatever else an object holds. */
 export const readOptionsSchema = z.object(

@@ -1,12 +1,12 @@
 // The SQL that casts an input's fields to their columns, and that finds the rows for which it cannot.
 
-import { invalid, present, shown } from '../../common/errors.ts';
+import { present, shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { stored } from '../../duckdb/sql-text.ts';
 import type { Column } from '../../schema/definition.ts';
 import { foldCase } from '../../schema/names.ts';
 import { sqlType } from '../../schema/types.ts';
-import { about, type Field, type SourceTable } from '../source/input.ts';
+import { badInput, type Field, type SourceTable } from '../source/input.ts';
 import { ROW_TOO_LARGE } from '../source/line-faults.ts';
 import { asText, tryCast, typeHint } from './cast.ts';
 import { type Doubt, familyOf, spellingsOf } from './convention.ts';
@@ -60,7 +60,7 @@ function matchFields(table: SourceTable, columns: readonly Column[]): Match[] {
     if (!column) return [];
     const family = familyOf(column.type);
     const doubt = family === 'other' ? undefined : spellings[index]?.doubts[family];
-    if (doubt && !doubt.isOfFew) throw invalid(about(table.name, `column ${shown(field.name)}: ${doubt.message}`));
+    if (doubt && !doubt.isOfFew) throw badInput(table.name, `column ${shown(field.name)}: ${doubt.message}`);
     // Tools that quote every cell write "" for a missing number.
     const given =
       table.syntax === 'csv' && column.type !== 'string' ? `trim(f${index}) <> ''` : `f${index} IS NOT NULL`;

@@ -40,11 +40,8 @@ const SLIPS = 0.05;
 
 export function familyOf(type: ColumnType): Family | 'other' {
   const kind = kindOf(type);
-  return /^(int|long|double|decimal)$/.test(kind)
-    ? 'number'
-    : kind === 'date' || kind === 'timestamp'
-      ? 'date'
-      : 'other';
+  if (kind === 'date' || kind === 'timestamp') return 'date';
+  return /^(int|long|double|decimal)$/.test(kind) ? 'number' : 'other';
 }
 
 const count = ({ shapes }: Seen, ...wanted: Shape[]): number =>
@@ -214,13 +211,7 @@ export function spellingsOf(
     const isNumber = (numbers.decimal ?? numbers.doubt) && isOnly(seen, NUMBERS);
     const kind = isNumber ? 'number' : hasDates && isOnly(seen, ['iso', ...DATES]) ? 'date' : undefined;
     const { decimal, currency } = numbers;
-    return {
-      kind,
-      decimal,
-      currency,
-      order: dates.order,
-      hasDates,
-      doubts: { number: numbers.doubt, date: dates.doubt },
-    };
+    const doubts = { number: numbers.doubt, date: dates.doubt };
+    return { kind, decimal, currency, order: dates.order, hasDates, doubts };
   });
 }

@@ -1,11 +1,10 @@
 // Numbers that go into timestamps. One number seldom tells whether it is milliseconds, seconds, or the digits of a day.
 // So the cast refuses any that could be misread until its whole column has been surveyed, which few columns need.
 
-import { invalid, shown } from '../../common/errors.ts';
+import { shown } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { EpochUnit } from '../../schema/reading.ts';
-import type { Digits } from '../source/input.ts';
-import { about, type Field, type SourceTable } from '../source/input.ts';
+import { badInput, type Digits, type Field, type SourceTable } from '../source/input.ts';
 import { integerFromText, isPlainInteger, matches, NUMBER } from './numbers.ts';
 
 /** What is not given is not known before a survey. */
@@ -144,8 +143,9 @@ async function digitsOf(space: Workspace, table: SourceTable, index: number): Pr
   const digits = { days: textDays > 0 && (areMost || !isUnitGiven), minutes: textMinutes > 0 && areMost };
   if ((digits.days && bareDays > 0) || (digits.minutes && bareMinutes > 0)) {
     const fault = 'it has digits such as 20260314 both as text, which spells a day, and as a number; write one kind';
-    throw invalid(
-      about(table.name, `column ${shown(table.fields[index]?.name ?? '')}: ${fault}, and give epoch_unit for numbers`),
+    throw badInput(
+      table.name,
+      `column ${shown(table.fields[index]?.name ?? '')}: ${fault}, and give epoch_unit for numbers`,
     );
   }
   return digits;

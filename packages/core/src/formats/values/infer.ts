@@ -1,13 +1,13 @@
 // Infers column types from text. A type is chosen only if it changes no value, and keeps all keys apart.
 
-import { invalid, shown } from '../../common/errors.ts';
+import { shown } from '../../common/errors.ts';
 import { unionAll } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { unquoted } from '../../schema/key.ts';
 import { foldCase } from '../../schema/names.ts';
 import type { ColumnSpec, DatasetSpec } from '../../schema/spec.ts';
 import { type ColumnType, parseType, typeForSql } from '../../schema/types.ts';
-import { about, type Field, type SourceTable } from '../source/input.ts';
+import { badInput, type Field, type SourceTable } from '../source/input.ts';
 import { withFallback } from '../source/read-faults.ts';
 import { tryCast } from './cast.ts';
 import { type Spelling, spellingsOf } from './convention.ts';
@@ -64,7 +64,7 @@ function plainSql(table: SourceTable, field: Field, value: string, spelling: Spe
   if (!spelling?.kind) return value;
   if (holdsCodes(field)) return `${value} || '?'`;
   const doubt = spelling.doubts[spelling.kind];
-  if (doubt) throw invalid(about(table.name, `column ${shown(field.name)}: ${doubt.message}`));
+  if (doubt) throw badInput(table.name, `column ${shown(field.name)}: ${doubt.message}`);
   // What cannot be normalized makes its column text.
   return normalizers(spelling, spelling.kind === 'number' ? 'double' : 'date', table.options).reduce(
     (text, step) => `coalesce(${step(`trim(${text})`)}, ${text} || '?')`,

@@ -6,18 +6,7 @@ import { DAY } from './cast.ts';
 import { familyOf, type Spelling } from './convention.ts';
 import { type EpochReading, whenSpelt } from './epochs.ts';
 import { matches } from './numbers.ts';
-import {
-  byPattern,
-  dated,
-  GAP,
-  grouped,
-  NAMED,
-  SHORT_YEAR,
-  SPACE,
-  undecorated,
-  YEAR_FIRST,
-  YEAR_LAST,
-} from './spelling.ts';
+import { grouped, isoDate, SPACE, undecorated } from './spelling.ts';
 
 type Step = (text: string) => string;
 
@@ -28,22 +17,6 @@ function plainNumber(text: string, decimal: NonNullable<Spelling['decimal']>): s
   const pattern = String.raw`[+-]?(?:\d*|${grouped(other)}|${grouped(SPACE)})(?:${mark}\d*)?(?:[eE][+-]?\d+)?`;
   return `CASE WHEN ${matches(text, pattern)} THEN replace(regexp_replace(${text}, '${other}|${SPACE}', '', 'g'), ',', '.')
     WHEN NOT regexp_matches(${text}, '[.,]') THEN ${text} END`;
-}
-
-function isoDate(text: string, { order }: Spelling, options: ReadOptions): string {
-  const { dateFormat = '' } = options;
-  const pattern = `^${dated(`${YEAR_FIRST}|${NAMED}${order === 'unclear' ? '' : `|${YEAR_LAST}`}${dateFormat && `|${SHORT_YEAR}`}`)}$`;
-  const part = (group: number): string => `regexp_extract(${text}, '${pattern}', ${group})`;
-  const words = String.raw`regexp_replace(regexp_replace(regexp_replace(${part(1)}, '(\d)(st|nd|rd|th)', '\1'), '([A-Za-z]{3})[A-Za-z]*', '\1'), '${GAP}', ' ', 'g')`;
-  const dayAndMonth = order === 'dmy' ? '%d %m' : '%m %d';
-  const short = /^%?y/i.test(dateFormat) ? '%y %m %d' : `${dayAndMonth} %y`;
-  const day = String.raw`strftime(CASE WHEN regexp_matches(${words}, '^\d{4}') THEN try_strptime(${words}, ['%Y ${/^%?y[^m]*d/i.test(dateFormat) ? '%d %m' : '%m %d'}', '%Y %b %d'])
-    WHEN regexp_matches(${words}, '\d{4}$') THEN try_strptime(${words}, ['${dayAndMonth} %Y', '%d %b %Y', '%b %d %Y'])
-    ELSE try_strptime(${words}, ['${short}', '%d %b %y']) END, '%Y-%m-%d')`;
-  const hours = `TRY_CAST(${part(2)} AS INTEGER)`;
-  const hour = `CASE WHEN ${part(4)} = '' THEN ${hours} WHEN ${hours} <= 12 THEN ${hours} % 12 + 12 * (lower(${part(4)}) = 'pm')::INTEGER END`;
-  const time = `CASE WHEN ${part(2)} = '' THEN '' ELSE printf(' %02d:', ${hour}) || ${part(3)} || replace(${part(5)}, 'GMT', 'Z') END`;
-  return `coalesce(${byPattern(text, options)}, ${day} || ${time}, ${text})`;
 }
 
 /** A time that the clocks skipped gives NULL. */
@@ -65,7 +38,7 @@ export function normalizers(spelling: Spelling | undefined, type: ColumnType, op
   if (!spelling) return [];
   const { decimal, currency } = spelling;
   const family = familyOf(type);
-  if (family === 'date') return spelling.hasDates ? [(text) => isoDate(text, spelling, options)] : [];
+  if (family === 'date') return spelling.hasDates ? [(text) => isoDate(text, spelling.order, options)] : [];
   if (family !== 'number' || !decimal) return [];
   const sign = currency ? currency.replace(/[$.]/g, '\\$&') : '\\$';
   return [

@@ -14,14 +14,14 @@ export const SPACE = "[ ''\u00a0\u202f\u2019]";
 export const grouped = (mark: string): string => String.raw`[1-9]\d{0,2}(?:${mark}\d{3})+`;
 const MONTH =
   '(?i:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)';
-export const GAP = '[-/., ]+';
-export const NAMED = String.raw`\d\d?(?:st|nd|rd|th)?${GAP}${MONTH}${GAP}\d{4}|${MONTH}${GAP}\d\d?(?:st|nd|rd|th)?${GAP}\d{4}|\d{4}${GAP}${MONTH}${GAP}\d\d?`;
-export const YEAR_FIRST = String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`;
-export const YEAR_LAST = String.raw`\d\d?[-/.]\d\d?[-/.]\d{4}`;
-export const SHORT_YEAR = String.raw`\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d|\d\d?[- ]${MONTH}[- ]\d\d`;
+const GAP = '[-/., ]+';
+const NAMED = String.raw`\d\d?(?:st|nd|rd|th)?${GAP}${MONTH}${GAP}\d{4}|${MONTH}${GAP}\d\d?(?:st|nd|rd|th)?${GAP}\d{4}|\d{4}${GAP}${MONTH}${GAP}\d\d?`;
+const YEAR_FIRST = String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`;
+const YEAR_LAST = String.raw`\d\d?[-/.]\d\d?[-/.]\d{4}`;
+const SHORT_YEAR = String.raw`\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d|\d\d?[- ]${MONTH}[- ]\d\d`;
 const WEEKDAY = '(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?';
 const CLOCK = String.raw`(?:(?:T|,? +)(\d\d?):(\d\d(?::\d\d(?:\.\d+)?)?) ?((?i:[ap]m))? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?`;
-export const dated = (day: string): string => `${WEEKDAY}(${day})${CLOCK}`;
+const dated = (day: string): string => `${WEEKDAY}(${day})${CLOCK}`;
 
 const CURRENCY = String.raw`[A-Z]{0,2}\$|\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Rs\.?`;
 const BLANKS = '[ \u00a0\u202f]*';
@@ -80,7 +80,7 @@ export const withoutNullMarks = (value: string, marks: readonly string[] = [], q
     : `CASE WHEN trim(${value}) NOT IN (${marks.flatMap((mark) => [mark, quote + mark + quote]).map(literal)}) THEN ${value} END AS ${value}`;
 
 /** A value as the user's own pattern reads it, in plain form, or NULL. */
-export function byPattern(text: string, { dateFormat = '' }: ReadOptions): string {
+function byPattern(text: string, { dateFormat = '' }: ReadOptions): string {
   const tokens = dateFormat
     .replace(/[ T][hms:.]+$/i, '')
     .replace(/yyyy/i, '%Y')
@@ -140,4 +140,21 @@ export async function surveySpellings(
   }
   for (const [index, field] of fields.entries()) field.seen = all[index];
   return true;
+}
+
+/** A day or time in any of the surveyed spellings, in plain form. */
+export function isoDate(text: string, order: string | undefined, options: ReadOptions): string {
+  const { dateFormat = '' } = options;
+  const pattern = `^${dated(`${YEAR_FIRST}|${NAMED}${order === 'unclear' ? '' : `|${YEAR_LAST}`}${dateFormat && `|${SHORT_YEAR}`}`)}$`;
+  const part = (group: number): string => `regexp_extract(${text}, '${pattern}', ${group})`;
+  const words = String.raw`regexp_replace(regexp_replace(regexp_replace(${part(1)}, '(\d)(st|nd|rd|th)', '\1'), '([A-Za-z]{3})[A-Za-z]*', '\1'), '${GAP}', ' ', 'g')`;
+  const dayAndMonth = order === 'dmy' ? '%d %m' : '%m %d';
+  const short = /^%?y/i.test(dateFormat) ? '%y %m %d' : `${dayAndMonth} %y`;
+  const day = String.raw`strftime(CASE WHEN regexp_matches(${words}, '^\d{4}') THEN try_strptime(${words}, ['%Y ${/^%?y[^m]*d/i.test(dateFormat) ? '%d %m' : '%m %d'}', '%Y %b %d'])
+    WHEN regexp_matches(${words}, '\d{4}$') THEN try_strptime(${words}, ['${dayAndMonth} %Y', '%d %b %Y', '%b %d %Y'])
+    ELSE try_strptime(${words}, ['${short}', '%d %b %y']) END, '%Y-%m-%d')`;
+  const hours = `TRY_CAST(${part(2)} AS INTEGER)`;
+  const hour = `CASE WHEN ${part(4)} = '' THEN ${hours} WHEN ${hours} <= 12 THEN ${hours} % 12 + 12 * (lower(${part(4)}) = 'pm')::INTEGER END`;
+  const time = `CASE WHEN ${part(2)} = '' THEN '' ELSE printf(' %02d:', ${hour}) || ${part(3)} || replace(${part(5)}, 'GMT', 'Z') END`;
+  return `coalesce(${byPattern(text, options)}, ${day} || ${time}, ${text})`;
 }

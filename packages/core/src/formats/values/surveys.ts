@@ -1,10 +1,9 @@
 // Casts take only values that can mean one thing. When they refuse one that the rest of its input might explain, that is
 // surveyed, and the casts run again. So a plain input is read once, and a plainly bad value costs no survey.
 
-import { invalid } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { Column } from '../../schema/definition.ts';
-import { about, type SourceTable } from '../source/input.ts';
+import { badInput, type SourceTable } from '../source/input.ts';
 import { type BadValue, Checks, columnsOf } from './checks.ts';
 import { familyOf } from './convention.ts';
 import { mayBeEpoch, type RowFault, surveyEpochs } from './epochs.ts';
@@ -12,16 +11,11 @@ import { looksDecorated, looksLocal, surveySpellings } from './spelling.ts';
 
 type Refused = Omit<BadValue, 'row'>;
 
-/** Surveys the table's fields of these indexes that go into timestamps. Returns the parts that would be misread. */
-export async function misreadEpochs(
-  space: Workspace,
-  table: SourceTable,
-  columns: readonly Column[],
-  indexes: Iterable<number>,
-) {
+/** Surveys the timestamp fields whose bad values may be epochs. Returns the parts that would be misread. */
+export async function misreadEpochs(space: Workspace, table: SourceTable, columns: readonly Column[], bad: Refused[]) {
   const filled = columnsOf(table, columns);
   const misread: RowFault[] = [];
-  for (const index of indexes) {
+  for (const index of new Set(bad.filter(({ value }) => mayBeEpoch(value)).map(({ index }) => index))) {
     const field = table.fields[index];
     if (!field || field.digits || filled[index]?.type !== 'timestamp') continue;
     const { faults, warning } = await surveyEpochs(space, table, index, field);
@@ -31,16 +25,8 @@ export async function misreadEpochs(
   return misread;
 }
 
-export const epochFields = (refused: readonly Refused[]): Set<number> =>
-  new Set(refused.filter(({ value }) => mayBeEpoch(value)).map(({ index }) => index));
-
 /** Runs the surveys that these values call for. Returns whether the casts have changed. */
-export async function reconsider(
-  space: Workspace,
-  table: SourceTable,
-  columns: readonly Column[],
-  refused: readonly Refused[],
-) {
+export async function reconsider(space: Workspace, table: SourceTable, columns: readonly Column[], bad: Refused[]) {
   const families = columnsOf(table, columns).map((column) => familyOf(column?.type ?? 'string'));
   const isLocal = ({ index, value }: Refused): boolean =>
     families[index] === 'number'
@@ -48,19 +34,15 @@ export async function reconsider(
       : families[index] === 'date' && looksLocal(value);
   const casts = (): string => new Checks(table, columns).strictSql('');
   const before = casts();
-  if (refused.some(isLocal)) {
+  if (bad.some(isLocal)) {
     // A column of words says nothing of how numbers are written.
-    const wanted = [...table.fields.entries()].filter(
-      ([index, { sample = [] }]) => families[index] !== 'other' || sample.every((value) => /\d/.test(value)),
+    const wanted = table.fields.flatMap(({ sample = [] }, index) =>
+      families[index] !== 'other' || sample.every((value) => /\d/.test(value)) ? [index] : [],
     );
-    await surveySpellings(
-      space,
-      table,
-      wanted.map(([index]) => index),
-    );
+    await surveySpellings(space, table, wanted);
   }
-  const [misread] = await misreadEpochs(space, table, columns, epochFields(refused));
-  if (misread) throw invalid(about(table.name, `${await table.locate(misread.row)}, ${misread.fault}`));
+  const [misread] = await misreadEpochs(space, table, columns, bad);
+  if (misread) throw badInput(table.name, `${await table.locate(misread.row)}, ${misread.fault}`);
   return casts() !== before;
 }
 

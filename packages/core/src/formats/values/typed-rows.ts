@@ -7,13 +7,13 @@ import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../.
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { Column } from '../../schema/definition.ts';
 import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
-import { about, hasGuesses, type Reject, type SourceTable } from '../source/input.ts';
+import { badInput, hasGuesses, type OnReject, type SourceTable } from '../source/input.ts';
 import { rowTooLarge } from '../source/line-faults.ts';
 import { readFault } from '../source/read-faults.ts';
 import { DAY, INSTANT } from './cast.ts';
 import { type BadValue, Checks, columnsOf, LARGE_ROW } from './checks.ts';
 import type { RowFault } from './epochs.ts';
-import { epochFields, misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
+import { misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
 
 /** Larger inputs are checked into a file first: numbering rows as they stream by would leave one thread to parse. */
 const DIRECT_BYTES = 4 * 1024 * 1024;
@@ -65,7 +65,7 @@ export async function badRows(space: Workspace, table: SourceTable, columns: rea
     const checks = new Checks(table, columns);
     const bad = await findBadValues(space, table, checks);
     const before = checks.strictSql('');
-    misread = [...misread, ...(await misreadEpochs(space, table, columns, epochFields(bad)))];
+    misread = [...misread, ...(await misreadEpochs(space, table, columns, bad))];
     if (new Checks(table, columns).strictSql('') !== before) continue;
     return [...misread, ...bad.map((value) => ({ row: value.row, fault: checks.describe(value) }))].sort(
       (a, b) => a.row - b.row,
@@ -74,16 +74,11 @@ export async function badRows(space: Workspace, table: SourceTable, columns: rea
 }
 
 /** The error that a table's first bad row gives. It is `again` if the table can now be read in a better way. */
-async function firstFault(
-  space: Workspace,
-  table: SourceTable,
-  columns: readonly Column[],
-): Promise<Error | 'again' | undefined> {
+async function firstFault(space: Workspace, table: SourceTable, columns: readonly Column[]) {
   try {
     const [bad] = await findBadValues(space, table, new Checks(table, columns), 1);
     if (bad && (await reconsider(space, table, columns, [bad]))) return 'again';
-    if (bad)
-      return invalid(about(table.name, `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`));
+    if (bad) return badInput(table.name, `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`);
     // That search need not read every column, and the damage may be in another.
     await space.duckdb.rows(`SELECT max(hash(COLUMNS(*))) FROM (${table.sql})`);
     return undefined;
@@ -149,7 +144,7 @@ async function withoutBadRows(
   space: Workspace,
   table: SourceTable,
   columns: readonly Column[],
-  reject: (row: Reject) => void,
+  reject: OnReject,
 ): Promise<Checked> {
   const checks = new Checks(table, columns);
   // Typed values are checked faster than they are copied.
@@ -168,14 +163,9 @@ async function withoutBadRows(
     if (file) rmSync(file.path);
     return withoutBadRows(space, table, columns, reject);
   }
-  const explained = new Checks(table, columns);
+  const final = new Checks(table, columns);
   for (const value of bad)
-    reject({
-      file: table.name,
-      place: await table.locate(value.row),
-      reason: explained.describe(value),
-      text: value.text,
-    });
+    reject({ file: table.name, place: await table.locate(value.row), reason: final.describe(value), text: value.text });
   const read = file?.read ?? table.rows ?? 0;
   const sql = (first: number) =>
     `SELECT ${columns.map(({ id }) => stored(id))}, ${first} + position AS arrival FROM (${marked})${bad.length > 0 ? ' WHERE bad IS NULL' : ''}`;
@@ -198,7 +188,7 @@ export async function typedRows(
   space: Workspace,
   tables: readonly SourceTable[],
   columns: readonly Column[],
-  reject?: (row: Reject) => void,
+  reject?: OnReject,
 ): Promise<UnsortedRows> {
   const selects: string[] = [];
   let [read, rows, bytes] = [0, 0, 0];
@@ -207,11 +197,9 @@ export async function typedRows(
       ? withoutBadRows(space, table, columns, reject)
       : allOrNothing(space, table, columns));
     if (checked.read !== (table.rows ?? checked.read))
-      throw invalid(
-        about(
-          table.name,
-          `it holds ${counted(table.rows ?? 0, 'row')}, but ${checked.read} could be read; nothing was stored`,
-        ),
+      throw badInput(
+        table.name,
+        `it holds ${counted(table.rows ?? 0, 'row')}, but ${checked.read} could be read; nothing was stored`,
       );
     selects.push(checked.sql(read + 1));
     read += checked.read;

@@ -4,25 +4,15 @@ export type NumberKind = 'number' | 'date' | 'timestamp' | 'time';
 
 const DAY_MS = 86_400_000;
 
-/** The formats that a workbook uses without defining them, by their first and last id. */
-const BUILT_IN: readonly (readonly [first: number, last: number, kind: NumberKind])[] = [
-  [14, 17, 'date'],
-  [18, 21, 'time'],
-  [22, 22, 'timestamp'],
-  [27, 31, 'date'],
-  [32, 33, 'time'],
-  [34, 36, 'date'],
-  [45, 47, 'time'],
-  [50, 58, 'date'],
-  [71, 74, 'date'],
-  [75, 76, 'time'],
-  [77, 77, 'timestamp'],
-  [78, 80, 'time'],
-  [81, 81, 'date'],
-];
+/** The ids of the formats that a workbook uses without defining them. */
+const BUILT_IN = [
+  ['date', [14, 15, 16, 17, 27, 28, 29, 30, 31, 34, 35, 36, 50, 51, 52, 53, 54, 55, 56, 57, 58, 71, 72, 73, 74, 81]],
+  ['time', [18, 19, 20, 21, 32, 33, 45, 46, 47, 75, 76, 78, 79, 80]],
+  ['timestamp', [22, 77]],
+] satisfies [NumberKind, number[]][];
 
 export function numberKind(id: number, code: string | undefined): NumberKind {
-  if (code === undefined) return BUILT_IN.find(([first, last]) => first <= id && id <= last)?.[2] ?? 'number';
+  if (code === undefined) return BUILT_IN.find(([, ids]) => ids.includes(id))?.[0] ?? 'number';
   // Literal text, padding, colours, conditions and locales say nothing of the value.
   const letters = code.toLowerCase().replace(/"[^"]*"|[\\_*].|\[(?!(?:h+|m+|s+)\])[^\]]*\]|general|am\/pm|a\/p/g, '');
   if (/[#?]|(?<!s\]?[.,]0*)0/.test(letters)) return 'number';

@@ -1,7 +1,6 @@
-import { invalid } from '../../common/errors.ts';
 import { csv } from '../csv/format.ts';
 import type { FileFormat } from '../format.ts';
-import { about } from '../source/input.ts';
+import { badInput } from '../source/input.ts';
 
 export const xlsx = {
   name: 'xlsx',
@@ -9,7 +8,7 @@ export const xlsx = {
   mediaTypes: ['application/vnd.openxmlformats-officedocument.spreadsheetml.sheet'],
   options: [...csv.options, 'sheet'],
   inspectText(_head, { name }) {
-    throw invalid(about(name, 'this is not an .xlsx workbook, nor text with rows'));
+    throw badInput(name, 'this is not an .xlsx workbook, nor text with rows');
   },
   unzip: (op, zip, entries) =>
     entries.some(({ path }) => path === '[Content_Types].xml' || path === 'xl/workbook.xml')

@@ -3,15 +3,14 @@
 
 import { appendFileSync, createReadStream, statSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { counted, invalid, shown } from '../../common/errors.ts';
+import { counted, shown } from '../../common/errors.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import type { Operation } from '../../storage/operation.ts';
 import { asDamage } from '../containers/compressed.ts';
 import type { ZipEntry } from '../containers/zip.ts';
 import { countLines } from '../csv/records.ts';
 import type { Allowance } from '../source/allowance.ts';
-import type { RawFile } from '../source/input.ts';
-import { about, type LocalInput } from '../source/input.ts';
+import { about, badInput, type LocalInput, type RawFile } from '../source/input.ts';
 import { type Cell, columnLetters, readRows } from './cells.ts';
 import { SharedStrings } from './shared-strings.ts';
 import { readWorkbook, type Sheet, type Workbook } from './workbook.ts';
@@ -45,15 +44,15 @@ async function chooseSheet({ name, sheet: wanted }: RawFile, book: Workbook, str
   if (wanted !== undefined) {
     // No two sheets differ in case alone.
     const found = book.sheets.find((sheet) => sheet.name.toLowerCase() === wanted.toLowerCase());
-    if (!found) throw invalid(about(name, `there is no sheet ${shown(wanted)}; the sheets are ${listed(book.sheets)}`));
+    if (!found) throw badInput(name, `there is no sheet ${shown(wanted)}; the sheets are ${listed(book.sheets)}`);
     return found;
   }
   const filled = new Set(book.sheets.length === 1 ? book.sheets : []);
   for (const sheet of book.sheets)
     if (!filled.has(sheet)) await readRows(sheet, book, strings, () => !filled.add(sheet));
   const [only, other] = filled;
-  if (!only) throw invalid(about(name, 'no sheet holds rows'));
-  if (other) throw invalid(about(name, `the sheets ${listed([...filled])} hold rows; give one with --sheet`));
+  if (!only) throw badInput(name, 'no sheet holds rows');
+  if (other) throw badInput(name, `the sheets ${listed([...filled])} hold rows; give one with --sheet`);
   return only;
 }
 
@@ -73,7 +72,7 @@ async function stage(file: TextFile, source: RawFile, sheet: Sheet, book: Workbo
         const { count, first } = doubts.get(what) ?? { count: 0, first: `${reference()} (${shown(text)})` };
         doubts.set(what, { count: count + 1, first });
       };
-      const refusal = (fault: string) => invalid(about(source.name, `cell ${reference()}: ${fault}`));
+      const refusal = (fault: string) => badInput(source.name, `cell ${reference()}: ${fault}`);
       if (kind === 'unknown') throw refusal('its formula has no stored result; open the workbook and save it again');
       if (kind === 'text' && /\p{Cs}/u.test(text)) throw refusal('the text is not valid Unicode');
       if (kind === 'error' && !source.nulls?.includes(text))
@@ -132,7 +131,7 @@ export async function sheetAsCsv(op: Operation, source: RawFile, entries: readon
     const [staged, csv] = [new TextFile(op), new TextFile(op)];
     const { isAllText, notes } = await stage(staged, source, sheet, book, strings);
     const used = [...isAllText.keys()].sort((a, b) => a - b);
-    if (used.length === 0) throw invalid(about(source.name, `sheet ${shown(sheet.name)} holds no rows`));
+    if (used.length === 0) throw badInput(source.name, `sheet ${shown(sheet.name)} holds no rows`);
     checkColumnCount(used.length);
     const shifts = await writeCsv(csv, staged.path, used, source.allowance);
     return {

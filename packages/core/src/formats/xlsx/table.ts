@@ -1,15 +1,11 @@
 import { FiloError, present } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { openCsv } from '../csv/table.ts';
-import type { LocalInput, Reject, SourceTable } from '../source/input.ts';
+import type { LocalInput, OnReject, Reject, SourceTable } from '../source/input.ts';
 import { overlaid } from '../source/overlay.ts';
 
 /** Opens a sheet that has been written out as CSV, and gives places in it as the sheet's rows. */
-export async function openSheet(
-  space: Workspace,
-  input: LocalInput,
-  reject?: (row: Reject) => void,
-): Promise<SourceTable> {
+export async function openSheet(space: Workspace, input: LocalInput, reject?: OnReject): Promise<SourceTable> {
   const { textColumns, shifts } = present(input.grid);
   const rowOf = (line: number): number => line - (shifts.findLast(([from]) => from <= line)?.[1] ?? 0);
   const byRow = (text: string): string =>
