@@ -2,22 +2,22 @@ import { createReadStream } from 'node:fs';
 import {
   checkFile,
   encodeObjects,
-  INPUT_FORMATS,
+  fileFormat,
   type Input,
   identifier,
   invalid,
   isArrowTable,
+  optionName,
   READ_OPTIONS,
   type ReadOptions,
   type Reject,
   type Rows,
   readOptionsSchema,
-  shown,
   validated,
   type WriteOptions,
   writeOptionsSchema,
 } from '#core';
-import { ANY_FILE, INPUT_TYPES, keyToHeader } from '#server/protocol';
+import { ANY_FILE, keyToHeader } from '#server/protocol';
 import type { Call } from './transport.ts';
 
 const keyList = (keys: readonly string[] | undefined): string | undefined =>
@@ -37,51 +37,29 @@ function readingQuery(options: ReadOptions): Call['query'] {
 
 /** Options as the routes take them. */
 export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> {
-  const options = validated(writeOptionsSchema, given, 'options');
+  const { columns, partitionKeys, rowKeys, idempotencyKey, ...plain } = validated(writeOptionsSchema, given, 'options');
   const query = {
-    database: options.database,
-    version: options.version,
-    mode: options.mode,
-    create: options.create,
-    merge_schema: options.mergeSchema,
-    reset_schema: options.resetSchema,
-    flush: options.flush,
-    columns: options.columns?.map(({ name, type }) => `${identifier(name)}:${type}`).join(','),
-    partition_keys: keyList(options.partitionKeys),
-    segment_key: options.segmentKey,
-    row_keys: keyList(options.rowKeys),
-    sequence_column: options.sequenceColumn,
-    chunk_size: options.chunkSize,
-    bulk_write_mode: options.bulkWriteMode,
-    skip_bad_rows: options.skipBadRows,
-    stream: options.stream,
-    publish: options.publish,
-    history: options.history,
-    retention: options.retention,
-    time_column: options.timeColumn,
-    source: options.source,
-    format: options.format,
-    avro_schema: options.avroSchema,
-    avro_prefix: options.avroPrefix,
-    ...readingQuery(options),
+    ...Object.fromEntries(Object.entries(plain).map(([key, value]) => [optionName(key), value])),
+    columns: columns?.map(({ name, type }) => `${identifier(name)}:${type}`).join(','),
+    partition_keys: keyList(partitionKeys),
+    row_keys: keyList(rowKeys),
   };
-  return { query, headers: { 'idempotency-key': options.idempotencyKey && keyToHeader(options.idempotencyKey) } };
+  return { query, headers: { 'idempotency-key': idempotencyKey && keyToHeader(idempotencyKey) } };
 }
 
 export async function inputCall(input: Input, query?: Call['query']): Promise<Omit<Call, 'method' | 'path'>> {
   const reading = readingQuery(validated(readOptionsSchema, input, 'options'));
   const { source, format, name = typeof source === 'string' ? source : undefined } = input;
-  if (format !== undefined && !INPUT_FORMATS.includes(format))
-    throw invalid(`there is no input format ${shown(format)}; use ${INPUT_FORMATS.join(', ')}`);
+  const type = format === undefined ? ANY_FILE : fileFormat(format).mediaTypes[0];
   if (typeof source === 'string') await checkFile(source);
   return {
     query: { ...query, ...reading, filename: name },
-    headers: { 'content-type': format ? INPUT_TYPES[format] : ANY_FILE },
+    headers: { 'content-type': type },
     body: typeof source === 'string' ? createReadStream(source, { highWaterMark: 1024 * 1024 }) : source,
   };
 }
 
 export async function inputOfRows(rows: Rows, reject?: (row: Reject) => void): Promise<Input> {
-  if (isArrowTable(rows)) return { source: (await import('apache-arrow')).tableToIPC(rows, 'stream'), format: 'arrow' };
-  return { source: encodeObjects(rows, reject), format: 'ndjson' };
+  if (!isArrowTable(rows)) return { source: encodeObjects(rows, reject), format: 'ndjson' };
+  return { source: (await import('apache-arrow')).tableToIPC(rows, 'stream'), format: fileFormat('arrow').name };
 }

@@ -9,7 +9,7 @@ export { inTrace, traced, traceParent } from './common/spans.ts';
 export type { EngineOptions } from './engine/engine.ts';
 export { Engine } from './engine/engine.ts';
 export type { Host } from './engine/wiring.ts';
-export { jsonLines } from './formats/as-json.ts';
+export { jsonLines } from './formats/json-lines.ts';
 export type { WakeUp } from './maintenance/wake-ups.ts';
 export type { Task, WorkerPool } from './query/distributed/task.ts';
 export type { ByteRange, ChunkStore, ColumnStore, LogRecord, LogStore, ObjectBody } from './storage/column-store.ts';

@@ -1,6 +1,6 @@
 import type { Published, WindowResults } from '../features/calls.ts';
-import type { Input } from '../formats/input.ts';
 import type { Rows } from '../formats/open.ts';
+import type { Input } from '../formats/registry.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
 import type { Split } from '../query/split.ts';
 import type { NameDefaults } from '../schema/names.ts';

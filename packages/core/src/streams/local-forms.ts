@@ -4,8 +4,8 @@
 import { addTo } from '../common/add-to.ts';
 import { messageOf } from '../common/errors.ts';
 import type { Workspace } from '../duckdb/workspace.ts';
-import { objectsSql } from '../formats/as-json.ts';
-import type { SourceTable } from '../formats/input.ts';
+import { objectsSql } from '../formats/json-lines.ts';
+import type { SourceTable } from '../formats/source/input.ts';
 import { looksDecorated, looksLocal, surveySpellings } from '../formats/values/spelling.ts';
 import type { Definition } from '../schema/definition.ts';
 import { type Batch, badValues, isBadInput, type Reasons, type RoutedMessage, readBatch } from './batch.ts';
@@ -24,22 +24,22 @@ function patternOf(cell: string): string {
 }
 
 /** Undefined if no cell is in a local form. */
-function patternOfMessage(parcel: RoutedMessage, definition: Definition): string | undefined {
-  const lines = Buffer.from(parcel.json(definition).text).toString().split('\n').filter(Boolean);
+function patternOfMessage(routed: RoutedMessage, definition: Definition): string | undefined {
+  const lines = Buffer.from(routed.json(definition).text).toString().split('\n').filter(Boolean);
   const cells = lines.flatMap((line) => Object.entries<string | null>(JSON.parse(line)));
   if (!cells.some(([, cell]) => cell && isLocal(cell))) return undefined;
   return JSON.stringify(cells.map(([name, cell]) => [name, cell && patternOf(cell.trim())]).sort());
 }
 
-async function surveyed(space: Workspace, definition: Definition, parcels: readonly RoutedMessage[]): Promise<Batch> {
-  const { batch } = readBatch(space, definition, parcels);
+async function surveyed(space: Workspace, definition: Definition, messages: readonly RoutedMessage[]): Promise<Batch> {
+  const { batch } = readBatch(space, definition, messages);
   const options = { ...batch.table.options, delimiter: ',' };
   const table: SourceTable = { ...batch.table, syntax: 'csv', rawSql: undefined, options };
   await surveySpellings(space, table);
   return { ...batch, table };
 }
 
-/** Each parcel in plain form, or why it has none. */
+/** Each message in plain form, or why it has none. */
 async function normalizeGroup(space: Workspace, definition: Definition, group: readonly RoutedMessage[]) {
   const results = new Map<Message, RoutedMessage | string>();
   for (let left = group; left.length > 0; left = left.filter(({ message }) => !results.has(message))) {
@@ -57,18 +57,18 @@ async function normalizeGroup(space: Workspace, definition: Definition, group: r
   return results;
 }
 
-/** Tries again the parcels that have bad values. Returns those that can now be stored, and corrects the `reasons`. */
+/** Tries again the messages that have bad values. Returns those that can now be stored, and corrects the `reasons`. */
 export async function normalizeLocalForms(
   space: Workspace,
   definition: Definition,
-  parcels: readonly RoutedMessage[],
+  messages: readonly RoutedMessage[],
   reasons: Reasons,
 ): Promise<Map<Message, RoutedMessage>> {
   const groups = new Map<string, RoutedMessage[]>();
-  for (const parcel of definition.source?.format === 'csv' ? parcels : []) {
-    const isTried = reasons.has(parcel.message) && parcel.message.source !== undefined && !parcel.isPlain;
-    const pattern = isTried ? patternOfMessage(parcel, definition) : undefined;
-    if (pattern !== undefined) addTo(groups, pattern, parcel);
+  for (const routed of definition.source?.format === 'csv' ? messages : []) {
+    const isTried = reasons.has(routed.message) && routed.message.source !== undefined && !routed.isPlain;
+    const pattern = isTried ? patternOfMessage(routed, definition) : undefined;
+    if (pattern !== undefined) addTo(groups, pattern, routed);
   }
   const plain = new Map<Message, RoutedMessage>();
   for (const group of groups.values()) {

@@ -1,9 +1,9 @@
 import type { Environment } from '../common/environment.ts';
 import { counted, invalid } from '../common/errors.ts';
 import { sum } from '../common/sum.ts';
-import type { SourceTable } from '../formats/input.ts';
-import type { Rejects } from '../formats/rejects.ts';
-import { typedRows, withInputFaults } from '../formats/typed-rows.ts';
+import type { SourceTable } from '../formats/source/input.ts';
+import type { Rejects } from '../formats/source/rejects.ts';
+import { typedRows, withInputFaults } from '../formats/values/typed-rows.ts';
 import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../schema/definition.ts';
 import { foldCase } from '../schema/names.ts';
 import type { Operation } from '../storage/operation.ts';

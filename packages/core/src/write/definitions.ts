@@ -1,8 +1,8 @@
 // Changes that touch no file: one log entry each.
 
 import { conflict, invalid, present, shown } from '../common/errors.ts';
-import { checkAvroFields } from '../formats/avro.ts';
 import { type Alteration, alter } from '../schema/alter.ts';
+import { checkAvroFields } from '../schema/avro-schema.ts';
 import { define } from '../schema/define.ts';
 import { columnsOfKeys, primaryKey } from '../schema/definition.ts';
 import type { DatasetName } from '../schema/names.ts';

@@ -7,11 +7,18 @@ import { limits } from '../common/limits.ts';
 import type { Settings } from '../common/settings.ts';
 import { traced } from '../common/spans.ts';
 import { sum } from '../common/sum.ts';
-import { checkAvroFields } from '../formats/avro.ts';
-import { leftOutFields } from '../formats/field-names.ts';
-import { about, type Destination, hasGuesses, notesOf, type Reject, type SourceTable } from '../formats/input.ts';
 import { inColumnOrder, withEpochUnit } from '../formats/open.ts';
-import { Rejects } from '../formats/rejects.ts';
+import { leftOutFields } from '../formats/source/field-names.ts';
+import {
+  about,
+  type Destination,
+  hasGuesses,
+  notesOf,
+  type Reject,
+  type SourceTable,
+} from '../formats/source/input.ts';
+import { Rejects } from '../formats/source/rejects.ts';
+import { checkAvroFields } from '../schema/avro-schema.ts';
 import { define } from '../schema/define.ts';
 import { type DatasetName, formatDatasetName } from '../schema/names.ts';
 import type { Offset } from '../schema/offset.ts';

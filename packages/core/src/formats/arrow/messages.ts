@@ -6,7 +6,7 @@ import { Footer } from 'apache-arrow/fb/footer';
 import { Message } from 'apache-arrow/fb/message';
 import { MessageHeader } from 'apache-arrow/fb/message-header';
 import { Schema } from 'apache-arrow/fb/schema';
-import { builderHolding, CheckedBuffer } from './flatbuffers.ts';
+import { builderHolding, CheckedBuffer } from '../arrow-schema/flatbuffers.ts';
 
 export interface IpcMessage {
   readonly header: Uint8Array;
@@ -24,11 +24,9 @@ export const parsed = ({ header }: Pick<IpcMessage, 'header'>): Message =>
 export class MessageReader {
   /** A stream may lack its end mark, so one that is cut between two batches can only be suspected. */
   mayBeCut = false;
-  private readonly file: number;
   private readonly size: number;
 
-  constructor(file: number) {
-    this.file = file;
+  constructor(private readonly file: number) {
     this.size = fstatSync(file).size;
   }
 

@@ -7,13 +7,15 @@ import { Schema } from 'apache-arrow/fb/schema';
 import { Type } from 'apache-arrow/fb/type';
 import * as wasm from 'parquet-wasm/node';
 import type { Operation } from '../../storage/operation.ts';
-import { Allowance } from '../containers/allowance.ts';
-import { about, type LocalInput } from '../input.ts';
+import { padded } from '../arrow-schema/flatbuffers.ts';
+import { type ArrowSchema, readSchema } from '../arrow-schema/schema.ts';
+import { checkTypes } from '../arrow-schema/types.ts';
+import { Allowance } from '../source/allowance.ts';
+import { about, type LocalInput } from '../source/input.ts';
 import { type Batch, plainBatch } from './batches.ts';
-import { padded } from './flatbuffers.ts';
 import { type IpcMessage, MessageReader, parsed } from './messages.ts';
-import { type ArrowSchema, readSchema } from './schema.ts';
-import { checkTypes } from './types.ts';
+
+export type ArrowFile = Pick<LocalInput, 'path' | 'name' | 'allowance'>;
 
 export interface Converted {
   readonly paths: readonly string[];
@@ -47,15 +49,13 @@ function framed({ header, body }: IpcMessage): Uint8Array[] {
 class Stream {
   readonly schema: ArrowSchema;
   readonly viewDictionaries = new Set<number>();
-  private readonly start: IpcMessage;
   /** For each id, its last whole dictionary and the deltas since. Every piece starts with them. */
   private readonly dictionaries = new Map<number, Batch[]>();
   private piece: Batch[] = [];
   private bytes = 0;
   private rows = 0;
 
-  constructor(start: IpcMessage) {
-    this.start = start;
+  constructor(private readonly start: IpcMessage) {
     this.schema = readSchema(parsed(start).header(new Schema()), (field) => this.retypeViews(field));
   }
 
@@ -91,10 +91,8 @@ class Stream {
   }
 }
 
-export async function toParquet(
-  op: Operation,
-  { path, name, allowance = new Allowance() }: Pick<LocalInput, 'path' | 'name' | 'allowance'>,
-): Promise<Converted> {
+export async function toParquet(op: Operation, input: ArrowFile): Promise<Converted> {
+  const { path, name, allowance = new Allowance() } = input;
   const paths: string[] = [];
   const write = (from: Stream): void => {
     const target = op.tempPath();

@@ -66,13 +66,11 @@ const REST_OF_LINE = /[^\r\n]*(?:\r\n?|\n)?/y;
 const QUOTE_OR_BACKSLASH = /["\\]/g;
 
 export class RecordParser {
-  private readonly syntax: Syntax;
   private readonly delimiter: string;
   private readonly blanks: RegExp;
   private readonly bare: RegExp;
 
-  constructor(syntax: Syntax) {
-    this.syntax = syntax;
+  constructor(private readonly syntax: Syntax) {
     this.delimiter = asBytes(syntax.delimiter);
     this.blanks = syntax.delimiter === ' ' ? /(?:)/y : syntax.isSpaced ? /[ \t]*/y : / */y;
     this.bare = new RegExp(`[^\\r\\n]*?(?=${verbatim(this.delimiter)}|[\\r\\n]|$)`, 'y');
@@ -106,15 +104,8 @@ export class RecordParser {
   /** A quote that does not close as it should spoils its own line, and not the rows below. */
   lineAlone(text: string, start: number, line: number, fault: RecordFault): CsvRecord {
     const raw = text.slice(start, reach(REST_OF_LINE, text, start));
-    return decoded({
-      cells: raw.split(this.delimiter),
-      isQuoted: [],
-      line,
-      lines: countLines(raw),
-      raw,
-      bytes: raw.length,
-      fault,
-    });
+    const cells = raw.split(this.delimiter);
+    return decoded({ cells, isQuoted: [], line, lines: countLines(raw), raw, bytes: raw.length, fault });
   }
 
   private closingQuote(text: string, from: number): number {

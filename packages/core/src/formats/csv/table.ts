@@ -6,11 +6,11 @@ import { limits } from '../../common/limits.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
-import { about, type Field, type LocalInput, type Reject, type SourceTable } from '../input.ts';
-import { withTidying } from '../read-faults.ts';
-import type { ReadOptions } from '../read-options.ts';
+import { about, type Field, type LocalInput, type OnReject, type SourceTable } from '../source/input.ts';
+import { withFallback } from '../source/read-faults.ts';
+import type { ReadOptions } from '../source/read-options.ts';
 import { looksLocal, surveySpellings, withoutNullMarks } from '../values/spelling.ts';
-import { refusal } from './faults.ts';
+import { BackslashFault, refusal } from './faults.ts';
 import { layoutOf } from './layout.ts';
 import type { Syntax } from './records.ts';
 import { type Finding, Scan } from './scan.ts';
@@ -41,15 +41,13 @@ class CsvTable implements SourceTable {
   readonly notes: string[];
   readonly options: ReadOptions;
   sql: string;
-  private readonly space: Workspace;
-  private readonly input: LocalInput;
-  private readonly scan: Scan;
 
-  constructor(space: Workspace, input: LocalInput, scan: Scan) {
+  constructor(
+    private readonly space: Workspace,
+    private readonly input: LocalInput,
+    private readonly scan: Scan,
+  ) {
     const { layout, emptyRows } = scan;
-    this.space = space;
-    this.input = input;
-    this.scan = scan;
     this.name = input.name;
     this.bytes = input.bytes;
     this.rows = scan.rows;
@@ -76,7 +74,7 @@ class CsvTable implements SourceTable {
   }
 
   /** DuckDB's threads guess where a row starts, and quoted line ends can mislead them. */
-  async tidy(): Promise<boolean> {
+  async fallBack(): Promise<boolean> {
     const before = this.sql;
     this.sql = selectRows(this.scan, this.input, false);
     return this.sql !== before;
@@ -95,7 +93,7 @@ class CsvTable implements SourceTable {
 async function bestScan(by: (escapedBy: Syntax['escapedBy']) => Promise<Scan>): Promise<Scan> {
   const byBackslash = () => by('\\').catch((error) => (hasCode(error, 'invalid') ? undefined : Promise.reject(error)));
   const doubled = await by('"').catch(async (error) => {
-    const other = hasCode(error, 'invalid') && /after a backslash/.test(error.message) && (await byBackslash());
+    const other = error instanceof BackslashFault && (await byBackslash());
     return other || Promise.reject(error);
   });
   if (doubled.layout.escapedBy === '\\' || !doubled.faults.some(({ text }) => text.includes('\\"'))) return doubled;
@@ -104,11 +102,7 @@ async function bestScan(by: (escapedBy: Syntax['escapedBy']) => Promise<Scan>): 
   return other && (other.faults.length - doubled.faults.length || doubled.rows - other.rows) < 0 ? other : doubled;
 }
 
-export async function openCsv(
-  space: Workspace,
-  input: LocalInput,
-  reject?: (row: Reject) => void,
-): Promise<SourceTable> {
+export async function openCsv(space: Workspace, input: LocalInput, reject?: OnReject): Promise<SourceTable> {
   const skipsBadRows = reject !== undefined;
   const tempPath = () => space.op.tempPath();
   let scan = await bestScan(async (escapedBy) => {
@@ -127,7 +121,7 @@ export async function openCsv(
   if (!scan.isComplete) passFaults();
 
   let table = new CsvTable(space, input, scan);
-  const { totals, unproven } = await withTidying(space, table, () => totalsRows(space, scan, table.sql));
+  const { totals, unproven } = await withFallback(space, table, () => totalsRows(space, scan, table.sql));
   const suspects = new Map([...unitsRow(layout, input.nulls), ...totals]);
   if (skipsBadRows && totals.size > 0) {
     scan = await Scan.of(input, layout, { skipsBadRows, suspects }, tempPath);

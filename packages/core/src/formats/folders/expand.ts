@@ -1,8 +1,9 @@
+// Turns the folders and globs of an import into their files, before any file is read.
 import { statSync } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, isAbsolute, join } from 'node:path';
 import { counted, hasCode, invalid, notFound } from '../../common/errors.ts';
-import type { Input } from '../input.ts';
+import type { Input } from '../registry.ts';
 import { dataFiles, isMarker, type Member } from './members.ts';
 
 /** Follows links. A folder that cannot be read fails the walk, where a glob would pass over it. */

@@ -4,7 +4,8 @@
 import { invalid, shown, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { keysOfPath } from '../../schema/reading.ts';
-import { ROW_TOO_LARGE } from '../lines.ts';
+import type { Root } from '../source/input.ts';
+import { ROW_TOO_LARGE } from '../source/line-faults.ts';
 import {
   BYTE_ORDER_MARK,
   endByBrackets,
@@ -51,12 +52,6 @@ export interface RowSink {
   fault(fault: Fault): void;
 }
 
-export interface Root {
-  readonly path: string;
-  /** A table's default also lets rows come bare. */
-  readonly isDefault: boolean;
-}
-
 const TOO_LARGE = Number.MIN_SAFE_INTEGER;
 const RECORD_SEPARATOR = 0x1e;
 const EXCERPT_BYTES = 1024;
@@ -69,10 +64,6 @@ export class JsonReader {
   /** Of values at the top. */
   values = 0;
   private readonly input: ByteWindow;
-  private readonly sink: RowSink;
-  private readonly root: Root | undefined;
-  /** What the bytes were converted from, for messages. */
-  private readonly encoding: string | undefined;
   private readonly keys: readonly string[];
   private readonly tokens = new Tokenizer();
   private position = 0;
@@ -84,11 +75,14 @@ export class JsonReader {
   private pauseAt = WINDOW_BYTES;
   private hasBareRows = false;
 
-  constructor(source: ByteSource, sink: RowSink, root?: Root, encoding?: string) {
-    this.encoding = encoding;
+  constructor(
+    source: ByteSource,
+    private readonly sink: RowSink,
+    private readonly root?: Root,
+    /** What the bytes were converted from, for messages. */
+    private readonly encoding?: string,
+  ) {
     this.input = new ByteWindow(source);
-    this.sink = sink;
-    this.root = root;
     this.keys = (root && keysOfPath(root.path)) ?? [];
   }
 

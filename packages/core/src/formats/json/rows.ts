@@ -4,15 +4,15 @@ import { readParquet } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { foldCase } from '../../schema/names.ts';
-import { unknownColumn } from '../field-names.ts';
-import type { Destination, SourceTable } from '../input.ts';
-import type { ReadOptions } from '../read-options.ts';
-import { type TextColumn, TextColumns } from '../text-columns.ts';
+import { unknownColumn, withMergeAdvice } from '../source/field-names.ts';
+import type { Destination, SourceTable } from '../source/input.ts';
+import type { ReadOptions } from '../source/read-options.ts';
 import { withoutNullMarks } from '../values/spelling.ts';
 import { FieldOrder } from './field-order.ts';
 import { Places } from './places.ts';
 import type { Place } from './reader.ts';
 import { type Key, type Member, RowScanner } from './row.ts';
+import { type TextColumn, TextColumns } from './text-columns.ts';
 import { QUOTE } from './tokens.ts';
 import { holdsTable, likelyRoot, rootHint, TABLE_HINT } from './wrapper-hint.ts';
 
@@ -37,9 +37,6 @@ export class JsonRows {
   private likelyRoot: string | undefined;
   private holdsTable = false;
   private readonly file: TextColumns;
-  private readonly into: Destination;
-  /** Whether its writer has the option merge_schema. */
-  private readonly mayAddColumns: boolean;
   private readonly known: ReadonlySet<string>;
   /** By slot. */
   private readonly fields: (JsonField | undefined)[] = [];
@@ -47,10 +44,13 @@ export class JsonRows {
   private readonly order = new FieldOrder();
   private readonly places = new Places();
 
-  constructor(path: string, into: Destination, mayAddColumns = true) {
-    this.mayAddColumns = mayAddColumns;
+  constructor(
+    path: string,
+    private readonly into: Destination,
+    /** Whether its writer has the option merge_schema. */
+    private readonly mayAddColumns = true,
+  ) {
     this.file = new TextColumns(path);
-    this.into = into;
     this.known = new Set(into.columns?.map(({ name }) => foldCase(name)));
   }
 
@@ -127,8 +127,7 @@ export class JsonRows {
     if (into.isClosed && strangers[0]) {
       const fault = unknownColumn(strangers[0].key.name, into.columns ?? [], scanner.text(strangers[0]));
       const root = this.count === 0 ? likelyRoot(scanner, strangers) : undefined;
-      const advice = this.mayAddColumns ? `${fault.endsWith('?') ? '' : '.'} Use merge_schema to add it` : '';
-      return `${fault}${advice}${root ? `; ${rootHint(root)}` : ''}`;
+      return `${this.mayAddColumns ? withMergeAdvice(fault) : fault}${root ? `; ${rootHint(root)}` : ''}`;
     }
     if (strangers.some(({ key }) => key.name === '')) return 'a column has no name';
     for (const { key } of scanner.toArray()) {

@@ -2,9 +2,9 @@
 // The other values of its column choose one, or else the other columns do. Where they disagree, the user must.
 import { shown } from '../../common/errors.ts';
 import { type ColumnType, kindOf } from '../../schema/types.ts';
-import type { SourceTable } from '../input.ts';
-import type { ReadOptions } from '../read-options.ts';
-import { DATES, NUMBERS, type Seen, type Shape } from './spelling.ts';
+import type { Seen, SourceTable } from '../source/input.ts';
+import type { ReadOptions } from '../source/read-options.ts';
+import { DATES, NUMBERS, type Shape } from './spelling.ts';
 
 export type Family = 'number' | 'date';
 type Mark = '.' | ',';
@@ -40,11 +40,8 @@ const SLIPS = 0.05;
 
 export function familyOf(type: ColumnType): Family | 'other' {
   const kind = kindOf(type);
-  return /^(int|long|double|decimal)$/.test(kind)
-    ? 'number'
-    : kind === 'date' || kind === 'timestamp'
-      ? 'date'
-      : 'other';
+  if (kind === 'date' || kind === 'timestamp') return 'date';
+  return /^(int|long|double|decimal)$/.test(kind) ? 'number' : 'other';
 }
 
 const count = ({ shapes }: Seen, ...wanted: Shape[]): number =>
@@ -84,11 +81,12 @@ class Evidence {
   readonly orders = new Set<Order>();
   readonly storedOrders = new Set<Order>();
   readonly hasDots: boolean;
-  private readonly delimiter: string | undefined;
 
-  constructor(columns: readonly Column[], delimiter: string | undefined) {
+  constructor(
+    columns: readonly Column[],
+    private readonly delimiter: string | undefined,
+  ) {
     const numeric = columns.filter(({ seen, family }) => family === 'number' || isOnly(seen, NUMBERS));
-    this.delimiter = delimiter;
     this.hasDots = numeric.some(
       ({ seen, family }) => family !== 'other' && count(seen, 'plain', 'dot', 'dotOrGroup') > 0,
     );
@@ -213,13 +211,7 @@ export function spellingsOf(
     const isNumber = (numbers.decimal ?? numbers.doubt) && isOnly(seen, NUMBERS);
     const kind = isNumber ? 'number' : hasDates && isOnly(seen, ['iso', ...DATES]) ? 'date' : undefined;
     const { decimal, currency } = numbers;
-    return {
-      kind,
-      decimal,
-      currency,
-      order: dates.order,
-      hasDates,
-      doubts: { number: numbers.doubt, date: dates.doubt },
-    };
+    const doubts = { number: numbers.doubt, date: dates.doubt };
+    return { kind, decimal, currency, order: dates.order, hasDates, doubts };
   });
 }

@@ -1,20 +1,21 @@
 // Infers column types from text. A type is chosen only if it changes no value, and keeps all keys apart.
 
-import { invalid, shown } from '../../common/errors.ts';
+import { shown } from '../../common/errors.ts';
 import { unionAll } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { unquoted } from '../../schema/key.ts';
 import { foldCase } from '../../schema/names.ts';
 import type { ColumnSpec, DatasetSpec } from '../../schema/spec.ts';
 import { type ColumnType, parseType, typeForSql } from '../../schema/types.ts';
-import { about, type Field, type SourceTable } from '../input.ts';
-import { withTidying } from '../read-faults.ts';
+import { badInput, type Field, type SourceTable } from '../source/input.ts';
+import { withFallback } from '../source/read-faults.ts';
 import { tryCast } from './cast.ts';
 import { type Spelling, spellingsOf } from './convention.ts';
 import { compactDate, epochReading } from './epochs.ts';
 import { holdsCodes, holdsCompactDates, meaningOfNo } from './names.ts';
 import { normalizers } from './normalize.ts';
 import { isTelling, LARGE_INTEGER, LOOSE, shapeSql, typeOfShapes, withAnswers, wouldRound } from './shapes.ts';
+import { cellsSql } from './spelling.ts';
 
 const GUESS_FROM_BYTES = 2 * 1024 * 1024;
 const SAMPLE_CELLS = 100_000;
@@ -63,7 +64,7 @@ function plainSql(table: SourceTable, field: Field, value: string, spelling: Spe
   if (!spelling?.kind) return value;
   if (holdsCodes(field)) return `${value} || '?'`;
   const doubt = spelling.doubts[spelling.kind];
-  if (doubt) throw invalid(about(table.name, `column ${shown(field.name)}: ${doubt.message}`));
+  if (doubt) throw badInput(table.name, `column ${shown(field.name)}: ${doubt.message}`);
   // What cannot be normalized makes its column text.
   return normalizers(spelling, spelling.kind === 'number' ? 'double' : 'date', table.options).reduce(
     (text, step) => `coalesce(${step(`trim(${text})`)}, ${text} || '?')`,
@@ -92,13 +93,12 @@ async function shapesOf(
   rows?: number,
 ): Promise<number[]> {
   if (sources.length === 0) return [];
-  // One expression over all cells: DuckDB's time to plan one for each field grows with the square of their number.
-  const cells = (): string =>
-    `SELECT unnest([${sources.map(({ plain }) => plain)}]) AS cell, unnest([${[...sources.keys()]}]) AS place
-    FROM (FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'})`;
-  const found = await withTidying(space, table, () =>
+  const values = sources.map(({ plain }) => plain);
+  const cells = () =>
+    cellsSql(values, [...values.keys()], `FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'}`);
+  const found = await withFallback(space, table, () =>
     space.duckdb.rows(
-      `SELECT bit_or(${shapeSql('cell', table.syntax === 'json')}) FROM (${cells()}) GROUP BY place ORDER BY place`,
+      `SELECT bit_or(${shapeSql('text', table.syntax === 'json')}) FROM (${cells()}) GROUP BY place ORDER BY place`,
     ),
   );
   return sources.map(({ field }, place) => withAnswers(Number(found[place]?.[0] ?? 0), meaningOfNo(field)));

@@ -4,9 +4,9 @@
 import { present } from '../../common/errors.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
-import type { SourceTable } from '../input.ts';
-import { withTidying } from '../read-faults.ts';
-import type { ReadOptions } from '../read-options.ts';
+import type { Seen, ShapeCount, SourceTable } from '../source/input.ts';
+import { withFallback } from '../source/read-faults.ts';
+import type { ReadOptions } from '../source/read-options.ts';
 import { DAY, INSTANT } from './cast.ts';
 import { matches, NUMBER } from './numbers.ts';
 
@@ -14,14 +14,14 @@ export const SPACE = "[ ''\u00a0\u202f\u2019]";
 export const grouped = (mark: string): string => String.raw`[1-9]\d{0,2}(?:${mark}\d{3})+`;
 const MONTH =
   '(?i:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?)';
-export const GAP = '[-/., ]+';
-export const NAMED = String.raw`\d\d?(?:st|nd|rd|th)?${GAP}${MONTH}${GAP}\d{4}|${MONTH}${GAP}\d\d?(?:st|nd|rd|th)?${GAP}\d{4}|\d{4}${GAP}${MONTH}${GAP}\d\d?`;
-export const YEAR_FIRST = String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`;
-export const YEAR_LAST = String.raw`\d\d?[-/.]\d\d?[-/.]\d{4}`;
-export const SHORT_YEAR = String.raw`\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d|\d\d?[- ]${MONTH}[- ]\d\d`;
+const GAP = '[-/., ]+';
+const NAMED = String.raw`\d\d?(?:st|nd|rd|th)?${GAP}${MONTH}${GAP}\d{4}|${MONTH}${GAP}\d\d?(?:st|nd|rd|th)?${GAP}\d{4}|\d{4}${GAP}${MONTH}${GAP}\d\d?`;
+const YEAR_FIRST = String.raw`\d{4}[-/.]\d\d?[-/.]\d\d?`;
+const YEAR_LAST = String.raw`\d\d?[-/.]\d\d?[-/.]\d{4}`;
+const SHORT_YEAR = String.raw`\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d|\d\d?[- ]${MONTH}[- ]\d\d`;
 const WEEKDAY = '(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?';
 const CLOCK = String.raw`(?:(?:T|,? +)(\d\d?):(\d\d(?::\d\d(?:\.\d+)?)?) ?((?i:[ap]m))? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?`;
-export const dated = (day: string): string => `${WEEKDAY}(${day})${CLOCK}`;
+const dated = (day: string): string => `${WEEKDAY}(${day})${CLOCK}`;
 
 const CURRENCY = String.raw`[A-Z]{0,2}\$|\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Rs\.?`;
 const BLANKS = '[ \u00a0\u202f]*';
@@ -38,6 +38,8 @@ export function undecorated(text: string, currency = CURRENCY): string {
   ] as const;
   return steps.reduce((inner, [from, to]) => `regexp_replace(${inner}, ${literal(from)}, '${to}')`, text);
 }
+
+export type Shape = keyof typeof SHAPES | 'other';
 
 /** What a value can be. The first that matches counts. */
 const SHAPES = {
@@ -57,20 +59,6 @@ const SHAPES = {
   shortYear: dated(SHORT_YEAR),
   decorated: String.raw`[(+−-]?${BLANKS}(?:${CURRENCY})?${BLANKS}[(+−-]?[\d.,](?:[\d.,]|${SPACE})*\)?${BLANKS}(?:${CURRENCY})?[)-]?`,
 };
-
-export type Shape = keyof typeof SHAPES | 'other';
-
-export interface ScanCount {
-  count: number;
-  readonly example: string;
-}
-
-/** What a survey found in a field. A decorated number counts under its bare shape too. */
-export interface Seen {
-  readonly shapes: Partial<Record<Shape, ScanCount>>;
-  readonly currencies: Map<string, ScanCount>;
-  values: number;
-}
 
 export const NUMBERS = ['whole', 'dotOrGroup', 'commaOrGroup', 'plain', 'spaced', 'dot', 'comma'] as const;
 export const DATES = ['clear', 'dayFirst', 'monthFirst', 'eitherFirst', 'shortYear'] as const;
@@ -92,7 +80,7 @@ export const withoutNullMarks = (value: string, marks: readonly string[] = [], q
     : `CASE WHEN trim(${value}) NOT IN (${marks.flatMap((mark) => [mark, quote + mark + quote]).map(literal)}) THEN ${value} END AS ${value}`;
 
 /** A value as the user's own pattern reads it, in plain form, or NULL. */
-export function byPattern(text: string, { dateFormat = '' }: ReadOptions): string {
+function byPattern(text: string, { dateFormat = '' }: ReadOptions): string {
   const tokens = dateFormat
     .replace(/[ T][hms:.]+$/i, '')
     .replace(/yyyy/i, '%Y')
@@ -108,11 +96,15 @@ export function byPattern(text: string, { dateFormat = '' }: ReadOptions): strin
 const shapeCases = (text: string, shapes: readonly string[]): string =>
   shapes.map((shape) => `WHEN ${matches(text, SHAPES[shape as keyof typeof SHAPES])} THEN '${shape}'`).join(' ');
 
+/** All the values as one column. DuckDB's time to plan an expression for each grows with the square of their number. */
+export const cellsSql = (values: readonly string[], places: readonly number[], from: string): string =>
+  `SELECT unnest([${values}]) AS text, unnest([${places}]) AS place FROM (${from})`;
+
 function surveySql({ sql, options = {} }: SourceTable, indexes: readonly number[]): string {
-  const texts = `SELECT unnest([${indexes.map((index) => `f${index}`)}]) AS text, unnest([${indexes}]) AS place FROM (${sql})`;
+  const values = indexes.map((index) => `f${index}`);
   // Trimming costs more than all the patterns, and few cells need it.
   const mayBePadded = `starts_with(text, ' ') OR ends_with(text, ' ') OR strlen(text) > length(text)`;
-  const cells = `SELECT CASE WHEN ${mayBePadded} THEN trim(text) ELSE text END AS cell, place FROM (${texts})`;
+  const cells = `SELECT CASE WHEN ${mayBePadded} THEN trim(text) ELSE text END AS cell, place FROM (${cellsSql(values, indexes, sql)})`;
   const shaped = `SELECT *, CASE WHEN ${byPattern('cell', options)} IS NOT NULL THEN 'clear'
     WHEN contains(cell, ':') THEN CASE ${shapeCases('cell', ['iso', ...DATES])} ELSE 'other' END
     ${shapeCases('cell', ['whole'])} WHEN NOT regexp_matches(cell, '[0-9]') THEN 'other'
@@ -132,14 +124,14 @@ export async function surveySpellings(
 ): Promise<boolean> {
   const { fields, syntax } = table;
   if (syntax !== 'csv' || fields.some(({ seen }) => seen)) return false;
-  const found = await withTidying(space, table, () => space.duckdb.rows(surveySql(table, wanted)));
+  const found = await withFallback(space, table, () => space.duckdb.rows(surveySql(table, wanted)));
   const all = fields.map((): Seen => ({ shapes: {}, currencies: new Map(), values: 0 }));
   for (const [place, shape, bareShape, currency, count, example] of found) {
     const seen = present(all[Number(place)]);
-    const plus = (tally?: ScanCount): ScanCount => ({
+    const plus = (before?: ShapeCount): ShapeCount => ({
       example: String(example),
-      ...tally,
-      count: (tally?.count ?? 0) + Number(count),
+      ...before,
+      count: (before?.count ?? 0) + Number(count),
     });
     const shapes = shape !== 'decorated' ? [shape] : bareShape ? [shape, bareShape] : ['other'];
     for (const each of shapes as Shape[]) seen.shapes[each] = plus(seen.shapes[each]);
@@ -148,4 +140,21 @@ export async function surveySpellings(
   }
   for (const [index, field] of fields.entries()) field.seen = all[index];
   return true;
+}
+
+/** A day or time in any of the surveyed spellings, in plain form. */
+export function isoDate(text: string, order: string | undefined, options: ReadOptions): string {
+  const { dateFormat = '' } = options;
+  const pattern = `^${dated(`${YEAR_FIRST}|${NAMED}${order === 'unclear' ? '' : `|${YEAR_LAST}`}${dateFormat && `|${SHORT_YEAR}`}`)}$`;
+  const part = (group: number): string => `regexp_extract(${text}, '${pattern}', ${group})`;
+  const words = String.raw`regexp_replace(regexp_replace(regexp_replace(${part(1)}, '(\d)(st|nd|rd|th)', '\1'), '([A-Za-z]{3})[A-Za-z]*', '\1'), '${GAP}', ' ', 'g')`;
+  const dayAndMonth = order === 'dmy' ? '%d %m' : '%m %d';
+  const short = /^%?y/i.test(dateFormat) ? '%y %m %d' : `${dayAndMonth} %y`;
+  const day = String.raw`strftime(CASE WHEN regexp_matches(${words}, '^\d{4}') THEN try_strptime(${words}, ['%Y ${/^%?y[^m]*d/i.test(dateFormat) ? '%d %m' : '%m %d'}', '%Y %b %d'])
+    WHEN regexp_matches(${words}, '\d{4}$') THEN try_strptime(${words}, ['${dayAndMonth} %Y', '%d %b %Y', '%b %d %Y'])
+    ELSE try_strptime(${words}, ['${short}', '%d %b %y']) END, '%Y-%m-%d')`;
+  const hours = `TRY_CAST(${part(2)} AS INTEGER)`;
+  const hour = `CASE WHEN ${part(4)} = '' THEN ${hours} WHEN ${hours} <= 12 THEN ${hours} % 12 + 12 * (lower(${part(4)}) = 'pm')::INTEGER END`;
+  const time = `CASE WHEN ${part(2)} = '' THEN '' ELSE printf(' %02d:', ${hour}) || ${part(3)} || replace(${part(5)}, 'GMT', 'Z') END`;
+  return `coalesce(${byPattern(text, options)}, ${day} || ${time}, ${text})`;
 }

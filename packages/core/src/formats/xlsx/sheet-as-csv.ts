@@ -1,24 +1,19 @@
 // A sheet is written out as CSV, with a line for each row. So titles, headers, totals and the options for text files
 // work alike in both. It takes two passes, since only the last row shows which columns are in use.
+
 import { appendFileSync, createReadStream, statSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { counted, invalid, shown } from '../../common/errors.ts';
+import { counted, shown } from '../../common/errors.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import type { Operation } from '../../storage/operation.ts';
-import type { Allowance } from '../containers/allowance.ts';
 import { asDamage } from '../containers/compressed.ts';
 import type { ZipEntry } from '../containers/zip.ts';
 import { countLines } from '../csv/records.ts';
-import { about, type LocalInput } from '../input.ts';
-import type { ReadOptions } from '../read-options.ts';
+import type { Allowance } from '../source/allowance.ts';
+import { about, badInput, type LocalInput, type RawFile } from '../source/input.ts';
 import { type Cell, columnLetters, readRows } from './cells.ts';
 import { SharedStrings } from './shared-strings.ts';
 import { readWorkbook, type Sheet, type Workbook } from './workbook.ts';
-
-interface Source extends ReadOptions {
-  readonly name: string | undefined;
-  readonly allowance: Allowance;
-}
 
 /** A row's number, and its cells' columns and CSV. */
 type StagedRow = [row: number, columns: number[], cells: string[]];
@@ -44,20 +39,20 @@ class TextFile {
   }
 }
 
-async function chooseSheet({ name, sheet: wanted }: Source, book: Workbook, strings: SharedStrings): Promise<Sheet> {
+async function chooseSheet({ name, sheet: wanted }: RawFile, book: Workbook, strings: SharedStrings): Promise<Sheet> {
   const listed = (sheets: readonly Sheet[]): string => sheets.map((sheet) => shown(sheet.name)).join(', ');
   if (wanted !== undefined) {
     // No two sheets differ in case alone.
     const found = book.sheets.find((sheet) => sheet.name.toLowerCase() === wanted.toLowerCase());
-    if (!found) throw invalid(about(name, `there is no sheet ${shown(wanted)}; the sheets are ${listed(book.sheets)}`));
+    if (!found) throw badInput(name, `there is no sheet ${shown(wanted)}; the sheets are ${listed(book.sheets)}`);
     return found;
   }
   const filled = new Set(book.sheets.length === 1 ? book.sheets : []);
   for (const sheet of book.sheets)
     if (!filled.has(sheet)) await readRows(sheet, book, strings, () => !filled.add(sheet));
   const [only, other] = filled;
-  if (!only) throw invalid(about(name, 'no sheet holds rows'));
-  if (other) throw invalid(about(name, `the sheets ${listed([...filled])} hold rows; give one with --sheet`));
+  if (!only) throw badInput(name, 'no sheet holds rows');
+  if (other) throw badInput(name, `the sheets ${listed([...filled])} hold rows; give one with --sheet`);
   return only;
 }
 
@@ -67,7 +62,7 @@ function csvCell({ text, kind }: Cell, decimal: string): string {
 }
 
 /** The first pass. `isAllText` has an entry for each column in use. */
-async function stage(file: TextFile, source: Source, sheet: Sheet, book: Workbook, strings: SharedStrings) {
+async function stage(file: TextFile, source: RawFile, sheet: Sheet, book: Workbook, strings: SharedStrings) {
   const isAllText = new Map<number, boolean>();
   const doubts = new Map<string, { count: number; first: string }>();
   await readRows(sheet, book, strings, (row, cells) => {
@@ -77,7 +72,7 @@ async function stage(file: TextFile, source: Source, sheet: Sheet, book: Workboo
         const { count, first } = doubts.get(what) ?? { count: 0, first: `${reference()} (${shown(text)})` };
         doubts.set(what, { count: count + 1, first });
       };
-      const refusal = (fault: string) => invalid(about(source.name, `cell ${reference()}: ${fault}`));
+      const refusal = (fault: string) => badInput(source.name, `cell ${reference()}: ${fault}`);
       if (kind === 'unknown') throw refusal('its formula has no stored result; open the workbook and save it again');
       if (kind === 'text' && /\p{Cs}/u.test(text)) throw refusal('the text is not valid Unicode');
       if (kind === 'error' && !source.nulls?.includes(text))
@@ -127,7 +122,7 @@ async function writeCsv(file: TextFile, staged: string, used: readonly number[],
   return shifts;
 }
 
-export async function sheetAsCsv(op: Operation, source: Source, entries: readonly ZipEntry[]): Promise<LocalInput> {
+export async function sheetAsCsv(op: Operation, source: RawFile, entries: readonly ZipEntry[]): Promise<LocalInput> {
   const strings = new SharedStrings(op);
   try {
     const book = await readWorkbook(entries);
@@ -136,7 +131,7 @@ export async function sheetAsCsv(op: Operation, source: Source, entries: readonl
     const [staged, csv] = [new TextFile(op), new TextFile(op)];
     const { isAllText, notes } = await stage(staged, source, sheet, book, strings);
     const used = [...isAllText.keys()].sort((a, b) => a - b);
-    if (used.length === 0) throw invalid(about(source.name, `sheet ${shown(sheet.name)} holds no rows`));
+    if (used.length === 0) throw badInput(source.name, `sheet ${shown(sheet.name)} holds no rows`);
     checkColumnCount(used.length);
     const shifts = await writeCsv(csv, staged.path, used, source.allowance);
     return {

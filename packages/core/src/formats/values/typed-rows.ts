@@ -1,19 +1,19 @@
 // Turns inputs into rows of a dataset's types. A bad row fails the write with its place, or is set aside in the same pass.
 
 import { rmSync, statSync } from 'node:fs';
-import { counted, FiloError, hasCode, invalid } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
-import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../duckdb/sql-text.ts';
-import type { Workspace } from '../duckdb/workspace.ts';
-import type { Column } from '../schema/definition.ts';
-import type { UnsortedRows } from '../schema/unsorted-rows.ts';
+import { counted, FiloError, hasCode, invalid } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../../duckdb/sql-text.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
+import type { Column } from '../../schema/definition.ts';
+import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
+import { badInput, hasGuesses, type OnReject, type SourceTable } from '../source/input.ts';
+import { rowTooLarge } from '../source/line-faults.ts';
+import { readFault } from '../source/read-faults.ts';
+import { DAY, INSTANT } from './cast.ts';
 import { type BadValue, Checks, columnsOf, LARGE_ROW } from './checks.ts';
-import { about, hasGuesses, type Reject, type SourceTable } from './input.ts';
-import { rowTooLarge } from './lines.ts';
-import { readFault } from './read-faults.ts';
-import { epochFields, misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
-import { DAY, INSTANT } from './values/cast.ts';
-import type { RowFault } from './values/epochs.ts';
+import type { RowFault } from './epochs.ts';
+import { misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
 
 /** Larger inputs are checked into a file first: numbering rows as they stream by would leave one thread to parse. */
 const DIRECT_BYTES = 4 * 1024 * 1024;
@@ -65,7 +65,7 @@ export async function badRows(space: Workspace, table: SourceTable, columns: rea
     const checks = new Checks(table, columns);
     const bad = await findBadValues(space, table, checks);
     const before = checks.strictSql('');
-    misread = [...misread, ...(await misreadEpochs(space, table, columns, epochFields(bad)))];
+    misread = [...misread, ...(await misreadEpochs(space, table, columns, bad))];
     if (new Checks(table, columns).strictSql('') !== before) continue;
     return [...misread, ...bad.map((value) => ({ row: value.row, fault: checks.describe(value) }))].sort(
       (a, b) => a.row - b.row,
@@ -74,22 +74,17 @@ export async function badRows(space: Workspace, table: SourceTable, columns: rea
 }
 
 /** The error that a table's first bad row gives. It is `again` if the table can now be read in a better way. */
-async function firstFault(
-  space: Workspace,
-  table: SourceTable,
-  columns: readonly Column[],
-): Promise<Error | 'again' | undefined> {
+async function firstFault(space: Workspace, table: SourceTable, columns: readonly Column[]) {
   try {
     const [bad] = await findBadValues(space, table, new Checks(table, columns), 1);
     if (bad && (await reconsider(space, table, columns, [bad]))) return 'again';
-    if (bad)
-      return invalid(about(table.name, `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`));
+    if (bad) return badInput(table.name, `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`);
     // That search need not read every column, and the damage may be in another.
     await space.duckdb.rows(`SELECT max(hash(COLUMNS(*))) FROM (${table.sql})`);
     return undefined;
   } catch (error) {
     if (error instanceof FiloError) return error;
-    return (await table.tidy?.()) ? 'again' : readFault(space, table, error);
+    return (await table.fallBack?.()) ? 'again' : readFault(space, table, error);
   }
 }
 
@@ -149,7 +144,7 @@ async function withoutBadRows(
   space: Workspace,
   table: SourceTable,
   columns: readonly Column[],
-  reject: (row: Reject) => void,
+  reject: OnReject,
 ): Promise<Checked> {
   const checks = new Checks(table, columns);
   // Typed values are checked faster than they are copied.
@@ -168,21 +163,16 @@ async function withoutBadRows(
     if (file) rmSync(file.path);
     return withoutBadRows(space, table, columns, reject);
   }
-  const explained = new Checks(table, columns);
+  const final = new Checks(table, columns);
   for (const value of bad)
-    reject({
-      file: table.name,
-      place: await table.locate(value.row),
-      reason: explained.describe(value),
-      text: value.text,
-    });
+    reject({ file: table.name, place: await table.locate(value.row), reason: final.describe(value), text: value.text });
   const read = file?.read ?? table.rows ?? 0;
   const sql = (first: number) =>
     `SELECT ${columns.map(({ id }) => stored(id))}, ${first} + position AS arrival FROM (${marked})${bad.length > 0 ? ' WHERE bad IS NULL' : ''}`;
   return { sql, read, rows: read - bad.length, bytes: file?.bytes ?? table.bytes };
 }
 
-async function united(space: Workspace, selects: readonly string[]): Promise<string> {
+async function unionOf(space: Workspace, selects: readonly string[]): Promise<string> {
   if (selects.length <= INPUTS_AT_ONCE) return unionAll(selects);
   const paths: string[] = [];
   for (let start = 0; start < selects.length; start += INPUTS_AT_ONCE) {
@@ -198,7 +188,7 @@ export async function typedRows(
   space: Workspace,
   tables: readonly SourceTable[],
   columns: readonly Column[],
-  reject?: (row: Reject) => void,
+  reject?: OnReject,
 ): Promise<UnsortedRows> {
   const selects: string[] = [];
   let [read, rows, bytes] = [0, 0, 0];
@@ -207,16 +197,21 @@ export async function typedRows(
       ? withoutBadRows(space, table, columns, reject)
       : allOrNothing(space, table, columns));
     if (checked.read !== (table.rows ?? checked.read))
-      throw invalid(
-        about(
-          table.name,
-          `it holds ${counted(table.rows ?? 0, 'row')}, but ${checked.read} could be read; nothing was stored`,
-        ),
+      throw badInput(
+        table.name,
+        `it holds ${counted(table.rows ?? 0, 'row')}, but ${checked.read} could be read; nothing was stored`,
       );
     selects.push(checked.sql(read + 1));
     read += checked.read;
     rows += checked.rows;
     bytes += checked.bytes;
   }
-  return { sql: await united(space, selects), columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
+  return {
+    sql: await unionOf(space, selects),
+    columns,
+    rows,
+    bytes,
+    arrival: 'arrival',
+    inOrder: selects.length === 1,
+  };
 }

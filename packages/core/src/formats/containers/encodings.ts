@@ -1,5 +1,6 @@
+// Converts text in another encoding to UTF-8, which is all that the readers take.
 import { createReadStream } from 'node:fs';
-import { invalid, shown } from '../common/errors.ts';
+import { invalid, shown } from '../../common/errors.ts';
 
 const MARKS = [
   ['\xff\xfe\0\0', 'utf-32le'],

@@ -1,15 +1,18 @@
+// Turns files into lines of JSON, for an import that puts its rows on a stream instead of writing them.
+
 import { invalid, shown } from '../common/errors.ts';
 import { identifier, literal, readParquet, stored } from '../duckdb/sql-text.ts';
 import type { Workspace } from '../duckdb/workspace.ts';
 import { define } from '../schema/define.ts';
 import { type Column, findColumn } from '../schema/definition.ts';
 import type { ColumnSpec } from '../schema/spec.ts';
-import { checkFieldNames, leftOutFields } from './field-names.ts';
-import { about, type Input, type LocalInput, type SourceTable } from './input.ts';
 import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
-import { castSql, withInputFaults } from './typed-rows.ts';
+import type { Input } from './registry.ts';
+import { checkFieldNames, leftOutFields } from './source/field-names.ts';
+import { badInput, type LocalInput, type SourceTable } from './source/input.ts';
 import { spellingsOf } from './values/convention.ts';
+import { castSql, withInputFaults } from './values/typed-rows.ts';
 
 const ROWS_AT_ONCE = 20_480;
 
@@ -35,7 +38,7 @@ async function convert(space: Workspace, input: LocalInput, given: readonly Colu
   const unclear = sent.find(
     (field) => (field.compactDates || spellings[table.fields.indexOf(field)]?.kind) && !findColumn(typed, field.name),
   );
-  if (unclear) throw invalid(about(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`));
+  if (unclear) throw badInput(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`);
   const columns = sent.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
   const path = space.op.tempPath();
   const copy = () => `COPY (${objectsSql(table, columns)})

@@ -1,12 +1,12 @@
 // A CSV message may or may not start with a header. A line that is nearly one must never be stored as a row.
 import { distance } from 'fastest-levenshtein';
-import { invalid, need, present, shown } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
-import { syntaxFault } from '../formats/csv/faults.ts';
-import { type CsvRecord, countLines, RecordParser, reach, type Syntax } from '../formats/csv/records.ts';
-import { unknownColumn } from '../formats/field-names.ts';
-import { type Column, findColumn } from '../schema/definition.ts';
-import { foldCase, repeated } from '../schema/names.ts';
+import { invalid, need, present, shown } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import { type Column, findColumn } from '../../schema/definition.ts';
+import { foldCase, repeated } from '../../schema/names.ts';
+import { unknownColumn } from '../source/field-names.ts';
+import { syntaxFault } from './faults.ts';
+import { type CsvRecord, countLines, RecordParser, reach, type Syntax } from './records.ts';
 
 type Cells = readonly (string | null)[];
 
@@ -73,17 +73,18 @@ function looksLikeHeader(cells: Cells, columns: readonly Column[]): boolean {
 
 /** The columns that the first line names, or undefined if it is a row. */
 function headerOf([first = [], second]: readonly Cells[], columns: readonly Column[]): Column[] | undefined {
+  const misnamed = (cell: string) =>
+    invalid(`the first line looks like a header, with the ${unknownColumn(cell, columns)}`);
   if (first.length === 1) {
     const only = second && columnOf(first[0] ?? null, columns);
     const cell = first[0] ?? '';
-    if (second && !only && columns.some((column) => isMistyped(cell, column)))
-      throw invalid(`the first line looks like a header, with the ${unknownColumn(cell, columns)}`);
+    if (second && !only && columns.some((column) => isMistyped(cell, column))) throw misnamed(cell);
     return only && [only];
   }
   if (!looksLikeHeader(first, columns)) return undefined;
   const header = first.map((cell) => {
     const column = columnOf(cell, columns);
-    if (!column) throw invalid(`the first line looks like a header, with the ${unknownColumn(cell ?? '', columns)}`);
+    if (!column) throw misnamed(cell ?? '');
     return column;
   });
   const twice = repeated(header.map(({ name }) => name));
