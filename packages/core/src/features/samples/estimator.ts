@@ -2,6 +2,7 @@
 // it and the others count as zero. An average is a ratio of two totals, whose variance is that of its residuals' total.
 import { identifier } from '../../duckdb/sql-text.ts';
 import { STRATUM, STRATUM_KEPT, STRATUM_ROWS } from './columns.ts';
+import { normalQuantile, studentQuantile } from './quantiles.ts';
 import { type Estimable, totalSql } from './weigh.ts';
 
 export interface EstimateQuery {
@@ -28,11 +29,9 @@ const [N, n] = [own('N'), own('size')];
 const LISTED_DEGREES = 30;
 
 /** Student's t: listed for few degrees of freedom, and past those by its Cornish-Fisher series. */
-async function quantileSql(confidence: number): Promise<(degrees: string) => string> {
-  const { default: jStat } = await import('jstat');
-  const probability = (1 + confidence) / 2;
-  const listed = Array.from({ length: LISTED_DEGREES }, (_, index) => jStat.studentt.inv(probability, index + 1));
-  const z = jStat.normal.inv(probability, 0, 1);
+function quantileSql(confidence: number): (degrees: string) => string {
+  const listed = Array.from({ length: LISTED_DEGREES }, (_, index) => studentQuantile(confidence, index + 1));
+  const z = normalQuantile(confidence);
   const terms = [
     z,
     (z ** 3 + z) / 4,
@@ -64,7 +63,7 @@ function levelsOf(query: EstimateQuery, index: number, quantile: (degrees: strin
     sum: totalSql(`sum(${seen})`, `sum((${scale} - 1) * ${total})`),
     avg: `sum(${scale} * ${total}) / sum(${scale} * ${m})`,
   };
-  // A stratum's share of the variance. For an average it needs the group's estimate, so the strata wait in a list.
+  // A stratum's part of the variance. For an average it needs the group's estimate, so the strata wait in a list.
   const factor = `${N} * (${N} - ${n}) / (${n} * greatest(${n} - 1, 1)) * ${m}`;
   const part = `[${factor}, ${kind === 'count' ? 0 : spread}, 1 - ${m} / ${n}, ${total} / ${m}, greatest(${n} - 1, 1)]`;
   const p = own('part');
@@ -99,9 +98,9 @@ function levelsOf(query: EstimateQuery, index: number, quantile: (degrees: strin
 }
 
 /** Selects a row for each group: its carried columns, and the value and margin of each aggregate. */
-export async function estimatorSql(query: EstimateQuery): Promise<string> {
+export function estimatorSql(query: EstimateQuery): string {
   const { rows, keys, carried, aggregates } = query;
-  const quantile = await quantileSql(query.confidence);
+  const quantile = quantileSql(query.confidence);
   const levels = aggregates.map((_, index) => levelsOf(query, index, quantile));
   const at = (level: number): string[] => levels.flatMap((each) => each[level] ?? []);
   const columns = carried.map(([name, sql]) => `${sql} AS ${name}`);
