@@ -1,8 +1,7 @@
 import { awsStore } from '#aws/store';
 import { formatRecords } from '#cli';
 import { present } from '#core';
-import type { Message } from '#core/spi';
-import { Engine } from '#core/spi';
+import { Engine, type Message } from '#core/spi';
 import { printTarget } from '../report.ts';
 import { type Traffic, trafficOf } from './services.ts';
 

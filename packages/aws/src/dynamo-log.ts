@@ -10,8 +10,7 @@ import {
   waitUntilTableExists,
 } from '@aws-sdk/client-dynamodb';
 import { present, unavailable } from '#core';
-import type { LogRecord, LogStore } from '#core/spi';
-import { backOff, systemRuntime } from '#core/spi';
+import { backOff, type LogRecord, type LogStore, systemRuntime } from '#core/spi';
 import { awsFault, failAs, isNamed } from './clients.ts';
 
 type Item = Record<string, AttributeValue>;
@@ -21,15 +20,13 @@ const IDLE_ROUNDS = 8;
 
 /** One item an entry: the partition key `log`, the sort key `position`, and the bytes in `entry`. */
 export class DynamoLog implements LogStore {
-  private readonly client: DynamoDBClient;
-  private readonly table: string;
-  private readonly prefix: string;
   private readonly what: string;
 
-  constructor(client: DynamoDBClient, table: string, prefix: string) {
-    this.client = client;
-    this.table = table;
-    this.prefix = prefix;
+  constructor(
+    private readonly client: DynamoDBClient,
+    private readonly table: string,
+    private readonly prefix: string,
+  ) {
     this.what = `DynamoDB table ${table}`;
   }
 

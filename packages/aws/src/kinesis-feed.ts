@@ -22,16 +22,17 @@ const SHARDS_AT_ONCE = 16;
 class Reading {
   private readonly client: KinesisClient;
   private readonly stream: { StreamName: string; StreamARN?: string };
-  private readonly reader: Reader;
   private readonly iterators = new Map<string, string>();
   private readonly ended = new Set<string>();
   private isBehind = false;
 
-  constructor(stream: string, reader: Reader) {
+  constructor(
+    stream: string,
+    private readonly reader: Reader,
+  ) {
     const [StreamARN, region, StreamName = stream] = /^arn:[^:]+:kinesis:([^:]+):\d+:stream\/(.+)$/.exec(stream) ?? [];
     this.client = new KinesisClient({ ...clientConfig(), region });
     this.stream = { StreamName, StreamARN };
-    this.reader = reader;
   }
 
   async *batches(): AsyncIterable<ShardBatch[]> {

@@ -62,12 +62,10 @@ function envelopesOf(dataset: string, lines: readonly string[]): Envelope[] {
 }
 
 export class KinesisProducer implements Producer {
-  private readonly stream: string;
   private readonly client: KinesisClient;
 
-  constructor(stream: string) {
+  constructor(private readonly stream: string) {
     if (typeof stream !== 'string' || stream === '') throw invalid('give the name or ARN of a Kinesis stream');
-    this.stream = stream;
     this.client = new KinesisClient({ ...clientConfig(), region: /^arn:[^:]+:kinesis:([^:]+)/.exec(stream)?.[1] });
   }
 

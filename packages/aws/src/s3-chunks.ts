@@ -42,16 +42,14 @@ function spansOf(ranges: readonly ByteRange[]): ByteRange[] {
 }
 
 export class S3Chunks implements ChunkStore {
-  readonly client: S3Client;
-  readonly bucket: string;
-  private readonly prefix: string;
   private readonly what: string;
   private readonly gets = pLimit(64);
 
-  constructor(client: S3Client, bucket: string, prefix = '') {
-    this.client = client;
-    this.bucket = bucket;
-    this.prefix = prefix;
+  constructor(
+    readonly client: S3Client,
+    readonly bucket: string,
+    private readonly prefix = '',
+  ) {
     this.what = `S3 bucket ${bucket}`;
   }
 

@@ -1,7 +1,6 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { invalid, shown } from '#core';
-import type { ColumnStore } from '#core/spi';
-import { type Lake, withLake } from '#core/spi';
+import { type ColumnStore, type Lake, withLake } from '#core/spi';
 import { clientConfig } from './clients.ts';
 import { DynamoLog } from './dynamo-log.ts';
 import { S3Chunks, s3Client } from './s3-chunks.ts';

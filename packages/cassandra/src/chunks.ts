@@ -26,12 +26,9 @@ const piecesOf = ({ offset, length }: ByteRange): number[] =>
   numbers(Math.floor(offset / PIECE_BYTES), Math.ceil((offset + length) / PIECE_BYTES));
 
 export class CassandraChunks implements ChunkStore {
-  private readonly session: Session;
   private readonly turns = pLimit(16);
 
-  constructor(session: Session) {
-    this.session = session;
-  }
+  constructor(private readonly session: Session) {}
 
   async put(key: string, body: ObjectBody): Promise<void> {
     if (body instanceof Uint8Array)

@@ -12,11 +12,7 @@ const MARKER = Number.MAX_SAFE_INTEGER;
 const bucketOf = (position: number): number => Math.floor(position / BUCKET_ENTRIES);
 
 export class CassandraLog implements LogStore {
-  private readonly session: Session;
-
-  constructor(session: Session) {
-    this.session = session;
-  }
+  constructor(private readonly session: Session) {}
 
   /** After a timeout the append is repeated, and that transaction settles the first. So reads need only a quorum. */
   async append(log: string, position: number, bytes: Uint8Array): Promise<boolean> {

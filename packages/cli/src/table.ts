@@ -1,6 +1,5 @@
 import stringWidth from 'string-width';
-import type { ResultColumn, Value } from '#core';
-import { valueText } from '#core';
+import { type ResultColumn, type Value, valueText } from '#core';
 import { isNumeric } from '#explore';
 
 /** Control characters in a value could move the cursor or recolour the terminal. */

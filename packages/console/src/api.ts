@@ -1,5 +1,4 @@
-import type { QueryStats, ResultColumn, Value } from '#core/browser';
-import { messageOf, type Position } from '#core/browser';
+import { messageOf, type Position, type QueryStats, type ResultColumn, type Value } from '#core/browser';
 
 /** A tab holds this much of a result with ease. The rest is not read. */
 const MOST_ROWS = 200_000;

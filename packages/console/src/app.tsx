@@ -1,7 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import type { DatasetInfo } from '#core/browser';
-import { formatDatasetName, messageOf } from '#core/browser';
+import { type DatasetInfo, formatDatasetName, messageOf } from '#core/browser';
 import { sqlTable } from '#explore';
 import { json, Refusal, setToken } from './api.ts';
 import { DatasetPage } from './datasets/dataset-page.tsx';

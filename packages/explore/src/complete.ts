@@ -1,5 +1,4 @@
-import type { DatasetInfo } from '#core/browser';
-import { versionedName } from '#core/browser';
+import { type DatasetInfo, versionedName } from '#core/browser';
 import { sqlName, sqlTable } from './names.ts';
 
 export interface Suggestion {

@@ -1,5 +1,4 @@
-import type { DatasetInfo } from '#core/browser';
-import { DEFAULT_DATABASE, sameName, versionedName } from '#core/browser';
+import { type DatasetInfo, DEFAULT_DATABASE, sameName, versionedName } from '#core/browser';
 
 /** The words that DuckDB does not take for a name. */
 const RESERVED = new Set(

@@ -1,8 +1,7 @@
 import { isIP } from 'node:net';
 import type { Broker, ConnectionOptions } from '@platformatic/kafka';
 import { FiloError, hasCode, invalid, messageOf, unavailable } from '#core';
-import type { KafkaSource } from '#core/spi';
-import { revealSecret, tlsOptions } from '#core/spi';
+import { type KafkaSource, revealSecret, tlsOptions } from '#core/spi';
 
 export function brokersOf({ brokers }: KafkaSource): Broker[] {
   return brokers.map((broker) => {

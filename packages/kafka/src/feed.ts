@@ -1,7 +1,6 @@
 import { type ClusterMetadata, ProtocolError } from '@platformatic/kafka';
 import { conflict } from '#core';
-import type { KafkaSource } from '#core/spi';
-import { type Feed, pause, type Reader, type ShardBatch } from '#core/spi';
+import { type Feed, type KafkaSource, pause, type Reader, type ShardBatch } from '#core/spi';
 import { brokersOf, connectionOptions, kafkaFault } from './connection.ts';
 import { type Cursor, Fetcher, GATHER_MS } from './fetcher.ts';
 import { Member, type Partition } from './member.ts';
@@ -20,15 +19,16 @@ const layoutOf = ({ topics }: ClusterMetadata): string =>
 class Reading {
   private readonly member: Member;
   private readonly fetcher: Fetcher;
-  private readonly reader: Reader;
   private positions = new Map<string, bigint>();
   private turn = 0;
   private isStale = false;
 
-  constructor(source: KafkaSource, reader: Reader) {
+  constructor(
+    source: KafkaSource,
+    private readonly reader: Reader,
+  ) {
     this.member = new Member(source, `${source.group ?? 'filo'}.${reader.id}`);
     this.fetcher = new Fetcher(source);
-    this.reader = reader;
   }
 
   async *batches(): AsyncIterable<ShardBatch[]> {

@@ -2,8 +2,7 @@ import { GetObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import type { APIGatewayProxyEvent, APIGatewayProxyResult } from 'aws-lambda';
 import type { Database } from '#core';
-import type { LogStore } from '#core/spi';
-import { systemRuntime } from '#core/spi';
+import { type LogStore, systemRuntime } from '#core/spi';
 import { createApp, JOB_ROUTE, problem } from '#server';
 import type { S3Chunks } from '../s3-chunks.ts';
 import { OutOfTime, withDeadline } from './deadline.ts';
@@ -28,11 +27,9 @@ export interface GatewayParts {
 
 /** The HTTP routes behind API Gateway, which has checked the caller with IAM. */
 export class Gateway {
-  private readonly parts: GatewayParts;
   private readonly app: ReturnType<typeof createApp>;
 
-  constructor(parts: GatewayParts) {
-    this.parts = parts;
+  constructor(private readonly parts: GatewayParts) {
     this.app = createApp(parts.db, {
       admit: () => undefined,
       onError: parts.onError,

@@ -1,8 +1,7 @@
 import middy from '@middy/core';
 import type { Context } from 'aws-lambda';
 import { messageOf, type Settings, settingsSchema, validated } from '#core';
-import type { ColumnStore, Host } from '#core/spi';
-import { Engine, retrying, systemRuntime } from '#core/spi';
+import { type ColumnStore, Engine, type Host, retrying, systemRuntime } from '#core/spi';
 import { createLogger } from '#telemetry/logger';
 import { telemetrySchema } from '#telemetry/options';
 import { awsStore } from '../store.ts';

@@ -1,6 +1,5 @@
 import { present } from '#core';
-import type { Engine, Host } from '#core/spi';
-import { retrying, systemRuntime } from '#core/spi';
+import { type Engine, type Host, retrying, systemRuntime } from '#core/spi';
 import { S3Chunks, s3Client } from '../s3-chunks.ts';
 import { Gateway } from './gateway.ts';
 import type { Instance } from './handler.ts';

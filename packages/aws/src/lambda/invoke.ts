@@ -6,12 +6,9 @@ const LONGEST_CALL_MS = 905_000;
 
 /** Calls to one function. */
 export class Invoker {
-  private readonly name: string;
   private readonly client = new LambdaClient(clientConfig(LONGEST_CALL_MS));
 
-  constructor(name: string) {
-    this.name = name;
-  }
+  constructor(private readonly name: string) {}
 
   async call<T>(event: object, abortSignal: AbortSignal): Promise<T> {
     const command = new InvokeCommand({ FunctionName: this.name, Payload: JSON.stringify(event) });

@@ -14,13 +14,10 @@ export interface JobEvent {
 const LOST_AFTER_MS = 21 * 60_000;
 
 export class Jobs {
-  private readonly scratch: ChunkStore;
-  private readonly invoker: Invoker;
-
-  constructor(scratch: ChunkStore, invoker: Invoker) {
-    this.scratch = scratch;
-    this.invoker = invoker;
-  }
+  constructor(
+    private readonly scratch: ChunkStore,
+    private readonly invoker: Invoker,
+  ) {}
 
   /** Whoever has the id can read the answer, so it cannot be guessed. */
   async start(call: Call): Promise<string> {

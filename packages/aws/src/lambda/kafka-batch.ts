@@ -1,6 +1,5 @@
 import type { MSKEvent, SelfManagedKafkaEvent } from 'aws-lambda';
-import type { Settings } from '#core';
-import { invalid } from '#core';
+import { invalid, type Settings } from '#core';
 import type { Engine, Message } from '#core/spi';
 
 export type KafkaEvent = MSKEvent | SelfManagedKafkaEvent;

@@ -17,13 +17,10 @@ const cloudWatchName = (name: string): string =>
 const unitOf = (name: string): string => /(Seconds|Bytes)$/.exec(name)?.[0] ?? 'Count';
 
 export class Reporter {
-  private readonly deployment: string;
   /** By labels, as JSON, and then by metric. */
   private readonly gathered = new Map<string, Map<string, number[]>>();
 
-  constructor(deployment: string) {
-    this.deployment = deployment;
-  }
+  constructor(private readonly deployment: string) {}
 
   metric(name: AlarmedMetric, value: number, fields: object = {}): void {
     this.emit([[name, ALARMED_UNITS[name], value]], fields);

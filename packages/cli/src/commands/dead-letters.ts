@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { DeadLetter } from '#core';
-import { didYouMean, FiloError, shown } from '#core';
+import { type DeadLetter, didYouMean, FiloError, shown } from '#core';
 import { counted } from '#explore';
 import { connect } from '../connect.ts';
 import { formatRecords } from '../table.ts';

@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { Analysis, Check, DatasetInfo, Histogram } from '#core';
-import { corrupt, formatDatasetName } from '#core';
+import { type Analysis, type Check, corrupt, type DatasetInfo, formatDatasetName, type Histogram } from '#core';
 import { bucketLabel, byteSize, count, counted, HISTOGRAM_TITLES, histogramRange, layoutOf } from '#explore';
 import { type Connection, connect } from '../connect.ts';
 import { formatRecords, printable } from '../table.ts';

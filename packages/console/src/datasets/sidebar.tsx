@@ -1,7 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { DatasetInfo } from '#core/browser';
-import { formatDatasetName } from '#core/browser';
+import { type DatasetInfo, formatDatasetName } from '#core/browser';
 import { Columns, sizeOf } from './columns.tsx';
 
 /** A shorter list needs no filter. */

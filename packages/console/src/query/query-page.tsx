@@ -1,7 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { DatasetInfo } from '#core/browser';
-import { messageOf } from '#core/browser';
+import { type DatasetInfo, messageOf } from '#core/browser';
 import { Refusal } from '../api.ts';
 import { useEvery } from '../polling.ts';
 import { Result } from '../result/result.tsx';

@@ -1,5 +1,4 @@
-import type { Value } from '#core/browser';
-import { valueText } from '#core/browser';
+import { type Value, valueText } from '#core/browser';
 import type { Answer } from '../api.ts';
 
 /** More would not be seen, and laying it out is slow. */
