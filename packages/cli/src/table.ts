@@ -1,6 +1,6 @@
 import stringWidth from 'string-width';
-import { type ResultColumn, type Value, valueText } from '#core';
-import { isNumeric } from '#explore';
+import type { ResultColumn, Value } from '#core';
+import { isNumeric, wholeText } from '#explore';
 
 /** Control characters in a value could move the cursor or recolour the terminal. */
 export const printable = (text: string): string =>
@@ -74,7 +74,7 @@ export function formatTable(
   room = Number.POSITIVE_INFINITY,
 ): string {
   const [header = [], ...body] = [columns.map(({ name }) => name), ...rows].map((row) =>
-    row.map((value) => (value === null ? 'NULL' : printable(valueText(value)))),
+    row.map((value) => printable(wholeText(value))),
   );
   const whole = header.map((name, index) => widest([name, ...body.map((row) => row[index] ?? '')]));
   const fits = totalWidth(whole) <= room;

@@ -1,6 +1,8 @@
-import type { Analysis, Histogram, QueryStats } from '#core/browser';
+import { type Analysis, type Histogram, type QueryStats, type Value, valueText } from '#core/browser';
 
 export const isNumeric = (type: string): boolean => /^(int|long|double|decimal\(.*\)|u?hugeint|ubigint)$/.test(type);
+
+export const wholeText = (value: Value = null): string => (value === null ? 'NULL' : valueText(value));
 
 export const count = (value: number): string => value.toLocaleString('en-US');
 

@@ -12,5 +12,6 @@ export {
   isNumeric,
   layoutOf,
   summary,
+  wholeText,
 } from './figures.ts';
 export { sqlTable } from './names.ts';

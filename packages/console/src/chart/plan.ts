@@ -1,8 +1,7 @@
 // Turns a result into the series and axes of one kind of chart. Nothing here draws.
 import type { Value } from '#core/browser';
-import { isNumeric } from '#explore';
+import { isNumeric, wholeText } from '#explore';
 import type { Answer } from '../api.ts';
-import { wholeText } from '../result/cells.ts';
 import { type ChartKind, distinct, MOST_BARS, MOST_SERIES, type Roles, rolesOf } from './choose.ts';
 
 const MOST_SCATTERED = 10_000;

@@ -1,16 +1,7 @@
 import { useRef, useState } from 'preact/hooks';
 import { splitStatements } from '#core/browser';
-import { type Answer, runSql } from '../api.ts';
-
-/** What the page shows of the last script. */
-export interface Run {
-  readonly sql: string;
-  readonly isRunning: boolean;
-  readonly answer?: Answer;
-  readonly error?: unknown;
-  /** When the answer came. */
-  readonly time?: Date;
-}
+import { runSql } from '../api.ts';
+import type { Run } from '../result/result.tsx';
 
 const READS = /^(\(|(select|with|from|values|show|desc|describe|explain|pivot|unpivot|summarize)\b)/i;
 

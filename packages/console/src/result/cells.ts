@@ -1,12 +1,10 @@
-import { type Value, valueText } from '#core/browser';
+import { wholeText } from '#explore';
 import type { Answer } from '../api.ts';
 
 /** More would not be seen, and laying it out is slow. */
 const CELL_CHARACTERS = 200;
 const MEASURED_ROWS = 200;
 const [PADDING_PX, NARROWEST_PX, WIDEST_PX] = [22, 60, 480];
-
-export const wholeText = (value: Value = null): string => (value === null ? 'NULL' : valueText(value));
 
 /** An estimate is shown to the digits that its margin bears out. */
 export function cellText({ rows, stats }: Answer, row: number, column: number): string {

@@ -2,9 +2,9 @@
 // biome-ignore-all lint/a11y/useFocusableInteractive: the grid holds the focus, and names its active cell
 import type { JSX } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
-import { isNumeric } from '#explore';
+import { isNumeric, wholeText } from '#explore';
 import type { Answer } from '../api.ts';
-import { cellText, columnEdges, wholeText } from './cells.ts';
+import { cellText, columnEdges } from './cells.ts';
 
 /** As in the style sheet. */
 const [ROW_PX, HEAD_PX] = [26, 42];

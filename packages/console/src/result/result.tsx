@@ -5,9 +5,18 @@ import { counted, summary } from '#explore';
 import type { Answer } from '../api.ts';
 import { CHART_KINDS, type ChartKind, chartKinds } from '../chart/choose.ts';
 import { ChartView } from '../chart/view.tsx';
-import type { Run } from '../query/runs.ts';
 import { downloadCsv } from './download.ts';
 import { Grid } from './grid.tsx';
+
+/** What the page shows of the last script. */
+export interface Run {
+  readonly sql: string;
+  readonly isRunning: boolean;
+  readonly answer?: Answer;
+  readonly error?: unknown;
+  /** When the answer came. */
+  readonly time?: Date;
+}
 
 function statusOf({ rows, stats }: Answer): string {
   if (!stats) return `The first ${counted(rows.length, 'row')}; the download has all`;
