@@ -7,8 +7,6 @@ import { addServe } from './commands/serve.ts';
 import { addSql } from './commands/sql.ts';
 import { addWrites } from './commands/write.ts';
 import { connect } from './connect.ts';
-import { adsDemo } from './demo/ads.ts';
-import { flightsDemo } from './demo/flights.ts';
 
 function createProgram(): Command {
   const { version }: { version: string } = createRequire(import.meta.url)('../../../../package.json');
@@ -35,7 +33,9 @@ function createProgram(): Command {
     .addArgument(new Argument('[name]').choices(['flights', 'ads']).default('flights'))
     .addHelpText('after', '\nExample:\n  filo demo flights')
     .action((name, _flags, command: Command) =>
-      connect(command, ({ db }) => (name === 'ads' ? adsDemo : flightsDemo)(db)),
+      connect(command, async ({ db }) =>
+        (await (name === 'ads' ? import('./demo/ads.ts') : import('./demo/flights.ts'))).demo(db),
+      ),
     );
   return program;
 }

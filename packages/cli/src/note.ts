@@ -1,4 +1,4 @@
-import { printable } from './table.ts';
+import { printable } from './terminal.ts';
 
 /** A message may quote a value, whose control characters must not reach the terminal, nor its lines pass for Filo's. */
 export const note = (text: string): void =>

@@ -3,7 +3,7 @@ import { open, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { encodeResult, notFound, type OutputFormat, type ResultStream, rowsOf, tooLarge, type Value } from '#core';
 import { count } from '#explore';
-import { formatTable, printable } from './table.ts';
+import { printable } from './terminal.ts';
 
 /** Aligning a table means holding all of it. */
 const TABLE_CELLS = 2_000_000;
@@ -41,9 +41,12 @@ export async function* encode(result: ResultStream, format: PrintFormat, limits:
     columns.length === 1 && columns[0]?.name === 'plan' && /^(scan |no dataset)/.test(String(rows[0]?.[0]));
   yield isPlan
     ? rows.map(([line]) => `${printable(String(line))}\n`).join('')
-    : formatTable(columns, rows.slice(0, most), limits.room);
+    : (await import('./table.ts')).formatTable(columns, rows.slice(0, most), limits.room);
   if (rows.length > most) yield `… the first ${count(most)} rows; for all, use "filo sql --output".\n`;
 }
+
+export const recordsText = async (records: readonly Record<string, Value>[]): Promise<string> =>
+  (await import('./table.ts')).formatRecords(records);
 
 /** Stops early, and without an error, if the reader leaves. */
 export async function print(parts: Parts): Promise<void> {

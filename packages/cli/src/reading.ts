@@ -9,7 +9,7 @@ import { counted } from '#explore';
 import { note } from './note.ts';
 import { save } from './output.ts';
 import { withProgress } from './progress.ts';
-import { printable } from './table.ts';
+import { printable } from './terminal.ts';
 import { fromFlags, UsageError } from './usage.ts';
 
 const flagOf = (name: string): string => `--${name.replaceAll('_', '-')}`;

@@ -1,16 +1,8 @@
+// Lays rows out for a terminal. Its Unicode tables are slow to load, so commands import it only when they print one.
 import stringWidth from 'string-width';
 import type { ResultColumn, Value } from '#core';
 import { isNumeric, wholeText } from '#explore';
-
-/** Control characters in a value could move the cursor or recolour the terminal. */
-export const printable = (text: string): string =>
-  text.replace(/\p{Cc}/gu, (character) =>
-    character === '\n'
-      ? '\\n'
-      : character === '\t'
-        ? '\\t'
-        : `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
-  );
+import { printable, terminalWidth } from './terminal.ts';
 
 const GAP = '  ';
 /** A text column is cut no further. */
@@ -94,9 +86,6 @@ export function formatTable(
   };
   return [header, widths.map((width) => '-'.repeat(width)), ...body].map(layOut).join('');
 }
-
-/** How wide a line of standard output may be. */
-export const terminalWidth = (): number => (process.stdout.isTTY && process.stdout.columns) || Number.POSITIVE_INFINITY;
 
 /** A table of records, whose numbers align right. */
 export function formatRecords(records: readonly Record<string, Value>[]): string {

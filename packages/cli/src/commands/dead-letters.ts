@@ -2,39 +2,37 @@ import { type Command, Option } from 'commander';
 import { type DeadLetter, didYouMean, FiloError, shown } from '#core';
 import { counted } from '#explore';
 import { connect } from '../connect.ts';
-import { formatRecords } from '../table.ts';
+import { recordsText } from '../output.ts';
 import { positiveNumber, UsageError } from '../usage.ts';
+import { show } from './inspect.ts';
 
-function lettersText(letters: readonly DeadLetter[]): string {
-  if (letters.length === 0) return 'There are no dead letters.\n';
-  return formatRecords(
-    letters.map(({ id, time, dataset, source, reason }) => ({ id, time, for: dataset ?? source ?? '', reason })),
+async function deadLettersText(records: readonly DeadLetter[]): Promise<string> {
+  if (records.length === 0) return 'There are no dead letters.\n';
+  return recordsText(
+    records.map(({ id, time, dataset, source, reason }) => ({ id, time, for: dataset ?? source ?? '', reason })),
   );
 }
 
 export function addDeadLetters(program: Command): void {
-  const letters = program
+  const group = program
     .command('dead-letters')
     .description('list, replay or discard the messages of streams that could not be stored')
     .addHelpText('after', '\nExample:\n  filo dead-letters list');
-  letters
+  group
     .command('list', { isDefault: true })
     .description('show each with its reason; as JSON, with the whole message')
     .allowExcessArguments()
     .option('--limit <letters>', 'how many (default: 100)', positiveNumber)
     .addOption(new Option('--format <format>').choices(['table', 'json']).default('table'))
     .addHelpText('after', '\nExample:\n  filo dead-letters list --format json')
-    .action(({ limit, format }: { limit?: number; format: string }, command: Command) => {
+    .action(({ limit }: { limit?: number }, command: Command) => {
       // As the default, it is also what a mistyped command comes to.
       const [typed] = command.args;
-      const known = letters.commands.map((each) => each.name());
+      const known = group.commands.map((each) => each.name());
       if (typed) throw new UsageError(`unknown command ${shown(typed)}${didYouMean(typed, known)}`);
-      return connect(command, async ({ db }) => {
-        const found = await db.deadLetters({ limit });
-        process.stdout.write(format === 'json' ? `${JSON.stringify(found, null, 2)}\n` : lettersText(found));
-      });
+      return show(command, ({ db }) => db.deadLetters({ limit }), deadLettersText);
     });
-  letters
+  group
     .command('replay')
     .description('try them again, after creating or altering their dataset')
     .argument('[id...]', 'default: all')
@@ -46,7 +44,7 @@ export function addDeadLetters(program: Command): void {
         if (refused > 0) throw new FiloError('invalid', `${refused} refused again; "filo dead-letters list" says why`);
       }),
     );
-  letters
+  group
     .command('discard')
     .description('remove them for good')
     .argument('[id...]')

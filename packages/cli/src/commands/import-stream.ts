@@ -7,7 +7,7 @@ import { loadConfig } from '../config.ts';
 import { note } from '../note.ts';
 import { withProgress } from '../progress.ts';
 import { READING_FLAGS } from '../reading.ts';
-import { printable } from '../table.ts';
+import { printable } from '../terminal.ts';
 import { UsageError } from '../usage.ts';
 
 const ALLOWED = ['stream', 'format', 'columns', ...READING_FLAGS.filter((flag) => flag !== 'timezone')];

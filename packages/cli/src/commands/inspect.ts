@@ -2,14 +2,15 @@ import { type Command, Option } from 'commander';
 import { type Analysis, type Check, corrupt, type DatasetInfo, formatDatasetName, type Histogram } from '#core';
 import { bucketLabel, byteSize, count, counted, HISTOGRAM_TITLES, histogramRange, layoutOf } from '#explore';
 import { type Connection, connect } from '../connect.ts';
-import { formatRecords, printable } from '../table.ts';
+import { recordsText } from '../output.ts';
+import { printable } from '../terminal.ts';
 import { positiveNumber } from '../usage.ts';
 
 const BAR_WIDTH = 40;
 
-export function listText(datasets: readonly DatasetInfo[]): string {
+export async function listText(datasets: readonly DatasetInfo[]): Promise<string> {
   if (datasets.length === 0) return 'There are no datasets. Make one with "filo import" or "filo create".\n';
-  return formatRecords(
+  return recordsText(
     datasets.map((info) => ({
       dataset: formatDatasetName(info),
       columns: info.columns.length,
@@ -21,7 +22,7 @@ export function listText(datasets: readonly DatasetInfo[]): string {
   );
 }
 
-export function definitionText(info: DatasetInfo): string {
+export async function definitionText(info: DatasetInfo): Promise<string> {
   const {
     columns,
     database: _database,
@@ -37,8 +38,8 @@ export function definitionText(info: DatasetInfo): string {
   const given = Object.entries(options).filter(([, value]) => value !== undefined && String(value) !== '');
   return [
     `${formatDatasetName(info)} at commit ${commit}: ${size}\n`,
-    formatRecords(columns.map(({ name, type }) => ({ column: name, type }))),
-    formatRecords(
+    await recordsText(columns.map(({ name, type }) => ({ column: name, type }))),
+    await recordsText(
       given.map(([option, value]) => ({ option: option.replace(/[A-Z]/g, '_$&').toLowerCase(), value: String(value) })),
     ),
   ].join('\n');
@@ -56,7 +57,7 @@ function histogramText(title: string, histogram: Histogram): string {
   return `${title} (${histogramRange(histogram)})\n${bars.join('')}`;
 }
 
-export function analysisText(analysis: Analysis): string {
+export async function analysisText(analysis: Analysis): Promise<string> {
   const { dataset, commit, rows, skippedRows, files, histograms, largestPartitions, advice } = analysis;
   const largest = largestPartitions.map(({ key, ...size }) => ({
     'largest partitions': key.map((part) => part ?? 'NULL').join(', '),
@@ -65,7 +66,7 @@ export function analysisText(analysis: Analysis): string {
   const details = HISTOGRAM_TITLES.map(([name, title]) => histogramText(title, histograms[name]));
   return [
     `${printable(dataset)} at commit ${commit}: ${counted(rows, 'row')} and ${count(skippedRows)} skipped, in ${layoutOf(analysis)}\n`,
-    ...(files > 0 ? [...details, formatRecords(largest)] : []),
+    ...(files > 0 ? [...details, await recordsText(largest)] : []),
     `Advice\n${advice.map((line) => `  - ${line}\n`).join('')}`,
   ].join('\n');
 }
@@ -75,14 +76,16 @@ function checkText({ dataset, commits, files, bytes, faults }: Check): string {
   return `${[read, ...(faults.length > 0 ? faults : ['no faults'])].map(printable).join('\n')}\n`;
 }
 
-async function show<T>(
+/** Prints what `read` gives, as JSON or as text, by `--format`. */
+export async function show<T>(
   command: Command,
   read: (connection: Connection) => Promise<T>,
-  asText: (value: T) => string,
+  asText: (value: T) => string | Promise<string>,
 ): Promise<void> {
   await connect(command, async (connection) => {
     const value = await read(connection);
-    process.stdout.write(command.opts().format === 'json' ? `${JSON.stringify(value, null, 2)}\n` : asText(value));
+    const asJson = command.opts().format === 'json';
+    process.stdout.write(asJson ? `${JSON.stringify(value, null, 2)}\n` : await asText(value));
   });
 }
 
@@ -125,7 +128,7 @@ export function addInspections(program: Command): void {
       show(
         command,
         ({ db, defaults }) => db.history(dataset, { ...defaults, limit }),
-        (commits) => formatRecords(commits.map((commit) => ({ ...commit }))),
+        (commits) => recordsText(commits.map((commit) => ({ ...commit }))),
       ),
     );
 }

@@ -6,8 +6,7 @@ import { counted, summary } from '#explore';
 import { type Connection, connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { type Emit, encode, type PrintFormat, print, save, type TableLimits } from '../output.ts';
-import { shell } from '../shell/shell.ts';
-import { terminalWidth } from '../table.ts';
+import { terminalWidth } from '../terminal.ts';
 import { UsageError } from '../usage.ts';
 
 interface Flags {
@@ -76,10 +75,10 @@ async function run(
   if (escapeFormulas && format !== 'csv') throw new UsageError('--escape-formulas is for CSV');
   const script = await scriptOf(argument, file);
   if (script === undefined && output) throw new UsageError('--output needs statements or --file');
-  await connect(command, (connection) => {
+  await connect(command, async (connection) => {
     const printing = (): Printing => ({ format, escapeFormulas, room: output ? undefined : terminalWidth() });
     if (script === undefined)
-      return shell(connection, (statement, signal) =>
+      return (await import('../shell/shell.ts')).shell(connection, (statement, signal) =>
         runScript(connection, statement, { ...printing(), rows: SHELL_ROWS }, print, signal),
       );
     const work = (emit: Emit): Promise<void> => runScript(connection, script, printing(), emit);

@@ -15,7 +15,7 @@ import { counted, duration } from '#explore';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { importInputs, inputsOf, withReadingFlags } from '../reading.ts';
-import { printable } from '../table.ts';
+import { printable } from '../terminal.ts';
 import { fromFlags, positiveNumber, UsageError } from '../usage.ts';
 import { importToStream } from './import-stream.ts';
 

@@ -58,7 +58,7 @@ async function watch(db: Database): Promise<void> {
   }
 }
 
-export async function adsDemo(db: Database): Promise<void> {
+export async function demo(db: Database): Promise<void> {
   heading('1. A stream table, a continuous query over its windows, and a sample of the results');
   await db.sql('drop table if exists adImpressionStream; drop table if exists aggrAdImpressions', IN_DEMO);
   await db.sql(adsPipeline(), IN_DEMO);

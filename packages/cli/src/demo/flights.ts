@@ -65,7 +65,7 @@ async function streamCorrections(db: Database): Promise<void> {
   console.log();
 }
 
-export async function flightsDemo(db: Database): Promise<void> {
+export async function demo(db: Database): Promise<void> {
   heading('1. Load 3,000,000 real US flights');
   const loaded = await load(db);
   await show(db, delays());

@@ -1,6 +1,6 @@
 import stringWidth from 'string-width';
 import type { Position } from '#core';
-import { printable } from '../table.ts';
+import { printable } from '../terminal.ts';
 
 const CONTEXT = 30;
 

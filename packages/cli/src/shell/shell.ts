@@ -3,7 +3,7 @@ import { FiloError, isComplete, messageOf, splitStatements } from '#core';
 import { complete } from '#explore';
 import type { Connection } from '../connect.ts';
 import { note } from '../note.ts';
-import { printable } from '../table.ts';
+import { printable } from '../terminal.ts';
 import { caretText } from './caret.ts';
 import { HISTORY_LINES, loadHistory, oneLine, saveHistory } from './history.ts';
 
