@@ -2,7 +2,7 @@
 import { strictEqual } from 'node:assert';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { adsPipeline, formatRecords, impressions } from '#cli';
+import { adsPipeline, formatRecords, liveImpressions } from '#cli';
 import { type Database, open } from '#filo';
 import { median } from './measure.ts';
 import { printTarget } from './report.ts';
@@ -11,12 +11,11 @@ const EVENTS_PER_SECOND = 100_000;
 const BATCH_MS = 200;
 const [PARTS, PART_MS] = [4, 30_000];
 
-/** When each batch happened is fixed beforehand, so a writer that falls behind shows as lag. */
+/** Returns how many of the events have a geo. */
 async function feed(db: Database, startMs: number): Promise<number> {
   let known = 0;
-  for (let atMs = startMs; atMs < startMs + PARTS * PART_MS; atMs += BATCH_MS) {
-    await setTimeout(Math.max(0, atMs + BATCH_MS - Date.now()));
-    const batch = impressions((EVENTS_PER_SECOND * BATCH_MS) / 1000, atMs, atMs + BATCH_MS);
+  const endMs = startMs + PARTS * PART_MS;
+  for await (const batch of liveImpressions(EVENTS_PER_SECOND, BATCH_MS, startMs, (atMs) => atMs < endMs)) {
     await db.write('adImpressionStream', batch);
     known += batch.filter(({ geo }) => geo !== 'unknown').length;
   }

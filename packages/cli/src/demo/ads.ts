@@ -3,7 +3,7 @@ import type { Database } from '#core';
 import { count, summary } from '#explore';
 import { formatTable } from '../table.ts';
 import { heading } from './heading.ts';
-import { adsPipeline, impressions } from './impressions.ts';
+import { adsPipeline, liveImpressions } from './impressions.ts';
 
 const IN_DEMO = { database: 'demo' };
 const EVENTS_PER_SECOND = 20_000;
@@ -11,7 +11,7 @@ const BATCH_MS = 250;
 const ROUND_MS = 3000;
 const TOLERANCE = 'with error 0.20 confidence 0.95';
 
-const QUESTIONS = [
+const QUERIES = [
   [
     'select geo, count(*) as adCount from aggrAdImpressions group by geo order by adCount desc, geo limit 20',
     TOLERANCE,
@@ -25,11 +25,8 @@ const QUESTIONS = [
 /** Writes events as they would happen, until the signal. Returns how many. */
 async function feed(db: Database, stop: AbortSignal): Promise<number> {
   let events = 0;
-  for (let startMs = Date.now(); !stop.aborted; startMs += BATCH_MS) {
-    await setTimeout(Math.max(0, startMs + BATCH_MS - Date.now()));
-    const batch = impressions((EVENTS_PER_SECOND * BATCH_MS) / 1000, startMs, startMs + BATCH_MS);
+  for await (const batch of liveImpressions(EVENTS_PER_SECOND, BATCH_MS, Date.now(), () => !stop.aborted))
     events += (await db.write('adImpressionStream', batch, IN_DEMO)).rows;
-  }
   return events;
 }
 
@@ -54,7 +51,7 @@ async function watch(db: Database): Promise<void> {
     heading(
       `${round + 1}. The top 20 geos ${round > 1 ? 'again' : `while ${count(EVENTS_PER_SECOND)} impressions a second come in`}`,
     );
-    for (const [sql, tolerance] of QUESTIONS) await compare(db, sql, tolerance);
+    for (const [sql, tolerance] of QUERIES) await compare(db, sql, tolerance);
   }
 }
 

@@ -1,4 +1,5 @@
 // Made-up ad impressions, and the pipeline that aggregates them by the second.
+import { setTimeout } from 'node:timers/promises';
 
 export interface Impression {
   time_stamp: number;
@@ -35,6 +36,19 @@ export function impressions(count: number, startMs: number, endMs: number): Impr
     bid: Math.round(Math.random() * 100) / 100,
     cookie: pick(COOKIES),
   }));
+}
+
+/** Batches as they would happen. Each one's time is fixed beforehand, so a writer that falls behind shows as lag. */
+export async function* liveImpressions(
+  perSecond: number,
+  batchMs: number,
+  startMs: number,
+  goesOn: (atMs: number) => boolean,
+): AsyncIterable<Impression[]> {
+  for (let atMs = startMs; goesOn(atMs); atMs += batchMs) {
+    await setTimeout(Math.max(0, atMs + batchMs - Date.now()));
+    yield impressions((perSecond * batchMs) / 1000, atMs, atMs + batchMs);
+  }
 }
 
 export const AGGREGATION = `select min(time_stamp), publisher, geo, avg(bid) as avg_bid, count(*) as imps, count(distinct(cookie)) as uniques
