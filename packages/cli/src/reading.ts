@@ -5,7 +5,7 @@ import { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
 import type { Database, ImportOptions, Input, InputFormat, WriteResult } from '#core';
 import { expandInputs, READ_OPTIONS, readOptionsSchema, validated } from '#core';
-import { counted } from '#explore';
+import { prettyCount as counted } from '#explore';
 import { note } from './note.ts';
 import { save } from './output.ts';
 import { withProgress } from './progress.ts';

@@ -6,7 +6,9 @@ export const wholeText = (value: Value = null): string => (value === null ? 'NUL
 
 export const count = (value: number): string => value.toLocaleString('en-US');
 
-export const counted = (value: number, thing: string): string => `${count(value)} ${thing}${value === 1 ? '' : 's'}`;
+/** As in "3,000 rows". The engine's messages use core's `counted`, which writes "3000 rows". */
+export const prettyCount = (value: number, thing: string): string =>
+  `${count(value)} ${thing}${value === 1 ? '' : 's'}`;
 
 export function byteSize(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(bytes, 1)) / 3));
@@ -36,6 +38,9 @@ export const bucketLabel = ({ from, to }: Histogram['buckets'][number]): string 
   from === to ? count(from) : `${count(from)} to ${count(to)}`;
 
 export const layoutOf = ({ partitions, chunksets, files, bytes }: Analysis): string =>
-  [counted(partitions, 'partition'), counted(chunksets, 'chunkset'), counted(files, 'file'), byteSize(bytes)].join(
-    ', ',
-  );
+  [
+    prettyCount(partitions, 'partition'),
+    prettyCount(chunksets, 'chunkset'),
+    prettyCount(files, 'file'),
+    byteSize(bytes),
+  ].join(', ');

@@ -5,12 +5,12 @@ export {
   bucketLabel,
   byteSize,
   count,
-  counted,
   duration,
   HISTOGRAM_TITLES,
   histogramRange,
   isNumeric,
   layoutOf,
+  prettyCount,
   summary,
   wholeText,
 } from './figures.ts';

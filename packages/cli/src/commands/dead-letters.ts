@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { type DeadLetter, didYouMean, FiloError, shown } from '#core';
-import { counted } from '#explore';
+import { prettyCount } from '#explore';
 import { connect } from '../connect.ts';
 import { recordsText } from '../output.ts';
 import { positiveNumber, UsageError } from '../usage.ts';
@@ -40,7 +40,7 @@ export function addDeadLetters(program: Command): void {
     .action((ids: string[], _, command: Command) =>
       connect(command, async ({ db }) => {
         const { settled, refused } = await db.replayDeadLetters(ids.length > 0 ? ids : undefined);
-        console.log(`replayed ${counted(settled, 'dead letter')}`);
+        console.log(`replayed ${prettyCount(settled, 'dead letter')}`);
         if (refused > 0) throw new FiloError('invalid', `${refused} refused again; "filo dead-letters list" says why`);
       }),
     );
@@ -54,7 +54,7 @@ export function addDeadLetters(program: Command): void {
       if (ids.length > 0 === Boolean(all)) throw new UsageError('give ids or --all');
       return connect(command, async ({ db }) => {
         const { settled } = await db.discardDeadLetters(all ? undefined : ids);
-        console.log(`discarded ${counted(settled, 'dead letter')}`);
+        console.log(`discarded ${prettyCount(settled, 'dead letter')}`);
       });
     });
 }

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { ColumnSpec, Input } from '#core';
 import { FiloError } from '#core';
 import { Engine, jsonLines, memoryStore } from '#core/spi';
-import { counted } from '#explore';
+import { prettyCount as counted } from '#explore';
 import { loadConfig } from '../config.ts';
 import { note } from '../note.ts';
 import { withProgress } from '../progress.ts';

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { type Analysis, type Check, corrupt, type DatasetInfo, formatDatasetName, type Histogram } from '#core';
-import { bucketLabel, byteSize, count, counted, HISTOGRAM_TITLES, histogramRange, layoutOf } from '#explore';
+import { bucketLabel, byteSize, count, HISTOGRAM_TITLES, histogramRange, layoutOf, prettyCount } from '#explore';
 import { type Connection, connect } from '../connect.ts';
 import { recordsText } from '../output.ts';
 import { printable } from '../terminal.ts';
@@ -34,7 +34,7 @@ export async function definitionText(info: DatasetInfo): Promise<string> {
     bytes,
     ...options
   } = info;
-  const size = `${counted(flushedRows, 'flushed row')}, ${count(memtableRows)} in the memtable, ${byteSize(bytes)}`;
+  const size = `${prettyCount(flushedRows, 'flushed row')}, ${count(memtableRows)} in the memtable, ${byteSize(bytes)}`;
   const given = Object.entries(options).filter(([, value]) => value !== undefined && String(value) !== '');
   return [
     `${formatDatasetName(info)} at commit ${commit}: ${size}\n`,
@@ -65,14 +65,14 @@ export async function analysisText(analysis: Analysis): Promise<string> {
   }));
   const details = HISTOGRAM_TITLES.map(([name, title]) => histogramText(title, histograms[name]));
   return [
-    `${printable(dataset)} at commit ${commit}: ${counted(rows, 'row')} and ${count(skippedRows)} skipped, in ${layoutOf(analysis)}\n`,
+    `${printable(dataset)} at commit ${commit}: ${prettyCount(rows, 'row')} and ${count(skippedRows)} skipped, in ${layoutOf(analysis)}\n`,
     ...(files > 0 ? [...details, await recordsText(largest)] : []),
     `Advice\n${advice.map((line) => `  - ${line}\n`).join('')}`,
   ].join('\n');
 }
 
 function checkText({ dataset, commits, files, bytes, faults }: Check): string {
-  const read = `${dataset}: read ${counted(commits, 'commit')} and ${counted(files, 'file')}, ${byteSize(bytes)}`;
+  const read = `${dataset}: read ${prettyCount(commits, 'commit')} and ${prettyCount(files, 'file')}, ${byteSize(bytes)}`;
   return `${[read, ...(faults.length > 0 ? faults : ['no faults'])].map(printable).join('\n')}\n`;
 }
 
@@ -119,7 +119,7 @@ export function addInspections(program: Command): void {
         return found;
       };
       await show(command, read, checkText);
-      if (faults > 0) throw corrupt(`${dataset} has ${counted(faults, 'fault')}`);
+      if (faults > 0) throw corrupt(`${dataset} has ${prettyCount(faults, 'fault')}`);
     });
   add('history', 'list the last commits', 'history playlist --limit 20')
     .argument('<dataset>')

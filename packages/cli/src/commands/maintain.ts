@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { Engine } from '#core/spi';
-import { counted } from '#explore';
+import { prettyCount } from '#explore';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { UsageError } from '../usage.ts';
@@ -36,7 +36,7 @@ export function addMaintenance(program: Command): void {
       connect(command, async ({ db, defaults }) => {
         const { metadataLocation, commit, rows, glueTable } = await db.publish(dataset, defaults);
         note(
-          `published ${counted(rows, 'row')} of ${dataset} at commit ${commit}${glueTable ? `, as ${glueTable} in Glue` : ''}`,
+          `published ${prettyCount(rows, 'row')} of ${dataset} at commit ${commit}${glueTable ? `, as ${glueTable} in Glue` : ''}`,
         );
         console.log(metadataLocation);
       }),

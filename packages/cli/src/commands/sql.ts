@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { text } from 'node:stream/consumers';
 import { type Command, Option } from 'commander';
 import { checkFile, OUTPUT_FORMATS, onlyReads, parseScript, splitStatements, withoutFormulas } from '#core';
-import { counted, summary } from '#explore';
+import { prettyCount, summary } from '#explore';
 import { type Connection, connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { type Emit, encode, type PrintFormat, print, save, type TableLimits } from '../output.ts';
@@ -40,7 +40,7 @@ async function runScript(
   for (const [index, statement] of splitStatements(script).entries()) {
     let rows = '';
     const onRows = (count: number): void => {
-      rows = reads[index] ? `${counted(count, 'row')}, ` : '';
+      rows = reads[index] ? `${prettyCount(count, 'row')}, ` : '';
     };
     const result = await db.stream(statement, { ...defaults, signal });
     try {

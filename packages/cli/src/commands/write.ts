@@ -11,7 +11,7 @@ import {
   SAVE_MODES,
   type SaveMode,
 } from '#core';
-import { counted, duration } from '#explore';
+import { prettyCount as counted, duration } from '#explore';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { importInputs, inputsOf, withReadingFlags } from '../reading.ts';

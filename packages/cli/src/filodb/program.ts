@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { columnsFromText, encodeResult, identifier, messageOf, parseDatasetName, splitKeyList, tableSql } from '#core';
 import { backgroundTimer, Engine } from '#core/spi';
-import { counted } from '#explore';
+import { prettyCount } from '#explore';
 import { DEFAULT_STORE } from '#filo/open';
 import { analysisText, definitionText, listText } from '../commands/inspect.ts';
 import { loadConfig } from '../config.ts';
@@ -73,7 +73,7 @@ const COMMANDS: Record<string, (call: Call) => Promise<string>> = {
       { ...defaults, flush: true },
       flags.rejects,
     );
-    return `imported ${counted(rows, 'row')} into ${flags.dataset}\n`;
+    return `imported ${prettyCount(rows, 'row')} into ${flags.dataset}\n`;
   },
   list: async ({ db, flags: { dataset }, defaults }) =>
     dataset === undefined

@@ -1,14 +1,14 @@
 import type { JSX } from 'preact';
 import type { DatasetInfo } from '#core/browser';
-import { byteSize, count, counted } from '#explore';
+import { byteSize, count, prettyCount } from '#explore';
 
 /** Rows in the memtable may replace others, so they are not simply added. */
 export function sizeOf({ flushedRows, memtableRows, bytes }: DatasetInfo): string {
   const unflushed = memtableRows > 0 ? ` + ${count(memtableRows)} unflushed` : '';
   const rows =
     flushedRows === 0 && memtableRows > 0
-      ? counted(memtableRows, 'unflushed row')
-      : counted(flushedRows, 'row') + unflushed;
+      ? prettyCount(memtableRows, 'unflushed row')
+      : prettyCount(flushedRows, 'row') + unflushed;
   return `${rows}, ${byteSize(bytes)}`;
 }
 

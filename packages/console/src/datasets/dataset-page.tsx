@@ -2,7 +2,7 @@ import type { ComponentChildren, JSX } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import type { Analysis, Commit, DatasetInfo, Histogram, Value } from '#core/browser';
 import { formatDatasetName, messageOf, sameName } from '#core/browser';
-import { bucketLabel, count, counted, duration, HISTOGRAM_TITLES, histogramRange, layoutOf } from '#explore';
+import { bucketLabel, count, duration, HISTOGRAM_TITLES, histogramRange, layoutOf, prettyCount } from '#explore';
 import { datasetPath, json, runSql } from '../api.ts';
 import { usePolled } from '../polling.ts';
 import { Columns } from './columns.tsx';
@@ -129,9 +129,10 @@ function Cards({ info, analysis, commits, queries }: Awaited<ReturnType<typeof l
       </Card>
       <Card title="Storage">
         <p>
-          {counted(analysis.rows, 'flushed row')} and {count(analysis.skippedRows)} skipped, in {layoutOf(analysis)}.
+          {prettyCount(analysis.rows, 'flushed row')} and {count(analysis.skippedRows)} skipped, in {layoutOf(analysis)}
+          .
         </p>
-        <p>The memtable holds {counted(analysis.memtableRows, 'row')}.</p>
+        <p>The memtable holds {prettyCount(analysis.memtableRows, 'row')}.</p>
         <h2>Advice</h2>
         {analysis.advice.map((line) => (
           <p key={line}>{line}</p>

@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { DatasetInfo, WriteResult } from '#core/browser';
 import { messageOf, sameName } from '#core/browser';
-import { byteSize, counted } from '#explore';
+import { byteSize, prettyCount as counted } from '#explore';
 import { datasetPath, json } from '../api.ts';
 
 const nameFor = (file: File): string =>

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { messageOf } from '#core/browser';
-import { counted, summary } from '#explore';
+import { prettyCount, summary } from '#explore';
 import type { Answer } from '../api.ts';
 import { CHART_KINDS, type ChartKind, chartKinds } from '../chart/choose.ts';
 import { ChartView } from '../chart/view.tsx';
@@ -19,8 +19,8 @@ export interface Run {
 }
 
 function statusOf({ rows, stats }: Answer): string {
-  if (!stats) return `The first ${counted(rows.length, 'row')}; the download has all`;
-  return `${counted(rows.length, 'row')}${stats.approximate ? ', estimated,' : ''} in ${summary(stats)}`;
+  if (!stats) return `The first ${prettyCount(rows.length, 'row')}; the download has all`;
+  return `${prettyCount(rows.length, 'row')}${stats.approximate ? ', estimated,' : ''} in ${summary(stats)}`;
 }
 
 function Download({ sql, answer }: { sql: string; answer: Answer }): JSX.Element {
