@@ -10,8 +10,8 @@ const STRATA = 12;
 const LEAST_SAMPLED = 200;
 
 /** Zipf's law, with the exponent 1. */
-const shares = Array.from({ length: STRATA }, (_, rank) => 1 / (rank + 1));
-const sizes = shares.map((share) => Math.round((ROWS * share) / shares.reduce((a, b) => a + b)));
+const weights = Array.from({ length: STRATA }, (_, rank) => 1 / (rank + 1));
+const sizes = weights.map((weight) => Math.round((ROWS * weight) / weights.reduce((a, b) => a + b)));
 
 /** `light` is exponential, with a mean for each stratum. `heavy` is Pareto with the shape 1.5, which has no variance. */
 function rowsSql(seed: number): string {
@@ -27,7 +27,7 @@ const GROUPINGS = {
   'across strata, filtered': 'WHERE stratum > 1 GROUP BY part ORDER BY part',
 };
 
-async function trial(db: Engine, seed: number, tally: (name: string, holds: boolean) => void): Promise<void> {
+async function trial(db: Engine, seed: number, record: (name: string, holds: boolean) => void): Promise<void> {
   await db.sql(`CREATE TABLE t AS ${rowsSql(seed)};
     CREATE SAMPLE TABLE s OPTIONS (baseTable 't', qcs 'stratum', fraction '0.03', strataReservoirSize '${LEAST_SAMPLED}')`);
   for (const [grouping, clauses] of Object.entries(GROUPINGS)) {
@@ -46,7 +46,7 @@ async function trial(db: Engine, seed: number, tally: (name: string, holds: bool
           number,
         ];
         // The size of a stratum is known.
-        if (lower < upper) tally(`${call} ${grouping}`, lower <= truth && truth <= upper);
+        if (lower < upper) record(`${call} ${grouping}`, lower <= truth && truth <= upper);
       }
     }
   }
@@ -60,15 +60,15 @@ export async function benchCoverage(): Promise<void> {
     { autoMaintenance: false },
     { ...systemRuntime, newId: () => `id${ids++}` },
   );
-  const tallies = new Map<string, { intervals: number; held: number }>();
+  const outcomes = new Map<string, { intervals: number; held: number }>();
   for (let seed = 1; seed <= TRIALS; seed++) {
     await trial(db, seed, (name, holds) => {
-      const { intervals = 0, held = 0 } = tallies.get(name) ?? {};
-      tallies.set(name, { intervals: intervals + 1, held: held + Number(holds) });
+      const { intervals = 0, held = 0 } = outcomes.get(name) ?? {};
+      outcomes.set(name, { intervals: intervals + 1, held: held + Number(holds) });
     });
   }
   await db.close();
-  const records = [...tallies].map(([estimate, { intervals, held }]) => ({
+  const records = [...outcomes].map(([estimate, { intervals, held }]) => ({
     estimate,
     intervals,
     'held, %': Number(((100 * held) / intervals).toFixed(1)),

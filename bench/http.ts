@@ -13,13 +13,13 @@ import { FILO, peakBytes, withServer } from './servers.ts';
 const [ROUNDS, QUERIES] = [7, 1000];
 const DAY_MS = 86_400_000;
 
-interface Question {
+interface Lookup {
   readonly origin: string;
   /** The start of the week that is asked about. */
   readonly fromMs: number;
 }
 
-const sqlOf = (table: string, { origin, fromMs }: Question): string => {
+const sqlOf = (table: string, { origin, fromMs }: Lookup): string => {
   const [from, to] = [fromMs, fromMs + 7 * DAY_MS].map((ms) => new Date(ms).toISOString().slice(0, 19));
   return `SELECT count(*), avg(delay), avg(distance) FROM ${table} WHERE origin = '${origin}' AND date > '${from}' AND date < '${to}'`;
 };
@@ -41,13 +41,13 @@ function post(url: string, body: object): Promise<Rows> {
   });
 }
 
-type Ask = (question: Question) => Promise<Rows>;
+type Ask = (lookup: Lookup) => Promise<Rows>;
 
 /** Prints both rates, and returns the median of the rounds' ratios. The first round warms up. */
 async function race(
   title: string,
   clients: number,
-  next: () => Question,
+  next: () => Lookup,
   ways: Record<'Filo' | 'DuckDB', Ask>,
 ): Promise<number> {
   const sides = Object.entries(ways).map(([name, ask]) => ({
@@ -57,12 +57,10 @@ async function race(
     times: [] as number[],
   }));
   for (let round = 0; round <= ROUNDS; round++) {
-    const questions = Array.from({ length: QUERIES }, next);
+    const lookups = Array.from({ length: QUERIES }, next);
     const answers: Rows[] = [];
     for (const { ask, rates, times } of sides) {
-      const { ms, result } = await timed(() =>
-        pLimit(clients).map(questions, (question) => timed(() => ask(question))),
-      );
+      const { ms, result } = await timed(() => pLimit(clients).map(lookups, (lookup) => timed(() => ask(lookup))));
       answers.push(result.flatMap((each) => each.result));
       if (round === 0) continue;
       rates.push((1000 * QUERIES) / ms);
@@ -92,7 +90,7 @@ export async function benchHttp(folder: string, size: Size): Promise<void> {
   });
   let asked = 0;
   // Each origin in turn, and never the same week of it.
-  const another = (): Question => ({
+  const another = (): Lookup => ({
     origin: origins[++asked % origins.length] ?? '',
     fromMs: Date.UTC(2001, 0, 1) + ((asked * 7919) % 250_000) * 60_000,
   });
@@ -100,8 +98,8 @@ export async function benchHttp(folder: string, size: Size): Promise<void> {
   await withServer(serve, ({ child, urls: [ours] }) =>
     withServer(['dist/bench/peers/duckdb-server.js'], async ({ urls: [theirs = ''] }) => {
       const ways = (cache: boolean): Record<'Filo' | 'DuckDB', Ask> => ({
-        Filo: (question) => post(`${ours}/v1/query`, { sql: sqlOf('flights', question), cache }),
-        DuckDB: (question) => post(theirs, { sql: sqlOf(`read_parquet(${pathOf(question.origin)})`, question) }),
+        Filo: (lookup) => post(`${ours}/v1/query`, { sql: sqlOf('flights', lookup), cache }),
+        DuckDB: (lookup) => post(theirs, { sql: sqlOf(`read_parquet(${pathOf(lookup.origin)})`, lookup) }),
       });
       const different = await race(
         `One-partition queries, all different, 4 clients, ${size.label}`,
@@ -111,7 +109,7 @@ export async function benchHttp(folder: string, size: Size): Promise<void> {
       );
       atLeast("Filo's rate over DuckDB's", different, 0.75);
       const ten = Array.from({ length: 10 }, another);
-      const oneOfTen = (): Question => ten[Math.floor(Math.random() * ten.length)] as Question;
+      const oneOfTen = (): Lookup => ten[Math.floor(Math.random() * ten.length)] as Lookup;
       atLeast(
         "Filo's rate over DuckDB's",
         await race(`Ten repeated queries, 8 clients, ${size.label}`, 8, oneOfTen, ways(true)),

@@ -51,7 +51,7 @@ async function loadMs(folder: string, source: string, badRows: number): Promise<
   return ms;
 }
 
-export async function benchBadRows(folder: string): Promise<void> {
+async function benchBadRows(folder: string): Promise<void> {
   const comparisons = [];
   for (const name of ['csv', 'json', 'parquet']) {
     const [clean, spoiled] = [join(folder, `clean.${name}`), join(folder, `spoiled.${name}`)];

@@ -1,3 +1,4 @@
+// The REST API before the functions, and the routes that each grant allows.
 import { RemovalPolicy } from 'aws-cdk-lib';
 import {
   AccessLogFormat,

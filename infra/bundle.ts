@@ -1,3 +1,4 @@
+// Adds DuckDB's native code for the function's architecture to its bundle, as the stack is synthesized.
 import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -10,7 +11,8 @@ import { type Architecture, Code } from 'aws-cdk-lib/aws-lambda';
 export type FunctionName = 'ingest' | 'flush' | 'query';
 
 const require = createRequire(import.meta.url);
-const { dependencies }: { dependencies: Record<string, string> } = require('../../package.json');
+const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
+const { dependencies }: { dependencies: Record<string, string> } = JSON.parse(manifest);
 
 const fetched = new Map<string, string>();
 

@@ -1,3 +1,4 @@
+// Connects Kinesis streams and Kafka topics to the ingest function.
 import { Fn } from 'aws-cdk-lib';
 import type { IStream } from 'aws-cdk-lib/aws-kinesis';
 import { type Function as LambdaFunction, StartingPosition } from 'aws-cdk-lib/aws-lambda';

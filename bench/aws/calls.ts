@@ -77,8 +77,12 @@ export async function benchCalls(store: string): Promise<Streaming[]> {
     console.log(`Calls to the store\n\n${formatRecords(records)}`);
     const [reads, others] = [warm.dynamoReads, warm.dynamoWrites + warm.s3Gets + warm.s3Puts];
     printTarget('a warm query makes one read and no other call', `${reads} and ${others}`, reads === 1 && others === 0);
-    const share = (cold.s3Bytes + cold.dynamoBytes) / (await db.describe('flights')).bytes;
-    printTarget("a cold query fetches under 10% of the flights' bytes", `${(100 * share).toFixed(1)}%`, share < 0.1);
+    const fraction = (cold.s3Bytes + cold.dynamoBytes) / (await db.describe('flights')).bytes;
+    printTarget(
+      "a cold query fetches under 10% of the flights' bytes",
+      `${(100 * fraction).toFixed(1)}%`,
+      fraction < 0.1,
+    );
     return streams;
   } finally {
     await Promise.all([db.close(), reader.close()]);

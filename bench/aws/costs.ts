@@ -20,7 +20,7 @@ const PRICE = {
 
 const MONTH_SECONDS = 730 * 3600;
 const GIGABYTES = 2;
-/** The stand-ins answer at once, so AWS's usual delay is added for each call. */
+/** The emulators answer at once, so AWS's usual delay is added for each call. */
 const [DYNAMO_MS, S3_MS] = [8, 40];
 /** Compaction is taken to cost twice what the flushes do. */
 const MAINTENANCE = 3;

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 
 const inTests = (name: string): URL => new URL(`../../../test/aws/${name}`, import.meta.url);
 
-/** Runs `work` with this process's SDK pointed at the tests' stand-ins. */
+/** Runs `work` with this process's SDK pointed at the tests' emulators. */
 export async function withServices(work: () => Promise<void>): Promise<void> {
   const { DUMMY_AWS }: { DUMMY_AWS: object } = await import(inTests('dummy.js').href);
   const child = spawn(process.execPath, [fileURLToPath(inTests('stand-ins.mjs'))], {

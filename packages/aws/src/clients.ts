@@ -1,7 +1,7 @@
 import { NodeHttpHandler } from '@smithy/node-http-handler';
 import { messageOf, unavailable } from '#core';
 
-/** The SDK waits forever by default, and speaks HTTP/2 to Kinesis, which stand-ins and proxies may not. */
+/** The SDK waits forever by default, and speaks HTTP/2 to Kinesis, which emulators and proxies may not. */
 export function clientConfig(silenceMs = 20_000): { requestHandler: NodeHttpHandler } {
   const agent = { keepAlive: true, maxSockets: 128 };
   return {

@@ -1,3 +1,4 @@
+// The logs of an `aws://` store. A conditional put lets only one writer have each position.
 import {
   type AttributeValue,
   BatchWriteItemCommand,

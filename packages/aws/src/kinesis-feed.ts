@@ -1,3 +1,4 @@
+// Polls a Kinesis stream for `filo serve`. In a deployment, Lambda polls instead: see lambda/kinesis-batch.ts.
 import {
   DescribeStreamSummaryCommand,
   GetRecordsCommand,

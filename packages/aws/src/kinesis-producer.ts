@@ -1,3 +1,4 @@
+// Writes rows to a deployment's stream, packed into records that name their dataset.
 import { randomUUID } from 'node:crypto';
 import { KinesisClient, PutRecordsCommand, type PutRecordsRequestEntry } from '@aws-sdk/client-kinesis';
 import type { Producer } from '#core';

@@ -1,3 +1,4 @@
+// Objects in S3: the data files of an `aws://` store, and the functions' large results and jobs.
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import {

@@ -1,3 +1,4 @@
+// Objects in Cassandra. Each is cut into pieces of one size, so that a range is read without the rest.
 import { open } from 'node:fs/promises';
 import pLimit from 'p-limit';
 import { type ByteRange, type ChunkStore, collect, type ObjectBody } from '#core/spi';

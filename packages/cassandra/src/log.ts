@@ -1,3 +1,4 @@
+// Logs in Cassandra, in buckets of entries. A lightweight transaction lets only one writer have each position.
 import type { LogRecord, LogStore } from '#core/spi';
 import type { Session } from './session.ts';
 
@@ -6,7 +7,7 @@ export const LOG_TABLE = `CREATE TABLE IF NOT EXISTS ks.filo_log
 
 /** Keeps a partition of the largest entries under 100 MB. */
 const BUCKET_ENTRIES = 256;
-/** A row after all entries of a trimmed bucket says where the log goes on, so that a read needs no second query. */
+/** The last row of a trimmed bucket. Its `floor` is the oldest retained position, so a read needs no second query. */
 const MARKER = Number.MAX_SAFE_INTEGER;
 
 const bucketOf = (position: number): number => Math.floor(position / BUCKET_ENTRIES);
@@ -34,21 +35,21 @@ export class CassandraLog implements LogStore {
 
   async trim(log: string, before: number): Promise<void> {
     const { session } = this;
-    const mark = (bucket: number, floor: number) =>
+    const mark = (bucket: number, oldest: number) =>
       session.run('INSERT INTO ks.filo_log (log, bucket, position, floor) VALUES (?, ?, ?, ?)', [
         log,
         bucket,
         MARKER,
-        floor,
+        oldest,
       ]);
     const select =
       'SELECT position, floor FROM ks.filo_log WHERE log = ? AND bucket = ? ORDER BY position DESC LIMIT 2';
     for (let bucket = 0; bucket <= bucketOf(before); ) {
       const { rows } = await session.run(select, [log, bucket]);
-      const [floor, last] = [Number(rows[0]?.floor ?? 0), Number(rows.find((row) => !row.floor)?.position ?? -1)];
+      const [oldest, last] = [Number(rows[0]?.floor ?? 0), Number(rows.find((row) => !row.floor)?.position ?? -1)];
       const end = (bucket + 1) * BUCKET_ENTRIES;
-      const goesOn = floor > 0 || last === end - 1;
-      if (goesOn && before >= end && floor === 0) await mark(bucket, end);
+      const goesOn = oldest > 0 || last === end - 1;
+      if (goesOn && before >= end && oldest === 0) await mark(bucket, end);
       if (last >= 0)
         await session.run('DELETE FROM ks.filo_log WHERE log = ? AND bucket = ? AND position < ?', [
           log,
@@ -56,9 +57,9 @@ export class CassandraLog implements LogStore {
           Math.min(before, end),
         ]);
       // The first marker lets later readers and trims skip all the empty buckets.
-      if (floor === 0 && bucket > 0) await mark(0, bucket * BUCKET_ENTRIES);
+      if (oldest === 0 && bucket > 0) await mark(0, bucket * BUCKET_ENTRIES);
       if (!goesOn) return;
-      bucket = Math.max(bucket + 1, bucketOf(floor));
+      bucket = Math.max(bucket + 1, bucketOf(oldest));
     }
   }
 }

@@ -1,3 +1,4 @@
+// Sends a result to standard output or a file, as a table or in one of the engine's formats.
 import { realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';

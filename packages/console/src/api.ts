@@ -1,3 +1,4 @@
+// The console's calls to the server that serves it.
 import { messageOf, type Position, type QueryStats, type ResultColumn, type Value } from '#core/browser';
 
 /** A tab holds this much of a result with ease. The rest is not read. */

@@ -1,3 +1,4 @@
+// Completion for the shell and the console. SQL that is half typed does not parse, so it goes by patterns.
 import { type DatasetInfo, versionedName } from '#core/browser';
 import { sqlName, sqlTable } from './names.ts';
 

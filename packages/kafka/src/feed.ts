@@ -1,3 +1,4 @@
+// Reads Kafka topics for `filo serve`. Offsets are committed with the rows, so each message is stored once.
 import { type ClusterMetadata, ProtocolError } from '@platformatic/kafka';
 import { conflict } from '#core';
 import { type Feed, type KafkaSource, pause, type Reader, type ShardBatch } from '#core/spi';
@@ -11,11 +12,11 @@ const OFFSET_OUT_OF_RANGE = 1;
 /** A topic that is deleted and made again has a new id, and counts from 0 again. */
 const shardOf = ({ topic, topicId, partition }: Partition): string => `kafka/${topic}/${topicId}/${partition}`;
 
-/** When this changes, the group must share out the partitions anew. */
+/** When this changes, the group must assign the partitions anew. */
 const layoutOf = ({ topics }: ClusterMetadata): string =>
   String([...topics.values()].map(({ id, partitionsCount }) => `${id}/${partitionsCount}`).sort());
 
-/** One stay in the group. */
+/** Reads for as long as one membership of the consumer group lasts. */
 class Reading {
   private readonly member: Member;
   private readonly fetcher: Fetcher;

@@ -16,7 +16,7 @@ export interface Partition {
 const SESSION_MS = 10_000;
 const LEAVE_MS = 2000;
 
-/** A place in a consumer group, which only shares out the partitions. Offsets are the dataset's own. */
+/** A member of a consumer group, which only assigns the partitions. Offsets are the dataset's own. */
 export class Member {
   private readonly consumer: Consumer;
   private readonly topics: string[];
@@ -36,7 +36,7 @@ export class Member {
       heartbeatInterval: 1000,
     });
     this.consumer.topics.trackAll(...this.topics);
-    // After either, the client beats no more, and would keep partitions that the group has given away.
+    // After either, the client sends no more heartbeats, and would keep partitions that the group has given away.
     this.consumer.on('error', (error) => (this.fault = error));
     this.consumer.on('consumer:heartbeat:error', ({ error }) => (this.fault = error));
   }

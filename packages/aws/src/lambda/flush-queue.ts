@@ -1,3 +1,4 @@
+// A function keeps no timer between calls, so a delayed SQS message wakes the flush function when work is due.
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import type { WakeUp } from '#core/spi';
 import { clientConfig, failAs } from '../clients.ts';

@@ -1,3 +1,4 @@
+// What the three functions have in common: settings, the store and telemetry, set up once for each instance.
 import middy from '@middy/core';
 import type { Context } from 'aws-lambda';
 import { messageOf, type Settings, settingsSchema, validated } from '#core';
