@@ -53,20 +53,15 @@ export class CassandraChunks implements ChunkStore {
       length: Math.min(length, size - offset),
     }));
     const pieces = new Map<number, Buffer | undefined>();
+    const select = 'SELECT data FROM ks.filo_pieces WHERE key = ? AND piece = ?';
     await this.turns.map(new Set(ranges.flatMap(piecesOf)), async (piece) => {
-      pieces.set(
-        piece,
-        (await this.session.run('SELECT data FROM ks.filo_pieces WHERE key = ? AND piece = ?', [key, piece])).first()
-          ?.data,
-      );
+      pieces.set(piece, (await this.session.run(select, [key, piece])).first()?.data);
     });
     if ([...pieces.values()].includes(undefined)) return undefined;
     return ranges.map((range) => {
       const start = range.offset % PIECE_BYTES;
-      return Buffer.concat(piecesOf(range).flatMap((piece) => pieces.get(piece) ?? [])).subarray(
-        start,
-        start + range.length,
-      );
+      const joined = Buffer.concat(piecesOf(range).flatMap((piece) => pieces.get(piece) ?? []));
+      return joined.subarray(start, start + range.length);
     });
   }
 
@@ -98,12 +93,8 @@ export class CassandraChunks implements ChunkStore {
   }
 
   private async describe(key: string): Promise<{ pieces: number; size?: number } | undefined> {
-    const row = (
-      await this.session.run('SELECT pieces, size FROM ks.filo_objects WHERE folder = ? AND key = ?', [
-        folderOf(key),
-        key,
-      ])
-    ).first();
+    const select = 'SELECT pieces, size FROM ks.filo_objects WHERE folder = ? AND key = ?';
+    const row = (await this.session.run(select, [folderOf(key), key])).first();
     return row ? { pieces: row.pieces, size: row.size === null ? undefined : Number(row.size) } : undefined;
   }
 
@@ -115,18 +106,9 @@ export class CassandraChunks implements ChunkStore {
       folder && session.run('INSERT INTO ks.filo_folders (parent, folder) VALUES (?, ?)', [parentOf(folder), folder]),
       session.run('INSERT INTO ks.filo_objects (folder, key, pieces) VALUES (?, ?, ?)', [folder, key, pieces.length]),
     ]);
-    await this.turns.map(pieces, async (piece) =>
-      session.run('INSERT INTO ks.filo_pieces (key, piece, data) VALUES (?, ?, ?)', [
-        key,
-        piece,
-        await read(piece * PIECE_BYTES),
-      ]),
-    );
-    await session.run('INSERT INTO ks.filo_objects (folder, key, pieces, size) VALUES (?, ?, ?, ?)', [
-      folder,
-      key,
-      pieces.length,
-      size,
-    ]);
+    const insertPiece = 'INSERT INTO ks.filo_pieces (key, piece, data) VALUES (?, ?, ?)';
+    await this.turns.map(pieces, async (at) => session.run(insertPiece, [key, at, await read(at * PIECE_BYTES)]));
+    const insertSize = 'INSERT INTO ks.filo_objects (folder, key, pieces, size) VALUES (?, ?, ?, ?)';
+    await session.run(insertSize, [folder, key, pieces.length, size]);
   }
 }

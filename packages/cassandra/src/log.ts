@@ -35,13 +35,9 @@ export class CassandraLog implements LogStore {
 
   async trim(log: string, before: number): Promise<void> {
     const { session } = this;
-    const mark = (bucket: number, oldest: number) =>
-      session.run('INSERT INTO ks.filo_log (log, bucket, position, floor) VALUES (?, ?, ?, ?)', [
-        log,
-        bucket,
-        MARKER,
-        oldest,
-      ]);
+    const insert = 'INSERT INTO ks.filo_log (log, bucket, position, floor) VALUES (?, ?, ?, ?)';
+    const mark = (bucket: number, oldest: number) => session.run(insert, [log, bucket, MARKER, oldest]);
+    const remove = 'DELETE FROM ks.filo_log WHERE log = ? AND bucket = ? AND position < ?';
     const select =
       'SELECT position, floor FROM ks.filo_log WHERE log = ? AND bucket = ? ORDER BY position DESC LIMIT 2';
     for (let bucket = 0; bucket <= bucketOf(before); ) {
@@ -50,12 +46,7 @@ export class CassandraLog implements LogStore {
       const end = (bucket + 1) * BUCKET_ENTRIES;
       const goesOn = oldest > 0 || last === end - 1;
       if (goesOn && before >= end && oldest === 0) await mark(bucket, end);
-      if (last >= 0)
-        await session.run('DELETE FROM ks.filo_log WHERE log = ? AND bucket = ? AND position < ?', [
-          log,
-          bucket,
-          Math.min(before, end),
-        ]);
+      if (last >= 0) await session.run(remove, [log, bucket, Math.min(before, end)]);
       // The first marker lets later readers and trims skip all the empty buckets.
       if (oldest === 0 && bucket > 0) await mark(0, bucket * BUCKET_ENTRIES);
       if (!goesOn) return;

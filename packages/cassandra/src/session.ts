@@ -86,10 +86,7 @@ export class Session {
 
   private async connect(): Promise<cassandra.Client> {
     try {
-      return await this.open({
-        ...this.config,
-        localDataCenter: await this.findDataCenter(),
-      });
+      return await this.open({ ...this.config, localDataCenter: await this.findDataCenter() });
     } catch (error) {
       this.client = undefined;
       // Not retried: a server that never answered is more often a wrong address than a passing fault.

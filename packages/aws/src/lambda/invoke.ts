@@ -1,4 +1,4 @@
-import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import { InvokeCommand, type InvokeCommandOutput, LambdaClient } from '@aws-sdk/client-lambda';
 import { unavailable } from '#core';
 import { clientConfig, failAs } from '../clients.ts';
 
@@ -11,10 +11,7 @@ export class Invoker {
   constructor(private readonly name: string) {}
 
   async call<T>(event: object, abortSignal: AbortSignal): Promise<T> {
-    const command = new InvokeCommand({ FunctionName: this.name, Payload: JSON.stringify(event) });
-    const { FunctionError, Payload } = await this.client
-      .send(command, { abortSignal })
-      .catch(failAs(`function ${this.name}`));
+    const { FunctionError, Payload } = await this.invoke(event, undefined, abortSignal);
     const text = Buffer.from(Payload ?? []).toString();
     // A function that crashed or timed out still answers 200.
     if (FunctionError)
@@ -25,11 +22,11 @@ export class Invoker {
   }
 
   async start(event: object): Promise<void> {
-    const command = new InvokeCommand({
-      FunctionName: this.name,
-      InvocationType: 'Event',
-      Payload: JSON.stringify(event),
-    });
-    await this.client.send(command).catch(failAs(`function ${this.name}`));
+    await this.invoke(event, 'Event');
+  }
+
+  private invoke(event: object, InvocationType?: 'Event', abortSignal?: AbortSignal): Promise<InvokeCommandOutput> {
+    const command = new InvokeCommand({ FunctionName: this.name, InvocationType, Payload: JSON.stringify(event) });
+    return this.client.send(command, { abortSignal }).catch(failAs(`function ${this.name}`));
   }
 }

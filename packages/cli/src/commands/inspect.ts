@@ -23,22 +23,12 @@ export async function listText(datasets: readonly DatasetInfo[]): Promise<string
 }
 
 export async function definitionText(info: DatasetInfo): Promise<string> {
-  const {
-    columns,
-    database: _database,
-    name: _name,
-    version: _version,
-    commit,
-    flushedRows,
-    memtableRows,
-    bytes,
-    ...options
-  } = info;
+  const { columns, database, name, version, commit, flushedRows, memtableRows, bytes, ...options } = info;
   const size = `${prettyCount(flushedRows, 'flushed row')}, ${count(memtableRows)} in the memtable, ${byteSize(bytes)}`;
   const given = Object.entries(options).filter(([, value]) => value !== undefined && String(value) !== '');
   return [
     `${formatDatasetName(info)} at commit ${commit}: ${size}\n`,
-    await recordsText(columns.map(({ name, type }) => ({ column: name, type }))),
+    await recordsText(columns.map(({ name: column, type }) => ({ column, type }))),
     await recordsText(
       given.map(([option, value]) => ({ option: option.replace(/[A-Z]/g, '_$&').toLowerCase(), value: String(value) })),
     ),
