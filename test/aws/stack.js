@@ -11,7 +11,7 @@ import { awsStore } from '../../dist/packages/aws/src/store.js';
 import { openForTest } from '../support/databases.js';
 import { apiGateway, lambdaFunction, lambdaService } from './front.js';
 
-export const unique = (name) => `${name}-${randomUUID()}`;
+const unique = (name) => `${name}-${randomUUID()}`;
 
 /** A store of its own in a shared table and bucket. */
 export async function newStore(bucket = 'filo-test') {

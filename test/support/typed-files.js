@@ -90,7 +90,7 @@ export function zstdOf(content) {
 
 export const SKIPPABLE_FRAME = packed([4, 0x184d2a53], [4, 2], [2, 0]);
 
-export const escaped = (text) =>
+const escaped = (text) =>
   text
     .replace(
       /_(?=x[\da-f]{4}_)|[^\t\n -\u{10ffff}]/giu,
