@@ -5,11 +5,11 @@ import { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
 import type { Database, ImportOptions, Input, InputFormat, WriteResult } from '#core';
 import { expandInputs, READ_OPTIONS, readOptionsSchema, validated } from '#core';
-import { counted } from '#explore';
+import { prettyCount } from '#explore';
 import { note } from './note.ts';
 import { save } from './output.ts';
 import { withProgress } from './progress.ts';
-import { printable } from './table.ts';
+import { printable } from './terminal.ts';
 import { fromFlags, UsageError } from './usage.ts';
 
 export const flagOf = (name: string): string => `--${name.replaceAll('_', '-')}`;
@@ -71,6 +71,6 @@ export async function importInputs(
     );
     await emit(Readable.from(['file,place,reason,row\n', ...lines]));
   });
-  if (result.rejected?.length) note(`left out ${counted(result.rejected.length, 'bad row')}; see ${rejects}`);
+  if (result.rejected?.length) note(`left out ${prettyCount(result.rejected.length, 'bad row')}; see ${rejects}`);
   return result;
 }

@@ -1,17 +1,8 @@
+// Lays rows out for a terminal. Its Unicode tables are slow to load, so commands import it only when they print one.
 import stringWidth from 'string-width';
 import type { ResultColumn, Value } from '#core';
-import { valueText } from '#core';
-import { isNumeric } from '#explore';
-
-/** Control characters in a value could move the cursor or recolour the terminal. */
-export const printable = (text: string): string =>
-  text.replace(/\p{Cc}/gu, (character) =>
-    character === '\n'
-      ? '\\n'
-      : character === '\t'
-        ? '\\t'
-        : `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
-  );
+import { isNumeric, wholeText } from '#explore';
+import { printable, terminalWidth } from './terminal.ts';
 
 const GAP = '  ';
 /** A text column is cut no further. */
@@ -75,7 +66,7 @@ export function formatTable(
   room = Number.POSITIVE_INFINITY,
 ): string {
   const [header = [], ...body] = [columns.map(({ name }) => name), ...rows].map((row) =>
-    row.map((value) => (value === null ? 'NULL' : printable(valueText(value)))),
+    row.map((value) => printable(wholeText(value))),
   );
   const whole = header.map((name, index) => widest([name, ...body.map((row) => row[index] ?? '')]));
   const fits = totalWidth(whole) <= room;
@@ -95,9 +86,6 @@ export function formatTable(
   };
   return [header, widths.map((width) => '-'.repeat(width)), ...body].map(layOut).join('');
 }
-
-/** How wide a line of standard output may be. */
-export const terminalWidth = (): number => (process.stdout.isTTY && process.stdout.columns) || Number.POSITIVE_INFINITY;
 
 /** A table of records, whose numbers align right. */
 export function formatRecords(records: readonly Record<string, Value>[]): string {

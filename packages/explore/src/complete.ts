@@ -1,5 +1,5 @@
-import type { DatasetInfo } from '#core/browser';
-import { versionedName } from '#core/browser';
+// Completion for the shell and the console. SQL that is half typed does not parse, so it goes by patterns.
+import { type DatasetInfo, versionedName } from '#core/browser';
 import { sqlName, sqlTable } from './names.ts';
 
 export interface Suggestion {

@@ -5,12 +5,13 @@ export {
   bucketLabel,
   byteSize,
   count,
-  counted,
   duration,
   HISTOGRAM_TITLES,
   histogramRange,
   isNumeric,
   layoutOf,
+  prettyCount,
   summary,
+  wholeText,
 } from './figures.ts';
 export { sqlTable } from './names.ts';

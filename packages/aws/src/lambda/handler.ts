@@ -1,8 +1,8 @@
+// What the three functions have in common: settings, the store and telemetry, set up once for each instance.
 import middy from '@middy/core';
 import type { Context } from 'aws-lambda';
 import { messageOf, type Settings, settingsSchema, validated } from '#core';
-import type { ColumnStore, Host } from '#core/spi';
-import { Engine, retrying, systemRuntime } from '#core/spi';
+import { type ColumnStore, Engine, type Host, retrying, systemRuntime } from '#core/spi';
 import { createLogger } from '#telemetry/logger';
 import { telemetrySchema } from '#telemetry/options';
 import { awsStore } from '../store.ts';

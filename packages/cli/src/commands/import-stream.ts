@@ -2,12 +2,12 @@ import type { Command } from 'commander';
 import type { ColumnSpec, Input } from '#core';
 import { FiloError } from '#core';
 import { Engine, jsonLines, memoryStore } from '#core/spi';
-import { counted } from '#explore';
+import { prettyCount } from '#explore';
 import { loadConfig } from '../config.ts';
 import { note } from '../note.ts';
 import { withProgress } from '../progress.ts';
 import { READING_FLAGS } from '../reading.ts';
-import { printable } from '../table.ts';
+import { printable } from '../terminal.ts';
 import { UsageError } from '../usage.ts';
 
 const ALLOWED = ['stream', 'format', 'columns', ...READING_FLAGS.filter((flag) => flag !== 'timezone')];
@@ -49,5 +49,5 @@ export async function importToStream(
     producer.close();
     await engine.close();
   }
-  console.log(`put ${counted(sent, 'row')} for ${dataset} on ${stream}`);
+  console.log(`put ${prettyCount(sent, 'row')} for ${dataset} on ${stream}`);
 }

@@ -1,16 +1,16 @@
 import { type Command, Option } from 'commander';
-import type { Analysis, Check, DatasetInfo, Histogram } from '#core';
-import { corrupt, formatDatasetName } from '#core';
-import { bucketLabel, byteSize, count, counted, HISTOGRAM_TITLES, histogramRange, layoutOf } from '#explore';
+import { type Analysis, type Check, corrupt, type DatasetInfo, formatDatasetName, type Histogram } from '#core';
+import { bucketLabel, byteSize, count, HISTOGRAM_TITLES, histogramRange, layoutOf, prettyCount } from '#explore';
 import { type Connection, connect } from '../connect.ts';
-import { formatRecords, printable } from '../table.ts';
+import { recordsText } from '../output.ts';
+import { printable } from '../terminal.ts';
 import { positiveNumber } from '../usage.ts';
 
 const BAR_WIDTH = 40;
 
-export function listText(datasets: readonly DatasetInfo[]): string {
+export async function listText(datasets: readonly DatasetInfo[]): Promise<string> {
   if (datasets.length === 0) return 'There are no datasets. Make one with "filo import" or "filo create".\n';
-  return formatRecords(
+  return recordsText(
     datasets.map((info) => ({
       dataset: formatDatasetName(info),
       columns: info.columns.length,
@@ -22,24 +22,14 @@ export function listText(datasets: readonly DatasetInfo[]): string {
   );
 }
 
-export function definitionText(info: DatasetInfo): string {
-  const {
-    columns,
-    database: _database,
-    name: _name,
-    version: _version,
-    commit,
-    flushedRows,
-    memtableRows,
-    bytes,
-    ...options
-  } = info;
-  const size = `${counted(flushedRows, 'flushed row')}, ${count(memtableRows)} in the memtable, ${byteSize(bytes)}`;
+export async function definitionText(info: DatasetInfo): Promise<string> {
+  const { columns, database, name, version, commit, flushedRows, memtableRows, bytes, ...options } = info;
+  const size = `${prettyCount(flushedRows, 'flushed row')}, ${count(memtableRows)} in the memtable, ${byteSize(bytes)}`;
   const given = Object.entries(options).filter(([, value]) => value !== undefined && String(value) !== '');
   return [
     `${formatDatasetName(info)} at commit ${commit}: ${size}\n`,
-    formatRecords(columns.map(({ name, type }) => ({ column: name, type }))),
-    formatRecords(
+    await recordsText(columns.map(({ name: column, type }) => ({ column, type }))),
+    await recordsText(
       given.map(([option, value]) => ({ option: option.replace(/[A-Z]/g, '_$&').toLowerCase(), value: String(value) })),
     ),
   ].join('\n');
@@ -57,7 +47,7 @@ function histogramText(title: string, histogram: Histogram): string {
   return `${title} (${histogramRange(histogram)})\n${bars.join('')}`;
 }
 
-export function analysisText(analysis: Analysis): string {
+export async function analysisText(analysis: Analysis): Promise<string> {
   const { dataset, commit, rows, skippedRows, files, histograms, largestPartitions, advice } = analysis;
   const largest = largestPartitions.map(({ key, ...size }) => ({
     'largest partitions': key.map((part) => part ?? 'NULL').join(', '),
@@ -65,25 +55,27 @@ export function analysisText(analysis: Analysis): string {
   }));
   const details = HISTOGRAM_TITLES.map(([name, title]) => histogramText(title, histograms[name]));
   return [
-    `${printable(dataset)} at commit ${commit}: ${counted(rows, 'row')} and ${count(skippedRows)} skipped, in ${layoutOf(analysis)}\n`,
-    ...(files > 0 ? [...details, formatRecords(largest)] : []),
+    `${printable(dataset)} at commit ${commit}: ${prettyCount(rows, 'row')} and ${count(skippedRows)} skipped, in ${layoutOf(analysis)}\n`,
+    ...(files > 0 ? [...details, await recordsText(largest)] : []),
     `Advice\n${advice.map((line) => `  - ${line}\n`).join('')}`,
   ].join('\n');
 }
 
 function checkText({ dataset, commits, files, bytes, faults }: Check): string {
-  const read = `${dataset}: read ${counted(commits, 'commit')} and ${counted(files, 'file')}, ${byteSize(bytes)}`;
+  const read = `${dataset}: read ${prettyCount(commits, 'commit')} and ${prettyCount(files, 'file')}, ${byteSize(bytes)}`;
   return `${[read, ...(faults.length > 0 ? faults : ['no faults'])].map(printable).join('\n')}\n`;
 }
 
-async function show<T>(
+/** Prints what `read` gives, as JSON or as text, by `--format`. */
+export async function show<T>(
   command: Command,
   read: (connection: Connection) => Promise<T>,
-  asText: (value: T) => string,
+  asText: (value: T) => string | Promise<string>,
 ): Promise<void> {
   await connect(command, async (connection) => {
     const value = await read(connection);
-    process.stdout.write(command.opts().format === 'json' ? `${JSON.stringify(value, null, 2)}\n` : asText(value));
+    const asJson = command.opts().format === 'json';
+    process.stdout.write(asJson ? `${JSON.stringify(value, null, 2)}\n` : await asText(value));
   });
 }
 
@@ -117,7 +109,7 @@ export function addInspections(program: Command): void {
         return found;
       };
       await show(command, read, checkText);
-      if (faults > 0) throw corrupt(`${dataset} has ${counted(faults, 'fault')}`);
+      if (faults > 0) throw corrupt(`${dataset} has ${prettyCount(faults, 'fault')}`);
     });
   add('history', 'list the last commits', 'history playlist --limit 20')
     .argument('<dataset>')
@@ -126,7 +118,7 @@ export function addInspections(program: Command): void {
       show(
         command,
         ({ db, defaults }) => db.history(dataset, { ...defaults, limit }),
-        (commits) => formatRecords(commits.map((commit) => ({ ...commit }))),
+        (commits) => recordsText(commits.map((commit) => ({ ...commit }))),
       ),
     );
 }

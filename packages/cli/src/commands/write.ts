@@ -13,11 +13,11 @@ import {
   type SaveMode,
   TABLE_OPTIONS,
 } from '#core';
-import { counted, duration } from '#explore';
+import { duration, prettyCount } from '#explore';
 import { connect } from '../connect.ts';
 import { note } from '../note.ts';
 import { flagOf, importInputs, inputsOf, withReadingFlags } from '../reading.ts';
-import { printable } from '../table.ts';
+import { printable } from '../terminal.ts';
 import { fromFlags, positiveNumber, UsageError } from '../usage.ts';
 import { importToStream } from './import-stream.ts';
 
@@ -96,7 +96,7 @@ async function importFiles(dataset: string, paths: string[], flags: ImportFlags,
       console.log(`${dataset} exists, so nothing was imported`);
     else
       console.log(
-        `imported ${counted(rows, 'row')} into ${dataset} as commit ${commit}, in ${duration(performance.now() - startedMs)}`,
+        `imported ${prettyCount(rows, 'row')} into ${dataset} as commit ${commit}, in ${duration(performance.now() - startedMs)}`,
       );
   });
 }

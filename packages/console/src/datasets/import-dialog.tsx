@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { DatasetInfo, WriteResult } from '#core/browser';
 import { messageOf, sameName } from '#core/browser';
-import { byteSize, counted } from '#explore';
+import { byteSize, prettyCount } from '#explore';
 import { datasetPath, json } from '../api.ts';
 
 const nameFor = (file: File): string =>
@@ -57,7 +57,7 @@ function Form({ file, names, onClose, onImported, onPreview }: Omit<Props, 'file
     return (
       <>
         <p role="status">
-          Imported {counted(stage.written.rows, 'row')} into <b>{name}</b>.
+          Imported {prettyCount(stage.written.rows, 'row')} into <b>{name}</b>.
         </p>
         {stage.written.notes?.map((note) => (
           <p key={note} class="quiet">
@@ -133,7 +133,7 @@ export function ImportDialog({ files: [file, ...others], ...props }: Props): JSX
         Import {file?.name} <small>{byteSize(file?.size ?? 0)}</small>
       </h1>
       {others.length > 0 && (
-        <p class="quiet">One file goes at a time, so {counted(others.length, 'other')} will be left out.</p>
+        <p class="quiet">One file goes at a time, so {prettyCount(others.length, 'other')} will be left out.</p>
       )}
       {file && <Form key={file} file={file} {...props} />}
     </dialog>

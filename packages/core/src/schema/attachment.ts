@@ -1,6 +1,5 @@
 // What a dataset version keeps up beside its rows. Each is recorded in that version's log.
-import type { Column } from './definition.ts';
-import type { Key } from './key.ts';
+import type { Column, Key } from './definition.ts';
 import type { DatasetName, NameDefaults } from './names.ts';
 
 interface Named {

@@ -1,8 +1,8 @@
 import { need, present, shown } from '../common/errors.ts';
 import { didYouMean } from '../common/nearest.ts';
-import type { Key } from './key.ts';
 import { sameName } from './names.ts';
 import type { ReadDefaults } from './reading.ts';
+import type { Scalar } from './scalar.ts';
 import type { ColumnType } from './types.ts';
 
 export interface Column {
@@ -11,6 +11,14 @@ export interface Column {
   readonly name: string;
   readonly type: ColumnType;
 }
+
+/** A column or a computed column. `step` is in milliseconds for a timestamp. */
+export type Key =
+  | { readonly fn: 'string'; readonly text: string }
+  | { readonly fn: 'column' | 'monthOfYear'; readonly column: number }
+  | { readonly fn: 'getOrElse'; readonly column: number; readonly fallback: Scalar }
+  | { readonly fn: 'round' | 'timeslice'; readonly column: number; readonly step: Scalar }
+  | { readonly fn: 'stringPrefix' | 'hash'; readonly column: number; readonly size: number };
 
 /** The columns, keys and options of one dataset version, as its log stores them. */
 export interface Definition extends Readonly<ReadDefaults> {

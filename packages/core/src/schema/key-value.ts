@@ -1,5 +1,5 @@
 // Computed columns of single values, for pruning. `duckdb/key-sql.ts` computes the same over rows.
-import type { Key } from './key.ts';
+import type { Key } from './definition.ts';
 import { doubleScalar, floorDivide, integerScalar, type Scalar } from './scalar.ts';
 import type { ColumnType } from './types.ts';
 

@@ -1,18 +1,10 @@
 import { invalid, present, shown } from '../common/errors.ts';
-import type { Column } from './definition.ts';
+import type { Column, Key } from './definition.ts';
 import { namedColumn } from './definition.ts';
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { sameName } from './names.ts';
 import { formatScalar, parseScalar, type Scalar } from './scalar.ts';
 import type { ColumnType } from './types.ts';
-
-/** A column or a computed column. `step` is in milliseconds for a timestamp. */
-export type Key =
-  | { readonly fn: 'string'; readonly text: string }
-  | { readonly fn: 'column' | 'monthOfYear'; readonly column: number }
-  | { readonly fn: 'getOrElse'; readonly column: number; readonly fallback: Scalar }
-  | { readonly fn: 'round' | 'timeslice'; readonly column: number; readonly step: Scalar }
-  | { readonly fn: 'stringPrefix' | 'hash'; readonly column: number; readonly size: number };
 
 const FUNCTIONS = {
   string: { usage: ':string text', types: undefined },

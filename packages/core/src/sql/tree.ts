@@ -5,7 +5,7 @@ import type { DuckDB } from '../duckdb/duckdb.ts';
 import { SyntaxFault } from './faults.ts';
 
 /** A number that `JSON.parse` would round or refuse, or that `JSON.stringify` would write as an integer, kept as its text. */
-export interface ExactNumber {
+interface ExactNumber {
   readonly '#': string;
 }
 
@@ -87,7 +87,7 @@ export interface Cte {
   readonly value: { readonly query: { readonly node: QueryNode }; readonly aliases?: readonly string[] };
 }
 
-export interface Modifier {
+interface Modifier {
   readonly type: string;
   readonly orders?: readonly { readonly type: string; readonly null_order: string; readonly expression: Expression }[];
   readonly distinct_on_targets?: readonly Expression[];

@@ -9,7 +9,6 @@ import type { DuckDB } from '../duckdb/duckdb.ts';
 import { replacesRows } from '../schema/definition.ts';
 import { keysOf } from '../storage/objects.ts';
 import type { Operation } from '../storage/operation.ts';
-import type { WriteResult } from '../write/options.ts';
 import type { DataFile } from './files/data-file.ts';
 import type { DeletionVectors } from './files/deletion-vectors.ts';
 import type { FileWriter } from './files/writer.ts';
@@ -126,7 +125,7 @@ export class Rewrites {
     log: DatasetLog,
     operation: Rewrite['operation'],
     find: (snapshot: Snapshot<DefinedState>) => Promise<RowsToRemove | undefined>,
-  ): Promise<WriteResult> {
+  ): Promise<{ rows: number; commit: number }> {
     return this.untilCommitted(log, async () => {
       const head = await log.current();
       const found = await find({ ...head, state: { ...head.state, memtable: [] } });

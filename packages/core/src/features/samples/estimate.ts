@@ -110,7 +110,7 @@ export async function planEstimate(
     .columnsIn(filters)
     .every(({ id }) => sample.strata.some((key) => key.fn === 'column' && key.column === id));
   const carried = groupRow(keys, portable);
-  const groups = await estimatorSql({
+  const groups = estimatorSql({
     rows: `FROM ${table} WHERE ${where}`,
     // Keys that are all constants still give no group for no rows.
     keys: keys.length === 0 && root.group_expressions?.length ? ['CAST(NULL AS INTEGER)'] : keyTexts,

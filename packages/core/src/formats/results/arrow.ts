@@ -105,6 +105,7 @@ export function arrowBatch(
   return new arrow.RecordBatch(schema, arrow.makeData({ type: new arrow.Struct(schema.fields), length, children }));
 }
 
+/** @public `read.ts` loads it with `require`, which no tool can follow. */
 export function arrowTable(columns: readonly ResultColumn[], batches: readonly ResultBatch[]): arrow.Table {
   const schema = arrowSchema(columns);
   return new arrow.Table(

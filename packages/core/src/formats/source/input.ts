@@ -7,7 +7,7 @@ import type { ColumnType } from '../../schema/types.ts';
 import type { Allowance } from './allowance.ts';
 import type { ReadOptions } from './read-options.ts';
 
-export interface SheetGrid {
+interface SheetGrid {
   /** The columns, counted from 0, that hold nothing but text. */
   readonly textColumns: readonly number[];
   /** For each row with line breaks in its cells: the line after it, and how far lines are ahead of rows from there. */

@@ -12,7 +12,7 @@ const DATE = 16;
 const TIMESTAMP = 32;
 const TEXT = 64;
 /** A number with more digits than a double gives back. */
-export const LONG_FRACTION = 128;
+const LONG_FRACTION = 128;
 
 // Each of these is a value only among other values of its kind, and a word or a code otherwise.
 const SPECIAL = 256;

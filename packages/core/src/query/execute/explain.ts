@@ -2,31 +2,17 @@ import { counted } from '../../common/errors.ts';
 import { sum } from '../../common/sum.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { formatKey } from '../../schema/key.ts';
-import { expressionNames } from '../../sql/render.ts';
 import type { Outcome } from '../outcome.ts';
 import { table } from '../outcome.ts';
-import type { Plan, Predicate, PrunedRelation } from '../plan.ts';
+import type { Plan, PrunedRelation } from '../plan.ts';
 import { EVIDENCE } from '../prune/may-match.ts';
+import { predicateText } from '../prune/predicate-text.ts';
 import { countAll, countMatching, type ScanCount, scanStatistics } from '../prune/scan-statistics.ts';
 import { overEmptyTables } from '../relations-sql.ts';
 import type { Executor, Use } from './executor.ts';
 import { pruningStats } from './report-scans.ts';
 
 const LONGEST_PREDICATE = 200;
-
-export async function predicateText(duckdb: DuckDB, predicate: Predicate): Promise<string> {
-  if (predicate.kind !== 'atom') {
-    const parts = await Promise.all(predicate.parts.map((part) => predicateText(duckdb, part)));
-    return `(${parts.join(predicate.kind === 'and' ? ' AND ' : ' OR ')})`;
-  }
-  const texts = await expressionNames(
-    duckdb,
-    predicate.sources.map(({ expression }) => expression),
-  );
-  return texts
-    .map((text, index) => (predicate.sources[index]?.negated ? `NOT ${text}` : text.replace(/^\((.*)\)$/s, '$1')))
-    .join(' AND ');
-}
 
 /** What each part of the predicate would prune alone, by each kind of evidence. */
 async function pruningLines(duckdb: DuckDB, { snapshot: { state }, predicate }: PrunedRelation): Promise<string[]> {

@@ -3,8 +3,8 @@ import type { Observer } from '../../common/observer.ts';
 import type { PruningStats } from '../outcome.ts';
 import type { Plan } from '../plan.ts';
 import { matchesAll } from '../plan.ts';
+import { predicateText } from '../prune/predicate-text.ts';
 import { scanStatistics } from '../prune/scan-statistics.ts';
-import { predicateText } from './explain.ts';
 
 /** Tells what a query pushed down to each dataset, and what that ruled out. A worker leaves it to its coordinator. */
 export async function reportScans(observer: Observer, { session, relations }: Plan): Promise<void> {

@@ -1,5 +1,5 @@
 // Pure: carries a test of a column over to a computed key of that column, such as its hash or its time slice.
-import type { Key } from '../../schema/key.ts';
+import type { Key } from '../../schema/definition.ts';
 import { epochMs, keyValue } from '../../schema/key-value.ts';
 import { type Compare, DAY_MS, integerScalar, type Scalar } from '../../schema/scalar.ts';
 import type { ColumnType } from '../../schema/types.ts';

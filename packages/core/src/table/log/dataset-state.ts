@@ -13,7 +13,7 @@ export interface Batch extends DataFile {
 }
 
 /** Proof that a write with this idempotency key was applied. */
-export interface Receipt extends Position {
+interface Receipt extends Position {
   readonly key: string;
   readonly rows: number;
 }

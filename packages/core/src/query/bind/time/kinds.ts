@@ -10,7 +10,8 @@ import { holdsType, TEXT_IDS, TIMESTAMP_IDS } from './types.ts';
 import { isZoned } from './zoned-text.ts';
 
 /** Bits for what a value may be. A literal or parameter with no zone is `PLAIN_TEXT`, and any other text is `TEXT`. */
-export const [TEXT, TIME, JSON_TEXT, DAY, PLAIN_TEXT] = [1, 2, 4, 8, 16];
+export const [TEXT, TIME, JSON_TEXT, PLAIN_TEXT] = [1, 2, 4, 16];
+const DAY = 8;
 const ANYTHING = TEXT | TIME | JSON_TEXT | DAY;
 
 const OF_COLUMN: Record<string, number | undefined> = { string: TEXT, timestamp: TIME, date: DAY };
