@@ -33,6 +33,7 @@ import {
   parseScript,
   type ResultsOptions,
   readResult,
+  reworded,
   type SubscribeOptions,
   type Subscription,
   specSchema,
@@ -120,7 +121,7 @@ export class RemoteDatabase implements Database {
     const input = await inputOfRows(rows, options.skipBadRows ? (row) => unsent.push(row) : undefined);
     const result = await this.importFiles(name, [input], options).catch((error) => {
       const isPlaced = error instanceof FiloError && asRowPlace(error.message) !== error.message;
-      throw isPlaced ? new FiloError(error.code, asRowPlace(error.message)) : error;
+      throw isPlaced ? reworded(error, asRowPlace(error.message)) : error;
     });
     const rejected = result.rejected?.map((row) => ({ ...row, place: asRowPlace(row.place) }));
     return rejected ? { ...result, rejected: [...unsent, ...rejected] } : result;

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { json, text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
-import { type ErrorCode, FiloError, messageOf, type Position, unavailable } from '#core';
+import { type ErrorCode, type ErrorReason, FiloError, messageOf, type Position, unavailable } from '#core';
 import { repeated } from './repeated.ts';
 
 export interface Call {
@@ -26,8 +26,13 @@ const CODES: readonly string[] = [
   'corrupt',
 ] satisfies ErrorCode[];
 
-const problemSchema: z.ZodType<{ code: string; detail: string; position?: Position }> = z.union([
-  z.object({ code: z.string(), detail: z.string(), position: z.object({ start: z.int(), end: z.int() }).optional() }),
+const problemSchema: z.ZodType<{ code: string; detail: string; reason?: string; position?: Position }> = z.union([
+  z.object({
+    code: z.string(),
+    detail: z.string(),
+    reason: z.string().optional(),
+    position: z.object({ start: z.int(), end: z.int() }).optional(),
+  }),
   // API Gateway's own refusals.
   z.object({ message: z.string() }).transform(({ message }) => ({ code: '', detail: message })),
   z.object({ Message: z.string() }).transform(({ Message }) => ({ code: '', detail: Message })),
@@ -36,15 +41,18 @@ const problemSchema: z.ZodType<{ code: string; detail: string; position?: Positi
 /** A proxy in between may answer with anything. */
 async function refusal(response: IncomingMessage): Promise<FiloError> {
   const status = response.statusCode ?? 0;
-  const { code, detail, position } = await json(response)
+  const { code, detail, reason, position } = await json(response)
     .then((body) => problemSchema.parse(body))
-    .catch(() => ({
-      code: '',
-      detail: `the server answered ${status} ${response.statusMessage}`,
-      position: undefined,
-    }));
+    .catch(
+      (): z.output<typeof problemSchema> => ({
+        code: '',
+        detail: `the server answered ${status} ${response.statusMessage}`,
+      }),
+    );
   const byStatus = status === 413 ? 'too_large' : status === 429 ? 'busy' : status < 500 ? 'invalid' : 'unavailable';
-  const error = new FiloError(CODES.includes(code) ? (code as ErrorCode) : byStatus, detail);
+  const error = new FiloError(CODES.includes(code) ? (code as ErrorCode) : byStatus, detail, {
+    reason: reason as ErrorReason,
+  });
   return position ? Object.assign(error, { position }) : error;
 }
 

@@ -43,7 +43,7 @@ export type {
   WriteOptions,
   WriteResult,
 } from '#core';
-export { type ErrorCode, FiloError, type Position } from '#core';
+export { type ErrorCode, type ErrorReason, FiloError, type Position } from '#core';
 export type {
   ByteRange,
   ChunkStore,

@@ -1,4 +1,4 @@
-import { type ErrorCode, FiloError, messageOf } from '#core';
+import { type ErrorCode, type ErrorReason, FiloError } from '#core';
 
 export const STATES = {
   protocol: '08P01',
@@ -25,54 +25,48 @@ export const STATES = {
 
 /** A failure with its SQLSTATE. */
 export class PgError extends Error {
-  readonly state: string;
-
-  constructor(state: string, message: string) {
+  constructor(
+    readonly state: string,
+    message: string,
+  ) {
     super(message);
-    this.state = state;
   }
 }
 
-/** Filo's codes say what to do next, and Postgres's what happened, which only the message tells. The first match counts. */
-const BY_CODE: Record<ErrorCode, readonly (readonly [RegExp, string])[]> = {
-  invalid: [
-    [/syntax error|starts no statement/i, STATES.syntax],
-    [/column.* not found|not have a column|has no column|unknown column/is, '42703'],
-    [/Function with name .* does not exist|No function matches/, '42883'],
-    [/Ambiguous reference/, '42702'],
-    [/GROUP BY clause/, '42803'],
-    [/Referenced table .* not found/, '42P01'],
-    [/is not allowed/, '42501'],
-    [/only statements that read/, STATES.readOnly],
-    [/out of range|overflow/i, '22003'],
-    [/is not a valid|Could not convert|invalid .* format/i, '22P02'],
-    [/not supported/, STATES.unsupported],
-    [/^/, '42000'],
-  ],
-  not_found: [
-    [/^database/, '3F000'],
-    [/^dataset/, '42P01'],
-    [/^/, STATES.noSetting],
-  ],
-  conflict: [
-    [/^dataset .* already exists/, '42P07'],
-    [/^column .* already exists/, '42701'],
-    [/already exists/, '42710'],
-    [/^/, '55000'],
-  ],
-  too_large: [
-    [/queryMs/, STATES.canceled],
-    [/memoryBytes/, '53200'],
-    [/^/, STATES.tooLarge],
-  ],
-  busy: [[/^/, '53000']],
-  unavailable: [[/^/, '58000']],
-  corrupt: [[/^/, 'XX001']],
+const BY_REASON: Record<ErrorReason, string> = {
+  syntax: STATES.syntax,
+  unsupported: STATES.unsupported,
+  not_allowed: '42501',
+  read_only: STATES.readOnly,
+  unknown_database: '3F000',
+  unknown_dataset: '42P01',
+  unknown_version: STATES.noSetting,
+  unknown_column: '42703',
+  unknown_function: '42883',
+  duplicate_dataset: '42P07',
+  duplicate_column: '42701',
+  duplicate_name: '42710',
+  ambiguous_column: '42702',
+  ungrouped_column: '42803',
+  bad_value: '22P02',
+  out_of_range: '22003',
+  timeout: STATES.canceled,
+  out_of_memory: '53200',
+};
+
+/** For an error with no reason, or with one from a later release. */
+const BY_CODE: Record<ErrorCode, string> = {
+  invalid: '42000',
+  not_found: STATES.noSetting,
+  conflict: '55000',
+  too_large: STATES.tooLarge,
+  busy: '53000',
+  unavailable: '58000',
+  corrupt: 'XX001',
 };
 
 /** Undefined for a bug, whose text is for the log alone. */
 export function asPgError(error: unknown): PgError | undefined {
   if (!(error instanceof FiloError)) return error instanceof PgError ? error : undefined;
-  const message = messageOf(error);
-  return new PgError(BY_CODE[error.code].find(([pattern]) => pattern.test(message))?.[1] ?? STATES.internal, message);
+  return new PgError((error.reason && BY_REASON[error.reason]) ?? BY_CODE[error.code], error.message);
 }

@@ -83,6 +83,7 @@ const SCHEMAS: Record<Route['answer'] | 'SqlRequest' | 'Definition' | 'LetterIds
       title: z.string(),
       status: z.int(),
       code: z.string(),
+      reason: z.string().optional(),
       detail: z.string(),
       position: z.object(counts('start', 'end')).optional(),
     }),

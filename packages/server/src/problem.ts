@@ -29,6 +29,7 @@ export function problem(error: unknown): Response {
     title: STATUS_CODES[status],
     status,
     code: status === 401 ? 'unauthorized' : status === 403 ? 'forbidden' : known ? error.code : 'internal',
+    reason: known ? error.reason : undefined,
     detail: known ? error.message : 'an internal error; see the server log',
     position: known ? error.position : undefined,
   };

@@ -2,7 +2,7 @@
 
 import { createWriteStream, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { type ErrorCode, FiloError, messageOf, unavailable } from '#core';
+import { type ErrorCode, type ErrorReason, FiloError, messageOf, unavailable } from '#core';
 import type { Engine, Task, WorkerPool } from '#core/spi';
 import { inTrace, systemRuntime, traced, traceParent } from '#core/spi';
 import type { S3Chunks } from '../s3-chunks.ts';
@@ -16,7 +16,7 @@ export interface TaskEvent {
 
 type TaskAnswer =
   | { readonly bytesFetched: number; readonly inline?: string; readonly key?: string }
-  | { readonly code: ErrorCode; readonly detail: string };
+  | { readonly code: ErrorCode; readonly reason?: ErrorReason; readonly detail: string };
 
 export function lambdaWorkers(invoker: Invoker, scratch: S3Chunks): WorkerPool {
   async function download(key: string, path: string, signal: AbortSignal): Promise<void> {
@@ -32,7 +32,7 @@ export function lambdaWorkers(invoker: Invoker, scratch: S3Chunks): WorkerPool {
         .catch((error) => {
           throw error instanceof FiloError ? error : unavailable(messageOf(error), error);
         });
-      if ('code' in answer) throw new FiloError(answer.code, answer.detail);
+      if ('code' in answer) throw new FiloError(answer.code, answer.detail, { reason: answer.reason });
       if (answer.key === undefined) writeFileSync(path, answer.inline ?? '', 'base64');
       else {
         await download(answer.key, path, signal).catch((error) => {
@@ -60,6 +60,6 @@ export async function answerTask(
     return await inTrace(traceparent, () => traced('query.task', {}, () => engine.runTask(task, signal, send)));
   } catch (error) {
     if (!(error instanceof FiloError)) throw error;
-    return { code: error.code, detail: error.message };
+    return { code: error.code, reason: error.reason, detail: error.message };
   }
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { ColumnSpec, Input } from '#core';
-import { FiloError } from '#core';
+import { FiloError, reworded } from '#core';
 import { Engine, jsonLines, memoryStore } from '#core/spi';
 import { prettyCount } from '#explore';
 import { loadConfig } from '../config.ts';
@@ -43,7 +43,7 @@ export async function importToStream(
     );
   } catch (error) {
     throw sent > 0 && error instanceof FiloError
-      ? new FiloError(error.code, `${error.message}; the first ${sent} rows are on the stream`)
+      ? reworded(error, `${error.message}; the first ${sent} rows are on the stream`)
       : error;
   } finally {
     producer.close();

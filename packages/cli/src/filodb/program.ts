@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { columnsFromText, encodeResult, identifier, messageOf, parseDatasetName, splitKeyList, tableSql } from '#core';
+import { columnsFromText, encodeResult, identifier, parseDatasetName, splitKeyList, tableSql } from '#core';
 import { backgroundTimer, Engine } from '#core/spi';
 import { prettyCount } from '#explore';
 import { DEFAULT_STORE } from '#filo/open';
@@ -65,7 +65,7 @@ const COMMANDS: Record<string, (call: Call) => Promise<string>> = {
     // The write's own refusal would advise an option that this command lacks.
     await db
       .describe(needed(flags, 'dataset'), { ...defaults, version: 0 })
-      .catch((error) => /has no version/.test(messageOf(error)) || Promise.reject(error));
+      .catch((error) => error.reason === 'unknown_version' || Promise.reject(error));
     const { rows } = await importInputs(
       db,
       needed(flags, 'dataset'),

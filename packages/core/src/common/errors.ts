@@ -15,6 +15,22 @@ export type ErrorCode =
   /** Stored data is damaged or from a newer release: an operator has to act. */
   | 'corrupt';
 
+/** What happened, where a caller may want to tell it from other errors of its code. Later releases may add more. */
+export type ErrorReason =
+  | `unknown_${'database' | 'dataset' | 'version' | 'column' | 'function'}`
+  | `duplicate_${'dataset' | 'column' | 'name'}`
+  | `${'ambiguous' | 'ungrouped'}_column`
+  | (
+      | 'syntax'
+      | 'unsupported'
+      | 'not_allowed'
+      | 'read_only'
+      | 'bad_value'
+      | 'out_of_range'
+      | 'timeout'
+      | 'out_of_memory'
+    );
+
 /** A part of a SQL text, in UTF-16 units from its start. `end` is not included. */
 export interface Position {
   start: number;
@@ -24,22 +40,29 @@ export interface Position {
 export class FiloError extends Error {
   override readonly name = 'FiloError';
   readonly code: ErrorCode;
+  declare readonly reason?: ErrorReason;
   /** Where the fault is in the SQL: at a word if that is known, and otherwise its whole statement. */
   declare position?: Position;
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions & { reason?: ErrorReason }) {
     super(message, options);
     this.code = code;
+    if (options?.reason) this.reason = options.reason;
   }
 }
 
-export const invalid = (message: string): FiloError => new FiloError('invalid', message);
-export const notFound = (message: string): FiloError => new FiloError('not_found', message);
-export const conflict = (message: string): FiloError => new FiloError('conflict', message);
-export const tooLarge = (message: string): FiloError => new FiloError('too_large', message);
-export const corrupt = (message: string): FiloError => new FiloError('corrupt', message);
+const ofCode = (code: ErrorCode) => (message: string, reason?: ErrorReason) => new FiloError(code, message, { reason });
+
+export const invalid = ofCode('invalid');
+export const notFound = ofCode('not_found');
+export const conflict = ofCode('conflict');
+export const tooLarge = ofCode('too_large');
+export const corrupt = ofCode('corrupt');
 export const unavailable = (message: string, cause?: unknown): FiloError =>
   new FiloError('unavailable', message, { cause });
+
+/** The same error in other words. */
+export const reworded = ({ code, reason }: FiloError, message: string): FiloError => ofCode(code)(message, reason);
 
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof Error && 'code' in error && codes.includes(String(error.code));
@@ -62,6 +85,6 @@ export function present<T>(value: T | null | undefined, what = 'value'): T {
   return value;
 }
 
-export function need(condition: unknown, fault: string): asserts condition {
-  if (!condition) throw invalid(fault);
+export function need(condition: unknown, fault: string, reason?: ErrorReason): asserts condition {
+  if (!condition) throw invalid(fault, reason);
 }

@@ -9,8 +9,8 @@ import {
 } from '@duckdb/node-api';
 import { textDecoder } from '@duckdb/node-api/lib/vectors/dataAccessors.js';
 import bindings from '@duckdb/node-bindings';
-import { FiloError, hasCode, messageOf, unavailable } from '../common/errors.ts';
 import type { Settings } from '../common/settings.ts';
+import { asFiloError } from './faults.ts';
 import { literal } from './sql-text.ts';
 
 const IDLE_CONNECTIONS = 16;
@@ -125,23 +125,7 @@ export class DuckDB {
 
   /** Turns DuckDB's failure into Filo's, without the generated SQL or local paths. */
   explain(error: unknown): Error {
-    if (error instanceof FiloError || !(error instanceof Error)) return error as Error;
-    if (hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG'))
-      return unavailable('the disk of the setting tempDir is full', error);
-    const [, kind, rest = ''] = /^(?:Failed to [^:]+: )?([A-Za-z ]+) Error: (.*)$/s.exec(messageOf(error)) ?? [];
-    if (kind === undefined) return error;
-    const detail = rest
-      .replace(/\s*\n\n(LINE \d+|Stack Trace):.*$/s, '')
-      .replaceAll(this.folder, '')
-      .trim();
-    if (kind === 'Out of Memory') {
-      const lacking = detail.includes('offload')
-        ? 'disk than tempDir has free'
-        : 'memory than the setting memoryBytes allows';
-      return new FiloError('too_large', `this needs more ${lacking}`, { cause: error });
-    }
-    const code = /^(IO|INTERNAL|FATAL|INTERRUPT)$/i.test(kind) ? 'unavailable' : 'invalid';
-    return new FiloError(code, detail, { cause: error });
+    return asFiloError(error, this.folder);
   }
 
   close(): void {

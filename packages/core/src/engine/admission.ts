@@ -25,7 +25,7 @@ export function admit(
   const control = new AbortController();
   const follow = (): void => control.abort(given?.reason);
   const expire = (): void =>
-    control.abort(tooLarge(`the query took longer than ${formatDuration(queryMs)}, the setting queryMs`));
+    control.abort(tooLarge(`the query took longer than ${formatDuration(queryMs)}, the setting queryMs`, 'timeout'));
   const timer = backgroundTimer(expire, queryMs);
   given?.addEventListener('abort', follow);
   running.add(control);

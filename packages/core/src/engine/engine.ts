@@ -324,6 +324,7 @@ export class Engine implements Database {
     if (versions.length === 0) throw this.parts.catalog.missing(name);
     throw notFound(
       `${formatDatasetName({ ...name, version: 0 })} has no version ${name.version}; it has ${versions.join(', ')}`,
+      'unknown_version',
     );
   }
 

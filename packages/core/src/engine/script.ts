@@ -112,7 +112,8 @@ export class Scripts {
     const split = options.split === undefined ? undefined : validated(splitSchema, options.split, 'split');
     if ((columnsOnly || split) && statements.some(({ kind }) => kind !== 'select'))
       throw invalid('columnsOnly and split are for a SELECT');
-    if (options.readOnly && !statements.every(onlyReads)) throw invalid('only statements that read are allowed here');
+    if (options.readOnly && !statements.every(onlyReads))
+      throw invalid('only statements that read are allowed here', 'read_only');
     checkParameters(
       statements.map(({ text }) => text),
       params,

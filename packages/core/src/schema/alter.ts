@@ -14,6 +14,7 @@ export function requireColumn(definition: Definition, name: string): Column {
   const names = definition.columns.map((each) => each.name).join(', ');
   throw invalid(
     `${definition.name} has no column ${shown(name)}; its columns are ${shown(names)}${nearColumn(definition.columns, name)}`,
+    'unknown_column',
   );
 }
 
@@ -33,7 +34,7 @@ function dropColumn(definition: Definition, column: Column): Definition {
 function renameColumn(definition: Definition, column: Column, name: string): Definition {
   checkColumnName(name);
   if ((findColumn(definition.columns, name) ?? column) !== column)
-    throw conflict(`column ${shown(name)} already exists`);
+    throw conflict(`column ${shown(name)} already exists`, 'duplicate_column');
   return { ...definition, columns: definition.columns.map((each) => (each === column ? { ...each, name } : each)) };
 }
 
@@ -42,7 +43,8 @@ export function alter(definition: Definition, change: Alteration, hasRows: boole
   const exists = findColumn(definition.columns, change.column) !== undefined;
   switch (change.action) {
     case 'add':
-      if (exists && !change.lenient) throw conflict(`column ${shown(change.column)} already exists`);
+      if (exists && !change.lenient)
+        throw conflict(`column ${shown(change.column)} already exists`, 'duplicate_column');
       return exists ? definition : addColumns(definition, [{ name: change.column, type: change.type }]);
     case 'drop':
       return !exists && change.lenient ? definition : dropColumn(definition, requireColumn(definition, change.column));

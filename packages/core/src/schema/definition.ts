@@ -125,6 +125,6 @@ export function keyType(definition: Definition, key: Key): ColumnType {
 
 export function namedColumn(columns: readonly Column[], name: string): Column {
   const column = findColumn(columns, name);
-  need(column, `there is no column ${shown(name)}${nearColumn(columns, name)}`);
+  need(column, `there is no column ${shown(name)}${nearColumn(columns, name)}`, 'unknown_column');
   return column;
 }

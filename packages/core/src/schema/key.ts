@@ -41,7 +41,7 @@ function computedKey(fn: Exclude<FunctionName, 'string'>, { id, type }: Column, 
       return { fn, column: id };
     case 'getOrElse': {
       const fallback = parseScalar(type, argument);
-      if (fallback === undefined) throw invalid(`the default ${shown(argument)} is not a valid ${type}`);
+      if (fallback === undefined) throw invalid(`the default ${shown(argument)} is not a valid ${type}`, 'bad_value');
       return { fn, column: id, fallback };
     }
     case 'round': {

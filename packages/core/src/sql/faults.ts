@@ -1,6 +1,8 @@
 // Finds the place of a fault in the text that the user wrote. Filo rewrites a statement before DuckDB sees it, so
 // offsets mean nothing by then, and a place is found again by its tokens.
+
 import { FiloError, type Position } from '../common/errors.ts';
+import { missingColumn } from '../duckdb/faults.ts';
 import { foldCase } from '../schema/names.ts';
 import { type Token, tokenize, tokenValue } from './tokens.ts';
 
@@ -13,7 +15,7 @@ export class SyntaxFault extends FiloError {
 
   /** `offset` is in `sql`; past its last token, that one is at fault. */
   constructor(message: string, sql: string, offset: number) {
-    super('invalid', message);
+    super('invalid', message, { reason: 'syntax' });
     const tokens = tokenize(sql).filter(({ start }) => start <= offset);
     this.#trail = [';', ...tokens.map(({ text }) => text)].slice(-CONTEXT_TOKENS).reverse();
   }
@@ -29,13 +31,8 @@ export class SyntaxFault extends FiloError {
   }
 }
 
-const MISSING_COLUMN =
-  /(?:Referenced column|a column named|has no column|^Binder Error: Column|^Column) "(.+?)"(?:$|[ ;\n])/;
 const MISSING_OTHER =
   /^dataset (?:[^.]*\.)?(.+?) does not exist|with name (\S+) does not|(?:Referenced table|column name|column) "(.+?)"/;
-
-/** The column that an error says does not exist. */
-export const missingColumn = (message: string): string | undefined => MISSING_COLUMN.exec(message)?.[1];
 
 function namedIn(tokens: readonly Token[], { message }: FiloError): Token | undefined {
   const name = missingColumn(message) ?? MISSING_OTHER.exec(message)?.slice(1).find(Boolean);

@@ -21,7 +21,7 @@ const HARMLESS_TABLES = new Set(['EMPTY', 'JOIN', 'SUBQUERY', 'EXPRESSION_LIST',
 
 export function checkExpression({ function_name: name }: Expression): void {
   if (name !== undefined && FORBIDDEN_FUNCTION.test(sqlFold(name)))
-    throw invalid(`the function ${name} is not allowed`);
+    throw invalid(`the function ${name} is not allowed`, 'not_allowed');
 }
 
 export function checkTable(table: TableRef): void {
@@ -30,10 +30,11 @@ export function checkTable(table: TableRef): void {
     if (TABLE_FUNCTIONS.has(sqlFold(name))) return;
     throw invalid(
       `the table function ${shown(name)} is not allowed: SQL reads datasets and ${[...TABLE_FUNCTIONS].join(', ')}`,
+      'not_allowed',
     );
   }
   if (!HARMLESS_TABLES.has(table.type) && !(table.type === 'SHOW_REF' && table.query)) {
-    throw invalid('this kind of table is not allowed inside a query');
+    throw invalid('this kind of table is not allowed inside a query', 'not_allowed');
   }
 }
 

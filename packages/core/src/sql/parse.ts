@@ -15,7 +15,8 @@ const CONSTRAINTS = ['NOT NULL', 'DEFAULT', 'UNIQUE', 'CHECK', 'REFERENCES', 'CO
 function columnType(cursor: Cursor): string {
   const type = cursor.textUntil('a type', ',', 'PRIMARY KEY', 'NULL', ...CONSTRAINTS);
   const constraint = CONSTRAINTS.find((phrase) => cursor.sees(phrase));
-  if (constraint) throw invalid(`${constraint} is not supported: a column has a name and a type, and may hold NULL`);
+  if (constraint)
+    throw invalid(`${constraint} is not supported: a column has a name and a type, and may hold NULL`, 'unsupported');
   cursor.accept('NULL');
   return type;
 }

@@ -57,6 +57,9 @@ export function refuseHugeValues(
 ): void {
   for (const node of expressions) {
     if (node.class === 'FUNCTION' && leastBytes(node, parameters) > memoryBytes && !tableCalls.includes(node))
-      throw tooLarge(`${node.function_name} would make a value larger than the setting memoryBytes allows`);
+      throw tooLarge(
+        `${node.function_name} would make a value larger than the setting memoryBytes allows`,
+        'out_of_memory',
+      );
   }
 }

@@ -2,6 +2,7 @@
 
 import { invalid, tooLarge } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
+import { reasonOf } from '../duckdb/faults.ts';
 import { SyntaxFault } from './faults.ts';
 
 /** A number that `JSON.parse` would round or refuse, or that `JSON.stringify` would write as an integer, kept as its text. */
@@ -167,7 +168,7 @@ export async function parseSelect(duckdb: DuckDB, sql: string): Promise<QueryNod
     throw tooLarge('the SQL nests expressions more than 1000 deep');
   if (!tree.statements) {
     const message = tree.error_message ?? 'syntax error';
-    if (tree.position === undefined) throw invalid(message);
+    if (tree.position === undefined) throw invalid(message, reasonOf(message));
     // DuckDB counts code points.
     throw new SyntaxFault(message, sql, [...sql].slice(0, Number(tree.position)).join('').length);
   }

@@ -47,7 +47,7 @@ export class Router {
     const name = parseDatasetName(dataset);
     const logs = await this.once(`dataset ${formatDatasetName(name)}`, async () => {
       const found = await this.catalog.find(name);
-      if (!found) throw notFound(`dataset ${formatDatasetName(name)} does not exist`);
+      if (!found) throw notFound(`dataset ${formatDatasetName(name)} does not exist`, 'unknown_dataset');
       return [found.log];
     });
     return { logs, parcel: { message, json: () => ({ text: rows }) }, weight: weightOf(text) };

@@ -71,7 +71,8 @@ export class Inserter {
     options: QueryOptions,
   ): Promise<Ingested> {
     const found = await this.catalog.find(name);
-    if (found && !statement.ifNotExists) throw conflict(`dataset ${formatDatasetName(name)} already exists`);
+    if (found && !statement.ifNotExists)
+      throw conflict(`dataset ${formatDatasetName(name)} already exists`, 'duplicate_dataset');
     if (found) return { rows: 0, commit: found.head.commit, log: found.log };
     const { table, columns } = await this.queries.capture(op, statement.query ?? '', options);
     return this.writer.ingest(op, name, async () => [table], {

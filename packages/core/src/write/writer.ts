@@ -84,7 +84,8 @@ function settled(
 ): WriteResult | undefined {
   const receipt = options.idempotencyKey && state.receipts.findLast(({ key }) => key === options.idempotencyKey);
   if (receipt) return { rows: receipt.rows, commit: receipt.commit };
-  if (state.definition && options.mode === 'error') throw conflict(`dataset ${formatDatasetName(name)} already exists`);
+  if (state.definition && options.mode === 'error')
+    throw conflict(`dataset ${formatDatasetName(name)} already exists`, 'duplicate_dataset');
   return state.definition && options.mode === 'ignore' ? { rows: 0, commit } : undefined;
 }
 
@@ -99,7 +100,7 @@ export class Writer {
   async create(name: DatasetName, spec: DatasetSpec, ifNotExists: boolean): Promise<DatasetLog> {
     const { catalog } = this;
     if (spec.publish) requireLake(this.lake, this.env.settings);
-    const exists = conflict(`dataset ${formatDatasetName(name)} already exists`);
+    const exists = conflict(`dataset ${formatDatasetName(name)} already exists`, 'duplicate_dataset');
     const found = await catalog.find(name);
     if (found && !ifNotExists) throw exists;
     if (found) return found.log;
@@ -152,6 +153,7 @@ export class Writer {
     if (!existing && !inherited && !options.create) {
       throw notFound(
         `dataset ${formatDatasetName(name)} does not exist; create it first, or write with the option create`,
+        'unknown_dataset',
       );
     }
 

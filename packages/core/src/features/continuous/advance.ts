@@ -159,7 +159,8 @@ export class ContinuousQueries implements MaintenanceTask {
     // If the store is what failed, the next run tells.
     await recordFailure(log, query, { message, sinceMs }).catch(() => undefined);
     const code = cause instanceof FiloError && !hasCode(cause, 'not_found') ? cause.code : 'conflict';
-    const error = new FiloError(code, `the continuous query ${query.name} failed: ${message}`, { cause });
+    const reason = cause instanceof FiloError && cause.code === code ? cause.reason : undefined;
+    const error = new FiloError(code, `the continuous query ${query.name} failed: ${message}`, { cause, reason });
     return { error, isNew: message !== query.failure?.message };
   }
 

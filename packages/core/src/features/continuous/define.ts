@@ -28,7 +28,7 @@ export const streamOf = (log: DatasetLog, definition: Definition, columns: reado
 async function openStream(catalog: Catalog, { tables }: WindowedSelect, defaults: NameDefaults) {
   const [name, ...others] = tables.map((table) => nameOf(table, defaults));
   if (!name || others.some((other) => pinKey(other) !== pinKey(name)))
-    throw invalid('windows over two streams in one continuous query are not supported');
+    throw invalid('windows over two streams in one continuous query are not supported', 'unsupported');
   const found = await catalog.find(name);
   if (!found) throw catalog.missing(name);
   const { stream, columns } = found.head.state.definition;

@@ -46,7 +46,8 @@ function readWindowing(text: string): Windowing {
   const { DURATION: durationMs, SLIDE: slideMs = durationMs } = Object.fromEntries(parts);
   if (!durationMs || !slideMs || new Map(parts).size < parts.length)
     throw invalid('a window has one DURATION, and may have one SLIDE');
-  if (slideMs > durationMs) throw invalid('a SLIDE longer than the DURATION is not supported: it would skip events');
+  if (slideMs > durationMs)
+    throw invalid('a SLIDE longer than the DURATION is not supported: it would skip events', 'unsupported');
   if (durationMs / slideMs > limits.windowsPerEvent)
     throw invalid(`the DURATION may be at most ${limits.windowsPerEvent} times the SLIDE`);
   return { durationMs, slideMs };
@@ -85,7 +86,7 @@ export async function parseWindowed(duckdb: DuckDB, { sql, tokens }: SqlText): P
   const [windowing, ...others] = clauses.map(({ open, end }) => readWindowing(sql.slice(open, end)));
   if (!windowing) throw invalid('a continuous query needs a window, as in FROM stream WINDOW (DURATION 1 SECONDS)');
   if (others.some(({ durationMs, slideMs }) => durationMs !== windowing.durationMs || slideMs !== windowing.slideMs))
-    throw invalid('windows of different lengths in one continuous query are not supported');
+    throw invalid('windows of different lengths in one continuous query are not supported', 'unsupported');
   const select = await Select.parse(
     duckdb,
     applyEdits(

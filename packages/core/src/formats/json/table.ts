@@ -2,7 +2,7 @@
 
 import { closeSync, openSync, readSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
-import { FiloError, invalid, shown, tooLarge } from '../../common/errors.ts';
+import { FiloError, invalid, reworded, shown, tooLarge } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { ReadDefaults } from '../../schema/reading.ts';
 import type { FileFormat } from '../format.ts';
@@ -63,7 +63,7 @@ async function readJson(
     if (reader.values === 0 && input.format === 'json')
       throw invalid('this is not valid JSON: it is empty; write [] for no rows');
   } catch (error) {
-    throw error instanceof FiloError ? new FiloError(error.code, about(name, error.message)) : error;
+    throw error instanceof FiloError ? reworded(error, about(name, error.message)) : error;
   }
   const beside = [...reader.besideRoot].map(shown).join(', ');
   const note = root

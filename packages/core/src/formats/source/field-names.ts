@@ -24,7 +24,7 @@ export async function refuseUnknownFields(table: SourceTable, columns: readonly 
   if (!unknown) return;
   const [where, fix] =
     table.syntax === 'csv' ? ['line 1: ', ', or --no-header if no line names the columns'] : ['', ''];
-  throw badInput(table.name, where + withMergeAdvice(unknownColumn(unknown.name, columns)) + fix);
+  throw badInput(table.name, where + withMergeAdvice(unknownColumn(unknown.name, columns)) + fix, 'unknown_column');
 }
 
 export const withMergeAdvice = (fault: string): string =>

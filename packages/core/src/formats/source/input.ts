@@ -1,5 +1,6 @@
 // The stages of an input: a raw file, a plain file of a known format, and a table of fields that DuckDB can read.
 
+import type { ErrorReason } from '../../common/errors.ts';
 import { type FiloError, invalid } from '../../common/errors.ts';
 import type { ReadDefaults } from '../../schema/reading.ts';
 import type { ColumnSpec } from '../../schema/spec.ts';
@@ -148,7 +149,8 @@ export function about(name: string | undefined, message: string): string {
   return name === undefined ? message : `${name}${/^(line|row) /.test(message) ? ',' : ':'} ${message}`;
 }
 
-export const badInput = (name: string | undefined, fault: string): FiloError => invalid(about(name, fault));
+export const badInput = (name: string | undefined, fault: string, reason?: ErrorReason): FiloError =>
+  invalid(about(name, fault), reason);
 
 export const hasGuesses = (tables: readonly SourceTable[]): boolean =>
   tables.some(({ fields }) => fields.some(({ isGuessed }) => isGuessed));

@@ -78,7 +78,12 @@ async function firstFault(space: Workspace, table: SourceTable, columns: readonl
   try {
     const [bad] = await findBadValues(space, table, new Checks(table, columns), 1);
     if (bad && (await reconsider(space, table, columns, [bad]))) return 'again';
-    if (bad) return badInput(table.name, `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`);
+    if (bad)
+      return badInput(
+        table.name,
+        `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`,
+        'bad_value',
+      );
     // That search need not read every column, and the damage may be in another.
     await space.duckdb.rows(`SELECT max(hash(COLUMNS(*))) FROM (${table.sql})`);
     return undefined;

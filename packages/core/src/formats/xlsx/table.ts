@@ -1,4 +1,4 @@
-import { FiloError, present } from '../../common/errors.ts';
+import { FiloError, present, reworded } from '../../common/errors.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { openCsv } from '../csv/table.ts';
 import type { LocalInput, OnReject, Reject, SourceTable } from '../source/input.ts';
@@ -12,7 +12,7 @@ export async function openSheet(space: Workspace, input: LocalInput, reject?: On
     text.replace(/(?<=^|, |^line \d+: |, line \d+: )line (\d+)/g, (_, line: string) => `row ${rowOf(Number(line))}`);
   const rejectRow = reject && ((row: Reject) => reject({ ...row, place: byRow(row.place) }));
   const table = await openCsv(space, input, rejectRow).catch((error) => {
-    throw error instanceof FiloError ? new FiloError(error.code, byRow(error.message)) : error;
+    throw error instanceof FiloError ? reworded(error, byRow(error.message)) : error;
   });
   // Text cells stay text, whatever they spell.
   for (const index of textColumns) Object.assign(table.fields[index] ?? {}, { knownType: 'string' });

@@ -6,8 +6,8 @@ import { didYouMean } from '../../common/nearest.ts';
 import type { Observer } from '../../common/observer.ts';
 import { traced } from '../../common/spans.ts';
 import { sum } from '../../common/sum.ts';
+import { failedBy, missingColumn } from '../../duckdb/faults.ts';
 import { sameName } from '../../schema/names.ts';
-import { missingColumn } from '../../sql/faults.ts';
 import { AS_NAMED, type Scan, scannedRows } from '../../table/files/scan.ts';
 import type { Tables } from '../../table/tables.ts';
 import { LocalCopies } from '../cache/copies.ts';
@@ -17,10 +17,6 @@ import type { Plan, PrunedRelation } from '../plan.ts';
 import { LOCATORS, overEmptyTables, readingFrom, withTimeTypes } from '../relations-sql.ts';
 import { planScans } from '../scans/choose.ts';
 import { reportScans } from './report-scans.ts';
-
-/** How DuckDB fails on a cache file that has rotted since its checksums were checked. */
-const UNREADABLE =
-  /^(?!.*(Conversion|Binder) Error).*(IO Error|TProtocol|ZSTD|Snappy|LZ4|[Pp]arquet|Invalid Error|INTERNAL Error|don't know what type)/s;
 
 /** A smaller footer is parsed in under a millisecond, and those of short-lived batches would only fill memory. */
 const KEPT_FOOTER_BYTES = 48 * 1024;
@@ -38,7 +34,10 @@ function withSuggestion(error: unknown, { session, relations, select }: Plan): u
   // A name that exists was used where it is not in view, which DuckDB explains best.
   const meant = name === undefined || names.some((each) => sameName(each, name)) ? '' : didYouMean(name, names);
   if (!meant) return error;
-  return invalid(messageOf(session.duckdb.explain(error)).replace(/!?(\n\s*Candidate.*)?$/s, () => meant));
+  return invalid(
+    messageOf(session.duckdb.explain(error)).replace(/!?(\n\s*Candidate.*)?$/s, () => meant),
+    'unknown_column',
+  );
 }
 
 /** SQL that DuckDB can run, since all that it reads is at hand. */
@@ -86,10 +85,10 @@ export class Executor {
       if (error instanceof FiloError || session.op.signal?.aborted) throw error;
       await session.recover();
       const runFenced = async (): Promise<T> => use({ ...(await this.fetch(rest, true)), plan });
-      if (UNREADABLE.test(messageOf(error)) && this.tables.cache.forget(session.op)) return runFenced();
+      if (failedBy(error, 'unreadable') && this.tables.cache.forget(session.op)) return runFenced();
       // A projection's expressions also run on rows that the query's own filter would have kept from them.
       if (plan.fallback) return this.run(plan.fallback, use);
-      if (messageOf(error).includes('Binder Error')) {
+      if (failedBy(error, 'binding')) {
         // With every column in view, DuckDB's message lists no fewer than the tables have.
         const whole = await session.run(overEmptyTables(plan)).then(
           () => error,
@@ -100,7 +99,7 @@ export class Executor {
       // DuckDB may try a filter on a dead row before it drops the row, and a cast can fail on a value since corrected.
       const sawDeadRows =
         scans.some(({ dead }) => dead) || relations.some(({ snapshot }) => snapshot.state.memtable.length > 0);
-      if (!sawDeadRows || !/(Conversion|Invalid Input|Out of Range) Error/.test(messageOf(error))) throw error;
+      if (!sawDeadRows || !failedBy(error, 'value')) throw error;
       return runFenced();
     }
   }
@@ -116,7 +115,7 @@ export class Executor {
     } catch (error) {
       if (error instanceof FiloError || op.signal?.aborted) throw error;
       delete stats.reused;
-      if (UNREADABLE.test(messageOf(error))) this.tables.cache.forget(op);
+      if (failedBy(error, 'unreadable')) this.tables.cache.forget(op);
       return undefined;
     }
   }

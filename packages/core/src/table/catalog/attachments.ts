@@ -66,7 +66,10 @@ export class Attachments {
   async add(database: string, log: DatasetLog, attachment: Attachment): Promise<void> {
     const { id, kind, name } = attachment;
     const entry: AttachedName = { id, kind, database, name, owner: log.id, version: log.dataset.version };
-    const exists = conflict(`${KIND_NAMES[kind]} ${formatDatasetName({ database, name, version: 0 })} already exists`);
+    const exists = conflict(
+      `${KIND_NAMES[kind]} ${formatDatasetName({ database, name, version: 0 })} already exists`,
+      'duplicate_name',
+    );
     const { state } = await this.log.head();
     const holder = findAttached(state, entry);
     if (await this.open(kind, state, holder)) throw exists;
@@ -74,7 +77,8 @@ export class Attachments {
     if (holder) await this.release(holder.id);
     await this.log.commit((catalog) => {
       if (findAttached(catalog, entry)) throw exists;
-      if (kind === 'sample' && findBinding(catalog, database, name)) throw conflict(`dataset ${name} already exists`);
+      if (kind === 'sample' && findBinding(catalog, database, name))
+        throw conflict(`dataset ${name} already exists`, 'duplicate_dataset');
       if (!catalog.bindings.some(({ id }) => id === log.id)) throw invalid(`${log.label} has just been dropped`);
       return { kind: 'name', attached: entry };
     });

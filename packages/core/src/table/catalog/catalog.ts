@@ -62,7 +62,10 @@ export class Catalog {
       ranked.map((each) => each.name),
     );
     const found = ranked.find((each) => each.name === meant);
-    return notFound(`dataset ${label(name)} does not exist${found ? `; did you mean ${shown(label(found))}?` : ''}`);
+    return notFound(
+      `dataset ${label(name)} does not exist${found ? `; did you mean ${shown(label(found))}?` : ''}`,
+      'unknown_dataset',
+    );
   }
 
   /** The log under whose name an object is stored. */
@@ -191,7 +194,7 @@ export class Catalog {
   /** Throws unless it exists. */
   async existingDatabase(database = DEFAULT_DATABASE): Promise<string> {
     if (findDatabase((await this.log.head()).state, database)) return database;
-    throw notFound(`database ${database} does not exist`);
+    throw notFound(`database ${database} does not exist`, 'unknown_database');
   }
 
   async createDatabase(database: string, ifNotExists: boolean): Promise<void> {
@@ -200,7 +203,7 @@ export class Catalog {
     await this.log.commit((catalog) => {
       if (!findDatabase(catalog, database)) return { kind: 'createDatabase', database };
       if (ifNotExists) return undefined;
-      throw conflict(`database ${database} already exists`);
+      throw conflict(`database ${database} already exists`, 'duplicate_name');
     });
   }
 
@@ -219,7 +222,7 @@ export class Catalog {
         throw conflict(`database ${database} holds datasets; drop them first, or add CASCADE`);
       if (findDatabase(catalog, database)) return { kind: 'dropDatabase', database };
       if (ifExists) return undefined;
-      throw notFound(`database ${database} does not exist`);
+      throw notFound(`database ${database} does not exist`, 'unknown_database');
     });
   }
 

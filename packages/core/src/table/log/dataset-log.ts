@@ -43,14 +43,14 @@ export class DatasetLog extends Log<DatasetState, DatasetChange> {
 
   async current(): Promise<Snapshot<DefinedState>> {
     const head = await this.head();
-    if (!isDefined(head)) throw notFound(`dataset ${this.label} does not exist`);
+    if (!isDefined(head)) throw notFound(`dataset ${this.label} does not exist`, 'unknown_dataset');
     return head;
   }
 
   /** Checks what must hold for every change. */
   override commit(propose: Proposal<DatasetState, DatasetChange>): Promise<Snapshot<DatasetState>> {
     return super.commit((state, at) => {
-      if (state.dropped) throw notFound(`dataset ${this.label} was dropped`);
+      if (state.dropped) throw notFound(`dataset ${this.label} was dropped`, 'unknown_dataset');
       const change = propose(state, at);
       if (change) checkChange(this.label, state, change);
       const fenced =
