@@ -1,6 +1,5 @@
 // The simple and the extended query protocol, for one client.
-import type { Database, ResultColumn } from '#core';
-import { splitStatements } from '#core';
+import { type Database, type ResultColumn, SqlText, statementsOf } from '#core';
 import { PgError, STATES } from './errors.ts';
 import { InsertBatch } from './insert-batch.ts';
 import { type Argument, bind, parameterCount } from './parameters.ts';
@@ -30,14 +29,16 @@ const MESSAGE_BYTES = 16 * 1024 * 1024;
 const MOST_NAMES = 4096;
 const MOST_PREPARED_CHARACTERS = 32 * 1024 * 1024;
 
+const EMPTY = new SqlText('', []);
+
 const oidsOf = (columns: readonly ResultColumn[]): string => String(columns.map(({ type }) => typeFor(type).oid));
 
 export class Conversation {
   readonly session: Session;
-  private readonly channel: Channel;
   private readonly writer: Writer;
-  private readonly report: (error: unknown) => void;
   private readonly statements = new Map<string, Prepared>();
+  /** The length of all the prepared statements together. */
+  private preparedCharacters = 0;
   private readonly portals = new Map<string, Portal>();
   private batch: InsertBatch | undefined;
   /** After an error in the extended protocol, up to the next Sync. */
@@ -45,11 +46,14 @@ export class Conversation {
   /** Whether it is working on a message, and not waiting for one. */
   isBusy = false;
 
-  constructor(db: Database, channel: Channel, settings: SessionSettings, report: (error: unknown) => void) {
-    [this.channel, this.writer, this.report] = [channel, channel.writer, report];
-    this.session = new Session(db, settings, (name) =>
-      name === undefined ? this.statements.clear() : void this.statements.delete(name),
-    );
+  constructor(
+    db: Database,
+    private readonly channel: Channel,
+    settings: SessionSettings,
+    private readonly report: (error: unknown) => void,
+  ) {
+    this.writer = channel.writer;
+    this.session = new Session(db, settings, (name) => this.deallocate(name));
   }
 
   /** Until the client leaves. */
@@ -81,7 +85,7 @@ export class Conversation {
   }
 
   private async handle(type: string, fields: Fields): Promise<void> {
-    if (!'PBDE'.includes(type)) await this.settle();
+    if (!'PBDE'.includes(type)) await this.commitBatch();
     if (type === 'Q') await this.simpleQuery(fields.string());
     else if (type === 'P') await this.parse(fields);
     else if (type === 'B') await this.bind(fields);
@@ -99,42 +103,39 @@ export class Conversation {
     await writer.flush();
   }
 
-  private async simpleQuery(text: string): Promise<void> {
-    const all = splitStatements(text).map((sql) => this.session.parse(sql));
-    for (const parsed of all.length > 0 ? all : [{ sql: '' }]) {
+  private async simpleQuery(script: string): Promise<void> {
+    const all = statementsOf(script).map((text) => this.session.parse(text));
+    for (const parsed of all.length > 0 ? all : [{ text: EMPTY }]) {
       const portal = this.open('', { prepared: { parsed, oids: [] }, given: [], formats: [] });
       if (givesRows(parsed)) describeRows(this.writer, (await this.rowsOf(portal)).columns);
       await this.execute(portal, 0);
-      await this.settle();
+      await this.commitBatch();
     }
   }
 
   private async parse(fields: Fields): Promise<void> {
-    const [name, [sql = '', more], declared] = [
-      fields.string(),
-      splitStatements(fields.string()),
-      fields.list(fields.int32),
-    ];
+    const name = fields.string();
+    const [text = EMPTY, more] = statementsOf(fields.string());
+    const declared = fields.list(fields.int32);
     if (more !== undefined)
       throw new PgError(STATES.syntax, 'cannot insert multiple commands into a prepared statement');
     if (name && this.statements.has(name))
       throw new PgError(STATES.duplicateStatement, `prepared statement "${name}" already exists`);
-    const held = [...this.statements.values()].reduce((total, { parsed }) => total + parsed.sql.length, 0);
-    if (this.statements.size >= MOST_NAMES || held > MOST_PREPARED_CHARACTERS)
+    if (this.statements.size >= MOST_NAMES || this.preparedCharacters > MOST_PREPARED_CHARACTERS)
       throw new PgError(STATES.tooLarge, 'this connection has too many prepared statements; close some');
-    const count = Math.max(declared.length, parameterCount(sql));
+    const count = Math.max(declared.length, parameterCount(text));
     if (count > 0xffff) throw new PgError(STATES.tooLarge, 'a statement has at most 65535 parameters');
-    if (this.batch?.parsed.sql !== sql) await this.settle();
-    this.statements.set(name, {
-      parsed: this.session.parse(sql),
-      oids: Array.from({ length: count }, (_, index) => declared[index] ?? 0),
-    });
+    if (this.batch?.parsed.text.sql !== text.sql) await this.commitBatch();
+    const parsed = this.session.parse(text);
+    this.deallocate(name);
+    this.statements.set(name, { parsed, oids: Array.from({ length: count }, (_, index) => declared[index] ?? 0) });
+    this.preparedCharacters += text.sql.length;
     this.writer.send('1');
   }
 
   private async bind(fields: Fields): Promise<void> {
     const [name, prepared] = [fields.string(), this.statement(fields.string())];
-    if (this.batch?.parsed.sql !== prepared.parsed.sql) await this.settle();
+    if (this.batch?.parsed.text.sql !== prepared.parsed.text.sql) await this.commitBatch();
     const [inputs, values, formats] = [fields.list(fields.int16), fields.list(fields.value), fields.list(fields.int16)];
     if (values.length !== prepared.oids.length)
       throw new PgError(
@@ -158,12 +159,12 @@ export class Conversation {
     if (!portal)
       writer.send('t', () => oids.reduce((out, oid) => out.int32(oid || TYPES.text.oid), writer.int16(oids.length)));
     if (!givesRows(parsed)) return writer.send('n');
-    await this.settle();
+    await this.commitBatch();
     prepared.columns = undefined;
     const blanks = oids.map((oid) => ({ oid, bytes: null, isBinary: false }));
     prepared.columns = portal
       ? (await this.rowsOf(portal)).columns
-      : await this.session.describe(parsed, bind(parsed.sql, blanks));
+      : await this.session.describe(parsed, bind(parsed.text, blanks));
     describeRows(writer, prepared.columns, portal?.formats);
   }
 
@@ -171,8 +172,8 @@ export class Conversation {
     const { writer } = this;
     const { parsed } = portal.prepared;
     const complete = (tag: string): void => writer.send('C', () => writer.string(tag));
-    if (!parsed.sql) return writer.send('I');
-    if (this.batch?.parsed.sql !== parsed.sql || this.batch.isFull) await this.settle();
+    if (!parsed.text.sql) return writer.send('I');
+    if (this.batch?.parsed.text.sql !== parsed.text.sql || this.batch.isFull) await this.commitBatch();
     if (givesRows(parsed)) {
       const sent = portal.isDone ? 0 : await (await this.rowsOf(portal)).send(writer, most > 0 ? most : Infinity);
       if (most > 0 && sent === most) return writer.send('s');
@@ -184,15 +185,12 @@ export class Conversation {
     portal.isDone = true;
     this.batch ??= InsertBatch.start(parsed, writer.length);
     this.batch?.add(portal.given);
-    complete(
-      this.batch
-        ? `INSERT 0 ${this.batch.rowsEach}`
-        : await this.session.command(parsed, bind(parsed.sql, portal.given)),
-    );
+    if (this.batch) return complete(`INSERT 0 ${this.batch.rowsEach}`);
+    complete(await this.session.command(parsed, bind(parsed.text, portal.given)));
   }
 
   /** Stores the rows that wait, before the client can hear that they are stored. */
-  private async settle(): Promise<void> {
+  private async commitBatch(): Promise<void> {
     const bound = this.batch?.bound;
     if (this.batch && bound) await this.session.command(this.batch.parsed, bound);
     this.batch = undefined;
@@ -200,7 +198,7 @@ export class Conversation {
 
   private async rowsOf(portal: Portal): Promise<OpenRows> {
     const { parsed, columns: told } = portal.prepared;
-    portal.rows ??= new OpenRows(await this.session.query(parsed, bind(parsed.sql, portal.given)), portal.formats);
+    portal.rows ??= new OpenRows(await this.session.query(parsed, bind(parsed.text, portal.given)), portal.formats);
     // The same words as Postgres's, on which drivers prepare the statement again.
     if (told && oidsOf(told) !== oidsOf(portal.rows.columns))
       throw new PgError(STATES.unsupported, 'cached plan must not change result type');
@@ -215,9 +213,18 @@ export class Conversation {
   }
 
   private close(kind: string, name: string): void {
-    if (kind === 'P') this.portals.get(name)?.rows?.close();
-    (kind === 'P' ? this.portals : this.statements).delete(name);
+    if (kind === 'P') {
+      this.portals.get(name)?.rows?.close();
+      this.portals.delete(name);
+    } else this.deallocate(name);
     this.writer.send('3');
+  }
+
+  private deallocate(name?: string): void {
+    for (const each of name === undefined ? this.statements.keys() : [name]) {
+      this.preparedCharacters -= this.statements.get(each)?.parsed.text.sql.length ?? 0;
+      this.statements.delete(each);
+    }
   }
 
   private closePortals(): void {

@@ -1,35 +1,40 @@
 // A driver sends a batch as one INSERT run many times before a Sync. Joined, it is one commit, and all or nothing.
 
-import type { Parameter } from '#core';
-import { identifier } from '#core';
+import { depthChange, isWord, type Parameter, type SqlText } from '#core';
 import { type Argument, type Bound, bind } from './parameters.ts';
 import type { Parsed } from './session.ts';
 
 const MOST_BYTES = 512 * 1024;
 
+/** All that follows the keyword VALUES. A table or a subquery may have that word too. */
+function valuesOf(insert: SqlText): SqlText {
+  let depth = 0;
+  const keyword = insert.tokens.findLastIndex((token) => {
+    depth += depthChange(token);
+    return depth === 0 && isWord(token, 'VALUES');
+  });
+  return insert.slice(keyword + 1, insert.tokens.length);
+}
+
 export class InsertBatch {
-  readonly parsed: Parsed;
-  /** Where the answers to it start in the output, which are taken back if it fails. */
-  readonly mark: number;
-  readonly rowsEach: number;
-  private readonly head: string;
-  private readonly values: string;
   private readonly rows: string[] = [];
   private readonly params: Parameter[] = [];
   private bytes = 0;
 
-  private constructor(parsed: Parsed, mark: number, head: string, source: readonly (readonly string[])[]) {
-    [this.parsed, this.mark, this.head, this.rowsEach] = [parsed, mark, head, source.length];
-    this.values = source.map((row) => `(${row.join(', ')})`).join(', ');
-  }
+  private constructor(
+    readonly parsed: Parsed,
+    /** Where its answers start in the output. They are taken back if the batch fails. */
+    readonly mark: number,
+    readonly rowsEach: number,
+    private readonly values: SqlText,
+  ) {}
 
   /** Undefined unless it inserts values that do not depend on the rows before them. */
   static start(parsed: Parsed, mark: number): InsertBatch | undefined {
     const { statement } = parsed;
     if (statement?.kind !== 'insert' || statement.overwrite || 'sql' in statement.source) return undefined;
     if (statement.source.flat().some((value) => /\b(SELECT|FROM)\b/i.test(value))) return undefined;
-    const columns = statement.columns ? `(${statement.columns.map(identifier)})` : '';
-    return new InsertBatch(parsed, mark, `INSERT INTO ${identifier(statement.table)} ${columns}`, statement.source);
+    return new InsertBatch(parsed, mark, statement.source.length, valuesOf(parsed.text));
   }
 
   get isFull(): boolean {
@@ -44,8 +49,7 @@ export class InsertBatch {
   }
 
   get bound(): Bound | undefined {
-    return this.rows.length > 0
-      ? { sql: `${this.head} VALUES ${this.rows.join(', ')}`, params: this.params }
-      : undefined;
+    const head = this.parsed.text.sql.slice(0, -this.values.sql.length);
+    return this.rows.length > 0 ? { sql: head + this.rows.join(', '), params: this.params } : undefined;
   }
 }

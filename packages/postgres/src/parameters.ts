@@ -1,6 +1,5 @@
 // A parameter travels as text, which loses no digit, and the statement casts it to the type that the client declared.
-import type { Parameter } from '#core';
-import { applyEdits, isWord, type Token, tokenize } from '#core';
+import { applyEdits, isWord, type Parameter, type SqlText, type Token } from '#core';
 import { PgError, STATES } from './errors.ts';
 import { type PgType, TYPES } from './types.ts';
 import { Fields, utf8 } from './wire.ts';
@@ -78,15 +77,12 @@ function decodeChecked({ text }: Token, argument: Argument, isList: boolean): Re
 
 const numberOf = ({ text }: Token): number => Number(text.slice(1));
 
-export const parameterCount = (sql: string): number =>
-  sql.includes('$')
-    ? tokenize(sql).reduce((most, token) => (token.kind === 'parameter' ? Math.max(most, numberOf(token)) : most), 0)
-    : 0;
+export const parameterCount = ({ tokens }: SqlText): number =>
+  tokens.reduce((most, token) => (token.kind === 'parameter' ? Math.max(most, numberOf(token)) : most), 0);
 
 /** The statement's parameters are numbered on from `before`. */
-export function bind(sql: string, given: readonly Argument[], before = 0): Bound {
+export function bind({ sql, tokens }: SqlText, given: readonly Argument[], before = 0): Bound {
   if (given.length === 0) return { sql, params: [] };
-  const tokens = tokenize(sql);
   const params: Parameter[] = [];
   const texts = new Map<number, string>();
   const add = (value: Parameter, cast?: string): string => {

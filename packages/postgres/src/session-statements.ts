@@ -1,5 +1,5 @@
 // The statements that clients send to set up a session, which never reach the database.
-import { Cursor } from '#core';
+import { Cursor, type SqlText } from '#core';
 import type { SessionSettings } from './settings.ts';
 import type { Transaction } from './transaction.ts';
 
@@ -70,19 +70,17 @@ const STARTS =
   /^(BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|SET|RESET|SHOW|DISCARD|DEALLOCATE|UNLISTEN|CLOSE)\b/i;
 
 /** Undefined for any other statement. */
-export function localStatement(sql: string, state: SessionState): Local | undefined {
+export function localStatement(text: SqlText, state: SessionState): Local | undefined {
+  const { sql } = text;
   if (!STARTS.test(sql)) return undefined;
   const { settings, transaction } = state;
-  const cursor = new Cursor(sql);
+  const cursor = new Cursor(text);
   const tag = cursor.name('a statement').toUpperCase();
   const nameOrAll = (): string | undefined => (cursor.accept('ALL') ? undefined : settingName(cursor));
   switch (tag) {
     case 'BEGIN':
     case 'START':
-      return {
-        tag: 'BEGIN',
-        run: () => transaction.begin(readsOnly(sql)),
-      };
+      return { tag: 'BEGIN', run: () => transaction.begin(readsOnly(sql)) };
     case 'COMMIT':
     case 'END':
       return { tag: 'COMMIT', run: () => transaction.commit() };

@@ -1,16 +1,9 @@
-// Runs a client's statements, whichever protocol they came by.
+// Runs a client's statements, whichever protocol they came by. Each is parsed once, and an embedded engine is given
+// that parse unless parameters or the catalog changed the text.
 
-import type { Database } from '#core';
-import {
-  batchOfRows,
-  hasCode,
-  onlyReads,
-  parseScript,
-  type ResultColumn,
-  type ResultStream,
-  type Statement,
-} from '#core';
-import { answersWithNothing, mentionsCatalog, withCatalog } from './catalog/rewrite.ts';
+import type { Database, ParsedOptions, ResultColumn, ResultStream, Statement } from '#core';
+import { batchOfRows, hasCode, onlyReads, PARSED, parseScript, SqlText } from '#core';
+import { answersWithNothing, withCatalog } from './catalog/rewrite.ts';
 import { PgError, STATES } from './errors.ts';
 import type { Bound } from './parameters.ts';
 import { type Local, localStatement, type SessionState } from './session-statements.ts';
@@ -19,9 +12,9 @@ import { Transaction } from './transaction.ts';
 
 type Rows = Omit<ResultStream, 'stats'>;
 
-/** One statement, parsed. It has neither kind if it is empty. */
+/** One statement, parsed. An empty one has neither `local` nor `statement`. */
 export interface Parsed {
-  readonly sql: string;
+  readonly text: SqlText;
   readonly local?: Local;
   readonly statement?: Statement;
 }
@@ -39,29 +32,30 @@ function textRows(names: readonly string[], rows: string[][]): Rows {
   };
 }
 
-function tagOf({ sql, statement }: Parsed, rows: unknown): string {
+/** Reuses the statement's tokens if binding left its text alone. */
+const boundText = ({ text }: Parsed, { sql }: Bound): SqlText => (sql === text.sql ? text : new SqlText(sql));
+
+function tagOf({ text, statement }: Parsed, rows: unknown): string {
   if (statement?.kind === 'insert') return `INSERT 0 ${rows}`;
   if (statement?.kind === 'update' || statement?.kind === 'delete') return `${statement.kind.toUpperCase()} ${rows}`;
-  return (/^(CREATE|DROP|ALTER) \w+( (TABLE|QUERY)\b)?|^\w+/i.exec(sql)?.[0] ?? '').toUpperCase();
+  return (/^(CREATE|DROP|ALTER) \w+( (TABLE|QUERY)\b)?|^\w+/i.exec(text.sql)?.[0] ?? '').toUpperCase();
 }
 
 export class Session implements SessionState {
-  readonly settings: SessionSettings;
   readonly transaction: Transaction;
-  readonly deallocate: SessionState['deallocate'];
-  private readonly db: Database;
   private readonly running = new Set<AbortController>();
 
-  constructor(db: Database, settings: SessionSettings, deallocate: SessionState['deallocate']) {
-    this.db = db;
-    this.settings = settings;
+  constructor(
+    private readonly db: Database,
+    readonly settings: SessionSettings,
+    readonly deallocate: SessionState['deallocate'],
+  ) {
     this.transaction = new Transaction(settings);
-    this.deallocate = deallocate;
   }
 
-  parse(sql: string): Parsed {
-    const local = localStatement(sql, this);
-    return local || !sql ? { sql, local } : { sql, statement: parseScript(sql)[0] };
+  parse(text: SqlText): Parsed {
+    const local = localStatement(text, this);
+    return local || !text.sql ? { text, local } : { text, statement: parseScript(text)[0] };
   }
 
   /** Stops the queries that are open. */
@@ -69,17 +63,14 @@ export class Session implements SessionState {
     for (const controller of this.running) controller.abort(reason);
   }
 
-  async query({ local }: Parsed, { sql, params }: Bound): Promise<Rows> {
-    if (local?.show) return textRows(...local.show());
-    if (answersWithNothing(sql)) return textRows(['nothing'], []);
+  async query(parsed: Parsed, bound: Bound): Promise<Rows> {
+    if (parsed.local?.show) return textRows(...parsed.local.show());
+    const text = boundText(parsed, bound);
+    if (answersWithNothing(text)) return textRows(['nothing'], []);
     const { signal, stopClock, end } = this.begin();
     try {
-      const result = await this.db.stream(await this.translated(sql), {
-        params,
-        database: this.settings.database,
-        readOnly: true,
-        signal,
-      });
+      const sql = await withCatalog(this.db, this.settings, text);
+      const result = await this.db.stream(sql, { ...this.options(parsed, { ...bound, sql }), readOnly: true, signal });
       // A cursor may then wait as long as it likes, within the setting queryMs.
       stopClock();
       return {
@@ -97,20 +88,21 @@ export class Session implements SessionState {
   }
 
   /** A query's columns, without its rows. */
-  async describe(parsed: Parsed, { sql, params }: Bound): Promise<readonly ResultColumn[]> {
-    if (parsed.statement?.kind === 'select' && !answersWithNothing(sql))
-      return (
-        await this.db.sql(await this.translated(sql), { params, database: this.settings.database, columnsOnly: true })
-      ).columns;
+  async describe(parsed: Parsed, bound: Bound): Promise<readonly ResultColumn[]> {
+    const text = boundText(parsed, bound);
+    if (parsed.statement?.kind === 'select' && !answersWithNothing(text)) {
+      const sql = await withCatalog(this.db, this.settings, text);
+      return (await this.db.sql(sql, { ...this.options(parsed, { ...bound, sql }), columnsOnly: true })).columns;
+    }
     if (parsed.statement?.kind === 'explain') return [{ name: 'plan', type: 'string' }];
-    const rows = await this.query(parsed, { sql, params });
+    const rows = await this.query(parsed, bound);
     rows.close();
     return rows.columns;
   }
 
   /** Runs a statement that gives no rows, and returns its tag. */
-  async command(parsed: Parsed, { sql, params }: Bound): Promise<string> {
-    const { settings, transaction } = this;
+  async command(parsed: Parsed, bound: Bound): Promise<string> {
+    const { transaction } = this;
     if (parsed.local) {
       parsed.local.run?.();
       return parsed.local.tag;
@@ -118,7 +110,7 @@ export class Session implements SessionState {
     if (transaction.isReadOnly) throw new PgError(STATES.readOnly, 'cannot write in a read-only transaction');
     const { signal, end } = this.begin();
     try {
-      const { rows } = await this.db.sql(sql, { params, database: settings.database, signal });
+      const { rows } = await this.db.sql(bound.sql, { ...this.options(parsed, bound), signal });
       transaction.wrote();
       return tagOf(parsed, rows[0]?.[0]);
     } catch (error) {
@@ -130,8 +122,9 @@ export class Session implements SessionState {
     }
   }
 
-  private translated(sql: string): string | Promise<string> {
-    return mentionsCatalog(sql) ? withCatalog(this.db, this.settings, sql) : sql;
+  private options({ text, statement }: Parsed, { sql, params }: Bound): ParsedOptions {
+    const statements = statement && sql === text.sql ? [statement] : undefined;
+    return { params, database: this.settings.database, [PARSED]: statements };
   }
 
   private begin(): { signal: AbortSignal; stopClock(): void; end(): void } {

@@ -192,10 +192,10 @@ function unknownStatement(sql: string, known: readonly string[]): SyntaxFault {
   );
 }
 
-/** Gives a function that reads scripts of the built-in statements and these others. Each comes with its text. */
+/** Gives a parser for the built-in statements and these others. It takes a script, or one of `statementsOf`. */
 export function scriptParser<Other extends Extension>(
   others: Grammar<Other>,
-): (sql: string) => ((BuiltIn | Other) & { readonly text: SqlText })[] {
+): (script: string | SqlText) => ((BuiltIn | Other) & { readonly text: SqlText })[] {
   const grammar = Object.entries<(cursor: Cursor) => BuiltIn | Other>({ ...STATEMENTS, ...others });
   const parse = (text: SqlText): BuiltIn | Other => {
     const cursor = new Cursor(text);
@@ -205,13 +205,13 @@ export function scriptParser<Other extends Extension>(
     cursor.expectEnd();
     return statement;
   };
-  return (sql) => {
-    if (typeof sql !== 'string') throw invalid('SQL must be a string');
-    const statements = statementsOf(sql).map((text, index) => {
+  return (script) => {
+    if (typeof script !== 'string' && !(script instanceof SqlText)) throw invalid('SQL must be a string');
+    const statements = (script instanceof SqlText ? [script] : statementsOf(script)).map((text, index) => {
       try {
         return { ...parse(text), text };
       } catch (error) {
-        throw located(error, sql, index);
+        throw located(error, SqlText.of(script).sql, index);
       }
     });
     if (statements.length === 0) throw invalid('there is no statement');

@@ -1,8 +1,8 @@
 // A query of Postgres's catalog becomes one of Filo's own, with the catalog's tables as CTEs. So it meets the same
 // guards and limits as any other, and works through a gateway too.
 
-import type { Database } from '#core';
-import { depthChange, identifier, isWord, literal, type Token, tokenize, tokenValue } from '#core';
+import type { Database, SqlText, Token } from '#core';
+import { depthChange, identifier, isWord, literal, tokenValue } from '#core';
 import type { SessionSettings } from '../settings.ts';
 import { FUNCTIONS, KEYWORDS, oidByName, type Scope } from './functions.ts';
 import { relationsOf } from './relations.ts';
@@ -13,13 +13,11 @@ const NAMES = new RegExp(
   'i',
 );
 
-export const mentionsCatalog = (sql: string): boolean => NAMES.test(sql);
-
 /** psql asks after things that Filo never has, in SQL that DuckDB does not take. */
-export const answersWithNothing = (sql: string): boolean =>
-  /^SELECT\b/i.test(sql) &&
-  /\sFROM pg_catalog\.pg_(policy|statistic_ext|publication)\b/.test(sql) &&
-  tokenize(sql).some(({ kind, text }) => kind === 'word' && /^pg_(policy|statistic_ext|publication)$/.test(text));
+export const answersWithNothing = (query: SqlText): boolean =>
+  /^SELECT\b/i.test(query.sql) &&
+  /\sFROM pg_catalog\.pg_(policy|statistic_ext|publication)\b/.test(query.sql) &&
+  query.tokens.some(({ kind, text }) => kind === 'word' && /^pg_(policy|statistic_ext|publication)$/.test(text));
 
 const CASTS: Readonly<Record<string, string>> = {
   oid: 'BIGINT',
@@ -36,9 +34,12 @@ const lower = (token: Token | undefined): string =>
 const own = <T>(record: Readonly<Record<string, T>>, key: string): T | undefined =>
   Object.hasOwn(record, key) ? record[key] : undefined;
 
+/** A table of information_schema goes by its last name, which a query uses to qualify its columns. */
+const cteName = (table: string): string => identifier(table.replace(/.*\./, ''));
+
 /** Without `pg_catalog.`, collations and the `OPERATOR(…)` around an operator. */
-function plainTokens(sql: string): Token[] {
-  const tokens = tokenize(sql).filter(
+function plainTokens(query: SqlText): Token[] {
+  const tokens = query.tokens.filter(
     (token, at, all) =>
       !(lower(token) === 'pg_catalog' && all[at + 1]?.text === '.') &&
       !(token.text === '.' && lower(all[at - 1]) === 'pg_catalog'),
@@ -58,15 +59,14 @@ function plainTokens(sql: string): Token[] {
 
 class Rewriter {
   readonly tables = new Set<string>();
-  private readonly tokens: readonly Token[];
-  private readonly scope: Scope;
   private readonly isOfCatalog: boolean;
   private at = 0;
 
-  constructor(sql: string, scope: Scope) {
-    this.tokens = plainTokens(sql);
-    this.scope = scope;
-    this.isOfCatalog = readsCatalog(this.tokens);
+  constructor(
+    private readonly tokens: readonly Token[],
+    private readonly scope: Scope,
+  ) {
+    this.isOfCatalog = readsCatalog(tokens);
   }
 
   /** Up to the end, or inside a call up to the end of the argument. */
@@ -86,7 +86,10 @@ class Rewriter {
     const name = inSchema ? lower(after) : lower(token);
     this.at += inSchema ? 3 : 1;
     const table = inSchema ? `information_schema.${name}` : name;
-    if (before?.text !== '.' && own(TABLES, table)) return this.table(table);
+    if (before?.text !== '.' && own(TABLES, table)) {
+      this.tables.add(table);
+      return cteName(table);
+    }
     const template = before?.text === '.' || isWord(before, 'AS') ? undefined : own(FUNCTIONS, name);
     if (template && (this.tokens[this.at]?.text === '(' || (token.kind === 'word' && KEYWORDS.test(name)))) {
       const call = `(${template(this.args(), this.scope)})`;
@@ -112,12 +115,6 @@ class Rewriter {
     return /^\d+$/.test(text) ? text : literal(String(oidByName(text, this.scope)));
   }
 
-  /** Those of information_schema go by their last name, which a query uses for their columns. */
-  private table(name: string): string {
-    this.tables.add(name);
-    return identifier(name.replace(/.*\./, ''));
-  }
-
   private args(): string[] {
     const args: string[] = [];
     if (this.tokens[this.at]?.text !== '(') return args;
@@ -129,8 +126,10 @@ class Rewriter {
 const readsCatalog = (tokens: readonly Token[]): boolean =>
   tokens.some((token) => lower(token) === 'information_schema' || own(TABLES, lower(token)));
 
-export async function withCatalog(db: Database, settings: SessionSettings, sql: string): Promise<string> {
-  const relations = readsCatalog(tokenize(sql)) ? await relationsOf(db) : { schemas: [], tables: [] };
+/** The SQL to run. A query that does not mention the catalog stays as it is. */
+export async function withCatalog(db: Database, settings: SessionSettings, query: SqlText): Promise<string> {
+  if (!NAMES.test(query.sql)) return query.sql;
+  const relations = readsCatalog(query.tokens) ? await relationsOf(db) : { schemas: [], tables: [] };
   const scope = {
     ...relations,
     database: settings.show('database')[1],
@@ -138,11 +137,11 @@ export async function withCatalog(db: Database, settings: SessionSettings, sql: 
     user: settings.show('user')[1],
     settings: settings.all(),
   };
-  const rewriter = new Rewriter(sql, scope);
+  const rewriter = new Rewriter(plainTokens(query), scope);
   const text = rewriter.text().trim();
   const ctes = Object.entries(TABLES)
     .filter(([name]) => rewriter.tables.has(name))
-    .map(([name, table]) => `${identifier(name.replace(/.*\./, ''))} AS (${tableSql(table, scope)})`);
+    .map(([name, table]) => `${cteName(name)} AS (${tableSql(table, scope)})`);
   if (ctes.length === 0) return text;
   const start = /^WITH\s+(RECURSIVE\s+)?/i.exec(text)?.[0];
   return start ? `${start}${ctes}, ${text.slice(start.length)}` : `WITH ${ctes} ${text}`;

@@ -1,4 +1,13 @@
-import { invalid, onlyReads, parameterFromJson, parseScript, validated, withoutFormulas } from '#core';
+import {
+  invalid,
+  onlyReads,
+  PARSED,
+  type ParsedOptions,
+  parameterFromJson,
+  parseScript,
+  validated,
+  withoutFormulas,
+} from '#core';
 import { keyOf, refuseKey } from '../idempotency-key.ts';
 import { readJson, sqlRequestSchema } from '../requests.ts';
 import { acceptedFormat, resultResponse } from '../results.ts';
@@ -14,17 +23,15 @@ export function sqlRoute(id: 'sql' | 'query', summary: string): Route {
     answer: 'Result',
     async handle({ db, request, failMidway }) {
       const format = acceptedFormat(request);
-      const {
-        sql,
-        params: json = [],
-        escapeFormulas,
-        ...options
-      } = validated(sqlRequestSchema, await readJson(request), 'request');
+      const body = validated(sqlRequestSchema, await readJson(request), 'request');
+      const { sql, params: json = [], escapeFormulas, ...given } = body;
       const { signal } = request;
       const params = json.map((value, index) => parameterFromJson(value, `parameter $${index + 1}`));
-      if (id === 'sql' && keyOf(request) !== undefined && !parseScript(sql).every(onlyReads)) refuseKey(request);
+      const statements = id === 'sql' && keyOf(request) !== undefined ? parseScript(sql) : undefined;
+      if (statements && !statements.every(onlyReads)) refuseKey(request);
       if (escapeFormulas && format !== 'csv') throw invalid('escapeFormulas needs "Accept: text/csv"');
-      const result = await db.stream(sql, { ...options, params, readOnly: id === 'query', signal });
+      const options: ParsedOptions = { ...given, params, readOnly: id === 'query', signal, [PARSED]: statements };
+      const result = await db.stream(sql, options);
       return resultResponse(escapeFormulas ? withoutFormulas(result) : result, format, signal, failMidway);
     },
   };
