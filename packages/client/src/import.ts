@@ -13,6 +13,7 @@ export type DatasetCall = <T>(method: Call['method'], suffix: string, request: R
 const PARTS_AT_ONCE = 4;
 /** A larger file might not fit one request to any server. */
 const WHOLE_FILE_BYTES = 512 * 1024 * 1024;
+
 /** Each file as a request, or, where bodies are limited, as several. */
 async function* partsOf(inputs: readonly Input[], cut: boolean): AsyncGenerator<Request> {
   for (const input of inputs) {

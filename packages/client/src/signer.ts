@@ -39,15 +39,8 @@ export function sigV4(region: string): Sign {
     applyChecksum: false,
   });
   return async (method, { protocol, host, hostname, pathname: path, searchParams }, headers, body) => {
-    const request = {
-      method,
-      protocol,
-      hostname,
-      path,
-      query: Object.fromEntries(searchParams),
-      headers: { ...headers, host },
-      body,
-    };
+    const query = Object.fromEntries(searchParams);
+    const request = { method, protocol, hostname, path, query, headers: { ...headers, host }, body };
     const signed = await signer.sign(request).catch((error) => {
       throw invalid(`this URL needs AWS credentials: ${messageOf(error)}`);
     });

@@ -98,7 +98,7 @@ export class Conversation {
     const { writer, session } = this;
     this.isSkipping = false;
     if (!session.transaction.isOpen) this.closePortals();
-    for (const [name, value] of session.settings.news()) writer.send('S', () => writer.string(name).string(value));
+    for (const [name, value] of session.settings.changes()) writer.send('S', () => writer.string(name).string(value));
     writer.send('Z', () => writer.text(session.transaction.isOpen ? 'T' : 'I'));
     await writer.flush();
   }
@@ -197,10 +197,10 @@ export class Conversation {
   }
 
   private async rowsOf(portal: Portal): Promise<OpenRows> {
-    const { parsed, columns: told } = portal.prepared;
+    const { parsed, columns: described } = portal.prepared;
     portal.rows ??= new OpenRows(await this.session.query(parsed, bind(parsed.text, portal.given)), portal.formats);
     // The same words as Postgres's, on which drivers prepare the statement again.
-    if (told && oidsOf(told) !== oidsOf(portal.rows.columns))
+    if (described && oidsOf(described) !== oidsOf(portal.rows.columns))
       throw new PgError(STATES.unsupported, 'cached plan must not change result type');
     return portal.rows;
   }

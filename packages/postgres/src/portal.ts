@@ -1,4 +1,5 @@
-import type { ResultColumn, ResultStream, Value } from '#core';
+// Sends a query's result as RowDescription and DataRow messages. A client may fetch the rows a few at a time.
+import type { ResultBatch, ResultColumn, ResultStream, Value } from '#core';
 import { PgError } from './errors.ts';
 import { modifierFor, type PgType, typeFor } from './types.ts';
 import type { Writer } from './wire.ts';
@@ -12,14 +13,8 @@ export function describeRows(writer: Writer, columns: readonly ResultColumn[], f
     writer.int16(columns.length);
     for (const [index, { name, type }] of columns.entries()) {
       const { oid, size } = typeFor(type);
-      writer
-        .string(name)
-        .int32(0)
-        .int16(0)
-        .int32(oid)
-        .int16(size)
-        .int32(modifierFor(type))
-        .int16(Number(isBinaryAt(formats, index)));
+      const format = Number(isBinaryAt(formats, index));
+      writer.string(name).int32(0).int16(0).int32(oid).int16(size).int32(modifierFor(type)).int16(format);
     }
   });
 }
@@ -27,16 +22,17 @@ export function describeRows(writer: Writer, columns: readonly ResultColumn[], f
 /** A result on its way to the client. It holds one batch at a time. */
 export class OpenRows {
   readonly columns: readonly ResultColumn[];
-  private readonly result: Pick<ResultStream, 'close'>;
-  private readonly batches: AsyncIterator<{ length: number; values(column: number): Value[] }>;
+  private readonly batches: AsyncIterator<ResultBatch>;
   private readonly encoders: readonly PgType['text' | 'binary'][];
   private values: Value[][] = [];
   private at = 0;
   private length = 0;
 
-  constructor(result: Omit<ResultStream, 'stats'>, formats: readonly number[]) {
+  constructor(
+    private readonly result: Omit<ResultStream, 'stats'>,
+    formats: readonly number[],
+  ) {
     this.columns = result.columns;
-    this.result = result;
     this.batches = result[Symbol.asyncIterator]();
     this.encoders = result.columns.map(
       ({ type }, index) => typeFor(type)[isBinaryAt(formats, index) ? 'binary' : 'text'],

@@ -1,32 +1,26 @@
+// The Postgres port of `filo serve`. It admits clients, gives each a conversation, and reports their errors.
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { type AddressInfo, createServer, type Socket } from 'node:net';
+import { createServer, type Socket } from 'node:net';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
-import type { Database } from '#core';
-import { DEFAULT_DATABASE, invalid, messageOf, sameName, unavailable } from '#core';
-import { isLoopback } from '#server';
-import type { Server } from '#server/serve';
+import { type Database, DEFAULT_DATABASE, invalid, messageOf, sameName } from '#core';
+import { checkExposure, DRAIN_MS, listen, type PortOptions, type Server } from '#server';
+import { databasesOf } from './catalog/relations.ts';
 import { Conversation } from './conversation.ts';
 import { asPgError, PgError, STATES } from './errors.ts';
 import { Scram } from './scram.ts';
 import { SessionSettings } from './settings.ts';
-import { Channel, type Gate, startUp } from './startup.ts';
+import { Channel, type Handshake, startUp } from './startup.ts';
 import { Closed } from './wire.ts';
 
-export interface PostgresOptions {
-  host: string;
-  port: number;
-  /** The password of every user. */
-  token?: string;
+export interface PostgresOptions extends PortOptions {
   tls?: SecureContextOptions;
   /** For a client that names none. */
   database?: string;
-  onError(error: unknown): void;
 }
 
 const MOST_CONNECTIONS = 256;
 const STARTUP_MS = 30_000;
-const DRAIN_MS = 30_000;
 
 /** Clients fill in `postgres` or the user's name by themselves. */
 async function databaseOf(
@@ -35,10 +29,7 @@ async function databaseOf(
   byDefault = DEFAULT_DATABASE,
 ): Promise<string> {
   const name = parameters.get('database') || 'postgres';
-  const found = (await db.sql('SHOW DATABASES')).rows
-    .flat()
-    .map(String)
-    .find((each) => sameName(each, name));
+  const found = (await databasesOf(db)).find((each) => sameName(each, name));
   if (found || name === 'postgres' || name === parameters.get('user')) return found ?? byDefault;
   throw new PgError(STATES.noDatabase, `database "${name}" does not exist`);
 }
@@ -50,15 +41,15 @@ function optionsOf(text = ''): [string, string][] {
   ]);
 }
 
-class Clients implements Gate {
+class Clients implements Handshake {
   readonly scram: Scram | undefined;
-  readonly tls: Gate['tls'];
+  readonly tls: Handshake['tls'];
   readonly all = new Map<string, { readonly channel: Channel; conversation?: Conversation }>();
-  private readonly db: Database;
-  private readonly options: PostgresOptions;
 
-  constructor(db: Database, options: PostgresOptions) {
-    [this.db, this.options] = [db, options];
+  constructor(
+    private readonly db: Database,
+    private readonly options: PostgresOptions,
+  ) {
     this.scram = options.token ? new Scram(options.token) : undefined;
     try {
       this.tls = options.tls && createSecureContext(options.tls);
@@ -84,11 +75,8 @@ class Clients implements Gate {
       if ([...this.all.values()].filter(({ conversation }) => conversation).length >= MOST_CONNECTIONS)
         throw new PgError(STATES.tooManyConnections, `this server takes ${MOST_CONNECTIONS} connections`);
       const database = await databaseOf(this.db, parameters, this.options.database);
-      const settings = new SessionSettings([
-        ...parameters,
-        ...optionsOf(parameters.get('options')),
-        ['database', database],
-      ]);
+      const given = [...parameters, ...optionsOf(parameters.get('options'))];
+      const settings = new SessionSettings([...given, ['database', database]]);
       clearTimeout(deadline);
       const { writer } = channel;
       writer.send('R', () => writer.int32(0));
@@ -131,16 +119,12 @@ class Clients implements Gate {
 
 /** Serves the database over Postgres's wire protocol. */
 export async function servePostgres(db: Database, options: PostgresOptions): Promise<Server> {
-  const { host, port, token } = options;
-  if (!token && !isLoopback(host)) throw invalid(`to listen on ${host}, which others may reach, set FILO_TOKEN`);
+  checkExposure(options);
   const clients = new Clients(db, options);
   const server = createServer({ noDelay: true, keepAlive: true }, (socket) => void clients.serve(socket));
   server.maxConnections = 2 * MOST_CONNECTIONS;
-  await once(server.listen(port, host), 'listening').catch((error) => {
-    throw unavailable(`cannot listen on ${host}:${port}: ${messageOf(error)}`);
-  });
   return {
-    url: `postgres://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`,
+    url: `postgres://${await listen(server, options)}`,
     async close() {
       const deadlineMs = Date.now() + DRAIN_MS;
       const sweep = setInterval(() => {

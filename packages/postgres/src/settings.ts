@@ -51,7 +51,7 @@ export class SessionSettings {
   );
   private values = new Map(this.initial);
   private readonly beforeLocal = new Map<string, string | undefined>();
-  private readonly told = new Map<string, string>();
+  private readonly reported = new Map<string, string>();
 
   /** What the client gave at the start is what RESET goes back to. */
   constructor(given: Iterable<readonly [string, string]>) {
@@ -112,12 +112,12 @@ export class SessionSettings {
     this.values = new Map(this.initial).set('transaction_read_only', this.show('transaction_read_only')[1]);
   }
 
-  /** Those that the client has yet to hear of. */
-  news(): [string, string][] {
-    const news = Object.keys(REPORTED)
+  /** The reported settings that changed since the last call. */
+  changes(): [string, string][] {
+    const changes = Object.keys(REPORTED)
       .map((name) => this.show(name))
-      .filter(([name, value]) => this.told.get(name) !== value);
-    for (const [name, value] of news) this.told.set(name, value);
-    return news;
+      .filter(([name, value]) => this.reported.get(name) !== value);
+    for (const [name, value] of changes) this.reported.set(name, value);
+    return changes;
   }
 }

@@ -1,4 +1,4 @@
-// From a new socket to a client that may send queries.
+// Takes a new socket through TLS and authentication, up to where its client may send queries.
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
@@ -9,7 +9,7 @@ import { type Fields, Reader, Writer } from './wire.ts';
 const [CANCEL, TLS_REQUEST, GSS_REQUEST] = [80877102, 80877103, 80877104];
 const STARTUP_BYTES = 10_000;
 
-export interface Gate {
+export interface Handshake {
   readonly scram?: Scram;
   /** With it, a client must use TLS. */
   readonly tls?: SecureContext;
@@ -18,12 +18,11 @@ export interface Gate {
 
 /** The two ends of a socket, which TLS may replace. */
 export class Channel {
-  socket: Socket;
   reader: Reader;
   writer: Writer;
 
-  constructor(socket: Socket) {
-    [this.socket, this.reader, this.writer] = [socket, new Reader(socket), new Writer(socket)];
+  constructor(public socket: Socket) {
+    [this.reader, this.writer] = [new Reader(socket), new Writer(socket)];
   }
 
   async secure(secureContext: SecureContext): Promise<void> {
@@ -66,7 +65,7 @@ function readParameters({ writer }: Channel, version: number, fields: Fields): M
 /** Gives the client's parameters, or undefined if it came only to cancel a query. */
 export async function startUp(
   channel: Channel,
-  { scram, tls, cancel }: Gate,
+  { scram, tls, cancel }: Handshake,
 ): Promise<Map<string, string> | undefined> {
   for (;;) {
     const fields = await channel.reader.body(STARTUP_BYTES);

@@ -5,20 +5,17 @@ import type { SessionSettings } from './settings.ts';
 
 export class Transaction {
   isOpen = false;
-  private readonly settings: SessionSettings;
   private writes = 0;
-  /** The writes before each. Of several with one name only the last is kept. */
+  /** The number of writes before each savepoint. Of several with one name only the last is kept. */
   private readonly savepoints = new Map<string, number>();
 
-  constructor(settings: SessionSettings) {
-    this.settings = settings;
-  }
+  constructor(private readonly settings: SessionSettings) {}
 
   get isReadOnly(): boolean {
     return this.settings.isOn(this.isOpen ? 'transaction_read_only' : 'default_transaction_read_only');
   }
 
-  /** One that is open stays as it is, unless told otherwise. */
+  /** An open transaction keeps its mode, unless the client gives another. */
   begin(isReadOnly = this.isReadOnly): void {
     this.isOpen = true;
     this.settings.setLocal('transaction_read_only', isReadOnly ? 'on' : 'off');

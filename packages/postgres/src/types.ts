@@ -35,8 +35,13 @@ const int32 = (value: number): Buffer => fixed(4, (buffer) => buffer.writeInt32B
 const int64 = (value: bigint): Buffer => fixed(8, (buffer) => buffer.writeBigInt64BE(value));
 const infinite = (value: Value): number => (value === 'infinity' ? 1 : value === '-infinity' ? -1 : 0);
 const asText = (value: Value): string => (typeof value === 'object' ? JSON.stringify(value) : String(value));
-
+const asBytes = (value: Value): Buffer => Buffer.from(asText(value));
 const doubleText = (value: Value): string => (Object.is(value, -0) ? '-0' : String(value));
+
+function dateBinary(value: Value): Buffer {
+  if (infinite(value)) return int32(infinite(value) > 0 ? 2 ** 31 - 1 : -(2 ** 31));
+  return int32(Date.parse(String(value)) / DAY_MS - EPOCH_DAYS);
+}
 
 function instantBinary(value: Value): Buffer {
   if (infinite(value)) return int64(infinite(value) > 0 ? 2n ** 63n - 1n : -(2n ** 63n));
@@ -53,18 +58,7 @@ function type(
   category: string,
   own: Partial<PgType> = {},
 ): PgType {
-  return {
-    oid,
-    arrayOid,
-    name,
-    title,
-    size,
-    category,
-    text: asText,
-    binary: (value) => Buffer.from(asText(value)),
-    read: utf8,
-    ...own,
-  };
+  return { oid, arrayOid, name, title, size, category, text: asText, binary: asBytes, read: utf8, ...own };
 }
 
 const readInstant = (bytes: Buffer): string => formatInstant(bytes.readBigInt64BE() + EPOCH_MICROS);
@@ -106,14 +100,7 @@ export const TYPES = {
   json: type(114, 199, 'json', 'json', -1, 'U'),
   date: type(1082, 1182, 'date', 'date', 4, 'D', {
     sql: 'DATE',
-    binary: (value) =>
-      int32(
-        infinite(value)
-          ? infinite(value) > 0
-            ? 2 ** 31 - 1
-            : -(2 ** 31)
-          : Date.parse(String(value)) / DAY_MS - EPOCH_DAYS,
-      ),
+    binary: dateBinary,
     read: (bytes) => new Date((bytes.readInt32BE() + EPOCH_DAYS) * DAY_MS).toISOString().slice(0, -14),
   }),
   timestamp: type(1114, 1115, 'timestamp', 'timestamp without time zone', 8, 'D', {

@@ -4,12 +4,9 @@ import { PgError, STATES } from './errors.ts';
 
 /** The fields of one message from a client. */
 export class Fields {
-  private readonly body: Buffer;
   private at = 0;
 
-  constructor(body: Buffer) {
-    this.body = body;
-  }
+  constructor(private readonly body: Buffer) {}
 
   bytes(length: number): Buffer {
     if (length < 0 || this.at + length > this.body.length)
@@ -54,11 +51,7 @@ export class Closed extends Error {}
 
 /** Reads ahead no further than the stream's own buffer, so a client that sends without end is made to wait. */
 export class Reader {
-  private readonly socket: Duplex;
-
-  constructor(socket: Duplex) {
-    this.socket = socket;
-  }
+  constructor(private readonly socket: Duplex) {}
 
   /** A message without a type, as only the first ones are. */
   async body(mostBytes: number): Promise<Fields> {
@@ -103,12 +96,9 @@ const BUFFER_BYTES = 64 * 1024;
 export class Writer {
   /** The bytes gathered. Lowering it takes messages back. */
   length = 0;
-  private readonly socket: Duplex;
   private buffer = Buffer.allocUnsafe(BUFFER_BYTES);
 
-  constructor(socket: Duplex) {
-    this.socket = socket;
-  }
+  constructor(private readonly socket: Duplex) {}
 
   get isFull(): boolean {
     return this.length >= BUFFER_BYTES;

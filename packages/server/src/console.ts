@@ -1,3 +1,4 @@
+// Serves the web console's built files, under a content security policy that allows nothing from elsewhere.
 import { randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { gzipSync } from 'node:zlib';
@@ -12,7 +13,7 @@ const TYPES = new Map([
   ['/console/licences.txt', 'text/plain; charset=utf-8'],
 ]);
 
-/** They hold no data, so they need no token: the page asks for it. */
+/** These files hold no data, so they need no token: the page asks for it. */
 export const CONSOLE_PATHS: readonly string[] = [...TYPES.keys()];
 
 /** The editor writes a style sheet, hence the nonce. With no trusted type, no script can turn text into markup. */

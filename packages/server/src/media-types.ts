@@ -1,6 +1,6 @@
 import { FILE_FORMATS, type InputFormat } from '#core';
 
-/** Of answers. */
+/** The types in which a result can be answered. */
 export const MEDIA_TYPES = {
   json: 'application/json',
   ndjson: 'application/x-ndjson',

@@ -1,7 +1,8 @@
+// Reads the bodies and query parameters of requests into what the database's methods take.
 import { gunzipSync } from 'node:zlib';
 import { JSONParse } from 'json-with-bigint';
 import { z } from 'zod';
-import type { Input, NameDefaults, SaveMode, WriteOptions } from '#core';
+import type { Input, NameDefaults, ReadOptions, SaveMode, WriteOptions } from '#core';
 import {
   columnsFromText,
   hasCode,
@@ -11,7 +12,6 @@ import {
   optionsFromText,
   parseBoolean,
   READ_OPTIONS,
-  type ReadOptions,
   shown,
   splitSchema,
   tooLarge,
@@ -21,7 +21,7 @@ import { keyOf } from './idempotency-key.ts';
 import { ANY_FILE, bareType, formatOfType, INPUT_TYPES, TAB_SEPARATED, UNTOLD_TYPES } from './media-types.ts';
 import { HttpRefusal } from './problem.ts';
 
-/** Of a statement or a definition. Rows stream to disk instead. */
+/** The limit for a statement or a definition. Rows stream to disk instead. */
 const JSON_BODY_BYTES = 16 * 1024 * 1024;
 
 export const sqlRequestSchema = z.strictObject({

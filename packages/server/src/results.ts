@@ -1,3 +1,4 @@
+// Answers with a query's result, in the format that the Accept header asks for.
 import type { ResultStream } from '#core';
 import { encodeEnvelope, encodeResult, type OutputFormat, shown } from '#core';
 import { bareType, formatOfType, MEDIA_TYPES, TAB_SEPARATED } from './media-types.ts';

@@ -1,44 +1,25 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { getRequestListener, RequestError } from '@hono/node-server';
-import type { Database } from '#core';
-import { invalid, messageOf, settingsSchema, unavailable } from '#core';
+import { type Database, invalid, settingsSchema } from '#core';
 import { isLoopback, localAccess } from './access.ts';
 import { createApp } from './app.ts';
 import { CONSOLE_PATHS, consoleFile } from './console.ts';
+import { checkExposure, DRAIN_MS, listen, type PortOptions, type Server } from './listen.ts';
 import { problem } from './problem.ts';
 
-export interface ServeOptions {
-  host: string;
-  port: number;
-  token?: string;
+export interface ServeOptions extends PortOptions {
   requestBytes?: number;
   metrics?(): Promise<Response>;
-  onError(error: unknown): void;
 }
 
-export interface Server {
-  readonly url: string;
-  /** Stops listening, and waits for the requests under way. */
-  close(): Promise<void>;
-}
-
-const DRAIN_MS = 30_000;
-
-export async function serve(
-  db: Database,
-  { host, port, token, metrics, onError, requestBytes = settingsSchema.parse({}).requestBytes }: ServeOptions,
-): Promise<Server> {
-  if (!token && !isLoopback(host)) throw invalid(`to listen on ${host}, which others may reach, set FILO_TOKEN`);
+/** Puts the routes and the console on a port. */
+export async function serve(db: Database, options: ServeOptions): Promise<Server> {
+  const { host, token, metrics, onError, requestBytes = settingsSchema.parse({}).requestBytes } = options;
+  checkExposure(options);
   const pages = new Map(CONSOLE_PATHS.map((path) => [path, consoleFile]));
   if (metrics) pages.set('/metrics', metrics);
-  const app = createApp(db, {
-    admit: localAccess(token || undefined, isLoopback(host)),
-    onError,
-    requestBytes,
-    pages,
-  });
+  const app = createApp(db, { admit: localAccess(token || undefined, isLoopback(host)), onError, requestBytes, pages });
   // No time limit on a request: a large file on a slow line takes what it takes.
   const server = createServer(
     { requestTimeout: 0, headersTimeout: 60_000, keepAliveTimeout: 65_000 },
@@ -54,11 +35,8 @@ export async function serve(
   server.prependListener('request', (_, response) => {
     response.setHeader('x-content-type-options', 'nosniff').setHeader('cross-origin-resource-policy', 'same-origin');
   });
-  await once(server.listen(port, host), 'listening').catch((error) => {
-    throw unavailable(`cannot listen on ${host}:${port}: ${messageOf(error)}`);
-  });
   return {
-    url: `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`,
+    url: `http://${await listen(server, options)}`,
     async close() {
       const idle = setInterval(() => server.closeIdleConnections(), 50);
       const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);

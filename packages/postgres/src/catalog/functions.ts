@@ -3,7 +3,7 @@ import { identifier, literal, sameName } from '#core';
 import { SERVER_VERSION } from '../settings.ts';
 import { TYPES } from '../types.ts';
 import type { Relation } from './relations.ts';
-import { keyColumns, keyName, type View } from './tables.ts';
+import { keyColumns, keyed, keyName, type View } from './tables.ts';
 
 export interface Scope extends View {
   /** The database in which a bare name is looked for. */
@@ -33,15 +33,13 @@ const formatType: Template = ([oid, modifier = 'NULL']) => {
   );
 };
 
-const indexDefinition: Template = ([oid, column = '0'], { tables }) =>
+const indexDefinition: Template = ([oid, column = '0'], scope) =>
   lookUp(
     oid,
-    tables
-      .filter(({ key }) => key.length > 0)
-      .map((table) => {
-        const whole = `CREATE UNIQUE INDEX ${quoted(keyName(table))} ON ${quoted(table.schema)}.${quoted(table.name)} USING btree (${keyList(table).join(', ')})`;
-        return [table.oid + 1, `[${[whole, ...keyList(table)].map(literal)}][${column} + 1]`];
-      }),
+    keyed(scope).map((table) => {
+      const whole = `CREATE UNIQUE INDEX ${quoted(keyName(table))} ON ${quoted(table.schema)}.${quoted(table.name)} USING btree (${keyList(table).join(', ')})`;
+      return [table.oid + 1, `[${[whole, ...keyList(table)].map(literal)}][${column} + 1]`];
+    }),
   );
 
 const isVisible: Template = ([oid], { tables, schema }) =>

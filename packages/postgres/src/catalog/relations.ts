@@ -32,9 +32,11 @@ function keyOf({ columns, rowKeys = [], partitionKeys = [], segmentKey, bulkWrit
   return [...new Set(keys.map(numberOf))].filter(Boolean);
 }
 
+export const databasesOf = async (db: Database): Promise<string[]> =>
+  (await db.sql('SHOW DATABASES')).rows.flat().map(String);
+
 export async function relationsOf(db: Database): Promise<Relations> {
-  const [databases, datasets] = await Promise.all([db.sql('SHOW DATABASES'), db.listDatasets()]);
-  const schemas = databases.rows.flat().map(String);
+  const [schemas, datasets] = await Promise.all([databasesOf(db), db.listDatasets()]);
   const relation = (schema: string, name: string, spec: DatasetSpec): Relation => ({
     oid: oidOf(schema, name),
     schema,

@@ -29,7 +29,7 @@ const OWNER = 10;
 const PG_CATALOG = 11;
 const [HEAP, BTREE] = [2, 403];
 
-const keyed = ({ tables }: View): Relation[] => tables.filter(({ key }) => key.length > 0);
+export const keyed = ({ tables }: View): Relation[] => tables.filter(({ key }) => key.length > 0);
 export const keyName = ({ name }: Relation): string => `${name}_pkey`;
 export const keyColumns = ({ key, columns }: Relation): Relation['columns'] =>
   key.flatMap((number) => columns[number - 1] ?? []);
@@ -108,26 +108,10 @@ export const TABLES: Readonly<Record<string, Table>> = {
           relreplident: 'd',
           reltuples: -1,
         };
-        const index = {
-          ...both,
-          oid: oid + 1,
-          relname: keyName(table),
-          relkind: 'i',
-          relam: BTREE,
-          relnatts: key.length,
-        };
-        return [
-          {
-            ...both,
-            oid,
-            relname: name,
-            relkind: 'r',
-            relam: HEAP,
-            relnatts: columns.length,
-            relhasindex: key.length > 0,
-          },
-          ...(key.length > 0 ? [index] : []),
-        ];
+        const relhasindex = key.length > 0;
+        const heap = { oid, relname: name, relkind: 'r', relam: HEAP, relnatts: columns.length, relhasindex };
+        const index = { oid: oid + 1, relname: keyName(table), relkind: 'i', relam: BTREE, relnatts: key.length };
+        return (relhasindex ? [heap, index] : [heap]).map((row) => ({ ...both, ...row }));
       }),
   },
   pg_attribute: {
@@ -150,25 +134,11 @@ export const TABLES: Readonly<Record<string, Table>> = {
     rows: () =>
       Object.values(TYPES).flatMap(({ oid, arrayOid, name, size, category }) => {
         const both = { typnamespace: PG_CATALOG, typowner: OWNER, typtype: 'b', typdelim: ',', typtypmod: -1 };
+        const scalar = { oid, typname: name, typlen: size, typcategory: category, typarray: arrayOid };
+        const array = { oid: arrayOid, typname: `_${name}`, typlen: -1, typcategory: 'A', typelem: oid };
         return [
-          {
-            ...both,
-            oid,
-            typname: name,
-            typlen: size,
-            typcategory: category,
-            typarray: arrayOid,
-            typinput: `${name}in`,
-          },
-          {
-            ...both,
-            oid: arrayOid,
-            typname: `_${name}`,
-            typlen: -1,
-            typcategory: 'A',
-            typelem: oid,
-            typinput: 'array_in',
-          },
+          { ...both, ...scalar, typinput: `${name}in` },
+          { ...both, ...array, typinput: 'array_in' },
         ];
       }),
   },

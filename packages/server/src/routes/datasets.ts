@@ -3,14 +3,17 @@ import { refuseKey } from '../idempotency-key.ts';
 import { flag, nameDefaults, readJson, wholeNumber } from '../requests.ts';
 import { DATASET, NAMING, type Route } from './route.ts';
 
-function taskRoute(id: 'flush' | 'compact' | 'vacuum' | 'truncate', summary: string): Route {
+type Action = 'flush' | 'compact' | 'vacuum' | 'truncate' | 'publish' | 'analyze' | 'check';
+
+/** Calls the database's method of the same name, with nothing but the dataset's name. */
+function actionRoute(method: Route['method'], id: Action, answer: Route['answer'], summary: string): Route {
   return {
-    method: 'post',
+    method,
     path: `${DATASET}/${id}`,
     id,
     summary,
     query: NAMING,
-    answer: 'Done',
+    answer,
     handle({ db, path, query, request }) {
       if (id === 'truncate') refuseKey(request);
       return db[id](path.name, nameDefaults(query));
@@ -60,37 +63,13 @@ export const datasetRoutes: Route[] = [
     answer: 'Done',
     handle: ({ db, path, query }) => db.dropDataset(path.name, nameDefaults(query)),
   },
-  taskRoute('flush', 'Flush the memtable'),
-  taskRoute('compact', 'Merge files and drop dead rows'),
-  taskRoute('vacuum', 'Remove what has left the history period'),
-  taskRoute('truncate', 'Remove all rows'),
-  {
-    method: 'post',
-    path: `${DATASET}/publish`,
-    id: 'publish',
-    summary: 'Flush, and describe the files as an Iceberg table',
-    query: NAMING,
-    answer: 'Published',
-    handle: ({ db, path, query }) => db.publish(path.name, nameDefaults(query)),
-  },
-  {
-    method: 'get',
-    path: `${DATASET}/analyze`,
-    id: 'analyze',
-    summary: 'Get histograms of the layout, with advice on the keys',
-    query: NAMING,
-    answer: 'Analysis',
-    handle: ({ db, path, query }) => db.analyze(path.name, nameDefaults(query)),
-  },
-  {
-    method: 'get',
-    path: `${DATASET}/check`,
-    id: 'check',
-    summary: 'Read all that is stored, and list what is damaged or missing',
-    query: NAMING,
-    answer: 'Check',
-    handle: ({ db, path, query }) => db.check(path.name, nameDefaults(query)),
-  },
+  actionRoute('post', 'flush', 'Done', 'Flush the memtable'),
+  actionRoute('post', 'compact', 'Done', 'Merge files and drop dead rows'),
+  actionRoute('post', 'vacuum', 'Done', 'Remove what has left the history period'),
+  actionRoute('post', 'truncate', 'Done', 'Remove all rows'),
+  actionRoute('post', 'publish', 'Published', 'Flush, and describe the files as an Iceberg table'),
+  actionRoute('get', 'analyze', 'Analysis', 'Get histograms of the layout, with advice on the keys'),
+  actionRoute('get', 'check', 'Check', 'Read all that is stored, and list what is damaged or missing'),
   {
     method: 'get',
     path: `${DATASET}/history`,

@@ -1,13 +1,5 @@
-import {
-  invalid,
-  onlyReads,
-  PARSED,
-  type ParsedOptions,
-  parameterFromJson,
-  parseScript,
-  validated,
-  withoutFormulas,
-} from '#core';
+import type { ParsedOptions } from '#core';
+import { invalid, onlyReads, PARSED, parameterFromJson, parseScript, validated, withoutFormulas } from '#core';
 import { keyOf, refuseKey } from '../idempotency-key.ts';
 import { readJson, sqlRequestSchema } from '../requests.ts';
 import { acceptedFormat, resultResponse } from '../results.ts';

@@ -49,17 +49,12 @@ export const writeRoutes: Route[] = [
     query: [...NAMING, ...FILE, 'fragment'],
     body: 'rows',
     answer: 'Done',
-    handle: ({ db, path, query, request, requestBytes }) =>
-      db.uploadPart(
-        path.name,
-        path.id,
-        wholeNumber('the part', path.part) ?? -1,
-        inputOf(request, query, requestBytes),
-        {
-          ...nameDefaults(query),
-          fragment: (query.get('fragment') ?? undefined) as PartOptions['fragment'],
-        },
-      ),
+    handle({ db, path, query, request, requestBytes }) {
+      const part = wholeNumber('the part', path.part) ?? -1;
+      const input = inputOf(request, query, requestBytes);
+      const fragment = (query.get('fragment') ?? undefined) as PartOptions['fragment'];
+      return db.uploadPart(path.name, path.id, part, input, { ...nameDefaults(query), fragment });
+    },
   },
   {
     method: 'post',
