@@ -2,8 +2,7 @@ import { deepStrictEqual } from 'node:assert';
 import { copyFileSync } from 'node:fs';
 import { awsStore } from '#aws/store';
 import { formatRecords } from '#cli';
-import type { WorkerPool } from '#core/spi';
-import { Engine } from '#core/spi';
+import { Engine, type WorkerPool } from '#core/spi';
 
 const QUERY = 'SELECT destination, count(*), sum(delay) FROM flights GROUP BY destination ORDER BY destination';
 

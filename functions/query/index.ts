@@ -1,7 +1,6 @@
 // Everything that reads: the HTTP routes, as coordinator, and their tasks, as worker. Its role cannot change the data.
 import type { APIGatewayProxyEvent } from 'aws-lambda';
-import type { JobEvent } from '#aws/lambda';
-import { answerTask, lambdaHandler, startHttp, type TaskEvent, withDeadline } from '#aws/lambda';
+import { answerTask, type JobEvent, lambdaHandler, startHttp, type TaskEvent, withDeadline } from '#aws/lambda';
 
 export const createHandler = (variables: NodeJS.ProcessEnv) =>
   lambdaHandler<APIGatewayProxyEvent | TaskEvent | JobEvent>(variables, async (instance) => {

@@ -1,7 +1,6 @@
 // Writes rows to a deployment's stream, packed into records that name their dataset.
 import { randomUUID } from 'node:crypto';
 import { KinesisClient, PutRecordsCommand, type PutRecordsRequestEntry } from '@aws-sdk/client-kinesis';
-import type { Producer } from '#core';
 import {
   encodeObjects,
   FiloError,
@@ -9,6 +8,7 @@ import {
   invalid,
   type NameDefaults,
   notFound,
+  type Producer,
   parseDatasetName,
   unavailable,
 } from '#core';

@@ -1,5 +1,4 @@
-import type { Database } from '#core';
-import { invalid } from '#core';
+import { type Database, invalid } from '#core';
 
 /**
  * Makes `close` wait for the calls that have begun and refuse later ones, as the engine's does. It wraps from the

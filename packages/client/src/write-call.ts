@@ -1,17 +1,21 @@
 // Turns a write's options and input into the query parameters, headers and body that the routes take.
 import { createReadStream } from 'node:fs';
-import type { Input, ReadOptions, Reject, Rows, WriteOptions } from '#core';
 import {
   checkFile,
   encodeObjects,
   fileFormat,
+  type Input,
   identifier,
   invalid,
   isArrowTable,
   optionName,
   READ_OPTIONS,
+  type ReadOptions,
+  type Reject,
+  type Rows,
   readOptionsSchema,
   validated,
+  type WriteOptions,
   writeOptionsSchema,
 } from '#core';
 import { ANY_FILE, keyToHeader } from '#server/protocol';

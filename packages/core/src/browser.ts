@@ -1,7 +1,6 @@
 // The part of `index.ts` that a web page can load. Nothing here may import Node or DuckDB, but for types.
 
-export type { Position } from './common/errors.ts';
-export { messageOf } from './common/errors.ts';
+export { messageOf, type Position } from './common/errors.ts';
 export { csvHeader, csvLine, defused, mayHoldFormulas } from './formats/results/csv.ts';
 export type { QueryStats, ResultColumn, Value } from './formats/results/result.ts';
 export { valueText } from './formats/results/value-text.ts';

@@ -1,13 +1,11 @@
 // What stores, sources and hosts import: the engine itself, and the interfaces that they implement for it.
 
-export type { Labels, Measurement, OnMetric } from './common/metrics.ts';
-export { METRICS } from './common/metrics.ts';
+export { type Labels, METRICS, type Measurement, type OnMetric } from './common/metrics.ts';
 export { backgroundTimer, backOff, systemRuntime } from './common/runtime.ts';
 export { revealSecret, secretSchema, tlsOptions, tlsSchema } from './common/secrets.ts';
 export type { KafkaSource, Source } from './common/source-settings.ts';
 export { inTrace, traced, traceParent } from './common/spans.ts';
-export type { EngineOptions } from './engine/engine.ts';
-export { Engine } from './engine/engine.ts';
+export { Engine, type EngineOptions } from './engine/engine.ts';
 export type { Host } from './engine/wiring.ts';
 export { jsonLines } from './formats/json-lines.ts';
 export type { WakeUp } from './maintenance/wake-ups.ts';
@@ -15,12 +13,10 @@ export type { Task, WorkerPool } from './query/distributed/task.ts';
 export type { ByteRange, ChunkStore, ColumnStore, LogRecord, LogStore, ObjectBody } from './storage/column-store.ts';
 export { collect } from './storage/column-store.ts';
 export { folderStore } from './storage/folder.ts';
-export type { Lake, Registration } from './storage/lake.ts';
-export { withLake } from './storage/lake.ts';
+export { type Lake, type Registration, withLake } from './storage/lake.ts';
 export { memoryStore } from './storage/memory.ts';
 export { bornMs } from './storage/objects.ts';
 export { retrying } from './storage/retrying.ts';
-export type { Feed, Reader, ShardBatch } from './streams/follow.ts';
-export { followSources, pause } from './streams/follow.ts';
+export { type Feed, followSources, pause, type Reader, type ShardBatch } from './streams/follow.ts';
 export type { Message } from './streams/message.ts';
 export { recordMemtables } from './table/memtable/gauges.ts';

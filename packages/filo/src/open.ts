@@ -1,8 +1,6 @@
 import type { CassandraOptions } from '#cassandra/options';
-import type { Database } from '#core';
-import { invalid, shown } from '#core';
-import type { ColumnStore } from '#core/spi';
-import { Engine, type EngineOptions, folderStore, memoryStore } from '#core/spi';
+import { type Database, invalid, shown } from '#core';
+import { type ColumnStore, Engine, type EngineOptions, folderStore, memoryStore } from '#core/spi';
 
 export const DEFAULT_STORE = './filo-data';
 

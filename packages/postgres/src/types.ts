@@ -1,7 +1,6 @@
 // Postgres's types, as far as Filo's results and its clients' parameters need them.
 
-import type { Value } from '#core';
-import { DAY_MS, decimalParts, formatInstant } from '#core';
+import { DAY_MS, decimalParts, formatInstant, type Value } from '#core';
 import { decodeNumeric, encodeNumeric } from './numeric.ts';
 import { utf8 } from './wire.ts';
 

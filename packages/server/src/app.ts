@@ -1,6 +1,5 @@
 import { Hono } from 'hono';
-import type { Database } from '#core';
-import { invalid, notFound, shown } from '#core';
+import { type Database, invalid, notFound, shown } from '#core';
 import { inTrace } from '#core/spi';
 import { openApiDocument } from './openapi.ts';
 import { HttpRefusal, problem } from './problem.ts';

@@ -2,19 +2,23 @@
 import { gunzipSync } from 'node:zlib';
 import { JSONParse } from 'json-with-bigint';
 import { z } from 'zod';
-import type { Input, NameDefaults, ReadOptions, SaveMode, WriteOptions } from '#core';
 import {
   columnsFromText,
   hasCode,
+  type Input,
   invalid,
   messageOf,
+  type NameDefaults,
   OPTION_NAMES,
   optionsFromText,
   parseBoolean,
   READ_OPTIONS,
+  type ReadOptions,
+  type SaveMode,
   shown,
   splitSchema,
   tooLarge,
+  type WriteOptions,
   withWriteOptions,
 } from '#core';
 import { keyOf } from './idempotency-key.ts';

@@ -1,6 +1,5 @@
 // Answers with a query's result, in the format that the Accept header asks for.
-import type { ResultStream } from '#core';
-import { encodeEnvelope, encodeResult, type OutputFormat, shown } from '#core';
+import { encodeEnvelope, encodeResult, type OutputFormat, type ResultStream, shown } from '#core';
 import { bareType, formatOfType, MEDIA_TYPES, TAB_SEPARATED } from './media-types.ts';
 import { HttpRefusal } from './problem.ts';
 

@@ -8,5 +8,4 @@ export type { JobEvent } from './jobs.ts';
 export { ingestKafka, type KafkaEvent } from './kafka-batch.ts';
 export { ingestRecords } from './kinesis-batch.ts';
 export { type AlarmedMetric, METRIC_NAMESPACE } from './report.ts';
-export type { TaskEvent } from './workers.ts';
-export { answerTask } from './workers.ts';
+export { answerTask, type TaskEvent } from './workers.ts';

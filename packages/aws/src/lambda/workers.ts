@@ -3,8 +3,7 @@
 import { createWriteStream, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { type ErrorCode, type ErrorReason, FiloError, messageOf, unavailable } from '#core';
-import type { Engine, Task, WorkerPool } from '#core/spi';
-import { inTrace, systemRuntime, traced, traceParent } from '#core/spi';
+import { type Engine, inTrace, systemRuntime, type Task, traced, traceParent, type WorkerPool } from '#core/spi';
 import type { S3Chunks } from '../s3-chunks.ts';
 import type { Invoker } from './invoke.ts';
 import { PAYLOAD_BYTES } from './payload.ts';

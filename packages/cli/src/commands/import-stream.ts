@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
-import type { ColumnSpec, Input } from '#core';
-import { FiloError, reworded } from '#core';
+import { type ColumnSpec, FiloError, type Input, reworded } from '#core';
 import { Engine, jsonLines, memoryStore } from '#core/spi';
 import { prettyCount } from '#explore';
 import { loadConfig } from '../config.ts';

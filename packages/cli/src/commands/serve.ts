@@ -1,8 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Command } from 'commander';
 import { FiloError, messageOf, present } from '#core';
-import type { Source } from '#core/spi';
-import { Engine, type Feed, followSources, pause, tlsOptions } from '#core/spi';
+import { Engine, type Feed, followSources, pause, type Source, tlsOptions } from '#core/spi';
 import { loadConfig } from '../config.ts';
 import { type Connection, connectWith, startTelemetry } from '../connect.ts';
 import { note } from '../note.ts';

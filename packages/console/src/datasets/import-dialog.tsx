@@ -1,7 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { DatasetInfo, WriteResult } from '#core/browser';
-import { messageOf, sameName } from '#core/browser';
+import { type DatasetInfo, messageOf, sameName, type WriteResult } from '#core/browser';
 import { byteSize, prettyCount } from '#explore';
 import { datasetPath, json } from '../api.ts';
 

@@ -1,7 +1,6 @@
 // DuckDB tells its errors apart by their text alone. That text is read here, and all other code goes by the result.
 
-import type { ErrorReason } from '../common/errors.ts';
-import { FiloError, hasCode, messageOf, unavailable } from '../common/errors.ts';
+import { type ErrorReason, FiloError, hasCode, messageOf, unavailable } from '../common/errors.ts';
 
 const REASONS: readonly (readonly [RegExp, ErrorReason])[] = [
   [/syntax error/i, 'syntax'],

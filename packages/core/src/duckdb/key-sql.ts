@@ -1,7 +1,6 @@
 // Computed columns over rows. `model/key-value.ts` computes the same for single values.
 
-import type { Key } from '../schema/definition.ts';
-import { columnById, type Definition } from '../schema/definition.ts';
+import { columnById, type Definition, type Key } from '../schema/definition.ts';
 import { CALENDAR_CYCLE_MS, MIN_LONG } from '../schema/key-value.ts';
 import { doubleScalar, integerScalar, type Scalar } from '../schema/scalar.ts';
 import { type ColumnType, kindOf } from '../schema/types.ts';

@@ -37,8 +37,7 @@ import type { CommitOptions, PartOptions } from '../write/uploads.ts';
 import { type Ingested, MemtableFull, type OpenTables } from '../write/writer.ts';
 import type { Database, SqlOptions } from './database.ts';
 import { type ResultsOptions, type SubscribeOptions, type Subscription, subscribe } from './subscription.ts';
-import type { Host, Wired } from './wiring.ts';
-import { wire } from './wiring.ts';
+import { type Host, type Wired, wire } from './wiring.ts';
 
 export interface EngineOptions extends Partial<Settings>, Observers {
   /** Hears of failures in background maintenance, which is tried again later. Default: a process warning. */

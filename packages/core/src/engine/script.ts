@@ -17,8 +17,7 @@ import type { Operation } from '../storage/operation.ts';
 import type { Tables } from '../table/tables.ts';
 import { admit } from './admission.ts';
 import type { SqlOptions } from './database.ts';
-import type { ParsedOptions, Statement } from './grammar.ts';
-import { PARSED, parseScript } from './grammar.ts';
+import { PARSED, type ParsedOptions, parseScript, type Statement } from './grammar.ts';
 import type { Statements } from './statements.ts';
 
 const NOTHING_READ = { partitionsTotal: 0, partitionsRead: 0, chunksetsTotal: 0, chunksetsRead: 0, workers: 1 };

@@ -1,18 +1,14 @@
 // CREATE, DROP and SHOW for whatever a feature attaches to a dataset: a continuous query, sample table or projection.
 
 import { hasCode, invalid } from '../common/errors.ts';
-import type { Outcome } from '../query/outcome.ts';
-import { DONE } from '../query/outcome.ts';
-import type { Attachment, AttachmentKind } from '../schema/attachment.ts';
-import { KIND_NAMES } from '../schema/attachment.ts';
-import type { DatasetName, NameDefaults } from '../schema/names.ts';
-import { parseDatasetName } from '../schema/names.ts';
+import { DONE, type Outcome } from '../query/outcome.ts';
+import { type Attachment, type AttachmentKind, KIND_NAMES } from '../schema/attachment.ts';
+import { type DatasetName, type NameDefaults, parseDatasetName } from '../schema/names.ts';
 import { inDatabase } from '../sql/clauses.ts';
 import type { Cursor } from '../sql/cursor.ts';
 import type { Grammar } from '../sql/statement.ts';
 import type { Operation } from '../storage/operation.ts';
-import type { OpenAttachment } from '../table/catalog/attachments.ts';
-import { noSuchAttachment } from '../table/catalog/attachments.ts';
+import { noSuchAttachment, type OpenAttachment } from '../table/catalog/attachments.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import type { FeatureStatement, Services } from './feature.ts';
 

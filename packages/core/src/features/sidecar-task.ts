@@ -4,21 +4,17 @@
 import { hasCode, messageOf } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Observer } from '../common/observer.ts';
-import type { MaintenanceTask } from '../maintenance/task.ts';
-import { toTheEnd } from '../maintenance/task.ts';
-import type { AttachmentKind } from '../schema/attachment.ts';
-import { attached } from '../schema/attachment.ts';
+import { type MaintenanceTask, toTheEnd } from '../maintenance/task.ts';
+import { type AttachmentKind, attached } from '../schema/attachment.ts';
 import type { Definition } from '../schema/definition.ts';
 import type { Operation } from '../storage/operation.ts';
 import type { DataFile, Sidecar } from '../table/files/data-file.ts';
-import type { Scan } from '../table/files/scan.ts';
-import { liveScan } from '../table/files/scan.ts';
+import { liveScan, type Scan } from '../table/files/scan.ts';
 import type { LocalFile } from '../table/files/sort.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 import type { DatasetState } from '../table/log/dataset-state.ts';
 import type { Tables } from '../table/tables.ts';
-import type { Derivation } from './sidecar-files.ts';
-import { engineOf, staleFiles } from './sidecar-files.ts';
+import { type Derivation, engineOf, staleFiles } from './sidecar-files.ts';
 
 /** Bounds the work that a cut-off refresh loses. */
 const FILES_PER_COMMIT = 16;

@@ -6,10 +6,8 @@ import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { recordMemtable } from '../table/memtable/gauges.ts';
 import { flushDueInMs } from './flush.ts';
 import type { Maintenance } from './maintenance.ts';
-import type { MustStop } from './task.ts';
-import { STAGES } from './task.ts';
-import type { Alarm, WakeUp } from './wake-ups.ts';
-import { forMemtable } from './wake-ups.ts';
+import { type MustStop, STAGES } from './task.ts';
+import { type Alarm, forMemtable, type WakeUp } from './wake-ups.ts';
 
 export class WakeUps {
   constructor(

@@ -8,8 +8,7 @@ import type { Catalog } from '../table/catalog/catalog.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { flushDueInMs } from './flush.ts';
 import type { Maintenance } from './maintenance.ts';
-import type { Alarm } from './wake-ups.ts';
-import { forMemtable, wakeUpAfter, wakeUpForQueries } from './wake-ups.ts';
+import { type Alarm, forMemtable, wakeUpAfter, wakeUpForQueries } from './wake-ups.ts';
 import { WriteLanes } from './write-lanes.ts';
 
 const RETRY_MS = 10_000;

@@ -3,8 +3,7 @@
 
 import type { Environment } from '../common/environment.ts';
 import { limits } from '../common/limits.ts';
-import type { ChunkStore } from '../storage/column-store.ts';
-import { collect } from '../storage/column-store.ts';
+import { type ChunkStore, collect } from '../storage/column-store.ts';
 import { bornMs } from '../storage/objects.ts';
 import type { Snapshot } from '../table/log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';

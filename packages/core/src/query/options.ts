@@ -1,7 +1,6 @@
 import type { NameDefaults } from '../schema/names.ts';
 import type { Parameter } from '../sql/parameters.ts';
-import type { Pinned } from './plan.ts';
-import { pinKey } from './plan.ts';
+import { type Pinned, pinKey } from './plan.ts';
 import type { Split } from './split.ts';
 
 export interface QueryOptions extends NameDefaults {

@@ -1,6 +1,5 @@
 import { invalid, present, shown } from '../common/errors.ts';
-import type { Column, Key } from './definition.ts';
-import { namedColumn } from './definition.ts';
+import { type Column, type Key, namedColumn } from './definition.ts';
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { sameName } from './names.ts';
 import { formatScalar, parseScalar, type Scalar } from './scalar.ts';

@@ -18,8 +18,7 @@ import {
 import { counted, invalid } from '../common/errors.ts';
 import { applyEdits } from './edits.ts';
 import type { SqlText } from './text.ts';
-import type { Token } from './tokens.ts';
-import { tokenize } from './tokens.ts';
+import { type Token, tokenize } from './tokens.ts';
 
 export type Parameter = string | number | bigint | boolean | null | Date | readonly Parameter[];
 

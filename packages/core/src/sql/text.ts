@@ -2,8 +2,7 @@
 
 import { tooLarge } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import type { Token } from './tokens.ts';
-import { depthChange, tokenize } from './tokens.ts';
+import { depthChange, type Token, tokenize } from './tokens.ts';
 
 /** SQL with its tokens. Those of a text that Filo wrote itself are found when they are first asked for. */
 export class SqlText {

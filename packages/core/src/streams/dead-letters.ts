@@ -3,8 +3,7 @@
 import { notFound } from '../common/errors.ts';
 import { collect } from '../storage/column-store.ts';
 import type { Consumed } from './consume.ts';
-import type { DeadLetterStore } from './dead-letter-store.ts';
-import { digest, type RejectedRecord, replayShard } from './dead-letter-store.ts';
+import { type DeadLetterStore, digest, type RejectedRecord, replayShard } from './dead-letter-store.ts';
 import type { Message } from './message.ts';
 
 /** A message of a stream that could not be stored. */

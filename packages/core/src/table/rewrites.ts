@@ -3,8 +3,7 @@
 
 import { hasCode, present, unavailable } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import type { Runtime } from '../common/runtime.ts';
-import { backOff } from '../common/runtime.ts';
+import { backOff, type Runtime } from '../common/runtime.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import { replacesRows } from '../schema/definition.ts';
 import { keysOf } from '../storage/objects.ts';

@@ -3,14 +3,12 @@
 
 import { invalid, present, shown } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
-import type { FunctionKinds } from '../duckdb/functions.ts';
-import { functionKinds } from '../duckdb/functions.ts';
+import { type FunctionKinds, functionKinds } from '../duckdb/functions.ts';
 import { identifier, readParquet } from '../duckdb/sql-text.ts';
 import type { SourceTable } from '../formats/source/input.ts';
 import { typedRows, withInputFaults } from '../formats/values/typed-rows.ts';
 import { asValuesOf } from '../query/execute/capture.ts';
-import type { QueryOptions } from '../query/options.ts';
-import { pinning } from '../query/options.ts';
+import { pinning, type QueryOptions } from '../query/options.ts';
 import { pinnedAt, tableSql } from '../query/plan.ts';
 import type { Queries } from '../query/queries.ts';
 import { LOCATORS } from '../query/relations-sql.ts';

@@ -1,7 +1,6 @@
 // Filo's tables as Postgres's catalog has them. A database is both a schema and a database there.
 import { crc32 } from 'node:zlib';
-import type { Database, DatasetSpec } from '#core';
-import { foldCase, parseDatasetName, sameName, unquoted, versionedName } from '#core';
+import { type Database, type DatasetSpec, foldCase, parseDatasetName, sameName, unquoted, versionedName } from '#core';
 
 export interface Relation {
   readonly oid: number;

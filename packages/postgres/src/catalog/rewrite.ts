@@ -1,8 +1,7 @@
 // A query of Postgres's catalog becomes one of Filo's own, with the catalog's tables as CTEs. So it meets the same
 // guards and limits as any other, and works through a gateway too.
 
-import type { Database, SqlText, Token } from '#core';
-import { depthChange, identifier, isWord, literal, tokenValue } from '#core';
+import { type Database, depthChange, identifier, isWord, literal, type SqlText, type Token, tokenValue } from '#core';
 import type { SessionSettings } from '../settings.ts';
 import { FUNCTIONS, KEYWORDS, oidByName, type Scope } from './functions.ts';
 import { relationsOf } from './relations.ts';

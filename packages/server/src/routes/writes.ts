@@ -1,5 +1,4 @@
-import type { PartOptions } from '#core';
-import { OPTION_NAMES, READ_OPTIONS, validated, WRITE_WIDE_KEYS } from '#core';
+import { OPTION_NAMES, type PartOptions, READ_OPTIONS, validated, WRITE_WIDE_KEYS } from '#core';
 import { includeSchema, inputOf, nameDefaults, readJson, wholeNumber, writeOptions } from '../requests.ts';
 import { DATASET, NAMING, type Route } from './route.ts';
 

@@ -29,8 +29,7 @@ import { lagMsOf } from './status.ts';
 import { openTarget, progressOf, replaceWindows, targetColumns } from './target.ts';
 import { touchedBy } from './touched.ts';
 import { parseWindowed } from './window-clause.ts';
-import type { WindowSql } from './window-sql.ts';
-import { windowByWindow, windowsTogether } from './window-sql.ts';
+import { type WindowSql, windowByWindow, windowsTogether } from './window-sql.ts';
 import { windowGroups } from './windows.ts';
 
 /** Keeps a query's last error in the stream's log, so that every process can show it. */

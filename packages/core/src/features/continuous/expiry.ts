@@ -2,8 +2,7 @@
 
 import { hasCode } from '../../common/errors.ts';
 import { stored } from '../../duckdb/sql-text.ts';
-import type { Expired } from '../../maintenance/retention.ts';
-import { expire } from '../../maintenance/retention.ts';
+import { type Expired, expire } from '../../maintenance/retention.ts';
 import type { MaintenanceTask } from '../../maintenance/task.ts';
 import { attached } from '../../schema/attachment.ts';
 import { ROW_ID } from '../../schema/definition.ts';

@@ -1,8 +1,7 @@
 // A continuous query aggregates a stream table by windows of time, and keeps the results up to date in a target table.
 
 import type { Value } from '../../formats/results/result.ts';
-import type { Outcome } from '../../query/outcome.ts';
-import { table } from '../../query/outcome.ts';
+import { type Outcome, table } from '../../query/outcome.ts';
 import { formatDuration } from '../../schema/duration.ts';
 import { formatDatasetName, parseDatasetName } from '../../schema/names.ts';
 import { exactQuery } from '../../sql/clauses.ts';

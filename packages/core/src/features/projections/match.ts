@@ -8,8 +8,7 @@ import { type Grouping, groupingOf, operandsOf, soleReader } from '../../query/a
 import { finalAggregate, finalSelect } from '../../query/aggregates/partial.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
 import { ignoresRepeats, partialsSql } from '../../query/aggregates/two-phase.ts';
-import type { Plan, PrunedRelation, ScanReplacer } from '../../query/plan.ts';
-import { withReplacement } from '../../query/plan.ts';
+import { type Plan, type PrunedRelation, type ScanReplacer, withReplacement } from '../../query/plan.ts';
 import { planSplits } from '../../query/scans/splits.ts';
 import { attached, type Projection } from '../../schema/attachment.ts';
 import { replacesRows } from '../../schema/definition.ts';

@@ -1,7 +1,6 @@
 // The stages of an input: a raw file, a plain file of a known format, and a table of fields that DuckDB can read.
 
-import type { ErrorReason } from '../../common/errors.ts';
-import { type FiloError, invalid } from '../../common/errors.ts';
+import { type ErrorReason, type FiloError, invalid } from '../../common/errors.ts';
 import type { ReadDefaults } from '../../schema/reading.ts';
 import type { ColumnSpec } from '../../schema/spec.ts';
 import type { ColumnType } from '../../schema/types.ts';

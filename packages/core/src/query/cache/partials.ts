@@ -9,13 +9,10 @@ import { readParquet, writeScratch } from '../../duckdb/sql-text.ts';
 import { unlessUnwritable } from '../../sql/render.ts';
 import type { Select } from '../../sql/select.ts';
 import { liveRows } from '../../table/files/data-file.ts';
-import type { Scan } from '../../table/files/scan.ts';
-import { AS_NAMED, scannedRows } from '../../table/files/scan.ts';
+import { AS_NAMED, type Scan, scannedRows } from '../../table/files/scan.ts';
 import type { Tables } from '../../table/tables.ts';
-import type { PartialQuery } from '../aggregates/partial.ts';
-import { inTwoPhases, partialRows, partialSql } from '../aggregates/partial.ts';
-import type { Plan } from '../plan.ts';
-import { withReplacement } from '../plan.ts';
+import { inTwoPhases, type PartialQuery, partialRows, partialSql } from '../aggregates/partial.ts';
+import { type Plan, withReplacement } from '../plan.ts';
 import { planScans } from '../scans/choose.ts';
 
 /** Keeps partial results in the disk cache. */

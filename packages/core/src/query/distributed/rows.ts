@@ -1,16 +1,13 @@
 // What workers do for a table whose query has no partial aggregates: they filter it, or send only its first rows.
 
-import type { Condition } from '../../sql/conditions.ts';
-import { conditionFor } from '../../sql/conditions.ts';
+import { type Condition, conditionFor } from '../../sql/conditions.ts';
 import { isKnownNode, isPlainStar } from '../../sql/known.ts';
 import type { Parameter } from '../../sql/parameters.ts';
 import { unlessUnwritable } from '../../sql/render.ts';
 import { constantText, type Expression, type QueryNode } from '../../sql/tree.ts';
 import { hasStar, ordersOf, outputsOf, plainColumns, resolve, soleReader, whereSql } from '../aggregates/grouping.ts';
-import type { PartialQuery } from '../aggregates/partial.ts';
-import { carrying } from '../aggregates/partial.ts';
-import type { Portable } from '../aggregates/portable.ts';
-import { portableOf } from '../aggregates/portable.ts';
+import { carrying, type PartialQuery } from '../aggregates/partial.ts';
+import { type Portable, portableOf } from '../aggregates/portable.ts';
 import type { Plan, Relation } from '../plan.ts';
 
 /** The tests that a row must pass to matter. One that fails on a row keeps it: the query may never have tried it there. */

@@ -1,8 +1,7 @@
 import { trace } from '@opentelemetry/api';
 import type { Observer } from '../../common/observer.ts';
 import type { PruningStats } from '../outcome.ts';
-import type { Plan } from '../plan.ts';
-import { matchesAll } from '../plan.ts';
+import { matchesAll, type Plan } from '../plan.ts';
 import { predicateText } from '../prune/predicate-text.ts';
 import { scanStatistics } from '../prune/scan-statistics.ts';
 

@@ -1,7 +1,6 @@
 // Pure: decides from the partition index alone which chunksets may hold a matching row.
 
-import type { Key } from '../../schema/definition.ts';
-import { clusterKeys, type Definition, keyType } from '../../schema/definition.ts';
+import { clusterKeys, type Definition, type Key, keyType } from '../../schema/definition.ts';
 import { comparator, type Range } from '../../schema/scalar.ts';
 import { meetsRange } from '../../schema/value-set.ts';
 import { type Chunkset, columnBounds, type DataFile } from '../../table/files/data-file.ts';

@@ -1,8 +1,7 @@
 // Gives each relation the predicate that its rows must meet. It looks at the partition index alone, and reads no data.
 
 import { conditionFor } from '../../sql/conditions.ts';
-import type { Bound, PrunedRelation } from '../plan.ts';
-import { MATCH_ALL } from '../plan.ts';
+import { type Bound, MATCH_ALL, type PrunedRelation } from '../plan.ts';
 import type { Session } from '../session.ts';
 import { Constants } from './constants.ts';
 import { PredicateBuilder } from './predicate.ts';

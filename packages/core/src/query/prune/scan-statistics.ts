@@ -3,8 +3,7 @@ import { sum } from '../../common/sum.ts';
 import { type DataFile, partitionId, partitionsOf } from '../../table/files/data-file.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
-import type { PrunedRelation } from '../plan.ts';
-import { matchesAll, type Predicate } from '../plan.ts';
+import { matchesAll, type Predicate, type PrunedRelation } from '../plan.ts';
 import type { Evidence } from './may-match.ts';
 import { matching } from './partition-search.ts';
 

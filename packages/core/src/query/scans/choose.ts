@@ -8,10 +8,8 @@ import type { DefinedState } from '../../table/log/dataset-log.ts';
 import type { Batch } from '../../table/log/dataset-state.ts';
 import { groupBatches } from '../../table/memtable/runs.ts';
 import type { Tables } from '../../table/tables.ts';
-import type { Predicate, SplitRanges } from '../plan.ts';
-import { MATCH_ALL } from '../plan.ts';
-import type { Matching } from '../prune/partition-search.ts';
-import { matching } from '../prune/partition-search.ts';
+import { MATCH_ALL, type Predicate, type SplitRanges } from '../plan.ts';
+import { type Matching, matching } from '../prune/partition-search.ts';
 
 function scanOf(file: DataFile, chunksets: readonly Chunkset[]): Scan {
   if (chunksets.length === file.chunksets.length) return { file };

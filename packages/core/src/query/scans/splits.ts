@@ -9,8 +9,7 @@ import { RANGES_PER_FILE } from '../../table/files/scan.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
 import { groupBatches } from '../../table/memtable/runs.ts';
 import type { Predicate, PrunedRelation, SplitRanges } from '../plan.ts';
-import type { Matching } from '../prune/partition-search.ts';
-import { matching } from '../prune/partition-search.ts';
+import { type Matching, matching } from '../prune/partition-search.ts';
 import type { Split } from '../split.ts';
 
 /** Rows that stay together. Without chunksets, it is a whole group of small batches. */

@@ -7,8 +7,7 @@ import type { Runtime } from '../../common/runtime.ts';
 import type { Definition } from '../../schema/definition.ts';
 import { checkName, type DatasetName, DEFAULT_DATABASE, formatDatasetName, sameName } from '../../schema/names.ts';
 import { type ColumnStore, collect } from '../../storage/column-store.ts';
-import type { OpenDataset } from '../log/dataset-log.ts';
-import { DatasetLog, isDefined } from '../log/dataset-log.ts';
+import { DatasetLog, isDefined, type OpenDataset } from '../log/dataset-log.ts';
 import { Log } from '../log/log.ts';
 import { Attachments, IsSampleTable } from './attachments.ts';
 import {

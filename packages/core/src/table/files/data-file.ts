@@ -1,6 +1,5 @@
 import { addTo } from '../../common/add-to.ts';
-import type { RowRange } from '../../common/ranges.ts';
-import { cover } from '../../common/ranges.ts';
+import { cover, type RowRange } from '../../common/ranges.ts';
 import type { Range, Scalar } from '../../schema/scalar.ts';
 import type { Blob, Extent } from '../../storage/objects.ts';
 

@@ -14,8 +14,7 @@ import { type Extent, readBlob, readVerified, verify } from '../../storage/objec
 import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from './data-file.ts';
 import type { DeletionVectors } from './deletion-vectors.ts';
-import type { FetchedScan, Naming, Scan } from './scan.ts';
-import { selectSql } from './scan.ts';
+import { type FetchedScan, type Naming, type Scan, selectSql } from './scan.ts';
 
 const READ_BYTES = 16 * 1024 * 1024;
 

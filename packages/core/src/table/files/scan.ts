@@ -7,8 +7,7 @@ import { sum } from '../../common/sum.ts';
 import { identifier, readParquet, stored, unionAll } from '../../duckdb/sql-text.ts';
 import { type Column, ROW_ID } from '../../schema/definition.ts';
 import { sqlType } from '../../schema/types.ts';
-import type { Bitmap } from './bitmap.ts';
-import { isLive } from './bitmap.ts';
+import { type Bitmap, isLive } from './bitmap.ts';
 import type { DataFile } from './data-file.ts';
 import type { DeadRows } from './deletion-vectors.ts';
 

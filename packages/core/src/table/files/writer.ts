@@ -8,8 +8,7 @@ import { datedId, keysOf } from '../../storage/objects.ts';
 import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from './data-file.ts';
 import type { FileReader } from './reader.ts';
-import type { FileSizes, LocalFile } from './sort.ts';
-import { sortIntoFiles } from './sort.ts';
+import { type FileSizes, type LocalFile, sortIntoFiles } from './sort.ts';
 
 /** Turns rows into stored data files. No reader sees one until a commit names it. */
 export class FileWriter {

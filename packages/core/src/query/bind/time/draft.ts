@@ -9,8 +9,7 @@ import { applyEdits, around, type Edit, placeBefore, type Span } from '../../../
 import type { Parameter } from '../../../sql/parameters.ts';
 import type { Select } from '../../../sql/select.ts';
 import { spansOf } from '../../../sql/spans.ts';
-import type { Token } from '../../../sql/tokens.ts';
-import { closingBracket } from '../../../sql/tokens.ts';
+import { closingBracket, type Token } from '../../../sql/tokens.ts';
 import { type Expression, expressionsIn, selectItems, selectsIn } from '../../../sql/tree.ts';
 import { isZoned } from './zoned-text.ts';
 

@@ -3,8 +3,7 @@
 import { stored } from '../../../duckdb/sql-text.ts';
 import type { Operation } from '../../../storage/operation.ts';
 import type { Tables } from '../../../table/tables.ts';
-import type { Relation } from '../../plan.ts';
-import { MATCH_ALL } from '../../plan.ts';
+import { MATCH_ALL, type Relation } from '../../plan.ts';
 import { planScans } from '../../scans/choose.ts';
 import { isZonedSql, namesZoneSql } from './zoned-text.ts';
 
