@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect } from 'vitest';
 import { openDatabase } from '../../dist/packages/filo/src/open.js';
 
 /** `a:int,b:string` as columns. */
-const columnsOf = (text) =>
+export const columnsOf = (text) =>
   text.split(/,(?!\d)/).map((column) => ({ name: column.split(':')[0], type: column.split(':')[1] }));
 
 /** One engine for all the tests of a file, in which each import makes a new dataset. `~` is a line end. */
