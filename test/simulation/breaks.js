@@ -17,13 +17,13 @@ export const BREAKS = [
     seed: 4,
   },
   {
-    rule: 'skip lists: a flush notices that the files it compared with have changed',
+    rule: 'deletion vectors: a flush notices that the files it compared with have changed',
     file: 'maintenance/flush',
     edit: ['!overlapsChanged(base, now, runs)', 'true'],
     seed: 3,
   },
   {
-    rule: 'skip lists: a compaction carries over the rows that died meanwhile',
+    rule: 'deletion vectors: a compaction carries over the rows that died meanwhile',
     file: 'maintenance/compact',
     edit: ['died.length > 0 ? merged : []', '[]'],
     seed: 14,
@@ -35,16 +35,16 @@ export const BREAKS = [
     seed: 5,
   },
   {
-    rule: 'vacuum: an object from behind the fence cannot be committed',
+    rule: 'vacuum: an object from before the deletion cutoff cannot be committed',
     file: 'table/log/dataset-log',
     edit: ['bornMs(key) < state.fenceMs', 'false'],
     seed: 46,
   },
   {
-    rule: 'projections: a share is not used once rows of its file have died',
+    rule: 'projections: a sidecar file is not used once rows of its file have died',
     scenario: 'derived',
     file: 'features/sidecar-files',
-    edit: ['derived?.skip === deadId', 'true'],
+    edit: ['sidecar?.skip === deadId', 'true'],
     seed: 1,
   },
   {

@@ -3,24 +3,16 @@ import { backgroundTimer } from '../common/runtime.ts';
 import type { Settings } from '../common/settings.ts';
 import { formatDuration } from '../schema/duration.ts';
 
-export interface Admitted {
-  /** Aborts when the caller's signal does, or the time is up. */
-  readonly signal: AbortSignal;
-  leave(): void;
-}
-
-/** Counts a script among those in progress, and starts its clock. */
+/** Counts a script among those in progress until it leaves. Its signal aborts with the caller's, or when time is up. */
 export function admit(
   { concurrentQueries, queryMs }: Settings,
   running: Set<AbortController>,
   given: AbortSignal | undefined,
-): Admitted {
+): { readonly signal: AbortSignal; leave(): void } {
   given?.throwIfAborted();
   if (running.size >= concurrentQueries) {
-    throw new FiloError(
-      'busy',
-      `${concurrentQueries} queries are in progress, the most that the setting concurrentQueries allows`,
-    );
+    const message = `${concurrentQueries} queries are in progress, the most that the setting concurrentQueries allows`;
+    throw new FiloError('busy', message);
   }
   const control = new AbortController();
   const follow = (): void => control.abort(given?.reason);

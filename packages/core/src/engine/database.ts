@@ -82,7 +82,7 @@ export interface Database {
 
   /** Messages of streams that could not be stored, by default the first 100. */
   deadLetters(options?: { limit?: number }): Promise<DeadLetter[]>;
-  /** Tries these letters again, or all. Those that are refused again stay. */
+  /** Tries these dead letters again, or all. Those that are refused again stay. */
   replayDeadLetters(ids?: readonly string[]): Promise<Settled>;
   discardDeadLetters(ids?: readonly string[]): Promise<Settled>;
 

@@ -78,11 +78,8 @@ export class Engine implements Database {
   ): Promise<DatasetInfo> {
     return this.call(async () => {
       const checked = validated(specSchema, spec, 'definition');
-      const log = await this.parts.writer.create(
-        parseDatasetName(name, options),
-        checked,
-        options.ifNotExists ?? false,
-      );
+      const dataset = parseDatasetName(name, options);
+      const log = await this.parts.writer.create(dataset, checked, options.ifNotExists ?? false);
       return datasetInfo({ log, head: await log.current() });
     });
   }
@@ -148,16 +145,10 @@ export class Engine implements Database {
 
   commitUpload(name: string, id: string, options?: CommitOptions): Promise<WriteResult> {
     return this.call(async () => {
-      const { log, flush, ...result } = await this.parts.tables
-        .operation()
-        .run((op) =>
-          this.parts.uploads.commit(
-            op,
-            parseDatasetName(name, options),
-            id,
-            validated(idsSchema, options?.include, 'include'),
-          ),
-        );
+      const { tables, uploads } = this.parts;
+      const dataset = parseDatasetName(name, options);
+      const include = validated(idsSchema, options?.include, 'include');
+      const { log, flush, ...result } = await tables.operation().run((op) => uploads.commit(op, dataset, id, include));
       return log ? this.afterWrite({ ...result, log }, { flush }) : result;
     });
   }
@@ -196,7 +187,7 @@ export class Engine implements Database {
   }
 
   truncate(name: string, options?: NameDefaults): Promise<void> {
-    return this.call(async () => void (await truncate(this.parts.catalog, parseDatasetName(name, options))));
+    return this.call(async () => truncate(this.parts.catalog, parseDatasetName(name, options)));
   }
 
   analyze(name: string, options?: NameDefaults): Promise<Analysis> {
@@ -204,14 +195,11 @@ export class Engine implements Database {
   }
 
   check(text: string, options?: NameDefaults): Promise<Check> {
-    return this.operate(async (op) =>
-      check(
-        this.parts.catalog,
-        this.parts.tables,
-        op,
-        (await this.parts.catalog.locate(parseDatasetName(text, options))) ?? (await this.existing(text, options)).log,
-      ),
-    );
+    const { catalog, tables } = this.parts;
+    return this.operate(async (op) => {
+      const log = (await catalog.locate(parseDatasetName(text, options))) ?? (await this.existing(text, options)).log;
+      return check(catalog, tables, op, log);
+    });
   }
 
   history(name: string, options: NameDefaults & { limit?: number } = {}): Promise<Commit[]> {
@@ -225,13 +213,10 @@ export class Engine implements Database {
   }
 
   windowResults(query: string, { database, after }: ResultsOptions = {}): Promise<WindowResults> {
-    return this.operate((op) =>
-      this.parts.calls.windowResults(
-        op,
-        parseDatasetName(query, { database }),
-        validated(z.int().min(0).optional(), after, 'after'),
-      ),
-    );
+    return this.operate((op) => {
+      const name = parseDatasetName(query, { database });
+      return this.parts.calls.windowResults(op, name, validated(z.int().min(0).optional(), after, 'after'));
+    });
   }
 
   deadLetters({ limit = 100 }: { limit?: number } = {}): Promise<DeadLetter[]> {
@@ -327,15 +312,11 @@ export class Engine implements Database {
     );
   }
 
-  private maintainOne(
-    task: 'flush' | 'compact' | 'vacuum',
-    name: string,
-    options: NameDefaults | undefined,
-  ): Promise<void> {
-    return this.call(
-      async () =>
-        void (await this.parts.scheduler[task]((await this.parts.catalog.open(parseDatasetName(name, options))).log)),
-    );
+  private maintainOne(task: 'flush' | 'compact' | 'vacuum', name: string, options?: NameDefaults): Promise<void> {
+    return this.call(async () => {
+      const { log } = await this.parts.catalog.open(parseDatasetName(name, options));
+      await this.parts.scheduler[task](log);
+    });
   }
 
   private ingest(
@@ -346,12 +327,8 @@ export class Engine implements Database {
     return this.call(async () => {
       const options = { ...validated(writeOptionsSchema, given, 'options'), onProgress };
       const [{ tables, writer }, dataset] = [this.parts, parseDatasetName(name, options)];
-      return this.afterWrite(
-        await tables
-          .operation()
-          .run(async (op) => writer.ingest(op, dataset, await prepare({ duckdb: tables.duckdb, op }), options)),
-        options,
-      );
+      const write = async (op: Operation) => writer.ingest(op, dataset, await prepare(tables.workspace(op)), options);
+      return this.afterWrite(await tables.operation().run(write), options);
     });
   }
 

@@ -1,13 +1,12 @@
 // Runs the statements of a script in turn, each as an operation of its own. The last one's lasts until its result is read.
 
-import { LRUCache } from 'lru-cache';
 import type { Environment } from '../common/environment.ts';
 import { conflict, hasCode, invalid, messageOf } from '../common/errors.ts';
-import { MB } from '../common/limits.ts';
 import { traced } from '../common/spans.ts';
 import { validated } from '../common/validate.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import type { QueryStats, ResultStream } from '../formats/results/result.ts';
+import { textCache } from '../query/cache/text-cache.ts';
 import { DONE, type Outcome } from '../query/outcome.ts';
 import { splitSchema } from '../query/split.ts';
 import { located } from '../sql/faults.ts';
@@ -29,11 +28,8 @@ function streamOf(
   startedMs: number,
   signal?: AbortSignal,
 ): ResultStream {
-  const stats: QueryStats = {
-    ...(outcome.pruning ?? NOTHING_READ),
-    bytesFetched: op.stats.bytesFetched,
-    elapsedMs: 0,
-  };
+  const { bytesFetched } = op.stats;
+  const stats: QueryStats = { ...(outcome.pruning ?? NOTHING_READ), bytesFetched, elapsedMs: 0 };
   const stopClock = (): void => {
     stats.elapsedMs = Math.round((performance.now() - startedMs) * 100) / 100;
   };
@@ -71,13 +67,10 @@ function streamOf(
 }
 
 export class Scripts {
-  /** Those in progress. */
+  /** The scripts in progress. */
   readonly running = new Set<AbortController>();
   /** Scripts that only read, by their text. */
-  private readonly parsed = new LRUCache<string, readonly Statement[]>({
-    maxSize: MB / 2,
-    sizeCalculation: (_, sql) => sql.length + 200,
-  });
+  private readonly parsed = textCache<readonly Statement[]>();
 
   constructor(
     private readonly env: Environment,
@@ -92,18 +85,13 @@ export class Scripts {
       stop();
       ended();
     };
-    return traced('query', {}, () => this.runStatements(sql, options, streamed, end)).catch((error) => {
+    return traced('query', {}, () => this.runAll(sql, options, streamed, end)).catch((error) => {
       stop();
       throw error;
     });
   }
 
-  private async runStatements(
-    sql: string,
-    options: SqlOptions,
-    streamed: boolean,
-    ended: () => void,
-  ): Promise<ResultStream> {
+  private async runAll(sql: string, options: SqlOptions, streamed: boolean, ended: () => void): Promise<ResultStream> {
     const startedMs = performance.now();
     const statements = (options as ParsedOptions)[PARSED] ?? this.parsed.get(sql) ?? parseScript(sql);
     if (statements.every(onlyReads)) this.parsed.set(sql, statements);
@@ -113,10 +101,9 @@ export class Scripts {
       throw invalid('columnsOnly and split are for a SELECT');
     if (options.readOnly && !statements.every(onlyReads))
       throw invalid('only statements that read are allowed here', 'read_only');
-    checkParameters(
-      statements.map(({ text }) => text),
-      params,
-    );
+    const texts = statements.map(({ text }) => text);
+    checkParameters(texts, params);
+    const queryOptions = { params, database, version, columnsOnly, split, margins, cache };
     const { signal, leave } = admit(this.env.settings, this.running, options.signal);
     let [op, outcome, done] = [this.tables.operation(signal), DONE, 0];
     try {
@@ -129,7 +116,7 @@ export class Scripts {
         outcome = await this.statements.execute(
           op,
           statement,
-          { params, database, version, columnsOnly, split, margins, cache },
+          queryOptions,
           streamed && statement === statements.at(-1),
         );
         done++;

@@ -4,7 +4,7 @@ import { invalid } from '../common/errors.ts';
 import type { FeatureCalls } from '../features/calls.ts';
 import type { Services } from '../features/feature.ts';
 import type { QueryOptions } from '../query/options.ts';
-import { DONE, type Outcome, table } from '../query/outcome.ts';
+import { DONE, type Outcome, table, textColumn } from '../query/outcome.ts';
 import { columnsOfKeys, type Definition, type Key } from '../schema/definition.ts';
 import { nameToDrop, parseDatasetName, sameName } from '../schema/names.ts';
 import type { Operation } from '../storage/operation.ts';
@@ -16,7 +16,8 @@ import { Mutator } from '../write/update-delete.ts';
 import type { Ingested, Writer } from '../write/writer.ts';
 import type { Statement } from './grammar.ts';
 
-async function showTables(catalog: Catalog, database: string, streams = false): Promise<Outcome> {
+async function showTables(catalog: Catalog, given: string | undefined, streams = false): Promise<Outcome> {
+  const database = await catalog.existingDatabase(given);
   const found: { database: string; name: string }[] = [];
   for (const { log, head } of await catalog.list((_, damaged) => streams || found.push(damaged))) {
     const { name, stream } = head.state.definition;
@@ -24,13 +25,8 @@ async function showTables(catalog: Catalog, database: string, streams = false): 
   }
   const inside = found.filter((each) => sameName(each.database, database)).map(({ name }) => name);
   const samples = streams ? [] : await catalog.attachments.list('sample', database);
-  const names = new Set(
-    [...inside, ...samples.map(({ attachment }) => attachment.name)].sort((a, b) => a.localeCompare(b)),
-  );
-  return table(
-    { name: 'string' },
-    [...names].map((name) => [name]),
-  );
+  const names = [...inside, ...samples.map(({ attachment }) => attachment.name)];
+  return textColumn('name', new Set(names.sort((a, b) => a.localeCompare(b))));
 }
 
 function describe(definition: Definition): Outcome {
@@ -71,18 +67,11 @@ export class Statements {
       case 'explain':
         return this.select(op, statement, options, { explain: statement.analyze ? 'analyze' : 'plan' });
       case 'showTables':
-        return showTables(
-          catalog,
-          await catalog.existingDatabase(statement.database ?? options.database),
-          statement.streams,
-        );
+        return showTables(catalog, statement.database ?? options.database, statement.streams);
       case 'extension':
         return statement.run(this.services, op, { database: options.database, version: options.version });
       case 'showDatabases':
-        return table(
-          { name: 'string' },
-          (await catalog.databases()).map((name) => [name]),
-        );
+        return textColumn('name', await catalog.databases());
       case 'createDatabase':
         return catalog.createDatabase(statement.database, statement.ifNotExists).then(() => DONE);
       case 'dropDatabase':
@@ -99,7 +88,6 @@ export class Statements {
   ): Promise<Outcome> {
     const { catalog, queries, scheduler } = this.services;
     const name = parseDatasetName(statement.table, options);
-    const log = async () => (await catalog.open(name)).log;
     const wrote = async (result: Ingested): Promise<Outcome> => {
       await scheduler.changed(result.log, result.batches ?? []);
       return written(result);
@@ -118,10 +106,11 @@ export class Statements {
         return wrote(await this.inserter.insert(op, name, statement, options));
       case 'update':
       case 'delete': {
-        const target = await log();
-        return written(
-          await scheduler.withFlush(target, (flush) => this.mutator.mutate(op, target, statement, options, flush)),
-        );
+        const { log } = await catalog.open(name);
+        const mutate = (flush: () => Promise<unknown>) => this.mutator.mutate(op, log, statement, options, flush);
+        const result = await scheduler.withFlush(log, mutate);
+        await scheduler.changed(log);
+        return written(result);
       }
       case 'alter':
         return alterDataset(catalog, name, statement.alteration).then(() => DONE);
@@ -136,7 +125,7 @@ export class Statements {
       case 'flush':
       case 'compact':
       case 'vacuum':
-        return scheduler[statement.kind](await log()).then(() => DONE);
+        return scheduler[statement.kind]((await catalog.open(name)).log).then(() => DONE);
       case 'restore': {
         const asOf = await queries.evaluateAsOf(op, statement.unit, statement.value, options);
         return table({ commit: 'long' }, [[await restore(catalog, name, asOf)]]);

@@ -1,3 +1,5 @@
+// A subscription polls for the windows of a continuous query. It needs no engine, so remote clients use it too.
+
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
 import { hasCode } from '../common/errors.ts';
@@ -28,20 +30,14 @@ export interface Subscription extends AsyncIterable<WindowResult> {
 
 /** Passing faults in a row that a subscription sits out. */
 const ATTEMPTS = 20;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export async function subscribe(
   read: (options: ResultsOptions) => Promise<WindowResults>,
   { database, after, pollMs = 250, signal }: SubscribeOptions,
   databaseClosed: AbortSignal,
 ): Promise<Subscription> {
-  validated(
-    z
-      .number()
-      .min(1)
-      .max(2 ** 31 - 1),
-    pollMs,
-    'pollMs',
-  );
+  validated(z.number().min(1).max(LONGEST_TIMER_MS), pollMs, 'pollMs');
   const closed = new AbortController();
   const ended = AbortSignal.any([closed.signal, databaseClosed, ...(signal ? [signal] : [])]);
   let latest = await read({ database, after });

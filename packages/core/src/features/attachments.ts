@@ -35,13 +35,11 @@ const statement = (onlyReads: boolean, run: FeatureStatement['run']): FeatureSta
   run,
 });
 
-export function attachmentStatements<Kind extends AttachmentKind>({
-  kind,
-  words: [one, many],
-  read,
-  created,
-  show,
-}: Attachable<Kind>): Grammar<FeatureStatement> {
+export function attachmentStatements<Kind extends AttachmentKind>(
+  feature: Attachable<Kind>,
+): Grammar<FeatureStatement> {
+  const { kind, words, read, created, show } = feature;
+  const [one, many] = words;
   const nameOf = (text: string, { database }: NameDefaults): DatasetName => {
     if (/@\d+$/.test(text)) throw invalid(`a ${KIND_NAMES[kind]} has no versions; its table has`);
     return parseDatasetName(text, { database });

@@ -19,14 +19,14 @@ export const engineOf = ({ kind }: Derivation): string | undefined => (kind === 
 
 /** The stored sidecar, even if rows have died since. */
 export function lastSidecar(file: DataFile, derivation: Derivation): Sidecar | undefined {
-  const derived = file.derived?.[derivation.id];
-  return derived?.engine === engineOf(derivation) ? derived : undefined;
+  const sidecar = file.derived?.[derivation.id];
+  return sidecar?.engine === engineOf(derivation) ? sidecar : undefined;
 }
 
 /** The stored sidecar, if it was made with just these rows dead. */
 export function freshSidecar(file: DataFile, derivation: Derivation, deadId: string | undefined): Sidecar | undefined {
-  const derived = lastSidecar(file, derivation);
-  return derived?.skip === deadId ? derived : undefined;
+  const sidecar = lastSidecar(file, derivation);
+  return sidecar?.skip === deadId ? sidecar : undefined;
 }
 
 /** `sql` selects the columns, in order and under their stored names. */

@@ -19,7 +19,8 @@ import { type Derivation, engineOf, staleFiles } from './sidecar-files.ts';
 /** Bounds the work that a cut-off refresh loses. */
 const FILES_PER_COMMIT = 16;
 
-type Build<Of> = (
+/** Makes one file's sidecar, as a local file. */
+export type BuildSidecar<Of> = (
   tables: Tables,
   op: Operation,
   derivation: Of,
@@ -34,7 +35,7 @@ export class SidecarTask<Of extends Derivation> implements MaintenanceTask {
     private readonly observer: Observer,
     private readonly tables: Tables,
     private readonly kind: Of['kind'],
-    private readonly build: Build<Of>,
+    private readonly build: BuildSidecar<Of>,
   ) {}
 
   isDue(state: DefinedState): boolean {
@@ -74,30 +75,21 @@ export class SidecarTask<Of extends Derivation> implements MaintenanceTask {
     if (!isWanted) await this.tables.writer.discardFiles(Object.values(files).flatMap(({ file }) => file ?? []));
   }
 
-  private async sidecarOf(
-    log: DatasetLog,
-    { definition }: DefinedState,
-    derivation: Of,
-    file: DataFile,
-  ): Promise<Sidecar> {
+  private async sidecarOf(log: DatasetLog, base: DefinedState, derivation: Of, file: DataFile): Promise<Sidecar> {
     const { tables } = this;
     const about = { skip: file.skip?.id, engine: engineOf(derivation) };
     try {
       return await tables.operation().run(async (op) => {
-        const local = await this.build(tables, op, derivation, liveScan(file), definition);
-        return {
-          ...about,
-          file: await tables.writer.store(op, log.name, local, derivation.id, limits.inlineIndexBytes),
-        };
+        const local = await this.build(tables, op, derivation, liveScan(file), base.definition);
+        const stored = await tables.writer.store(op, log.name, local, derivation.id, limits.inlineIndexBytes);
+        return { ...about, file: stored };
       });
     } catch (thrown) {
       // Queries read such a file's own rows instead, so one bad value stops neither them nor the flush.
       const error = tables.duckdb.explain(thrown);
       if (!hasCode(error, 'invalid')) throw error;
-      this.observer.log('warn', `${derivation.name} cannot cover a file`, {
-        dataset: log.label,
-        reason: messageOf(error),
-      });
+      const fields = { dataset: log.label, reason: messageOf(error) };
+      this.observer.log('warn', `${derivation.name} cannot cover a file`, fields);
       return about;
     }
   }

@@ -60,38 +60,33 @@ export class Compactor implements MaintenanceTask {
     base: DefinedState,
     inputs: readonly DataFile[],
   ): Promise<boolean> {
+    const { reader, writer, rewrites } = this.tables;
     const { definition } = base;
     const columns = storedColumns(definition);
-    const rows = sum(inputs, liveRows);
-    const sql = await this.tables.reader.scanSql(op, inputs.map(liveScan), columns);
-    const add = await this.tables.writer.storeSorted(op, log.name, definition, {
-      sql,
-      columns,
-      rows,
-      bytes: sum(inputs, (file) => file.bytes),
-    });
+    const [rows, bytes] = [sum(inputs, liveRows), sum(inputs, (file) => file.bytes)];
+    const sql = await reader.scanSql(op, inputs.map(liveScan), columns);
+    const add = await writer.storeSorted(op, log.name, definition, { sql, columns, rows, bytes });
     const remove = inputs.map(({ id }) => id);
-    const merged = await this.tables.rewrites.untilCommitted(log, async () => {
+    const merged = await rewrites.untilCommitted(log, async () => {
       const { state } = await log.current();
       const current = remove.flatMap((id) => state.files.find((file) => file.id === id) ?? []);
       if (state.epoch !== base.epoch || current.length < inputs.length) return false;
       const skips = await this.carryOver(op, log, definition, await this.diedSince(op, inputs, current), add);
       const rewrite = { operation: 'compact', rows, remove, add, skips } as const;
-      return (await this.tables.rewrites.commit(log, base, rewrite, (now) => stillHas(now, current))) && true;
+      return (await rewrites.commit(log, base, rewrite, (now) => stillHas(now, current))) && true;
     });
-    if (!merged) await this.tables.writer.discardFiles(add);
+    if (!merged) await writer.discardFiles(add);
     return merged;
   }
 
   /** The rows of these files that have died since they were read. */
   private async diedSince(op: Operation, read: readonly DataFile[], now: readonly DataFile[]): Promise<Scan[]> {
+    const { vectors } = this.tables;
     const scans: Scan[] = [];
     for (const [index, file] of now.entries()) {
       const before = read[index] as DataFile;
       if (before.skip?.id === file.skip?.id) continue;
-      const others = (await this.tables.vectors.load(op, file)).exceptAddedSince(
-        await this.tables.vectors.load(op, before),
-      );
+      const others = (await vectors.load(op, file)).exceptAddedSince(await vectors.load(op, before));
       scans.push({ file, dead: { id: `${file.skip?.id} since ${before.skip?.id}`, build: async () => others } });
     }
     return scans;
@@ -105,6 +100,7 @@ export class Compactor implements MaintenanceTask {
     died: readonly Scan[],
     merged: readonly DataFile[],
   ) {
+    const { duckdb, reader, vectors } = this.tables;
     const skips: Rewrite['skips'][number][] = [];
     const keys = identityKeys(definition);
     const columns = columnsOfKeys(definition, keys);
@@ -112,14 +108,10 @@ export class Compactor implements MaintenanceTask {
       (key) => `${keySql(definition, key, 'm')} IS NOT DISTINCT FROM ${keySql(definition, key, 'd')}`,
     );
     for (const file of died.length > 0 ? merged : []) {
-      const positions = await this.tables.duckdb.positions(`
-      SELECT pos FROM (${await this.tables.reader.scanSql(op, [{ file }], columns, LOCATED)}) m
-      SEMI JOIN (${await this.tables.reader.scanSql(op, died, columns)}) d ON ${sameRow.join(' AND ')}`);
-      if (positions.length > 0)
-        skips.push([
-          file.id,
-          await this.tables.vectors.store(log.name, (await this.tables.vectors.load(op, file)).add(positions)),
-        ]);
+      const positions = await duckdb.positions(`
+      SELECT pos FROM (${await reader.scanSql(op, [{ file }], columns, LOCATED)}) m
+      SEMI JOIN (${await reader.scanSql(op, died, columns)}) d ON ${sameRow.join(' AND ')}`);
+      if (positions.length > 0) skips.push(await vectors.withDead(op, log.name, file, positions));
     }
     return skips;
   }

@@ -8,8 +8,8 @@ import type { FileSizes } from '../table/files/sort.ts';
 const FILES_PER_TIER = 4;
 /** Files below this many rows share the lowest tier: merging them costs next to nothing. */
 const LOWEST_TIER_ROWS = 4096;
-/** A file is rewritten once this share of its rows is dead, so a dead row pays for four live ones at most. */
-const DEAD_SHARE = 0.2;
+/** A file is rewritten once this fraction of its rows is dead, so a dead row pays for four live ones at most. */
+const DEAD_FRACTION = 0.2;
 /** One merge holds at most this many full files, which bounds its time and its disk. */
 const MERGE_FILES = 16;
 
@@ -42,7 +42,7 @@ export function planTieredMerge(files: readonly DataFile[], sizes: FileSizes): D
     .sort(([a], [b]) => a - b)
     .find(([, tier]) => new Set(tier.map(({ run }) => run)).size >= FILES_PER_TIER);
   if (crowded) return bounded(crowded[1], sizes)[0];
-  const wasteful = files.find((file) => liveRows(file) <= file.rows * (1 - DEAD_SHARE));
+  const wasteful = files.find((file) => liveRows(file) <= file.rows * (1 - DEAD_FRACTION));
   return wasteful && [wasteful];
 }
 

@@ -69,9 +69,7 @@ export class Flusher {
     while (state.memtable.some(({ id }) => wanted.has(id))) {
       const [batches, stop] = [nextStep(state.memtable, this.env.settings), this.env.observer.time('flush_seconds')];
       const about = { dataset: log.label, rows: sum(batches, (batch) => batch.rows), batches: batches.length };
-      won = await traced('flush', about, () =>
-        this.tables.operation().run((op) => this.flushBatches(op, log, state, batches)),
-      );
+      won = await traced('flush', about, () => this.tables.operation().run((op) => this.step(op, log, state, batches)));
       if (won) this.env.observer.log('info', 'flush', { ...about, ms: stop({ dataset: log.label }) });
       recordMemtable(this.env, log);
       if (mustStop()) break;
@@ -81,44 +79,30 @@ export class Flusher {
   }
 
   /** Flushes a run of batches from the front of the memtable. Gives up if someone else took any of them. */
-  private async flushBatches(
-    op: Operation,
-    log: DatasetLog,
-    start: DefinedState,
-    batches: readonly Batch[],
-  ): Promise<boolean> {
+  private async step(op: Operation, log: DatasetLog, start: DefinedState, batches: readonly Batch[]): Promise<boolean> {
+    const { rewrites, writer } = this.tables;
     const { runs, written } = await this.buildRuns(op, log, start, batches);
     const isFront = (state: DatasetState): boolean =>
       state.epoch === start.epoch && batches.every(({ id }, index) => state.memtable[index]?.id === id);
-    const rewrite = {
-      operation: 'flush',
-      rows: sum(batches, (batch) => batch.rows),
-      remove: batches.map(({ id }) => id),
-      add: runs,
-    } as const;
+    const [rows, remove] = [sum(batches, (batch) => batch.rows), batches.map(({ id }) => id)];
     let state = start;
-    const flushed = await this.tables.rewrites.untilCommitted(log, async () => {
+    const flushed = await rewrites.untilCommitted(log, async () => {
       if (!isFront(state)) return false;
       const base = state;
-      const skips = await this.tables.rewrites.newVectors(op, log, base, runs);
-      if (
-        await this.tables.rewrites.commit(
-          log,
-          base,
-          { ...rewrite, skips },
-          (now) => isFront(now) && !overlapsChanged(base, now, runs),
-        )
-      )
+      const skips = await rewrites.newVectors(op, log, base, runs);
+      const unchanged = (now: DatasetState): boolean => isFront(now) && !overlapsChanged(base, now, runs);
+      if (await rewrites.commit(log, base, { operation: 'flush', rows, remove, add: runs, skips }, unchanged))
         return true;
       state = (await log.current()).state;
       return undefined;
     });
-    if (!flushed) await this.tables.writer.discardFiles(written);
+    if (!flushed) await writer.discardFiles(written);
     return flushed;
   }
 
   /** The batches as files fit to keep, oldest first, and which of those are new. */
   private async buildRuns(op: Operation, log: DatasetLog, { definition }: DefinedState, batches: readonly Batch[]) {
+    const { writer, memtable } = this.tables;
     const runs: DataFile[] = [];
     const written: DataFile[] = [];
     for (const group of mergeGroups(batches)) {
@@ -126,12 +110,7 @@ export class Flusher {
       const adopt = group.length === 1 && 'key' in file.blob;
       const files = adopt
         ? [file]
-        : await this.tables.writer.storeSorted(
-            op,
-            log.name,
-            definition,
-            await this.tables.memtable.mergedRows(op, definition, group),
-          );
+        : await writer.storeSorted(op, log.name, definition, await memtable.mergedRows(op, definition, group));
       runs.push(...files);
       if (!adopt) written.push(...files);
     }

@@ -8,7 +8,7 @@ import type { Catalog } from '../table/catalog/catalog.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { flushDueInMs } from './flush.ts';
 import type { Maintenance } from './maintenance.ts';
-import { type Alarm, forMemtable, wakeUpAfter, wakeUpForQueries } from './wake-ups.ts';
+import { type Alarm, forMemtable, wakeUpAfter, wakeUpForWriteTasks } from './wake-ups.ts';
 import { WriteLanes } from './write-lanes.ts';
 
 const RETRY_MS = 10_000;
@@ -74,11 +74,9 @@ export class Scheduler {
     });
   }
 
-  /** For work that needs every row in a flushed file. It runs in turn, and calls `flush` when it is ready for that. */
-  async withFlush<T>(log: DatasetLog, work: (flush: () => Promise<unknown>) => Promise<T>): Promise<T> {
-    const result = await this.inTurn(log, () => work(() => this.work.flusher.flush(log)));
-    await this.changed(log);
-    return result;
+  /** For work that needs every row in a flushed file. It runs in turn, calls `flush` when ready, and owes a `changed`. */
+  withFlush<T>(log: DatasetLog, work: (flush: () => Promise<unknown>) => Promise<T>): Promise<T> {
+    return this.inTurn(log, () => work(() => this.work.flusher.flush(log)));
   }
 
   /** Call after a write, with its batches, or after any other change. It never fails: a sweep makes up for it. */
@@ -97,7 +95,7 @@ export class Scheduler {
     const { alarm, env } = this;
     if (!env.settings.autoMaintenance) return;
     if (!alarm) return this.lanes.soon(log);
-    const wakeUp = wakeUpForQueries(env, log, batches);
+    const wakeUp = wakeUpForWriteTasks(env, log, batches);
     if (wakeUp) await alarm(wakeUp).catch(this.onError);
   }
 
@@ -105,11 +103,8 @@ export class Scheduler {
   async sweep(): Promise<void> {
     const failures: unknown[] = [];
     for (const { log } of await this.catalog.list((error) => failures.push(error))) {
-      await this.afterLane(
-        log,
-        () => this.work.runDue(log),
-        ({ isNew }) => isNew,
-      ).catch((error) => hasCode(error, 'not_found') || failures.push(error));
+      const work = this.afterLane(log, () => this.work.runDue(log), { onlyNew: true });
+      await work.catch((error) => hasCode(error, 'not_found') || failures.push(error));
     }
     await this.work.sweepLeftovers();
     if (failures.length > 0) throw failures[0];
@@ -124,14 +119,10 @@ export class Scheduler {
   }
 
   /** Runs the dataset's lane first. A failure there does not keep the task from being done, and is reported after it. */
-  private async afterLane(
-    log: DatasetLog,
-    task: () => Promise<unknown>,
-    matters: (failure: { isNew: boolean }) => boolean = () => true,
-  ): Promise<void> {
+  private async afterLane(log: DatasetLog, task: () => Promise<unknown>, { onlyNew = false } = {}): Promise<void> {
     const { failures = [] } = this.work.tasks.areDue(log, ['write']) ? await this.lanes.now(log) : {};
     await this.inTurn(log, task);
-    const failure = failures.find(matters);
+    const failure = failures.find(({ isNew }) => isNew || !onlyNew);
     if (failure) throw failure.error;
   }
 

@@ -16,17 +16,19 @@ export type MustStop = () => boolean;
 
 export const toTheEnd: MustStop = () => false;
 
+/** A failure that held up no other work. It `isNew` unless the log already told of the same one. */
+export type TaskFailure = { readonly error: FiloError; readonly isNew: boolean };
+
 export interface TaskReport {
-  /** Other datasets that it wrote to. */
+  /** Other datasets that the task wrote to. */
   readonly targets: DatasetLog[];
-  /** Those that held up no other work. `isNew` unless the log already told of the same one. */
-  readonly failures: { readonly error: FiloError; readonly isNew: boolean }[];
+  readonly failures: TaskFailure[];
 }
 
 export interface MaintenanceTask {
   readonly stage: Stage;
   isDue(state: DefinedState): boolean;
-  /** One of the stage `write` adds to the report. */
+  /** A task of the stage `write` adds to the report. */
   run(log: DatasetLog, mustStop: MustStop, report: TaskReport): Promise<unknown>;
 }
 

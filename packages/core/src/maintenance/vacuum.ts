@@ -17,7 +17,7 @@ const strayHuntIsDue = ({ fenceMs }: DefinedState, nowMs: number): boolean =>
 
 /** Follows the log, sorting the objects that it names into those that a kept commit needs and the rest. */
 class Survey {
-  /** The last commit at or before the cutoff: it was current then, so it is the oldest one kept. */
+  /** The last commit at or before the start of the history period: it was current then, so it is the oldest one kept. */
   horizon: Snapshot<DatasetState>;
   last: Snapshot<DatasetState>;
   /** When the first change that stays in the log was made. */
@@ -25,18 +25,18 @@ class Survey {
   expiredChanges = 0;
   private readonly expired: Set<string>;
   private readonly kept = new Set<string>();
-  /** The object of the horizon's own entry, if it has one. That of the old floor is never seen, so it has to age. */
+  /** The object of the horizon's own entry, if it has one. That of the first commit is never seen, so it has to age. */
   private horizonEntry: string | undefined;
 
-  constructor(floor: Snapshot<DatasetState>) {
-    this.horizon = floor;
-    this.last = floor;
-    this.expired = new Set(objectsOfContents(floor.state));
+  constructor(oldest: Snapshot<DatasetState>) {
+    this.horizon = oldest;
+    this.last = oldest;
+    this.expired = new Set(objectsOfContents(oldest.state));
   }
 
-  async follow(log: DatasetLog, cutoffMs: number): Promise<void> {
+  async follow(log: DatasetLog, historyFromMs: number): Promise<void> {
     for await (const { entry, snapshot } of log.replay(this.last)) {
-      const isPast = entry.timeMs <= cutoffMs;
+      const isPast = entry.timeMs <= historyFromMs;
       const isChange = entry.changes.some(({ kind }) => kind !== 'vacuum');
       const keys = [...entry.changes.flatMap(objectsOfChange), ...(entry.spilledTo ? [entry.spilledTo] : [])];
       for (const key of keys) (isPast ? this.expired : this.kept).add(key);
@@ -47,7 +47,7 @@ class Survey {
     }
   }
 
-  /** An object that was never committed may be on its way, unless it was born before the fence. */
+  /** An object that was never committed may be on its way, unless it was born before the deletion cutoff. */
   garbage(keys: readonly string[], fenceMs: number): string[] {
     const needed = new Set([...objectsOfContents(this.horizon.state), this.horizonEntry]);
     return keys.filter(
@@ -85,11 +85,11 @@ export class Vacuum implements MaintenanceTask {
     const keys = await collect(this.chunks.list(`${log.name}/`));
     const survey = new Survey(await log.newest(({ commit }) => commit <= floor));
     await survey.follow(log, nowMs - definition.historyMs - this.env.settings.vacuumGraceMs);
-    // One that is due must commit, or it would stay due.
+    // A vacuum that is due must commit, or it would stay due.
     if (survey.expiredChanges === 0 && survey.garbage(keys, fenceMs).length === 0 && !this.isDue(state)) return 0;
 
-    // The checkpoint comes first, so that the floor always has one. The entry then stops restores below the floor
-    // and commits from behind the fence; whatever slipped in before it is found by following the log once more.
+    // The checkpoint comes first, so that the oldest retained commit always has one. The entry then stops restores of older
+    // commits, and commits of objects from before the deletion cutoff. Following the log again finds what slipped in first.
     const { horizon } = survey;
     if (horizon.commit > 0) await log.checkpoint(horizon);
     await log.commit((_, at) => ({

@@ -13,7 +13,7 @@ export interface WakeUp {
   readonly afterMs: number;
   /** The batch whose age this waits for. */
   readonly oldest?: string;
-  /** It is for the tasks of the stage `write` alone. */
+  /** It is for the tasks of the stage `write` alone. Wake-ups travel between processes, so the field keeps this name. */
   readonly queries?: boolean;
 }
 
@@ -21,7 +21,7 @@ export interface WakeUp {
  * Time is cut into slots, and the first write of each asks for a run at its end, which takes the others too.
  * So does a write that landed too late for that.
  */
-export function wakeUpForQueries(
+export function wakeUpForWriteTasks(
   { settings, runtime }: Environment,
   log: DatasetLog,
   batches?: readonly string[],

@@ -1,5 +1,10 @@
-import type { QueryStats } from '../formats/results/result.ts';
-import { batchOfRows, type ResultBatch, type ResultColumn, type Value } from '../formats/results/result.ts';
+import {
+  batchOfRows,
+  type QueryStats,
+  type ResultBatch,
+  type ResultColumn,
+  type Value,
+} from '../formats/results/result.ts';
 
 /** What a statement gives. Its batches may be read only while its operation lasts. */
 export interface Outcome {
@@ -16,6 +21,12 @@ export function table(columns: Record<string, string>, rows: Value[][]): Outcome
     columns: Object.entries(columns).map(([name, type]) => ({ name, type })),
     batches: rows.length > 0 ? [batchOfRows(rows)] : [],
   };
+}
+
+/** A result of one column of text. */
+export function textColumn(name: string, values: Iterable<string>): Outcome {
+  const rows = [...values].map((value) => [value]);
+  return table({ [name]: 'string' }, rows);
 }
 
 export type PruningStats = Omit<QueryStats, 'elapsedMs' | 'bytesFetched'>;

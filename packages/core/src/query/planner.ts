@@ -2,7 +2,6 @@
 
 import { LRUCache } from 'lru-cache';
 import { invalid } from '../common/errors.ts';
-import { MB } from '../common/limits.ts';
 import type { Settings } from '../common/settings.ts';
 import { withNamesFixed } from '../sql/redirect.ts';
 import { Select } from '../sql/select.ts';
@@ -15,6 +14,7 @@ import type { Tables } from '../table/tables.ts';
 import { Pins } from './bind/pins.ts';
 import { columnTest, relationsOf } from './bind/relations.ts';
 import { withInstants } from './bind/time/instants.ts';
+import { textCache } from './cache/text-cache.ts';
 import type { QueryOptions } from './options.ts';
 import type { Bound, Pinned, Plan, Relation, ScanReplacer } from './plan.ts';
 import { prune } from './prune/relations.ts';
@@ -43,10 +43,7 @@ async function atSplitCommit(relations: readonly Relation[], { commit }: Split):
 export class Planner {
   readonly replacers: ScanReplacer[] = [];
   /** Queries by their text, since parsing one costs as much as running a small one. */
-  private readonly parsed = new LRUCache<string, Select>({
-    maxSize: MB / 2,
-    sizeCalculation: (_, sql) => sql.length + 200,
-  });
+  private readonly parsed = textCache<Select>();
   private readonly shapes = new LRUCache<string, ParsedShape>({ max: 256 });
 
   constructor(
@@ -102,12 +99,8 @@ export class Planner {
 
   private async pruned(query: BoundQuery): Promise<Plan> {
     const { session, select, isColumn, split } = query;
-    const relations = await prune(session, query, this.settings.pruning);
-    return {
-      session,
-      select,
-      isColumn,
-      relations: split ? relations.map((each) => withSplit(each, split)) : relations,
-    };
+    const whole = await prune(session, query, this.settings.pruning);
+    const relations = split ? whole.map((each) => withSplit(each, split)) : whole;
+    return { session, select, isColumn, relations };
   }
 }

@@ -76,12 +76,8 @@ export class Queries {
     const kept = fingerprint && (await this.results.recall(fingerprint));
     if (kept) return kept;
     const plan = await this.plan(op, bound ?? text, options);
-    return this.answer(
-      plan,
-      options,
-      how.streamed,
-      fingerprint && this.results.isRepeat(plan, fingerprint) ? fingerprint : undefined,
-    );
+    const isRepeat = fingerprint && this.results.isRepeat(plan, fingerprint);
+    return this.answer(plan, options, how.streamed, isRepeat ? fingerprint : undefined);
   }
 
   /** With a `fingerprint`, its work is kept for the next time. */
@@ -114,11 +110,8 @@ export class Queries {
     const params = parameterFromJson(JSONParse(task.params), 'params') as Parameter[];
     const plan = await this.plan(op, task.sql, { pinned: pinning(await this.pin(task)), params, hasInstants: true });
     const path = op.tempPath();
-    await this.executor.run(plan, ({ sql }) =>
-      plan.session.run(
-        `COPY (${sql}) TO ${literal(path)} (FORMAT parquet, COMPRESSION zstd, WRITE_BLOOM_FILTER false)`,
-      ),
-    );
+    const format = 'FORMAT parquet, COMPRESSION zstd, WRITE_BLOOM_FILTER false';
+    await this.executor.run(plan, ({ sql }) => plan.session.run(`COPY (${sql}) TO ${literal(path)} (${format})`));
     return path;
   }
 

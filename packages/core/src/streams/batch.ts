@@ -23,7 +23,7 @@ export interface RoutedMessage {
 }
 
 export interface Batch {
-  readonly parcels: readonly RoutedMessage[];
+  readonly messages: readonly RoutedMessage[];
   /** How many rows there are up to the end of each message. */
   readonly ends: readonly number[];
   readonly table: SourceTable;
@@ -84,7 +84,7 @@ export function readBatch(
   if (isSpoiled) return readBatch(space, definition, readable, unreadable);
   const table = rows.table(space, undefined, { epochUnit: definition.epochUnit });
   const parts = [...new Set([0, ...ends.slice(0, -1)])].map((before) => before + 1);
-  return { batch: { parcels: readable, ends, table: { ...table, parts } }, unreadable };
+  return { batch: { messages: readable, ends, table: { ...table, parts } }, unreadable };
 }
 
 /** A write notes what its surveys found on the fields, so each gets its own. */
@@ -95,12 +95,12 @@ export const tableOf = ({ table }: Batch): SourceTable => ({
 
 /** The first bad value of each message that has one, found in one pass however many there are. */
 export async function badValues(space: Workspace, { columns }: Definition, batch: Batch): Promise<Reasons> {
-  const { parcels, ends, table } = batch;
+  const { messages, ends, table } = batch;
   const reasons: Reasons = new Map();
   let index = 0;
   for (const { row, fault } of await badRows(space, table, columns)) {
     while (row > (ends[index] as number)) index++;
-    const { message } = parcels[index] as RoutedMessage;
+    const { message } = messages[index] as RoutedMessage;
     if (!reasons.has(message)) reasons.set(message, `row ${row - (ends[index - 1] ?? 0)}, ${fault}`);
   }
   return reasons;

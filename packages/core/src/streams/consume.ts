@@ -13,7 +13,7 @@ import type { Catalog } from '../table/catalog/catalog.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import type { Ingested, Writer } from '../write/writer.ts';
 import type { RoutedMessage } from './batch.ts';
-import type { DeadLetterStore } from './dead-letter-store.ts';
+import type { DeadLetterStore, IsDeadLetter } from './dead-letter-store.ts';
 import { type Delivery, deliver } from './deliver.ts';
 import type { Message, Refusal } from './message.ts';
 import { Router } from './router.ts';
@@ -26,31 +26,25 @@ export interface Consumed {
 }
 
 /** Routes messages from the front of the queue, as many as fit in memory once unzipped. */
-async function sortOut(
-  catalog: Catalog,
-  queue: Message[],
-  isDeadLetter: (message: Message, dataset?: string) => boolean,
-) {
+async function routeSome(catalog: Catalog, queue: Message[], isDeadLetter: IsDeadLetter) {
   const router = new Router(catalog);
-  const parcels = new Map<DatasetLog, RoutedMessage[]>();
+  const byLog = new Map<DatasetLog, RoutedMessage[]>();
   const refusals: Refusal[] = [];
   let [taken, characters] = [0, 0];
   for (; taken < queue.length && characters < limits.messageBytes; taken++) {
     const message = queue[taken] as Message;
     if (isDeadLetter(message, message.dataset)) continue;
     try {
-      const { logs, parcel, weight } = await router.route(message);
+      const { logs, routed, weight } = await router.route(message);
       characters += weight;
-      for (const log of logs.filter(({ label }) => !isDeadLetter(message, label))) {
-        addTo(parcels, log, parcel);
-      }
+      for (const log of logs) if (!isDeadLetter(message, log.label)) addTo(byLog, log, routed);
     } catch (error) {
       if (!hasCode(error, 'invalid', 'not_found') && !(error instanceof RangeError)) throw error;
       refusals.push({ message, dataset: message.dataset, reason: messageOf(error) });
     }
   }
   queue.splice(0, taken);
-  return { parcels, refusals };
+  return { byLog, refusals };
 }
 
 export class Consumer {
@@ -79,11 +73,8 @@ export class Consumer {
         if (!refusals[0]) return;
         const { dataset, reason } = refusals[0];
         this.observer.record('dead_letters', refusals.length);
-        this.observer.log('warn', `${counted(refusals.length, 'message')} went to the dead letters`, {
-          shard,
-          dataset,
-          reason,
-        });
+        const warning = `${counted(refusals.length, 'message')} went to the dead letters`;
+        this.observer.log('warn', warning, { shard, dataset, reason });
       },
       wrote: (written) => {
         result.rows += written.rows;
@@ -95,14 +86,11 @@ export class Consumer {
       if (!result.retry || compareOffsets(from, result.retry.from) < 0) result.retry = { from, error };
     };
     const step = async (queue: Message[], first: Message): Promise<void> => {
-      const { parcels, refusals } = await sortOut(
-        this.catalog,
-        queue,
-        await this.deadLetters.knownFrom(shard, first.offset, first.origin ? undefined : first.log),
-      );
+      const isDeadLetter = await this.deadLetters.knownFrom(shard, first.offset, first.origin ? undefined : first.log);
+      const { byLog, refusals } = await routeSome(this.catalog, queue, isDeadLetter);
       await delivery.refuse(refusals);
       // One dataset's fault must not hold back the others.
-      await Promise.all([...parcels].map(([log, own]) => deliver(delivery, log, own).catch(failFrom(own[0]?.message))));
+      await Promise.all([...byLog].map(([log, own]) => deliver(delivery, log, own).catch(failFrom(own[0]?.message))));
     };
     const queue = messages.toSorted((a, b) => compareOffsets(a.offset, b.offset));
     return traced('consume', { shard, messages: messages.length }, async () => {

@@ -1,5 +1,5 @@
 // Dead letters are objects under `open/`, one for each batch. A settled batch leaves its offsets under `done/`,
-// so that a message delivered again is known even then.
+// so that a message delivered again is known even then. Each object stores its rejected records as `letters`.
 
 import { createHash } from 'node:crypto';
 import type { Runtime } from '../common/runtime.ts';
@@ -20,6 +20,8 @@ export interface RejectedRecord {
   readonly data: string;
 }
 
+export type IsDeadLetter = (message: Message, dataset?: string) => boolean;
+
 type Trace = Pick<RejectedRecord, 'offset' | 'dataset' | 'log'>;
 
 /** The last offset of each shard that may be a dead letter. Later ones need no look-up. */
@@ -36,7 +38,7 @@ const DONE = 'dead-letters/done/';
 export const digest = (value: unknown): string =>
   createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 20);
 
-/** The shard that a batch of letters stands for while it is replayed. */
+/** The shard that a batch of rejected records stands for while it is replayed. */
 export const replayShard = (key: string): string => `replay ${digest(key)}`;
 
 const isReplay = (shard: string): boolean => shard.startsWith('replay ');
@@ -57,13 +59,13 @@ export class DeadLetterStore {
 
   /** Keeps refused messages. They must be safe here before any commit moves past them. */
   async add(shard: string, refusals: readonly Refusal[]): Promise<void> {
-    const letters = refusals
+    const records = refusals
       .toSorted((a, b) => compareOffsets(a.message.offset, b.message.offset))
       .map(({ message: { offset, source, log, origin, data }, dataset, reason }): RejectedRecord => {
         const first = origin ?? { shard, offset, timeMs: this.runtime.nowMs() };
         return { offset, source, dataset, log, origin: first, reason, data: Buffer.from(data).toString('base64') };
       });
-    const last = letters.at(-1)?.offset;
+    const last = records.at(-1)?.offset;
     if (!last) return;
     if (!isReplay(shard)) {
       await this.marks.commit(({ [shard]: mark }) =>
@@ -71,16 +73,12 @@ export class DeadLetterStore {
       );
     }
     // The length comes first, so that keys sort as their numbers do.
-    const name = `${String(last[0].length).padStart(3, '0')}.${last[0]}.${digest(letters.map(({ offset, dataset, log }) => [offset, log ?? dataset]))}`;
-    await this.store.chunks.put(`${OPEN}${digest(shard)}/${name}`, encodeFrame({ letters }));
+    const name = `${String(last[0].length).padStart(3, '0')}.${last[0]}.${digest(records.map(({ offset, dataset, log }) => [offset, log ?? dataset]))}`;
+    await this.store.chunks.put(`${OPEN}${digest(shard)}/${name}`, encodeFrame({ letters: records }));
   }
 
   /** Tells whether a message from `first` on is a dead letter already: for this dataset, or for all. With `log`, not for a dropped namesake. */
-  async knownFrom(
-    shard: string,
-    first: Offset,
-    log?: string,
-  ): Promise<(message: Message, dataset?: string) => boolean> {
+  async knownFrom(shard: string, first: Offset, log?: string): Promise<IsDeadLetter> {
     const mark = isReplay(shard) ? first : (await this.marks.head()).state[shard];
     if (!mark || compareOffsets(first, mark) > 0) return () => false;
     const found = new Set<string>();
@@ -100,8 +98,8 @@ export class DeadLetterStore {
     return bytes && decodeFrame<{ letters: T[] }>(bytes, `object ${key}`).letters;
   }
 
-  async settle(key: string, letters: readonly RejectedRecord[]): Promise<void> {
-    const traces = letters.map(({ offset, dataset, log }): Trace => ({ offset, dataset, log }));
+  async settle(key: string, records: readonly RejectedRecord[]): Promise<void> {
+    const traces = records.map(({ offset, dataset, log }): Trace => ({ offset, dataset, log }));
     await this.store.chunks.put(key.replace(OPEN, DONE), encodeFrame({ letters: traces }));
     await this.store.chunks.delete([key]);
   }

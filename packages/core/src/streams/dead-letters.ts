@@ -63,23 +63,15 @@ export async function settleDeadLetters(
     const shard = replayShard(key);
     const all = records.map((record, index) => {
       const { source, dataset, log, origin, reason } = record;
-      const message: Message = {
-        offset: [String(index), 0],
-        data: Buffer.from(record.data, 'base64'),
-        source,
-        dataset,
-        log,
-        origin,
-      };
+      const data = Buffer.from(record.data, 'base64');
+      const message: Message = { offset: [String(index), 0], data, source, dataset, log, origin };
       return { message, dataset, reason, chosen: ids?.includes(idOf(record)) ?? true };
     });
     const chosen = all.filter((each) => each.chosen).map(({ message }) => message);
     if (chosen.length === 0) continue;
     const isDeadLetter = await store.knownFrom(shard, ['0', 0]);
-    await store.add(
-      shard,
-      all.filter(({ chosen, message }) => !chosen && !isDeadLetter(message, message.dataset)),
-    );
+    const others = all.filter(({ chosen, message }) => !chosen && !isDeadLetter(message, message.dataset));
+    await store.add(shard, others);
     const { deadLetters = 0, retry } = consume ? await consume(shard, chosen) : {};
     if (retry) throw retry.error;
     await store.settle(key, records);

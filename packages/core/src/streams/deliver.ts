@@ -19,28 +19,27 @@ export interface Delivery {
   wrote(result: Ingested): Promise<void>;
 }
 
-/** Writes the parcels that the dataset has not had, with their last offset, in one commit. */
+/** Writes the messages that the dataset has not had, with their last offset, in one commit. */
 export async function deliver(delivery: Delivery, log: DatasetLog, given: readonly RoutedMessage[]): Promise<void> {
   const { space, writer, shard } = delivery;
-  let parcels = given;
+  let pending = given;
   const refuse = async (reasons: ReadonlyMap<Message, string>): Promise<void> => {
     await delivery.refuse([...reasons].map(([message, reason]) => ({ message, reason, dataset: log.label })));
-    parcels = parcels.filter(({ message }) => !reasons.has(message));
+    pending = pending.filter(({ message }) => !reasons.has(message));
   };
 
   for (let attempt = 0; attempt < limits.rewriteAttempts; attempt++) {
     const { definition, offsets } = ((attempt === 0 && log.cachedCurrent) || (await log.current())).state;
     const from = offsets?.[shard];
-    const fresh = parcels.filter(({ message }) => !from || compareOffsets(message.offset, from) > 0);
+    const fresh = pending.filter(({ message }) => !from || compareOffsets(message.offset, from) > 0);
     const { batch, unreadable } = readBatch(space, definition, fresh);
-    const good = batch.parcels;
+    const good = batch.messages;
     await refuse(unreadable);
     if (good.length === 0) return;
     try {
       const advance = { shard, from, to: good.at(-1)?.message.offset as Offset };
-      return await delivery.wrote(
-        await writer.ingest(space.op, log.dataset, async () => [tableOf(batch)], { advance }),
-      );
+      const written = await writer.ingest(space.op, log.dataset, async () => [tableOf(batch)], { advance });
+      return await delivery.wrote(written);
     } catch (thrown) {
       const error = space.duckdb.explain(thrown);
       // Another consumer of the shard got there first.
@@ -53,7 +52,7 @@ export async function deliver(delivery: Delivery, log: DatasetLog, given: readon
       if (reasons.size > 0 || good.length === 1) {
         if (reasons.size === 0) for (const { message } of good) reasons.set(message, error.message);
         const plain = await normalizeLocalForms(space, definition, good, reasons);
-        parcels = parcels.map((parcel) => plain.get(parcel.message) ?? parcel);
+        pending = pending.map((routed) => plain.get(routed.message) ?? routed);
         await refuse(reasons);
         continue;
       }

@@ -126,10 +126,6 @@ async function followSource(engine: Sink, source: string, feed: Feed, signal: Ab
 }
 
 /** Feeds every dataset that is bound to one of the sources, now or later, until the signal. */
-export async function followSources(
-  engine: Sink,
-  feeds: ReadonlyMap<string, Feed>,
-  signal: AbortSignal,
-): Promise<void> {
-  await Promise.all([...feeds].map(([source, feed]) => followSource(engine, source, feed, signal)));
+export async function followSources(sink: Sink, feeds: ReadonlyMap<string, Feed>, signal: AbortSignal): Promise<void> {
+  await Promise.all([...feeds].map(([source, feed]) => followSource(sink, source, feed, signal)));
 }

@@ -48,7 +48,7 @@ async function normalizeGroup(space: Workspace, definition: Definition, group: r
     for (const [message, reason] of reasons) results.set(message, reason);
     if (reasons.size > 0) continue;
     const lines = await space.duckdb.rows(objectsSql(batch.table, definition.columns));
-    for (const [index, { message }] of batch.parcels.entries()) {
+    for (const [index, { message }] of batch.messages.entries()) {
       const text = Buffer.from(lines.slice(batch.ends[index - 1] ?? 0, batch.ends[index]).join('\n'));
       results.set(message, { message, json: () => ({ text }), isPlain: true });
     }

@@ -8,7 +8,7 @@ import type { Message } from './message.ts';
 
 export interface Routed {
   readonly logs: readonly DatasetLog[];
-  readonly parcel: RoutedMessage;
+  readonly routed: RoutedMessage;
   /** About how many characters it takes once it is decoded. */
   readonly weight: number;
 }
@@ -38,7 +38,7 @@ export class Router {
     const textOf = await lazyText(data);
     const isAvro = logs.some((log) => log.cachedCurrent?.state.definition.source?.format === 'avro');
     const json: RoutedMessage['json'] = (definition) => jsonOf(data, textOf, definition);
-    return { logs, parcel: { message, json }, weight: isAvro ? AVRO_GROWTH * data.length : weightOf(textOf()) };
+    return { logs, routed: { message, json }, weight: isAvro ? AVRO_GROWTH * data.length : weightOf(textOf()) };
   }
 
   private async routeEnvelope(message: Message): Promise<Routed> {
@@ -50,7 +50,7 @@ export class Router {
       if (!found) throw notFound(`dataset ${formatDatasetName(name)} does not exist`, 'unknown_dataset');
       return [found.log];
     });
-    return { logs, parcel: { message, json: () => ({ text: rows }) }, weight: weightOf(text) };
+    return { logs, routed: { message, json: () => ({ text: rows }) }, weight: weightOf(text) };
   }
 
   private async boundTo(source: string, { dataset, log, origin }: Message): Promise<DatasetLog[]> {

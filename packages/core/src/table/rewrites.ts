@@ -17,7 +17,7 @@ import type { DatasetState, Rewrite } from './log/dataset-state.ts';
 import type { KeyMatcher } from './memtable/key-matches.ts';
 import { overlapping } from './memtable/overlap.ts';
 
-/** A file with its skip list: equal versions hold the same live rows. */
+/** A file with its deletion vector: equal versions hold the same live rows. */
 export const fileVersion = (file: DataFile): string => `${file.id} ${file.skip?.id}`;
 
 export function stillHas(state: DatasetState, files: readonly DataFile[]): boolean {
@@ -37,7 +37,6 @@ export function overlapsChanged(base: DefinedState, now: DatasetState, runs: rea
   );
 }
 
-/** The rows to remove. */
 export interface RowsToRemove {
   /** Selects a row for each: `scan`, an index into `files`, and `pos`. It is run once for each file. */
   readonly sql: string;
@@ -137,17 +136,13 @@ export class Rewrites {
       for (const index of await this.duckdb.positions(`SELECT DISTINCT scan FROM ${table}`)) {
         const file = present(files[index]);
         const positions = await this.duckdb.positions(`SELECT pos FROM ${table} WHERE scan = ${index}`);
-        skips.push([file.id, await this.vectors.store(log.name, (await this.vectors.load(op, file)).add(positions))]);
+        skips.push(await this.vectors.withDead(op, log.name, file, positions));
         touched.push(file);
         rows += positions.length;
       }
       if (rows === 0) return { rows, commit: head.commit };
-      const after = await this.commit(
-        log,
-        head.state,
-        { operation, rows, remove: [], add, skips, expiredMs },
-        (state) => stillHas(state, touched),
-      );
+      const rewrite = { operation, rows, remove: [], add, skips, expiredMs };
+      const after = await this.commit(log, head.state, rewrite, (state) => stillHas(state, touched));
       if (!after) await this.writer.discardFiles(add);
       return after && { rows, commit: after.commit };
     });

@@ -1,5 +1,6 @@
 import type { Environment } from '../common/environment.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import type { ChunkStore } from '../storage/column-store.ts';
 import { DiskCache } from '../storage/disk-cache.ts';
 import { Operation } from '../storage/operation.ts';
@@ -27,18 +28,21 @@ export class Tables {
     readonly duckdb: DuckDB,
     private readonly folder: WorkFolder,
   ) {
-    const cache = new DiskCache(folder, env.settings.cacheBytes);
-    const vectors = new DeletionVectors(chunks, env.runtime);
-    const reader = new FileReader(chunks, cache, vectors, env.observer);
-    const writer = new FileWriter(env, chunks, duckdb, reader);
-    [this.cache, this.vectors, this.reader, this.writer] = [cache, vectors, reader, writer];
-    this.keys = new KeyMatcher(duckdb, reader, vectors);
-    this.memtable = new MemtableRuns(cache, reader, writer);
-    this.rewrites = new Rewrites(env.runtime, duckdb, vectors, writer, this.keys);
+    this.cache = new DiskCache(folder, env.settings.cacheBytes);
+    this.vectors = new DeletionVectors(chunks, env.runtime);
+    this.reader = new FileReader(chunks, this.cache, this.vectors, env.observer);
+    this.writer = new FileWriter(env, chunks, duckdb, this.reader);
+    this.keys = new KeyMatcher(duckdb, this.reader, this.vectors);
+    this.memtable = new MemtableRuns(this.cache, this.reader, this.writer);
+    this.rewrites = new Rewrites(env.runtime, duckdb, this.vectors, this.writer, this.keys);
   }
 
   /** The caller must end it, or use its `run`. */
   operation(signal?: AbortSignal): Operation {
     return new Operation(this.folder, signal);
+  }
+
+  workspace(op: Operation): Workspace {
+    return { duckdb: this.duckdb, op };
   }
 }

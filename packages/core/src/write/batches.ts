@@ -15,10 +15,8 @@ import type { Progress } from './options.ts';
 /** A column that a file lacks is NULL, so a narrow write to a wide dataset need not pay for the rest. */
 function columnsToStore(definition: Definition, tables: readonly SourceTable[]): Column[] {
   const given = new Set(tables.flatMap(({ fields }) => fields.map(({ name }) => foldCase(name))));
-  const keys = new Set([
-    ...columnsOfKeys(definition, primaryKey(definition)).map(({ id }) => id),
-    definition.sequenceColumn,
-  ]);
+  const keyIds = columnsOfKeys(definition, primaryKey(definition)).map(({ id }) => id);
+  const keys = new Set([...keyIds, definition.sequenceColumn]);
   return definition.columns.filter(({ id, name }, index) => index === 0 || keys.has(id) || given.has(foldCase(name)));
 }
 
@@ -41,10 +39,8 @@ export async function storeBatches(
     return await withInputFaults({ duckdb, op }, tables, definition.columns, async () => {
       report({ stage: 'checking' });
       const rejects = unreadable?.copy();
-      const source = {
-        ...(await typedRows({ duckdb, op }, tables, columnsToStore(definition, tables), rejects?.add)),
-        dedupe: replacesRows(definition),
-      };
+      const typed = await typedRows({ duckdb, op }, tables, columnsToStore(definition, tables), rejects?.add);
+      const source = { ...typed, dedupe: replacesRows(definition) };
       report({ stage: 'sorting', rows: source.rows });
       const run = env.runtime.newId();
       for await (const local of source.rows > 0 ? writer.sort(op, definition, source) : []) {

@@ -21,9 +21,9 @@ export async function alterDataset(catalog: Catalog, name: DatasetName, change: 
   });
 }
 
-export async function truncate(catalog: Catalog, name: DatasetName): Promise<number> {
+export async function truncate(catalog: Catalog, name: DatasetName): Promise<void> {
   const { log } = await catalog.open(name);
-  return (await log.commit(() => ({ kind: 'truncate' }))).commit;
+  await log.commit(() => ({ kind: 'truncate' }));
 }
 
 /** Makes an earlier commit's rows and definition current again, as a new commit. */
@@ -33,20 +33,15 @@ export async function restore(catalog: Catalog, name: DatasetName, asOf: AsOf): 
   const { commit, state: past } = await log.asOf(asOf);
   const restored = await log.commit(({ floor }) => {
     if (commit < floor) throw conflict(`vacuum has just removed commit ${commit} of ${log.label}`);
-    return {
-      kind: 'restore',
-      commit,
-      contents: { definition: past.definition, files: past.files, memtable: past.memtable },
-    };
+    const contents = { definition: past.definition, files: past.files, memtable: past.memtable };
+    return { kind: 'restore', commit, contents };
   });
   return restored.commit;
 }
 
 /** PRIMARY KEY promises one row for each of its values, which a partition or segment key of other columns would break. */
-export function specOfTable(
-  name: DatasetName,
-  { columns = [], primaryKey: rowKeys, options }: CreateTable,
-): DatasetSpec {
+export function specOfTable(name: DatasetName, statement: CreateTable): DatasetSpec {
+  const { columns = [], primaryKey: rowKeys, options } = statement;
   if (!rowKeys) return { ...options, columns };
   if (options.rowKeys) throw invalid('give PRIMARY KEY or row_keys, not both');
   const spec = { ...options, columns, rowKeys };

@@ -29,12 +29,10 @@ function valuesQuery(rows: readonly (readonly string[])[], columns: readonly Col
     throw invalid(
       `row ${uneven + 1} has ${counted(rows[uneven]?.length ?? 0, 'value')} for ${counted(width, 'column')}`,
     );
-  const asText = (value: string): string =>
-    /^('[^']*'|NULL)$/i.test(value)
-      ? value
-      : /^-?\d+(\.\d+)?$|^-?[\d.]+e\+?\d{3}$/i.test(value)
-        ? `'${value}'`
-        : `CAST((${value}) AS VARCHAR)`;
+  const asText = (value: string): string => {
+    if (/^('[^']*'|NULL)$/i.test(value)) return value;
+    return /^-?\d+(\.\d+)?$|^-?[\d.]+e\+?\d{3}$/i.test(value) ? `'${value}'` : `CAST((${value}) AS VARCHAR)`;
+  };
   return `SELECT CAST(COLUMNS(*) AS VARCHAR) FROM (VALUES ${rows.map((row) => `(${row.map((value, index) => asText(columns[index]?.type === 'timestamp' ? stillANumber(value) : value)).join(', ')})`).join(', ')})`;
 }
 
@@ -50,18 +48,14 @@ export class Inserter {
     if (!definition) throw this.catalog.missing(name);
     const columns = statement.columns?.map((column) => requireColumn(definition, column)) ?? definition.columns;
     const { source } = statement;
-    const { table } = await this.queries.capture(
-      op,
-      source instanceof SqlText ? source : valuesQuery(source, columns),
-      options,
-    );
+    const query = source instanceof SqlText ? source : valuesQuery(source, columns);
+    const { table } = await this.queries.capture(op, query, options);
     if (table.fields.length !== columns.length)
       throw invalid(
         `the query gives ${counted(table.fields.length, 'value')} for ${counted(columns.length, 'column')}`,
       );
-    return this.writer.ingest(op, name, async () => [asValuesOf(table, columns)], {
-      mode: statement.overwrite ? 'overwrite' : 'append',
-    });
+    const mode = statement.overwrite ? 'overwrite' : 'append';
+    return this.writer.ingest(op, name, async () => [asValuesOf(table, columns)], { mode });
   }
 
   async createTableAs(

@@ -1,3 +1,5 @@
+// The options of a write and its result, and what those options say of the dataset.
+
 import { z } from 'zod';
 import type { Destination, Reject } from '../formats/source/input.ts';
 import type { WriteWideOptions } from '../formats/source/read-options.ts';

@@ -63,11 +63,8 @@ export async function targetDefinition(
     // These say how the dataset is fed and kept, and not what it holds.
     const { history, publish, source, format, avroSchema, avroPrefix } = base ? specOf(base) : ({} as DatasetSpec);
     const avro = /^avro$/i.test(given.format ?? 'avro') && { avroSchema, avroPrefix };
-    definition = define(
-      base?.name ?? name,
-      { history, publish, source, format, ...avro, ...readDefaultsOf(base), ...given, columns },
-      existing?.nextColumnId,
-    );
+    const spec = { history, publish, source, format, ...avro, ...readDefaultsOf(base), ...given, columns };
+    definition = define(base?.name ?? name, spec, existing?.nextColumnId);
   } else if (existing) {
     refuseContradictions(existing, given);
     definition = existing;

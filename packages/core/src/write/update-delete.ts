@@ -61,14 +61,11 @@ const rowName = ({ alias, table }: Mutation): string => identifier(alias ?? tabl
 
 /** The table is read under an alias, so `db.t.a` becomes `t.a`. */
 function withoutDatabase({ dataset }: DatasetLog, statement: Mutation): Mutation {
-  const shorten = (sql: string): string =>
-    applyEdits(
-      sql,
-      qualifiers(tokenize(sql), dataset.database, dataset.name).map((span) => ({
-        ...span,
-        text: identifier(dataset.name),
-      })),
-    );
+  const text = identifier(dataset.name);
+  const shorten = (sql: string): string => {
+    const edits = qualifiers(tokenize(sql), dataset.database, dataset.name).map((span) => ({ ...span, text }));
+    return applyEdits(sql, edits);
+  };
   const assignments = statement.assignments.map(({ column, value }) => ({ column, value: shorten(value) }));
   return { ...statement, assignments, where: statement.where && shorten(statement.where) };
 }
@@ -84,11 +81,8 @@ function affectedRowsSql(log: DatasetLog, definition: Definition, statement: Mut
     const value = values.get(column);
     return value === undefined ? identifier(column.name) : seesAll ? `(SELECT ${value} ${ownRow})` : value;
   };
-  const list = [
-    ...(statement.kind === 'update' ? storedColumns(definition) : []).map(newValue),
-    LOCATORS.scan,
-    LOCATORS.pos,
-  ];
+  const newRow = statement.kind === 'update' ? storedColumns(definition).map(newValue) : [];
+  const list = [...newRow, LOCATORS.scan, LOCATORS.pos];
   const { where = 'true' } = statement;
   return `SELECT ${list.join(', ')} FROM ${tableSql(log.dataset)} AS ${alias} WHERE ${seesAll ? `EXISTS (SELECT 1 ${ownRow} WHERE (${where}))` : `(${where})`}`;
 }
@@ -119,15 +113,8 @@ export class Mutator {
     return this.tables.rewrites.removeRows(op, log, statement.kind, async (snapshot) => {
       const { definition } = snapshot.state;
       const pinned = pinning({ ...pinnedAt(log, snapshot), isGiven: true });
-      const { table, path, located } = await this.queries.capture(
-        op,
-        affectedRowsSql(log, definition, statement, seesAll),
-        {
-          ...options,
-          pinned,
-          locate: true,
-        },
-      );
+      const sql = affectedRowsSql(log, definition, statement, seesAll);
+      const { table, path, located } = await this.queries.capture(op, sql, { ...options, pinned, locate: true });
       if (table.rows === 0) return undefined;
       const width = table.fields.length;
       return {
@@ -142,13 +129,9 @@ export class Mutator {
   private async storeReplacements(op: Operation, log: DatasetLog, definition: Definition, captured: SourceTable) {
     const columns = storedColumns(definition);
     const tables = [{ ...asValuesOf(captured, columns), options: { epochUnit: definition.epochUnit } }];
-    return withInputFaults({ duckdb: this.tables.duckdb, op }, tables, columns, async () =>
-      this.tables.writer.storeSorted(
-        op,
-        log.name,
-        definition,
-        await typedRows({ duckdb: this.tables.duckdb, op }, tables, columns),
-      ),
+    const space = this.tables.workspace(op);
+    return withInputFaults(space, tables, columns, async () =>
+      this.tables.writer.storeSorted(op, log.name, definition, await typedRows(space, tables, columns)),
     );
   }
 }

@@ -7,6 +7,7 @@ import { conflict, invalid, notFound, present, shown } from '../common/errors.ts
 import { limits } from '../common/limits.ts';
 import { sum } from '../common/sum.ts';
 import { validated } from '../common/validate.ts';
+import type { Workspace } from '../duckdb/workspace.ts';
 import { localize, spool } from '../formats/localize.ts';
 import { inColumnOrder, openInput, withEpochUnit } from '../formats/open.ts';
 import type { Input } from '../formats/registry.ts';
@@ -120,7 +121,7 @@ export class Uploads {
     const path = await spool(op, source, maxBytes);
     if (!fragment && !options.skipBadRows)
       for (const file of await localize(op, { ...about, source: path }))
-        await this.checkPart(op, dataset, options, file);
+        await this.checkPart(this.tables.workspace(op), dataset, options, file);
     const key = `uploads/${id}/parts/${datedId(this.env.runtime)}`;
     const part = { ...about, number, fragment, key, extents: await extentsOfFile(path) };
     await this.store.chunks.put(key, { path });
@@ -153,18 +154,10 @@ export class Uploads {
       for (const parts of [...filesOf(state.parts), ...included.flat()]) {
         const { maxBytes: each, ...about } = present(parts[0]);
         // Fragments may add up to more than a request, but not unzip beyond all reason.
-        const maxBytes =
-          each &&
-          Math.max(
-            each,
-            50 *
-              sum(
-                parts.flatMap(({ extents }) => extents),
-                ([, length]) => length,
-              ),
-          );
+        const extents = parts.flatMap((part) => part.extents);
+        const maxBytes = each && Math.max(each, 50 * sum(extents, ([, length]) => length));
         for (const input of await localize(op, { ...about, maxBytes, source: this.bytesOf(parts) }))
-          tables.push(await openInput({ duckdb: this.tables.duckdb, op }, input, into, reject));
+          tables.push(await openInput(this.tables.workspace(op), input, into, reject));
       }
       return tables;
     };
@@ -178,7 +171,7 @@ export class Uploads {
       });
     await log.commit(() => ({ status: { rows: written.rows, commit: written.commit } }));
     await this.removeParts(id);
-    // One that is left expires by itself.
+    // An included upload that is left expires by itself.
     await pLimit(8).map(state.include ?? [], (other) => this.abort(name, other).catch(() => undefined));
     return { ...written, flush: options.flush };
   }
@@ -207,19 +200,16 @@ export class Uploads {
     const log = /^\d{14}-[a-z0-9]{1,64}$/.test(id) && !this.isExpired(id) ? this.logOf(id) : undefined;
     const upload = (await log?.head())?.state;
     const target = upload?.status === 'aborted' ? undefined : upload?.target;
-    if (
-      !log ||
-      !target ||
-      !sameName(target.dataset.name, name.name) ||
-      !sameName(target.dataset.database, name.database)
-    )
+    const isOurs =
+      target && sameName(target.dataset.name, name.name) && sameName(target.dataset.database, name.database);
+    if (!log || !isOurs)
       throw notFound(`${formatDatasetName(name)} has no upload ${shown(id)}; it may have been aborted, or expired`);
     return { log, ...target };
   }
 
   /** Refuses a bad part at once, while its sender can still replace it. */
   private async checkPart(
-    op: Operation,
+    space: Workspace,
     dataset: DatasetName,
     options: WriteOptions,
     input: LocalInput,
@@ -227,17 +217,13 @@ export class Uploads {
     const existing = (await this.catalog.find(dataset))?.head.state.definition;
     const definition = options.resetSchema ? undefined : existing;
     const into = destinationOf(existing ?? (await this.catalog.inherited(dataset)), options);
-    const table = inColumnOrder(
-      withEpochUnit(await openInput({ duckdb: this.tables.duckdb, op }, input, into), options, into),
-      options.columns ?? definition?.columns,
-    );
+    const opened = withEpochUnit(await openInput(space, input, into), options, into);
+    const table = inColumnOrder(opened, options.columns ?? definition?.columns);
     checkFieldNames(table);
     if (!definition) return;
     if (!options.mergeSchema) await refuseUnknownFields(table, definition.columns);
     const everyValue = () => `SELECT count(COLUMNS(*)) FROM (${castSql(table, definition.columns)})`;
-    await withInputFaults({ duckdb: this.tables.duckdb, op }, [table], definition.columns, () =>
-      this.tables.duckdb.rows(everyValue()),
-    );
+    await withInputFaults(space, [table], definition.columns, () => space.duckdb.rows(everyValue()));
   }
 
   private async sealedFiles(name: DatasetName, id: string): Promise<Part[][]> {

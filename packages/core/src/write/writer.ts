@@ -58,14 +58,12 @@ export interface IngestOptions extends ImportOptions, DefiningOptions {
 }
 
 export class MemtableFull extends FiloError {
-  readonly log: DatasetLog;
-
-  constructor(log: DatasetLog, setting: string) {
-    super(
-      'busy',
-      `the memtable of ${log.label} has reached the setting ${setting}; nothing was stored, so try again after its flush`,
-    );
-    this.log = log;
+  constructor(
+    readonly log: DatasetLog,
+    setting: string,
+  ) {
+    const full = `the memtable of ${log.label} has reached the setting ${setting}`;
+    super('busy', `${full}; nothing was stored, so try again after its flush`);
   }
 }
 
@@ -160,24 +158,15 @@ export class Writer {
     const rejects = options.skipBadRows ? new Rejects() : undefined;
     const { columns } = existing ?? inherited ?? {};
     const into = destinationOf(existing ?? inherited, options);
-    const opened = (await open(into, rejects?.add)).map((table) =>
-      inColumnOrder(
-        withEpochUnit(table, options, into),
-        options.columns ?? (options.resetSchema ? undefined : columns),
-      ),
-    );
+    const order = options.columns ?? (options.resetSchema ? undefined : columns);
+    const inputs = await open(into, rejects?.add);
+    const opened = inputs.map((table) => inColumnOrder(withEpochUnit(table, options, into), order));
     // Whatever fails under guessed types is tried again under those of all the rows.
     const unlessGuessed = (error: unknown): undefined => {
       if (!hasGuesses(opened) || !hasCode(error, 'invalid')) throw error;
     };
-    const definition = await targetDefinition(
-      { duckdb: this.tables.duckdb, op },
-      name.name,
-      { existing, inherited },
-      opened,
-      options,
-      mayGuess,
-    ).catch(unlessGuessed);
+    const [space, known] = [this.tables.workspace(op), { existing, inherited }];
+    const definition = await targetDefinition(space, name.name, known, opened, options, mayGuess).catch(unlessGuessed);
     if (!definition) return undefined;
     if (definition !== existing) checkAvroFields(definition);
     const newSource = definition.source?.name === existing?.source?.name ? undefined : definition.source?.name;
@@ -186,11 +175,9 @@ export class Writer {
       bound ??= await this.catalog.bind(name, newSource);
       return bound;
     };
-    const encoded = await traced('write.encode', {}, () =>
-      storeBatches(this.env, this.tables, op, definition, opened, rejects, getLog, options.onProgress).catch(
-        unlessGuessed,
-      ),
-    );
+    const encode = () =>
+      storeBatches(this.env, this.tables, op, definition, opened, rejects, getLog, options.onProgress);
+    const encoded = await traced('write.encode', {}, () => encode().catch(unlessGuessed));
     if (!encoded) return undefined;
     const { batches, rows, rejected } = encoded;
     if (existing && options.mode === 'overwrite' && rows === 0 && rejected?.[0]) {

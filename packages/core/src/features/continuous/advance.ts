@@ -2,27 +2,24 @@
 // and its progress to the target in one entry.
 
 import { LRUCache } from 'lru-cache';
-import type { Environment } from '../../common/environment.ts';
 import { conflict, FiloError, hasCode, messageOf } from '../../common/errors.ts';
 import { traced } from '../../common/spans.ts';
 import { literal, stored } from '../../duckdb/sql-text.ts';
 import type { SourceTable } from '../../formats/source/input.ts';
 import { typedRows, withInputFaults } from '../../formats/values/typed-rows.ts';
-import type { MaintenanceTask, MustStop, TaskReport } from '../../maintenance/task.ts';
+import type { MaintenanceTask, MustStop, TaskFailure, TaskReport } from '../../maintenance/task.ts';
 import { asValuesOf } from '../../query/execute/capture.ts';
 import { pinning } from '../../query/options.ts';
 import { pinnedAt } from '../../query/plan.ts';
-import type { Queries } from '../../query/queries.ts';
 import { attached, type ContinuousQuery, type Failure } from '../../schema/attachment.ts';
 import { QUERY_MARK, replacesRows, WINDOW_MARK } from '../../schema/definition.ts';
 import { SqlText } from '../../sql/text.ts';
 import type { Operation } from '../../storage/operation.ts';
-import type { Catalog } from '../../table/catalog/catalog.ts';
 import { explainMissing } from '../../table/catalog/missing-objects.ts';
 import type { DataFile } from '../../table/files/data-file.ts';
 import type { DatasetLog, DefinedState, OpenDataset } from '../../table/log/dataset-log.ts';
 import type { WindowRun } from '../../table/log/dataset-state.ts';
-import type { Tables } from '../../table/tables.ts';
+import type { Services } from '../feature.ts';
 import { streamOf } from './define.ts';
 import { streamClockMs } from './expiry.ts';
 import { lagMsOf } from './status.ts';
@@ -45,12 +42,7 @@ export class ContinuousQueries implements MaintenanceTask {
   /** By the query's id. The columns that it uses cannot change, so it is parsed and rewritten once. */
   private readonly templates = new LRUCache<string, WindowSql>({ max: 256 });
 
-  constructor(
-    private readonly env: Environment,
-    private readonly catalog: Catalog,
-    private readonly tables: Tables,
-    private readonly queries: Queries,
-  ) {}
+  constructor(private readonly services: Pick<Services, 'env' | 'catalog' | 'tables' | 'queries'>) {}
 
   isDue(state: DefinedState): boolean {
     return attached(state, 'query').length > 0;
@@ -58,14 +50,15 @@ export class ContinuousQueries implements MaintenanceTask {
 
   /** Brings each continuous query of a stream up to the events that it has now. One that fails holds up no other. */
   async run(log: DatasetLog, mustStop: MustStop, report: TaskReport): Promise<void> {
-    const nowMs = this.env.runtime.nowMs();
+    const { env, tables } = this.services;
+    const nowMs = env.runtime.nowMs();
     const stream = { log, head: await log.current() };
     const clockMs = streamClockMs(stream.head.state, nowMs);
     for (const query of attached(stream.head.state, 'query')) {
       try {
         for (let isDone = false; !isDone; ) {
           const target = await traced('continuous', { query: query.name }, () =>
-            this.tables.operation().run((op) => this.step(op, stream, clockMs, query)),
+            tables.operation().run((op) => this.step(op, stream, clockMs, query)),
           );
           if (target && !report.targets.includes(target)) report.targets.push(target);
           isDone =
@@ -85,12 +78,14 @@ export class ContinuousQueries implements MaintenanceTask {
     clockMs: number,
     query: ContinuousQuery,
   ): Promise<DatasetLog | undefined> {
+    const { env, catalog, tables } = this.services;
     const { state } = stream.head;
-    const target = await openTarget(this.catalog, query);
+    const target = await openTarget(catalog, query);
     const before = progressOf(target.head.state, query);
     if (before.rows >= state.nextRowId) return undefined;
-    const rows = Math.min(state.nextRowId, before.rows + this.env.settings.fileRows);
-    const { windows, lateEvents, untimedEvents } = await touchedBy(this.tables, op, state, query, before.rows, rows);
+    const rows = Math.min(state.nextRowId, before.rows + env.settings.fileRows);
+    const fresh = { start: before.rows, end: rows };
+    const { windows, lateEvents, untimedEvents } = await touchedBy(tables, op, state, query, fresh);
     const progress = {
       id: query.id,
       rows,
@@ -99,8 +94,8 @@ export class ContinuousQueries implements MaintenanceTask {
       clockMs: rows === state.nextRowId ? clockMs : before.clockMs,
     };
     const add = await this.computeWindows(op, stream, query, target, windows);
-    if (!(await replaceWindows(this.tables, op, target.log, query, { windows, add, progress }))) return target.log;
-    const { observer, runtime } = this.env;
+    if (!(await replaceWindows(tables, op, target.log, query, { windows, add, progress }))) return target.log;
+    const { observer, runtime } = env;
     const labels = { query: query.name };
     observer.record('continuous_lag_seconds', lagMsOf(state, query, before, runtime.nowMs()) / 1000, labels);
     if (lateEvents === 0) return target.log;
@@ -116,26 +111,24 @@ export class ContinuousQueries implements MaintenanceTask {
     target: OpenDataset,
     windows: readonly WindowRun[],
   ): Promise<DataFile[]> {
+    const { env, tables, queries } = this.services;
     const { definition } = target.head.state;
     const columns = [...targetColumns(target.head.state, query), WINDOW_MARK];
     const sql = await this.sqlOf(stream, query);
     const pinned = pinning(pinnedAt(stream.log, stream.head));
-    const tables: SourceTable[] = [];
+    const results: SourceTable[] = [];
     for (const group of windowGroups(windows, sql.size)) {
       const path = op.tempPath();
-      const signal = AbortSignal.timeout(this.env.settings.queryMs);
-      const { table } = await op.step(
-        (step) => this.queries.capture(step, sql.of(group), { ...query.defaults, pinned }, path),
-        signal,
-      );
+      const capture = (step: Operation) => queries.capture(step, sql.of(group), { ...query.defaults, pinned }, path);
+      const { table } = await op.step(capture, AbortSignal.timeout(env.settings.queryMs));
       if (table.fields.length !== columns.length)
         throw conflict('a table that it reads with a star has changed its columns; create the query again');
-      if (table.rows) tables.push(asValuesOf(table, columns));
+      if (table.rows) results.push(asValuesOf(table, columns));
     }
-    if (tables.length === 0) return [];
-    return withInputFaults({ duckdb: this.tables.duckdb, op }, tables, columns, async () => {
-      const rows = await typedRows({ duckdb: this.tables.duckdb, op }, tables, columns);
-      return this.tables.writer.storeSorted(op, target.log.name, definition, {
+    if (results.length === 0) return [];
+    return withInputFaults(tables.workspace(op), results, columns, async () => {
+      const rows = await typedRows(tables.workspace(op), results, columns);
+      return tables.writer.storeSorted(op, target.log.name, definition, {
         ...rows,
         sql: `SELECT *, ${literal(query.mark)} AS ${stored(QUERY_MARK.id)} FROM (${rows.sql})`,
         columns: [...columns, QUERY_MARK],
@@ -146,15 +139,12 @@ export class ContinuousQueries implements MaintenanceTask {
     });
   }
 
-  private async failed(
-    { log, head }: OpenDataset,
-    query: ContinuousQuery,
-    thrown: unknown,
-  ): Promise<TaskReport['failures'][number]> {
-    const cause = this.tables.duckdb.explain(await explainMissing(this.catalog, thrown));
+  private async failed({ log, head }: OpenDataset, query: ContinuousQuery, thrown: unknown): Promise<TaskFailure> {
+    const { env, catalog, tables } = this.services;
+    const cause = tables.duckdb.explain(await explainMissing(catalog, thrown));
     const message = messageOf(cause);
     const sinceMs = query.failure?.sinceMs ?? head.timeMs;
-    this.env.observer.record('continuous_failures', 1, { query: query.name });
+    env.observer.record('continuous_failures', 1, { query: query.name });
     // If the store is what failed, the next run tells.
     await recordFailure(log, query, { message, sinceMs }).catch(() => undefined);
     const code = cause instanceof FiloError && !hasCode(cause, 'not_found') ? cause.code : 'conflict';
@@ -166,7 +156,7 @@ export class ContinuousQueries implements MaintenanceTask {
   private async sqlOf({ log, head }: OpenDataset, query: ContinuousQuery): Promise<WindowSql> {
     const known = this.templates.get(query.id);
     if (known) return known;
-    const { duckdb } = this.tables;
+    const { duckdb } = this.services.tables;
     const windowed = await parseWindowed(duckdb, new SqlText(query.sql));
     const events = streamOf(log, head.state.definition, query.uses);
     const sql =

@@ -77,9 +77,8 @@ export async function defineQuery(
     return (await plan.session.shapeOf(overEmptyTables(plan))).types;
   };
   // With every column in view, DuckDB can suggest the one that was meant.
-  const types = await typesOf(
-    (await windowByWindow(duckdb, query, streamOf(log, definition, definition.columns))).of([0]),
-  );
+  const oneByOne = await windowByWindow(duckdb, query, streamOf(log, definition, definition.columns));
+  const types = await typesOf(oneByOne.of([0]));
   if (types.length - 1 !== into.columns.length)
     throw invalid(
       `the query gives ${counted(types.length - 1, 'value')} for the ${counted(into.columns.length, 'column')} of ${formatDatasetName(target)}`,

@@ -43,10 +43,7 @@ export const continuous: Feature = {
     show,
   }),
   start: (services) => ({
-    tasks: [
-      new ContinuousQueries(services.env, services.catalog, services.tables, services.queries),
-      streamExpiry(services),
-    ],
+    tasks: [new ContinuousQueries(services), streamExpiry(services)],
     calls: { windowResults: (...call) => windowResults(services, ...call) },
   }),
 };

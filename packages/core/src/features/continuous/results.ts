@@ -8,7 +8,7 @@ import { pinning } from '../../query/options.ts';
 import { pinnedAt, tableSql } from '../../query/plan.ts';
 import type { Queries } from '../../query/queries.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
-import { QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
+import { WINDOW_MARK } from '../../schema/definition.ts';
 import type { DatasetName } from '../../schema/names.ts';
 import type { Operation } from '../../storage/operation.ts';
 import { noSuchAttachment } from '../../table/catalog/attachments.ts';
@@ -43,7 +43,7 @@ async function rowsByStart(
   if (files.length === 0) return found;
   const pinned = pinning(pinnedAt(log, { ...head, state: { ...head.state, files, memtable: [] } }));
   const list = [WINDOW_MARK, ...targetColumns(head.state, query)].map(columnSql);
-  const sql = `SELECT ${list} FROM ${tableSql(log.dataset)} WHERE ${isOfWindows(query, windows, columnSql(QUERY_MARK), columnSql(WINDOW_MARK))}`;
+  const sql = `SELECT ${list} FROM ${tableSql(log.dataset)} WHERE ${isOfWindows(query, windows, columnSql)}`;
   for await (const batch of (await queries.respond(op, sql, { pinned, locate: true })).batches)
     for (const [start = null, ...row] of rowsOf(batch, list.length)) addTo(found, start, row);
   return found;
@@ -64,11 +64,8 @@ export async function windowResults(
   const rows = await rowsByStart(queries, op, target, query, runs);
   const windows = [...windowGroups(runs, Infinity)].flat().map((window) => {
     const startMs = window * query.slideMs;
-    return {
-      start: new Date(startMs).toISOString(),
-      end: new Date(startMs + query.durationMs).toISOString(),
-      rows: rows.get(startMs) ?? [],
-    };
+    const [start, end] = [new Date(startMs).toISOString(), new Date(startMs + query.durationMs).toISOString()];
+    return { start, end, rows: rows.get(startMs) ?? [] };
   });
   return { commit, columns: targetColumns(state, query).map(({ name, type }) => ({ name, type })), windows };
 }

@@ -17,16 +17,11 @@ export interface QueryStatus {
   readonly lastError?: string;
 }
 
-/** How long the oldest event that the query has yet to take has waited. A flush forgets that, and gives its own time. */
-export function lagMsOf(
-  state: DatasetState,
-  { failure }: ContinuousQuery,
-  { rows }: QueryProgress,
-  nowMs: number,
-): number {
+/** How long the oldest event that the query has yet to take has waited. Once flushed, it counts from the flush. */
+export function lagMsOf(state: DatasetState, query: ContinuousQuery, { rows }: QueryProgress, nowMs: number): number {
   const [oldest] = filesWithRows(state, rows, state.nextRowId);
   const storedMs = oldest ? ((oldest as Partial<Batch>).committedMs ?? bornMs(oldest.id)) : Infinity;
-  return nowMs - Math.min(storedMs, failure?.sinceMs ?? Infinity, nowMs);
+  return nowMs - Math.min(storedMs, query.failure?.sinceMs ?? Infinity, nowMs);
 }
 
 export async function statusOf(

@@ -2,14 +2,14 @@
 
 import { conflict, notFound } from '../../common/errors.ts';
 import { sum } from '../../common/sum.ts';
-import { literal, stored } from '../../duckdb/sql-text.ts';
+import { literal } from '../../duckdb/sql-text.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { type Column, QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';
 import { formatDatasetName } from '../../schema/names.ts';
 import type { Operation } from '../../storage/operation.ts';
 import type { Catalog } from '../../table/catalog/catalog.ts';
 import { columnBounds, type DataFile } from '../../table/files/data-file.ts';
-import { LOCATED } from '../../table/files/scan.ts';
+import { LOCATED, type Naming } from '../../table/files/scan.ts';
 import type { DatasetLog, OpenDataset } from '../../table/log/dataset-log.ts';
 import type { DatasetState, QueryProgress, WindowRun } from '../../table/log/dataset-state.ts';
 import { overlapsChanged, stillHas } from '../../table/rewrites.ts';
@@ -42,33 +42,11 @@ export function mayHoldWindows(file: DataFile, { slideMs }: ContinuousQuery, win
   );
 }
 
-/** A test of a row's two marks, under these names. */
-export function isOfWindows(
-  { mark, slideMs }: ContinuousQuery,
-  windows: readonly WindowRun[],
-  query: string,
-  window: string,
-): string {
+/** A test of a row's two marks, under the names that `nameOf` gives them. */
+export function isOfWindows(query: ContinuousQuery, windows: readonly WindowRun[], nameOf: Naming['column']): string {
   const runs = `unnest(CAST('${JSON.stringify(windows)}' AS BIGINT[][])) runs(run)`;
-  return `${query} = ${literal(mark)} AND ${window} IN (SELECT unnest(generate_series(run[1], run[2])) * ${slideMs} FROM ${runs})`;
-}
-
-async function withoutWindows(
-  tables: Tables,
-  op: Operation,
-  file: DataFile,
-  query: ContinuousQuery,
-  windows: readonly WindowRun[],
-): Promise<DataFile> {
-  if (!mayHoldWindows(file, query, windows)) return file;
-  const rows = await tables.reader.scanSql(op, [{ file }], [QUERY_MARK, WINDOW_MARK], LOCATED);
-  const test = isOfWindows(query, windows, stored(QUERY_MARK.id), stored(WINDOW_MARK.id));
-  const dead = (await tables.vectors.load(op, file)).add(
-    await tables.duckdb.positions(`SELECT pos FROM (${rows}) WHERE ${test}`),
-  );
-  return dead.count() === (file.skip?.rows ?? 0)
-    ? file
-    : { ...file, skip: await tables.vectors.store(undefined, dead) };
+  const starts = `SELECT unnest(generate_series(run[1], run[2])) * ${query.slideMs} FROM ${runs}`;
+  return `${nameOf(QUERY_MARK)} = ${literal(query.mark)} AND ${nameOf(WINDOW_MARK)} IN (${starts})`;
 }
 
 /**
@@ -76,7 +54,7 @@ async function withoutWindows(
  * earlier progress has computed more windows than it needed to, so only one that another has overtaken gives up.
  */
 export async function replaceWindows(
-  tables: Tables,
+  { duckdb, reader, writer, vectors, rewrites }: Tables,
   op: Operation,
   log: DatasetLog,
   query: ContinuousQuery,
@@ -85,12 +63,19 @@ export async function replaceWindows(
   const isOvertaken = (state: DatasetState): boolean => progressOf(state, query).rows >= progress.rows;
   const rows = sum(add, (file) => file.rows);
   const computed = { mark: query.mark, progress, windows };
-  const committed = await tables.rewrites.untilCommitted(log, async () => {
+  const withoutWindows = async (file: DataFile): Promise<DataFile> => {
+    if (!mayHoldWindows(file, query, windows)) return file;
+    const marks = await reader.scanSql(op, [{ file }], [QUERY_MARK, WINDOW_MARK], LOCATED);
+    const sql = `SELECT pos FROM (${marks}) WHERE ${isOfWindows(query, windows, LOCATED.column)}`;
+    const dead = (await vectors.load(op, file)).add(await duckdb.positions(sql));
+    return dead.count() === (file.skip?.rows ?? 0) ? file : { ...file, skip: await vectors.store(undefined, dead) };
+  };
+  const committed = await rewrites.untilCommitted(log, async () => {
     const { state } = await log.current();
     if (isOvertaken(state)) return false;
     targetColumns(state, query);
-    const files = await Promise.all(state.files.map((file) => withoutWindows(tables, op, file, query, windows)));
-    const skips = await tables.rewrites.newVectors(op, log, state, add, files);
+    const files = await Promise.all(state.files.map(withoutWindows));
+    const skips = await rewrites.newVectors(op, log, state, add, files);
     const touched = state.files.filter((file, index) => file !== files[index]);
     const known = new Set(state.files.map(({ id }) => id));
     const unchanged = (now: DatasetState): boolean =>
@@ -99,15 +84,9 @@ export async function replaceWindows(
       stillHas(now, touched) &&
       !overlapsChanged(state, now, add) &&
       !now.files.some((file) => !known.has(file.id) && mayHoldWindows(file, query, windows));
-    return (
-      (await tables.rewrites.commit(
-        log,
-        state,
-        { operation: 'windows', rows, remove: [], add, skips, computed },
-        unchanged,
-      )) && true
-    );
+    const rewrite = { operation: 'windows', rows, remove: [], add, skips, computed } as const;
+    return (await rewrites.commit(log, state, rewrite, unchanged)) && true;
   });
-  if (!committed) await tables.writer.discardFiles(add);
+  if (!committed) await writer.discardFiles(add);
   return committed;
 }

@@ -1,5 +1,6 @@
 // A stream's rows are numbered as they come, so what is new to a query is a range of row ids.
 
+import type { RowRange } from '../../common/ranges.ts';
 import { stored } from '../../duckdb/sql-text.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { ROW_ID } from '../../schema/definition.ts';
@@ -12,12 +13,6 @@ import type { Tables } from '../../table/tables.ts';
 import { timeColumnOf } from './define.ts';
 import { mergeRuns, timeMsSql, windowsSql } from './windows.ts';
 
-export interface Touched {
-  readonly windows: readonly WindowRun[];
-  readonly lateEvents: number;
-  readonly untimedEvents: number;
-}
-
 /** The files and batches that may hold the row ids from `from` up to `to`, oldest first. */
 export function filesWithRows({ files, memtable }: Contents, from: number, to: number): DataFile[] {
   const firstOf = (file: DataFile): number => file.firstRowId ?? Number(columnBounds(file, ROW_ID.id)?.[0]);
@@ -28,15 +23,14 @@ export function filesWithRows({ files, memtable }: Contents, from: number, to: n
     .sort((a, b) => firstOf(a) - firstOf(b));
 }
 
-/** A window that may have lost an event to retention is left as it is. */
+/** The windows that these row ids fall in. A window that may have lost an event to retention is left as it is. */
 export async function touchedBy(
   tables: Tables,
   op: Operation,
   state: DefinedState,
   query: ContinuousQuery,
-  from: number,
-  to: number,
-): Promise<Touched> {
+  { start: from, end: to }: RowRange,
+): Promise<{ windows: WindowRun[]; lateEvents: number; untimedEvents: number }> {
   const time = timeColumnOf(state.definition);
   const scans = filesWithRows(state, from, to).map(liveScan);
   const [first, last] = windowsSql(query, 'ms');

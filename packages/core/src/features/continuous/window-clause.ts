@@ -8,7 +8,7 @@ import { Cursor } from '../../sql/cursor.ts';
 import { applyEdits } from '../../sql/edits.ts';
 import { Select } from '../../sql/select.ts';
 import type { SqlText } from '../../sql/text.ts';
-import { isWord, type Token } from '../../sql/tokens.ts';
+import { isWord } from '../../sql/tokens.ts';
 import type { TableRef } from '../../sql/tree.ts';
 
 /** A continuous query's SELECT, less its WINDOW clauses. */
@@ -67,33 +67,18 @@ function tableBefore(select: Select, index: number): TableRef {
 export async function parseWindowed(duckdb: DuckDB, { sql, tokens }: SqlText): Promise<WindowedSelect> {
   // SQL's own WINDOW clause has a name before its bracket.
   const clauses = tokens.flatMap((token, first) => {
-    const last =
-      isWord(token, 'WINDOW') && tokens[first + 1]?.text === '('
-        ? tokens.findIndex(({ text }, index) => index > first && text === ')')
-        : -1;
-    return last < 0
-      ? []
-      : [
-          {
-            first,
-            size: last + 1 - first,
-            start: token.start,
-            open: (tokens[first + 1] as Token).start,
-            end: (tokens[last] as Token).end,
-          },
-        ];
+    const bracket = tokens[first + 1];
+    if (!isWord(token, 'WINDOW') || bracket?.text !== '(') return [];
+    const last = tokens.findIndex(({ text }, index) => index > first && text === ')');
+    const end = tokens[last]?.end;
+    return end === undefined ? [] : [{ first, size: last + 1 - first, start: token.start, open: bracket.start, end }];
   });
   const [windowing, ...others] = clauses.map(({ open, end }) => readWindowing(sql.slice(open, end)));
   if (!windowing) throw invalid('a continuous query needs a window, as in FROM stream WINDOW (DURATION 1 SECONDS)');
   if (others.some(({ durationMs, slideMs }) => durationMs !== windowing.durationMs || slideMs !== windowing.slideMs))
     throw invalid('windows of different lengths in one continuous query are not supported', 'unsupported');
-  const select = await Select.parse(
-    duckdb,
-    applyEdits(
-      sql,
-      clauses.map(({ start, end }) => ({ start, end, text: ' ' })),
-    ),
-  );
+  const blanks = clauses.map(({ start, end }) => ({ start, end, text: ' ' }));
+  const select = await Select.parse(duckdb, applyEdits(sql, blanks));
   let removed = 0;
   const tables = clauses.map(({ first, size }) => {
     removed += size;

@@ -49,11 +49,8 @@ function boundsTexts({ select, tables, durationMs, slideMs }: WindowedSelect): M
 }
 
 /** Any SELECT, run once for each window. */
-export async function windowByWindow(
-  duckdb: DuckDB,
-  query: WindowedSelect,
-  { table, columns, time }: Stream,
-): Promise<WindowSql> {
+export async function windowByWindow(duckdb: DuckDB, query: WindowedSelect, stream: Stream): Promise<WindowSql> {
+  const { table, columns, time } = stream;
   const template = await splice(duckdb, query.select, { texts: boundsTexts(query), asWritten: true });
   const one = (window: number): string => {
     const events = `SELECT ${columns.map(columnSql)} FROM ${table} WHERE ${inWindowsSql(query, time, columnSql(time), [window, window])}`;
@@ -64,12 +61,10 @@ export async function windowByWindow(
 }
 
 /** How the SELECT would take the window as one more key. Undefined where that would not give each window's own rows. */
-async function groupingBy(
-  duckdb: DuckDB,
-  { select, tables: [table, other] }: WindowedSelect,
-  key: Expression,
-): Promise<object | undefined> {
+async function groupingBy(duckdb: DuckDB, { select, tables }: WindowedSelect): Promise<object | undefined> {
   const { root } = select;
+  const [table, other] = tables;
+  const key = columnRef(WINDOW);
   const place = table && !other && isKnownTable(table) ? select.scopes.places.get(table) : undefined;
   const keepsEventsApart = place?.joins.every(
     ({ join: { join_type: type = 'INNER', ref_type: how = 'REGULAR' }, side }) =>
@@ -106,7 +101,7 @@ export async function windowsTogether(
   { table, columns, time }: Stream,
 ): Promise<WindowSql | undefined> {
   const { root } = query.select;
-  const grouping = await groupingBy(duckdb, query, columnRef(WINDOW));
+  const grouping = await groupingBy(duckdb, query);
   if (!grouping) return undefined;
   const start = addedItem('start');
   const texts = boundsTexts(query).set(start, `${identifier(WINDOW)} * ${query.slideMs}`);

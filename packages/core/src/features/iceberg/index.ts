@@ -11,7 +11,12 @@ export const iceberg: Feature = {
     const publisher = new Publisher(env, tables, lake);
     const publish = (log: DatasetLog): Promise<Published> => {
       requireLake(lake, env.settings);
-      return scheduler.withFlush(log, (flush) => flush().then(() => publisher.run(log)));
+      return scheduler.withFlush(log, async (flush) => {
+        await flush();
+        // The flush may have made maintenance due, even if publishing fails.
+        await scheduler.changed(log);
+        return publisher.run(log);
+      });
     };
     return { tasks: [publisher], calls: { publish } };
   },

@@ -3,14 +3,14 @@
 import { randomBytes } from 'node:crypto';
 import avro from 'avsc';
 import { sum } from '../../common/sum.ts';
-import type { Bound } from './schema.ts';
+import type { FieldBound } from './schema.ts';
 
 export interface ListedFile {
   readonly uri: string;
   readonly rows: number;
   readonly bytes: number;
-  readonly lower: readonly Bound[];
-  readonly upper: readonly Bound[];
+  readonly lower: readonly FieldBound[];
+  readonly upper: readonly FieldBound[];
 }
 
 export type Content = 'data' | 'deletes';
@@ -28,14 +28,10 @@ const record = (name: string, fields: Fields): object => ({
   })),
 });
 
-const boundsType = (key: number, value: number): unknown[] => [
-  'null',
-  {
-    type: 'array',
-    logicalType: 'map',
-    items: record(`k${key}_v${value}`, { key: [key, 'int'], value: [value, 'bytes'] }),
-  },
-];
+function boundsType(key: number, value: number): unknown[] {
+  const items = record(`k${key}_v${value}`, { key: [key, 'int'], value: [value, 'bytes'] });
+  return ['null', { type: 'array', logicalType: 'map', items }];
+}
 
 const ENTRY = record('manifest_entry', {
   status: [0, 'int'],
@@ -80,17 +76,9 @@ function container(schema: object, metadata: Readonly<Record<string, string>>, r
   const encode = (type: unknown, value: unknown): Buffer => avro.Type.forSchema(type as avro.Schema).toBuffer(value);
   const header = { ...metadata, 'format-version': '2', 'avro.codec': 'null', 'avro.schema': JSON.stringify(schema) };
   const [type, sync] = [avro.Type.forSchema(schema as avro.Schema), randomBytes(16)];
-  const block = [
-    encode('long', records.length),
-    encode('bytes', Buffer.concat(records.map((each) => type.toBuffer(each)))),
-    sync,
-  ];
-  return Buffer.concat([
-    Buffer.from('Obj\x01'),
-    encode({ type: 'map', values: 'string' }, header),
-    sync,
-    ...(records.length > 0 ? block : []),
-  ]);
+  const body = Buffer.concat(records.map((each) => type.toBuffer(each)));
+  const block = records.length > 0 ? [encode('long', records.length), encode('bytes', body), sync] : [];
+  return Buffer.concat([Buffer.from('Obj\x01'), encode({ type: 'map', values: 'string' }, header), sync, ...block]);
 }
 
 /** A snapshot's id is also its sequence number. */
@@ -111,11 +99,8 @@ export function manifest(snapshot: number, schema: object, content: Content, fil
       upper_bounds: upper,
     },
   }));
-  return container(
-    ENTRY,
-    { schema: JSON.stringify(schema), 'partition-spec': '[]', 'partition-spec-id': '0', content },
-    entries,
-  );
+  const metadata = { schema: JSON.stringify(schema), 'partition-spec': '[]', 'partition-spec-id': '0', content };
+  return container(ENTRY, metadata, entries);
 }
 
 export interface ListedManifest {

@@ -42,14 +42,12 @@ export class Publisher implements MaintenanceTask {
     let { published } = head.state;
     if (published?.digest !== digest) {
       const { writeTable } = await import('./write-table.ts');
-      const publication = {
-        ...(await this.tables.operation().run((op) => writeTable(this.env.runtime, this.tables, op, log, lake, head))),
-        digest,
-      };
+      const { env, tables } = this;
+      const written = await tables.operation().run((op) => writeTable(env.runtime, tables, op, log, lake, head));
       const { state } = await log.commit(({ floor, published: other }) => {
         if (other && other.commit >= head.commit) return undefined;
         if (floor > head.commit) throw unavailable(`${log.label} was vacuumed while it was being published; try again`);
-        return { kind: 'publish', publication };
+        return { kind: 'publish', publication: { ...written, digest } };
       });
       published = state.published;
     }

@@ -5,32 +5,23 @@ import type { Scalar } from '../../schema/scalar.ts';
 import { type ColumnType, kindOf } from '../../schema/types.ts';
 import { columnBounds, type DataFile } from '../../table/files/data-file.ts';
 
-export interface Bound {
+export interface FieldBound {
   readonly key: number;
   readonly value: Buffer;
 }
 
-export const schemaOf = (columns: readonly Column[], id: number): object => ({
-  type: 'struct',
-  'schema-id': id,
-  fields: columns.map(({ id, name, type }) => ({
-    id,
-    name,
-    required: false,
-    type: type === 'bool' ? 'boolean' : type,
-  })),
-});
+export function schemaOf(columns: readonly Column[], schemaId: number): object {
+  const typeOf = (type: ColumnType): string => (type === 'bool' ? 'boolean' : type);
+  const fields = columns.map(({ id, name, type }) => ({ id, name, required: false, type: typeOf(type) }));
+  return { type: 'struct', 'schema-id': schemaId, fields };
+}
 
 /** Two's complement, highest byte first, in as few bytes as it takes. */
 function decimalBytes(unscaled: bigint): Buffer {
   let size = 1;
   while (BigInt.asIntN(8 * size, unscaled) !== unscaled) size++;
-  return Buffer.from(
-    BigInt.asUintN(8 * size, unscaled)
-      .toString(16)
-      .padStart(2 * size, '0'),
-    'hex',
-  );
+  const hex = BigInt.asUintN(8 * size, unscaled).toString(16);
+  return Buffer.from(hex.padStart(2 * size, '0'), 'hex');
 }
 
 export function boundBytes(type: ColumnType, value: Scalar): Buffer {
@@ -52,7 +43,7 @@ export function boundBytes(type: ColumnType, value: Scalar): Buffer {
 }
 
 /** Iceberg allows no NaN as a bound, and puts -0 below 0. */
-export function boundsOf(file: DataFile, columns: readonly Column[], side: 'lower' | 'upper'): Bound[] {
+export function boundsOf(file: DataFile, columns: readonly Column[], side: 'lower' | 'upper'): FieldBound[] {
   return columns.flatMap(({ id, type }) => {
     const value = columnBounds(file, id)?.[side === 'lower' ? 0 : 1] ?? null;
     if (value === null || (type === 'double' && Number.isNaN(Number(value)))) return [];

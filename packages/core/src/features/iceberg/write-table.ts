@@ -21,44 +21,19 @@ import { boundBytes, boundsOf, schemaOf } from './schema.ts';
 const [FILE_PATH_ID, POSITION_ID] = [2_147_483_546, 2_147_483_545];
 
 const keyOf = (file: DataFile): string => present(keysOf(file.blob)[0], 'the object of a flushed file');
-const newKey = (runtime: Runtime, log: DatasetLog, ending: string): string =>
-  `${log.name}/iceberg/${datedId(runtime)}.${ending}`;
 
-async function storeDeletes(
-  runtime: Runtime,
-  tables: Tables,
-  op: Operation,
-  log: DatasetLog,
-  file: DataFile,
-  uri: string,
-): Promise<Publication['deletes'][string]> {
-  const [path, key] = [op.tempPath(), newKey(runtime, log, 'parquet')];
-  const dead = `FROM range(${file.rows}) r(file_row_number) WHERE NOT ${isLive(await tables.vectors.load(op, file)) ?? 'true'}`;
-  await tables.duckdb.rows(`COPY (SELECT ${literal(uri)} AS file_path, file_row_number AS pos ${dead} ORDER BY pos) TO ${literal(path)}
-    (FORMAT parquet, COMPRESSION zstd, FIELD_IDS {file_path: ${FILE_PATH_ID}, pos: ${POSITION_ID}})`);
-  await tables.chunks.put(key, { path });
-  return { key, bytes: statSync(path).size, of: uri };
-}
-
-function tableMetadata(
-  log: DatasetLog,
-  lake: Lake,
-  { commit, timeMs, state }: Snapshot<DefinedState>,
-  listUri: string,
-): object {
+function tableMetadata(log: DatasetLog, lake: Lake, head: Snapshot<DefinedState>, listUri: string): object {
+  const { commit, timeMs, state } = head;
   const { definition, revision, files } = state;
   const uuid = createHash('sha256')
     .update(log.name)
     .digest('hex')
     .replace(/(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
-  const totals = {
-    'total-data-files': files.length,
-    'total-records': sum(files, ({ rows }) => rows),
-    'total-position-deletes': sum(files, ({ skip }) => skip?.rows ?? 0),
-  };
   const summary = {
     operation: 'overwrite',
-    ...Object.fromEntries(Object.entries(totals).map(([name, total]) => [name, String(total)])),
+    'total-data-files': String(files.length),
+    'total-records': String(sum(files, ({ rows }) => rows)),
+    'total-position-deletes': String(sum(files, ({ skip }) => skip?.rows ?? 0)),
   };
   return {
     'format-version': 2,
@@ -104,8 +79,17 @@ export async function writeTable(
   const { commit, state } = head;
   const { columns } = state.definition;
   const objects = state.files.map(keyOf);
+  const newKey = (ending: string): string => `${log.name}/iceberg/${datedId(runtime)}.${ending}`;
+  const storeDeletes = async (file: DataFile, uri: string): Promise<Publication['deletes'][string]> => {
+    const [path, key] = [op.tempPath(), newKey('parquet')];
+    const dead = `FROM range(${file.rows}) r(file_row_number) WHERE NOT ${isLive(await tables.vectors.load(op, file)) ?? 'true'}`;
+    await tables.duckdb.rows(`COPY (SELECT ${literal(uri)} AS file_path, file_row_number AS pos ${dead} ORDER BY pos) TO ${literal(path)}
+      (FORMAT parquet, COMPRESSION zstd, FIELD_IDS {file_path: ${FILE_PATH_ID}, pos: ${POSITION_ID}})`);
+    await tables.chunks.put(key, { path });
+    return { key, bytes: statSync(path).size, of: uri };
+  };
   const store = async (ending: string, bytes: Buffer): Promise<string> => {
-    const key = newKey(runtime, log, ending);
+    const key = newKey(ending);
     await tables.chunks.put(key, bytes);
     objects.push(key);
     return lake.uriOf(key);
@@ -115,27 +99,17 @@ export async function writeTable(
   for (const file of state.files) {
     const { rows, bytes, skip } = file;
     const uri = lake.uriOf(keyOf(file));
-    listed.data.push({
-      uri,
-      rows,
-      bytes,
-      lower: boundsOf(file, columns, 'lower'),
-      upper: boundsOf(file, columns, 'upper'),
-    });
+    const [lower, upper] = [boundsOf(file, columns, 'lower'), boundsOf(file, columns, 'upper')];
+    listed.data.push({ uri, rows, bytes, lower, upper });
     if (!skip) continue;
     const earlier = state.published?.deletes[skip.id];
-    const stored = earlier?.of === uri ? earlier : await storeDeletes(runtime, tables, op, log, file, uri);
+    const stored = earlier?.of === uri ? earlier : await storeDeletes(file, uri);
     deletes[skip.id] = stored;
     objects.push(stored.key);
     // Equal bounds tell a reader which data file it is for.
     const bounds = [{ key: FILE_PATH_ID, value: boundBytes('string', uri) }];
-    listed.deletes.push({
-      uri: lake.uriOf(stored.key),
-      rows: skip.rows,
-      bytes: stored.bytes,
-      lower: bounds,
-      upper: bounds,
-    });
+    const deleteFile = { uri: lake.uriOf(stored.key), rows: skip.rows, bytes: stored.bytes };
+    listed.deletes.push({ ...deleteFile, lower: bounds, upper: bounds });
   }
   const manifests: ListedManifest[] = [];
   for (const content of (['data', 'deletes'] as const).filter((each) => listed[each].length > 0)) {
@@ -143,9 +117,7 @@ export async function writeTable(
     manifests.push({ uri: await store('avro', bytes), bytes: bytes.length, content, files: listed[content] });
   }
   const listUri = await store('avro', manifestList(commit, manifests));
-  const metadataLocation = await store(
-    'metadata.json',
-    Buffer.from(JSON.stringify(tableMetadata(log, lake, head, listUri))),
-  );
+  const metadata = JSON.stringify(tableMetadata(log, lake, head, listUri));
+  const metadataLocation = await store('metadata.json', Buffer.from(metadata));
   return { commit, rows: sum(state.files, liveRows), metadataLocation, objects, deletes };
 }

@@ -1,16 +1,22 @@
 // A projection's rows are partial aggregates: one row for each group of each file.
 
 import { present } from '../../common/errors.ts';
-import type { PartialQuery, PartialResults } from '../../query/aggregates/partial.ts';
-import { groupClauses, partialColumn, partialRows, partialSql } from '../../query/aggregates/partial.ts';
+import {
+  groupClauses,
+  type PartialQuery,
+  type PartialResults,
+  partialColumn,
+  partialRows,
+  partialSql,
+} from '../../query/aggregates/partial.ts';
 import type { ScanReplacement } from '../../query/plan.ts';
 import { planScans } from '../../query/scans/choose.ts';
 import type { Projection } from '../../schema/attachment.ts';
 import type { Operation } from '../../storage/operation.ts';
 import { AS_NAMED, type Scan } from '../../table/files/scan.ts';
-import type { LocalFile } from '../../table/files/sort.ts';
 import type { Tables } from '../../table/tables.ts';
 import { describeSidecars, freshSidecar, writeSidecar } from '../sidecar-files.ts';
+import type { BuildSidecar } from '../sidecar-task.ts';
 
 /** The projection as the partial phase of a query. */
 export const partialQueryOf = ({ carried, partials, dimensions }: Projection): PartialQuery => ({
@@ -19,27 +25,24 @@ export const partialQueryOf = ({ carried, partials, dimensions }: Projection): P
   clauses: groupClauses(dimensions),
 });
 
-const groupSql = async (
-  { reader }: Tables,
-  op: Operation,
-  projection: Projection,
-  scans: readonly Scan[],
-): Promise<string> =>
-  partialSql(partialQueryOf(projection), `(${await reader.scanSql(op, scans, projection.uses, AS_NAMED)})`);
-
-export async function aggregateFile(
+async function groupSql(
   tables: Tables,
   op: Operation,
   projection: Projection,
-  scan: Scan,
-): Promise<LocalFile> {
+  scans: readonly Scan[],
+): Promise<string> {
+  const rows = await tables.reader.scanSql(op, scans, projection.uses, AS_NAMED);
+  return partialSql(partialQueryOf(projection), `(${rows})`);
+}
+
+export const aggregateFile: BuildSidecar<Projection> = async (tables, op, projection, scan) => {
   const { carried, partials, uses } = projection;
   const columns = [
     ...carried.map(([id]) => present(uses.find((column) => column.id === id))),
     ...partials.map((_, index) => partialColumn(index)),
   ];
-  return writeSidecar({ duckdb: tables.duckdb, op }, await groupSql(tables, op, projection, [scan]), columns);
-}
+  return writeSidecar(tables.workspace(op), await groupSql(tables, op, projection, [scan]), columns);
+};
 
 /** Reads the sidecars of the scanned files, and makes the same groups on the spot for those that have none. */
 export function projectionScan(tables: Tables, projection: Projection, used: number[]): ScanReplacement {

@@ -46,12 +46,7 @@ function refuseAggregate({ function_name: name, distinct }: Expression): never {
   );
 }
 
-async function define(
-  id: string,
-  name: string,
-  sql: string,
-  query: BoundQuery,
-): Promise<{ dataset: DatasetName; attachment: Projection }> {
+async function define(id: string, name: string, sql: string, query: BoundQuery): Promise<[DatasetName, Projection]> {
   const { select, session, relations } = query;
   const [relation, other] = relations;
   if (!relation || other || relation.replacement || soleReader(select, relation) !== select.root)
@@ -85,7 +80,7 @@ async function define(
     carried: carrying(groupRow(keys, portable)),
     partials,
   };
-  return { dataset: relation.dataset, attachment };
+  return [relation.dataset, attachment];
 }
 
 export async function defineProjection(
@@ -97,8 +92,9 @@ export async function defineProjection(
 ): Promise<Defined> {
   const attempt = async (hasInstants: boolean) =>
     define(env.runtime.newId(), name, sql.sql, await queries.bind(op, sql, { ...defaults, hasInstants }));
-  // Text that is cast to a timestamp may need syntax that no projection holds. That one is kept as written, and answers no query.
-  const { dataset, attachment } = await attempt(false).catch((error) =>
+  // Text that is cast to a timestamp may need syntax that no projection holds. Such a projection is kept
+  // as written, and answers no query.
+  const [dataset, attachment] = await attempt(false).catch((error) =>
     hasCode(error, 'invalid') ? attempt(true) : Promise.reject(error),
   );
   return { log: (await catalog.open(dataset)).log, attachment };

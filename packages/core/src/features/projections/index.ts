@@ -1,6 +1,9 @@
 // A projection is an aggregate of a table that is kept ahead of time. A query that it can answer exactly reads it instead.
+
+import type { Value } from '../../formats/results/result.ts';
 import { table } from '../../query/outcome.ts';
 import { exactQuery } from '../../sql/clauses.ts';
+import type { OpenAttachment } from '../../table/catalog/attachments.ts';
 import { attachmentStatements } from '../attachments.ts';
 import type { Feature, Services } from '../feature.ts';
 import { STORAGE, storageOf } from '../sidecar-files.ts';
@@ -10,6 +13,10 @@ import { defineProjection } from './define.ts';
 import { ProjectionScans } from './match.ts';
 
 const refreshing = ({ env, tables }: Services) => new SidecarTask(env.observer, tables, 'projection', aggregateFile);
+
+function rowOf({ log, head, attachment }: OpenAttachment<'projection'>): Value[] {
+  return [attachment.name, log.label, ...storageOf(head.state, attachment), attachment.sql];
+}
 
 export const projections: Feature = {
   statements: attachmentStatements({
@@ -21,16 +28,7 @@ export const projections: Feature = {
       return (services, op, { name }, defaults) => defineProjection(services, op, name, query, defaults);
     },
     created: (services, log) => services.scheduler.inTurn(log, () => refreshing(services).run(log)),
-    show: (found) =>
-      table(
-        { name: 'string', base_table: 'string', ...STORAGE, query: 'string' },
-        found.map(({ log, head, attachment }) => [
-          attachment.name,
-          log.label,
-          ...storageOf(head.state, attachment),
-          attachment.sql,
-        ]),
-      ),
+    show: (found) => table({ name: 'string', base_table: 'string', ...STORAGE, query: 'string' }, found.map(rowOf)),
   }),
   start: (services) => ({
     scans: new ProjectionScans(services.env.settings, services.tables, services.queries.hasWorkers),

@@ -1,13 +1,12 @@
 // Finds a projection that gives a query's very answer, and turns the query into one that merges its partial aggregates.
 
-import { LRUCache } from 'lru-cache';
-import { MB } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { sum } from '../../common/sum.ts';
 import { type Grouping, groupingOf, operandsOf, soleReader } from '../../query/aggregates/grouping.ts';
 import { finalAggregate, finalSelect } from '../../query/aggregates/partial.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
 import { ignoresRepeats, partialsSql } from '../../query/aggregates/two-phase.ts';
+import { textCache } from '../../query/cache/text-cache.ts';
 import { type Plan, type PrunedRelation, type ScanReplacer, withReplacement } from '../../query/plan.ts';
 import { planSplits } from '../../query/scans/splits.ts';
 import { attached, type Projection } from '../../schema/attachment.ts';
@@ -34,11 +33,8 @@ const UNITS = ['second', 'minute', 'hour', 'day', 'month', 'quarter', 'year'];
 function deciders(node: Expression): Expression[] {
   const [first, second] = node.children ?? [];
   const isCut = first && second && /^date_?trunc$/.test(node.function_name ?? '');
-  const [unit, time] = isCut
-    ? [sqlFold(constantText(first) ?? ''), second]
-    : node.cast_type?.id === 'DATE'
-      ? ['day', node.child]
-      : [];
+  const asDate = node.cast_type?.id === 'DATE' ? (['day', node.child] as const) : [];
+  const [unit, time] = isCut ? [sqlFold(constantText(first) ?? ''), second] : asDate;
   const finer = UNITS.slice(0, UNITS.indexOf(unit === 'week' ? 'day' : (unit ?? '')) + 1);
   const cut = (each: string): Expression => ({
     class: 'FUNCTION',
@@ -116,10 +112,7 @@ function smallestFirst(state: DefinedState): Projection[] {
 
 /** Has each table of a query read from its smallest projection that matches. */
 export class ProjectionScans implements ScanReplacer {
-  private readonly matches = new LRUCache<string, ProjectionMatch | false>({
-    maxSize: MB / 2,
-    sizeCalculation: (_, key) => key.length + 200,
-  });
+  private readonly matches = textCache<ProjectionMatch | false>();
 
   constructor(
     private readonly settings: Settings,

@@ -64,12 +64,8 @@ export class Approximations {
     private readonly reader: SampleReader,
   ) {}
 
-  async answer(
-    op: Operation,
-    { query: text, tolerance: given }: Query,
-    options: QueryOptions,
-    how: Answering,
-  ): Promise<Outcome> {
+  async answer(op: Operation, asked: Query, options: QueryOptions, how: Answering): Promise<Outcome> {
+    const { query: text, tolerance: given } = asked;
     const { queries } = this;
     if (!given && !options.margins && !mayCallErrorFunction(text.sql)) return queries.respond(op, text, options, how);
     const query = await queries.bind(op, text, options);
@@ -96,10 +92,8 @@ export class Approximations {
   }
 
   private async estimateOf(query: BoundQuery, tolerance: Tolerance): Promise<Estimate | undefined> {
-    const {
-      select,
-      relations: [relation, other],
-    } = query;
+    const { select, relations } = query;
+    const [relation, other] = relations;
     if (!relation || other || soleReader(select, relation) !== select.root) return undefined;
     const portable = await portableOf(query, relation);
     const { state } = relation.snapshot;

@@ -55,10 +55,8 @@ export async function withAliasesResolved(duckdb: DuckDB, select: Select): Promi
 export async function withoutErrors(duckdb: DuckDB, select: Select): Promise<string> {
   const root = await withAliasesResolved(duckdb, select);
   const calls = errorCalls(root);
-  const values = await renderExpressions(
-    duckdb,
-    calls.flatMap(({ children = [] }) => children),
-  );
+  const aggregates = calls.flatMap(({ children = [] }) => children);
+  const values = await renderExpressions(duckdb, aggregates);
   const texts = new Map(calls.map((call, index) => [call, errorSql(call, `(${values[index]})`, '0')]));
   return splice(duckdb, select, { root, texts, asWritten: true });
 }

@@ -69,12 +69,7 @@ function excessSql(checked: readonly number[], keys: readonly string[], { error 
   return `CASE ${cases.join(' ')} END`;
 }
 
-function excessMessage(
-  json: string,
-  names: readonly string[],
-  keyNames: readonly string[],
-  { error }: Tolerance,
-): string {
+function excessMessage(json: string, names: readonly string[], keyNames: readonly string[], error: number): string {
   const [place, relative, values]: [number, string | null, (string | null)[]] = JSON.parse(json);
   const group = values
     .map((value, index) => `${keyNames[index]} = ${value === null ? 'NULL' : literal(value)}`)
@@ -126,17 +121,11 @@ export async function planEstimate(
   const others = relation.columns
     .filter((column) => !carried.has(column))
     .map((column) => `CAST(NULL AS ${sqlType(column.type)}) AS ${columnSql(column)}`);
+  const checked = calls.map((call) => present(indexes.get(call)));
   const texts = new Map<Expression | TableRef, string>([
     [present(root.from_table), `SELECT ${['*', ...others]} FROM (${groups})`],
     [margins, `CAST([${items.map((item) => marginSql(indexes.get(item)))}] AS DOUBLE[])`],
-    [
-      excess,
-      `any_value(${excessSql(
-        calls.map((call) => present(indexes.get(call))),
-        keyTexts,
-        tolerance,
-      )})`,
-    ],
+    [excess, `any_value(${excessSql(checked, keyTexts, tolerance)})`],
     ...[...indexes].map(([call, index]) => [call, `any_value(${estimateOf(index)})`] as const),
   ]);
   for (const call of errorCalls(root)) {
@@ -149,10 +138,7 @@ export async function planEstimate(
   const sql = await splice(duckdb, query.select, { root: changed, texts });
   const names = await expressionNames(duckdb, [...calls, ...keys]);
   const callNames = calls.map(({ alias }, place) => alias || present(names[place]));
-  return {
-    sql,
-    sample,
-    mayMissRows,
-    describeExcess: (json) => excessMessage(json, callNames, names.slice(calls.length), tolerance),
-  };
+  const describeExcess = (json: string): string =>
+    excessMessage(json, callNames, names.slice(calls.length), tolerance.error);
+  return { sql, sample, mayMissRows, describeExcess };
 }

@@ -45,16 +45,9 @@ function quantileSql(confidence: number): (degrees: string) => string {
 /** The columns that one aggregate adds at each level: by group and stratum, by group, and three from those. */
 function levelsOf(query: EstimateQuery, index: number, quantile: (degrees: string) => string): string[][] {
   const { kind, value, filter, ofSample } = query.aggregates[index] as EstimateQuery['aggregates'][number];
-  const [m, seen, spread, rows, weight, parts, variance, degrees] = [
-    'm',
-    'seen',
-    'spread',
-    'rows',
-    'weight',
-    'parts',
-    'variance',
-    'degrees',
-  ].map((name) => own(name, index));
+  const named = (name: string): string => own(name, index);
+  const [m, seen, spread] = ['m', 'seen', 'spread'].map(named);
+  const [rows, weight, parts, variance, degrees] = ['rows', 'weight', 'parts', 'variance', 'degrees'].map(named);
   const only = filter ? ` FILTER (${filter})` : '';
   const scale = ofSample ? '1' : `(${N} / ${n})`;
   const total = kind === 'count' ? m : `CAST(${seen} AS DOUBLE)`;
@@ -85,11 +78,11 @@ function levelsOf(query: EstimateQuery, index: number, quantile: (degrees: strin
     ],
     [
       `${ofSample ? 0 : `CASE WHEN NOT ${isBlind} THEN coalesce(${sumOf(term)}, 0) END`} AS ${variance}`,
-      `${sumOf(`(${term}) ** 2 / ${p}[5]`)} AS ${own('squares', index)}`,
+      `${sumOf(`(${term}) ** 2 / ${p}[5]`)} AS ${named('squares')}`,
     ],
     // Satterthwaite's, but no more than the rows that were seen allow.
     [
-      `CAST(floor(1e-9 + greatest(1, least(${rows} - 1, ${variance} ** 2 / ${own('squares', index)}))) AS BIGINT) AS ${degrees}`,
+      `CAST(floor(1e-9 + greatest(1, least(${rows} - 1, ${variance} ** 2 / ${named('squares')}))) AS BIGINT) AS ${degrees}`,
     ],
     [
       `CASE WHEN ${variance} = 0 THEN 0 ELSE ${quantile(`${degrees}`)} * sqrt(${variance}) / ${weight} END AS ${marginOf(index)}`,

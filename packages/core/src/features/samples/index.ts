@@ -36,10 +36,8 @@ export const samples: Feature = {
     kind: 'sample',
     words: ['SAMPLE TABLE', 'SAMPLE TABLES'],
     read(cursor) {
-      const options = [
-        ...(cursor.accept('ON') ? [['baseTable', cursor.dataset()] as const] : []),
-        ...optionList(cursor),
-      ];
+      const baseTable = cursor.accept('ON') ? [['baseTable', cursor.dataset()] as const] : [];
+      const options = [...baseTable, ...optionList(cursor)];
       return (services, _, { name }, defaults) => defineSample(services, name, options, defaults);
     },
     created: (services, log) => services.scheduler.inTurn(log, () => refreshing(services).run(log)),

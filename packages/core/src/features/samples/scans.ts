@@ -18,7 +18,7 @@ import { STRATUM_COLUMNS, STRATUM_KEPT } from './columns.ts';
 import type { SampleReader } from './sample-rows.ts';
 import { weighAggregates } from './weigh.ts';
 
-/** Has a query read a sample. An estimate brings its own weights, so it is not `weighed`. */
+/** Has a query read a sample. An estimate brings its own weights, so `isWeighed` is false for it. */
 export class SampleScan implements ScanReplacement {
   readonly stats: ScanReplacement['stats'];
 
@@ -36,10 +36,8 @@ export class SampleScan implements ScanReplacement {
   }
 
   emptySql(relation: Relation): string {
-    return emptyTable(
-      relation,
-      STRATUM_COLUMNS.filter((column) => relation.columns.includes(column)),
-    );
+    const hidden = STRATUM_COLUMNS.filter((column) => relation.columns.includes(column));
+    return emptyTable(relation, hidden);
   }
 
   explain(state: DefinedState): string {

@@ -35,11 +35,8 @@ export async function estimable(call: Expression, render: Render): Promise<Estim
   if (call.distinct || children.length > 1 || !/^(count|count_star|sum|avg|mean)$/.test(name)) return undefined;
   const texts = (await render([...children, ...(own ? [own] : [])])).map((text) => `(${text})`);
   const value = children.length > 0 ? texts[0] : undefined;
-  return {
-    kind: name.startsWith('count') ? 'count' : name === 'sum' ? 'sum' : 'avg',
-    value,
-    filter: own && texts.at(-1),
-  };
+  const kind = name.startsWith('count') ? 'count' : name === 'sum' ? 'sum' : 'avg';
+  return { kind, value, filter: own && texts.at(-1) };
 }
 
 /** The aggregates that describe the sample itself: those under an alias that starts with `sample_`. */
@@ -111,12 +108,10 @@ export async function weighAggregates(
 
   const texts = new Map<Expression, string>();
   for (const table of samples) {
-    const node = places.get(table)?.select;
+    const { select: node, joins = [] } = places.get(table) ?? {};
     const name = table.table_name;
     if (!node) throw invalid(`the sample table ${name} cannot be pivoted or described in a query`);
-    const onlyFilters = places
-      .get(table)
-      ?.joins.some(({ join, side }) => side === 'right' && /^(SEMI|ANTI)$/.test(join.join_type ?? ''));
+    const onlyFilters = joins.some(({ join, side }) => side === 'right' && /^(SEMI|ANTI)$/.test(join.join_type ?? ''));
     if (onlyFilters) continue;
     if (isAggregatedFurtherOut(node))
       throw invalid(
@@ -127,10 +122,8 @@ export async function weighAggregates(
     );
     for (const call of toWeigh(node)) {
       if (texts.has(call)) throw invalid('an aggregate can be weighted by one sample table only');
-      if (
-        ownExpressions([node.select_list, node.where_clause, node.having]).some(showsAllColumns) ||
-        namesRow(node, table, columns)
-      )
+      const parts = ownExpressions([node.select_list, node.where_clause, node.having]);
+      if (parts.some(showsAllColumns) || namesRow(node, table, columns))
         throw invalid(
           `list the columns of the sample table ${name} that are aggregated, without a star, a position or the whole row`,
         );

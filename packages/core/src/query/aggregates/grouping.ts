@@ -27,24 +27,22 @@ export const ordersOf = ({ modifiers = [] }: QueryNode) => modifiers.flatMap(({ 
 export const hasStar = (items: readonly Expression[] = []): boolean =>
   expressionsIn(items).some((node) => node.class === 'STAR');
 
-/** The select item that `2` or an alias stands for, or else the expression itself. */
-export function resolve(
+/** The select item that `2` or an alias stands for, or else the key itself. Undefined if that cannot be told. */
+export function resolveKey(
   node: QueryNode,
   portable: Portable,
-  expression: Expression,
+  key: Expression,
   aliasFirst: boolean,
 ): Expression | undefined {
   const items = node.select_list ?? [];
-  if (expression.class === 'CONSTANT')
-    return hasStar(items) || expression.value?.type.id !== 'INTEGER'
-      ? undefined
-      : items[Number(constantText(expression)) - 1];
+  if (key.class === 'CONSTANT')
+    return hasStar(items) || key.value?.type.id !== 'INTEGER' ? undefined : items[Number(constantText(key)) - 1];
   const named = ({ column_names: path }: Expression): Expression[] =>
     path?.length === 1 ? items.filter(({ alias }) => alias && sqlFold(alias) === sqlFold(path[0] ?? '')) : [];
-  const [item, ...namesakes] = named(expression);
-  if (item && (aliasFirst || !portable.columnOf(expression))) return namesakes.length === 0 ? item : undefined;
-  const isAmbiguous = aliasFirst && expressionsIn(expression).some((inner) => named(inner).length > 0);
-  return isAmbiguous || expression.class === 'PARAMETER' ? undefined : expression;
+  const [item, ...namesakes] = named(key);
+  if (item && (aliasFirst || !portable.columnOf(key))) return namesakes.length === 0 ? item : undefined;
+  const isAmbiguous = aliasFirst && expressionsIn(key).some((inner) => named(inner).length > 0);
+  return isAmbiguous || key.class === 'PARAMETER' ? undefined : key;
 }
 
 /** What tells a SELECT's groups apart. An undefined member cannot be told. */
@@ -57,12 +55,12 @@ function groupKeys(node: QueryNode, portable: Portable, calls: readonly Expressi
     return items.filter((item) => !expressionsIn(item).some(portable.reshapes) || isMixed(item));
   }
   if (node.group_sets?.length || calls.length > 0)
-    return (node.group_expressions ?? []).map((key) => resolve(node, portable, key, false));
+    return (node.group_expressions ?? []).map((key) => resolveKey(node, portable, key, false));
   const [first] = node.modifiers ?? [];
   if (first?.type !== 'DISTINCT_MODIFIER' || first.distinct_on_targets?.length || node.qualify || node.having)
     return [undefined];
   const orders = ordersOf(node).filter(({ expression }) => expression.class !== 'STAR');
-  return [...items, ...orders.map(({ expression }) => resolve(node, portable, expression, true))];
+  return [...items, ...orders.map(({ expression }) => resolveKey(node, portable, expression, true))];
 }
 
 export const operandsOf = ({ children = [], filter }: Expression): Expression[] =>

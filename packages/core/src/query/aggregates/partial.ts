@@ -27,7 +27,9 @@ export interface PartialQuery {
   readonly clauses: string;
 }
 
-/** Its real type is in the `PartialQuery`. */
+export type Phases = { readonly partial: PartialQuery; readonly final: Select };
+
+/** The column of one partial aggregate. Its real type is in the `PartialQuery`. */
 export const partialColumn = (index: number): Column => hiddenColumn(1000 + index, `partial${index}`, 'string');
 
 export const carrying = (columns: ReadonlyMap<Column, string>): PartialQuery['carried'] =>
@@ -65,10 +67,9 @@ export function finalAggregate(
   partials: PartialQuery['partials'],
 ): { sql: string; indexes: number[] } | undefined {
   const indexes = wanted.map((text) => partials.findIndex(([sql]) => sql === text));
-  const sql = indexes.includes(-1)
-    ? undefined
-    : twoPhaseOf(call)?.merge(...indexes.map((index) => columnSql(partialColumn(index))));
-  return sql === undefined ? undefined : { sql, indexes };
+  const phases = twoPhaseOf(call);
+  if (!phases || indexes.includes(-1)) return undefined;
+  return { sql: phases.merge(...indexes.map((index) => columnSql(partialColumn(index)))), indexes };
 }
 
 /** Gives SELECTs of results of the partial phase, which hold at least these columns. */
@@ -119,12 +120,8 @@ export async function finalSelect(
   try {
     const expected = await session.shapeOf(overEmptyTables(plan));
     const select = await Select.parseRendered(session.duckdb, await splice(session.duckdb, plan.select, changes));
-    const final = withReplacement(
-      plan,
-      relation.name,
-      partialRows(query, async () => []),
-      select,
-    );
+    const noRows = partialRows(query, async () => []);
+    const final = withReplacement(plan, relation.name, noRows, select);
     return isDeepStrictEqual(await session.shapeOf(overEmptyTables(final)), expected) ? select : undefined;
   } catch {
     session.op.signal?.throwIfAborted();
@@ -136,10 +133,7 @@ export async function finalSelect(
  * Both phases of the SELECT that aggregates this relation, if they give its very answer. The WHERE moves into the first.
  * The arguments of a DISTINCT aggregate split the groups further, and it then runs unchanged on those rows.
  */
-export async function inTwoPhases(
-  plan: Plan,
-  relation: Relation,
-): Promise<{ partial: PartialQuery; final: Select } | undefined> {
+export async function inTwoPhases(plan: Plan, relation: Relation): Promise<Phases | undefined> {
   const [portable, node] = [await portableOf(plan, relation), soleReader(plan.select, relation)];
   const grouping = node && !plan.select.pivots ? groupingOf(node, portable) : undefined;
   if (!node || !grouping?.calls.every((call) => twoPhaseOf(call) ?? ignoresRepeats(call))) return undefined;
@@ -157,9 +151,7 @@ export async function inTwoPhases(
     const merged = finalAggregate(call, own, partials);
     if (merged) texts.set(call, merged.sql);
   }
-  const final = await finalSelect(plan, relation, partial, {
-    texts,
-    fields: new Map([[node, { where_clause: undefined }]]),
-  });
+  const fields = new Map([[node, { where_clause: undefined }]]);
+  const final = await finalSelect(plan, relation, partial, { texts, fields });
   return final && { partial, final };
 }

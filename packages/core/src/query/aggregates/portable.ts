@@ -75,12 +75,6 @@ export async function portableOf(
   table = present(tables[0]),
   allows?: (name: string) => boolean,
 ): Promise<Portable> {
-  return new Portable(
-    session,
-    await functionKinds(session.duckdb),
-    table,
-    snapshot.state.definition.columns,
-    isColumn,
-    allows,
-  );
+  const kinds = await functionKinds(session.duckdb);
+  return new Portable(session, kinds, table, snapshot.state.definition.columns, isColumn, allows);
 }

@@ -71,14 +71,8 @@ export async function partialsSql(
   calls: readonly Expression[],
   portable: Portable,
 ): Promise<Map<Expression, string[]>> {
-  const partials = calls.map((call) =>
-    (twoPhaseOf(call)?.partials ?? []).map((name) => ({ ...call, function_name: name })),
-  );
-  const texts = await portable.render(partials.flat());
-  let taken = 0;
-  const next = ({ length }: readonly Expression[]): string[] => {
-    taken += length;
-    return texts.slice(taken - length, taken);
-  };
-  return new Map(calls.map((call, index) => [call, next(partials[index] ?? [])]));
+  const partialsOf = (call: Expression): Expression[] =>
+    (twoPhaseOf(call)?.partials ?? []).map((name) => ({ ...call, function_name: name }));
+  const texts = await portable.render(calls.flatMap(partialsOf));
+  return new Map(calls.map((call) => [call, texts.splice(0, partialsOf(call).length)]));
 }

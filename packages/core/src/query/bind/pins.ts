@@ -59,15 +59,11 @@ export class Pins {
   }
 
   private async asOf(select: Select, table: TableRef): Promise<AsOf> {
-    const { duckdb, op } = this.session;
+    const { duckdb, op, parameters } = this.session;
     const { start, end } = atClauseOf(select, table).value;
     const value = await Select.parseRendered(duckdb, `SELECT ${select.sql.slice(start, end)}`);
     if (value.scopes.datasets.length > 0) throw invalid('the value of AT cannot be read from a table');
-    const query = await withInstants(this.tables, op, {
-      select: value,
-      relations: [],
-      parameters: this.session.parameters,
-    });
+    const query = await withInstants(this.tables, op, { select: value, relations: [], parameters });
     return evaluateAsOf(this.session, table.at_clause?.unit ?? '', query.select.sql, query.parameters);
   }
 
@@ -95,10 +91,7 @@ export class Pins {
     // A version that nobody has written yet is empty.
     const definition = await catalog.inherited(name);
     if (!definition) throw catalog.missing(name);
-    return {
-      label: formatDatasetName(name),
-      dataset: name,
-      snapshot: { commit: 0, timeMs: 0, entryId: '', state: { ...datasetFold.initial, definition } },
-    };
+    const snapshot = { commit: 0, timeMs: 0, entryId: '', state: { ...datasetFold.initial, definition } };
+    return { label: formatDatasetName(name), dataset: name, snapshot };
   }
 }

@@ -27,10 +27,8 @@ export function relationsOf(select: Select, pinned: readonly Pinned[], locate = 
   return relations.map((relation) => {
     const { located, tables, snapshot } = relation;
     const all = located ? storedColumns(snapshot.state.definition) : snapshot.state.definition.columns;
-    return {
-      ...relation,
-      columns: all.filter(({ name }) => tables.some((table) => select.columns.includes(table, name))),
-    };
+    const columns = all.filter(({ name }) => tables.some((table) => select.columns.includes(table, name)));
+    return { ...relation, columns };
   });
 }
 

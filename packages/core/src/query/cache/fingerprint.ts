@@ -5,6 +5,7 @@ import type { Select } from '../../sql/select.ts';
 import { childrenOf, type Expression } from '../../sql/tree.ts';
 import type { QueryOptions } from '../options.ts';
 
+/** Every keyword that reads the clock. `CLOCK_NAMES` lacks those for the time of day. */
 const CLOCK_WORD = /^(current_(date|time|timestamp)|local(time|timestamp))$/i;
 
 const stable = new WeakMap<Select, boolean>();

@@ -2,26 +2,22 @@
 // the query reads only the new rows, and the files that lost some.
 
 import { statSync } from 'node:fs';
-import { LRUCache } from 'lru-cache';
-import { limits, MB } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import { sum } from '../../common/sum.ts';
 import { readParquet, writeScratch } from '../../duckdb/sql-text.ts';
 import { unlessUnwritable } from '../../sql/render.ts';
-import type { Select } from '../../sql/select.ts';
 import { liveRows } from '../../table/files/data-file.ts';
 import { AS_NAMED, type Scan, scannedRows } from '../../table/files/scan.ts';
 import type { Tables } from '../../table/tables.ts';
-import { inTwoPhases, type PartialQuery, partialRows, partialSql } from '../aggregates/partial.ts';
+import { inTwoPhases, type Phases, partialRows, partialSql } from '../aggregates/partial.ts';
 import { type Plan, withReplacement } from '../plan.ts';
 import { planScans } from '../scans/choose.ts';
+import { textCache } from './text-cache.ts';
 
 /** Keeps partial results in the disk cache. */
 export class PartialCache {
-  /** False for a query that has none worth having. */
-  private readonly phases = new LRUCache<string, { partial: PartialQuery; final: Select } | false>({
-    maxSize: MB / 2,
-    sizeCalculation: (_, key) => key.length + 200,
-  });
+  /** The two phases of each query, or false if it gains nothing by them. */
+  private readonly phases = textCache<Phases | false>();
 
   constructor(private readonly tables: Tables) {}
 
@@ -30,10 +26,8 @@ export class PartialCache {
     const { session, select } = plan;
     const [{ op }, { cache, reader }, [relation, other]] = [session, this.tables, plan.relations];
     if (!relation || other || relation.replacement) return undefined;
-    const {
-      snapshot: { state },
-      columns,
-    } = relation;
+    const { snapshot, columns } = relation;
+    const { state } = snapshot;
     if (columns.length > limits.reusedColumns || select.expressions.length > limits.reusedExpressions) return undefined;
     if (sum([...state.files, ...state.memtable], liveRows) < limits.reusedRows) return undefined;
     // How a query's times are read may depend on its table's text, so the text that runs is part of the name.
@@ -61,9 +55,7 @@ export class PartialCache {
     }
     if (paths.length === 0) return undefined;
     const parts = async () => [`FROM ${readParquet(paths)}`, ...(small.length > 0 ? [await reduce(small)] : [])];
-    return {
-      rows: inputRows,
-      plan: withReplacement(plan, relation.name, partialRows(phases.partial, parts), phases.final),
-    };
+    const merging = withReplacement(plan, relation.name, partialRows(phases.partial, parts), phases.final);
+    return { plan: merging, rows: inputRows };
   }
 }

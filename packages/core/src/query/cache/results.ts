@@ -29,7 +29,7 @@ interface KeptResult extends Answer {
 /** The caller may change what it gets. */
 const copied = (columns: readonly ResultColumn[]): ResultColumn[] => columns.map((column) => ({ ...column }));
 
-/** Decodes a small batch once. Lists and structs are decoded anew, for the same reason. */
+/** Decodes a small batch once. Lists and structs are decoded anew each time, since the caller may change them. */
 function decodedOnce(batch: ResultBatch): ResultBatch {
   const known: Value[][] = [];
   const values = (column: number): Value[] => {
@@ -73,12 +73,8 @@ export class ResultCache {
 
   keep({ relations }: Plan, fingerprint: string, answer: Answer, valueBytes: number): void {
     // What AT names may leave the history, and a sample is found by another name than its dataset's.
-    if (
-      relations.some(
-        ({ replacement, tables }) => replacement?.stats?.approximate || tables.some((table) => table.at_clause),
-      )
-    )
-      return;
+    if (relations.some(({ tables }) => tables.some((table) => table.at_clause))) return;
+    if (relations.some(({ replacement }) => replacement?.stats?.approximate)) return;
     const { columns, batches, pruning } = answer;
     this.results.set(fingerprint, {
       columns: copied(columns),

@@ -4,7 +4,7 @@ import { setMaxListeners } from 'node:events';
 import { statSync } from 'node:fs';
 import pLimit from 'p-limit';
 import type { Environment } from '../../common/environment.ts';
-import { FiloError, hasCode, present } from '../../common/errors.ts';
+import { hasCode, present, tooLarge } from '../../common/errors.ts';
 import { backOff } from '../../common/runtime.ts';
 import { readParquet } from '../../duckdb/sql-text.ts';
 import { parameterToJson } from '../../sql/parameter-json.ts';
@@ -42,7 +42,7 @@ export class Dispatcher {
       const [{ dataset }, { commit, entryId }] = [log, snapshot];
       const sql = partialSql(partial, tableSql(dataset));
       const params = parameterToJson(sql.includes('$') ? session.parameters : [], 'params');
-      const end = tasks.push(...splits.map((share) => ({ dataset, commit, entryId, sql, params, share })));
+      const end = tasks.push(...splits.map((split) => ({ dataset, commit, entryId, sql, params, share: split })));
       const results = async () => [`FROM ${readParquet(present(paths).slice(end - splits.length, end))}`];
       rest = withReplacement(rest, name, partialRows(partial, results), phases?.final);
     }
@@ -69,8 +69,7 @@ export class Dispatcher {
       const path = await this.runRetrying(op, task, stop);
       bytes += statSync(path).size;
       if (bytes <= partialBytes) return path;
-      throw new FiloError(
-        'too_large',
+      throw tooLarge(
         `this query needs over ${partialBytes} bytes (the setting partialBytes) in one place; filter or aggregate each table first`,
       );
     };

@@ -2,13 +2,21 @@
 
 import { type Condition, conditionFor } from '../../sql/conditions.ts';
 import { isKnownNode, isPlainStar } from '../../sql/known.ts';
-import type { Parameter } from '../../sql/parameters.ts';
 import { unlessUnwritable } from '../../sql/render.ts';
 import { constantText, type Expression, type QueryNode } from '../../sql/tree.ts';
-import { hasStar, ordersOf, outputsOf, plainColumns, resolve, soleReader, whereSql } from '../aggregates/grouping.ts';
+import {
+  hasStar,
+  ordersOf,
+  outputsOf,
+  plainColumns,
+  resolveKey,
+  soleReader,
+  whereSql,
+} from '../aggregates/grouping.ts';
 import { carrying, type PartialQuery } from '../aggregates/partial.ts';
 import { type Portable, portableOf } from '../aggregates/portable.ts';
 import type { Plan, Relation } from '../plan.ts';
+import type { Session } from '../session.ts';
 
 /** The tests that a row must pass to matter. One that fails on a row keeps it: the query may never have tried it there. */
 async function conditionSql(condition: Condition, portable: Portable): Promise<string> {
@@ -27,11 +35,7 @@ async function conditionSql(condition: Condition, portable: Portable): Promise<s
 }
 
 /** Each worker's own first rows hold the first rows of all. */
-async function topRows(
-  node: QueryNode,
-  portable: Portable,
-  parameters: readonly Parameter[],
-): Promise<string | undefined> {
+async function topRows(node: QueryNode, portable: Portable, { parameters }: Session): Promise<string | undefined> {
   const { modifiers = [], select_list: items = [] } = node;
   const { limit, offset } = modifiers.at(-1) ?? {};
   const count = (given: Expression | undefined): number =>
@@ -47,7 +51,7 @@ async function topRows(
     outputsOf(node).every((output) => isKnownNode(output) && output.class !== 'WINDOW' && !portable.reshapes(output)) &&
     items.every((item) => isPlainStar(item) || !hasStar([item]));
   const orders = ordersOf(node);
-  const keys = orders.flatMap(({ expression }) => resolve(node, portable, expression, true) ?? []);
+  const keys = orders.flatMap(({ expression }) => resolveKey(node, portable, expression, true) ?? []);
   const isPortable = (key: Expression): boolean => portable.accepts(key) && portable.columnsIn([key]).length > 0;
   if (!isRowByRow || !limit || !Number.isSafeInteger(rows) || keys.length < orders.length || !keys.every(isPortable))
     return undefined;
@@ -63,7 +67,7 @@ async function topRows(
 async function narrowing(plan: Plan, relation: Relation): Promise<string> {
   const { session, select, isColumn } = plan;
   const [portable, node] = [await portableOf(plan, relation), soleReader(select, relation)];
-  const own = node && ((await topRows(node, portable, session.parameters)) ?? (await whereSql(node, portable)));
+  const own = node && ((await topRows(node, portable, session)) ?? (await whereSql(node, portable)));
   if (own) return own;
   const tests = [];
   for (const table of relation.tables)

@@ -9,6 +9,7 @@ export interface Task {
   readonly sql: string;
   /** As `parameterToJson` writes them. */
   readonly params: string;
+  /** The task's split. This is a message between processes, so the field keeps its name. */
   readonly share: SplitRanges;
 }
 

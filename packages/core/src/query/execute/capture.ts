@@ -1,3 +1,5 @@
+// Runs a query into a local Parquet file, for INSERT, UPDATE and continuous queries to write like any other input.
+
 import { statSync } from 'node:fs';
 import { present } from '../../common/errors.ts';
 import { literal, readParquet } from '../../duckdb/sql-text.ts';
@@ -43,12 +45,8 @@ export async function capture({ sql, scans, plan: { session, relations } }: Runn
     diagnose: async (error) => session.duckdb.explain(error).message,
   };
   const columns = found.map(({ name, type }) => ({ name, type: typeForSql(type) ?? 'string' }));
-  return {
-    table,
-    path,
-    columns,
-    located: (scans[relations.findIndex(({ located }) => located)] ?? []).map(({ file }) => file),
-  };
+  const located = (scans[relations.findIndex((relation) => relation.located)] ?? []).map(({ file }) => file);
+  return { table, path, columns, located };
 }
 
 /** The captured rows as values for these columns. Text may name a time's zone, as it may anywhere else in SQL. */

@@ -34,10 +34,8 @@ function withSuggestion(error: unknown, { session, relations, select }: Plan): u
   // A name that exists was used where it is not in view, which DuckDB explains best.
   const meant = name === undefined || names.some((each) => sameName(each, name)) ? '' : didYouMean(name, names);
   if (!meant) return error;
-  return invalid(
-    messageOf(session.duckdb.explain(error)).replace(/!?(\n\s*Candidate.*)?$/s, () => meant),
-    'unknown_column',
-  );
+  const message = messageOf(session.duckdb.explain(error)).replace(/!?(\n\s*Candidate.*)?$/s, () => meant);
+  return invalid(message, 'unknown_column');
 }
 
 /** SQL that DuckDB can run, since all that it reads is at hand. */
@@ -45,7 +43,7 @@ export interface Runnable {
   readonly sql: string;
   /** Of each relation. */
   readonly scans: Scan[][];
-  /** The one that it came from, which is the fallback after a failure. */
+  /** The plan that it came from. After a failure, that is the fallback plan. */
   readonly plan: Plan;
   /** The most that its tables give, if that is known. */
   readonly inputRows?: number;
@@ -71,10 +69,10 @@ export class Executor {
     const { session, relations } = plan;
     await reportScans(this.observer, plan);
     const rest = (await this.dispatcher?.fanOut(plan)) ?? plan;
-    const fenced = pushesDownWrongly(plan);
-    const reusing = fingerprint && rest === plan && !fenced && (await this.overPartials(plan, fingerprint, use));
+    const liveOnly = pushesDownWrongly(plan);
+    const reusing = fingerprint && rest === plan && !liveOnly && (await this.overPartials(plan, fingerprint, use));
     if (reusing) return reusing.result;
-    const fetched = await traced('query.fetch', {}, () => this.fetch(rest, fenced));
+    const fetched = await traced('query.fetch', {}, () => this.fetch(rest, liveOnly));
     const scans = fetched.scans.flat();
     if (scans.some(({ file, localPath }) => !localPath && file.footer[1] > KEPT_FOOTER_BYTES))
       await session.keepFooters();
@@ -84,23 +82,20 @@ export class Executor {
     } catch (error) {
       if (error instanceof FiloError || session.op.signal?.aborted) throw error;
       await session.recover();
-      const runFenced = async (): Promise<T> => use({ ...(await this.fetch(rest, true)), plan });
-      if (failedBy(error, 'unreadable') && this.tables.cache.forget(session.op)) return runFenced();
+      const runLiveOnly = async (): Promise<T> => use({ ...(await this.fetch(rest, true)), plan });
+      if (failedBy(error, 'unreadable') && this.tables.cache.forget(session.op)) return runLiveOnly();
       // A projection's expressions also run on rows that the query's own filter would have kept from them.
       if (plan.fallback) return this.run(plan.fallback, use);
       if (failedBy(error, 'binding')) {
         // With every column in view, DuckDB's message lists no fewer than the tables have.
-        const whole = await session.run(overEmptyTables(plan)).then(
-          () => error,
-          (failure) => failure,
-        );
-        throw withSuggestion(whole, plan);
+        await session.run(overEmptyTables(plan)).catch((whole) => Promise.reject(withSuggestion(whole, plan)));
+        throw withSuggestion(error, plan);
       }
       // DuckDB may try a filter on a dead row before it drops the row, and a cast can fail on a value since corrected.
       const sawDeadRows =
         scans.some(({ dead }) => dead) || relations.some(({ snapshot }) => snapshot.state.memtable.length > 0);
       if (!sawDeadRows || !failedBy(error, 'value')) throw error;
-      return runFenced();
+      return runLiveOnly();
     }
   }
 
@@ -120,15 +115,13 @@ export class Executor {
     }
   }
 
-  /** `fenced` keeps the query's own expressions from ever seeing a dead row, at some cost in speed. */
-  private async fetch(
-    { session: { op }, select, relations }: Plan,
-    fenced: boolean,
-  ): Promise<Pick<Runnable, 'sql' | 'scans'>> {
+  /** With `liveOnly`, an optimizer barrier keeps the query's own expressions from seeing a dead row, at a cost in speed. */
+  private async fetch({ session, select, relations }: Plan, liveOnly: boolean): Promise<Omit<Runnable, 'plan'>> {
+    const { op } = session;
     const read = async (relation: PrunedRelation): Promise<{ sql: string; scans: Scan[] }> => {
       const { snapshot, predicate, columns, located, split, replacement } = relation;
-      if (replacement) return { sql: await replacement.sql(op, relation, fenced), scans: [] };
-      const planned = await planScans(this.tables, op, snapshot.state, predicate, fenced, split);
+      if (replacement) return { sql: await replacement.sql(op, relation, liveOnly), scans: [] };
+      const planned = await planScans(this.tables, op, snapshot.state, predicate, liveOnly, split);
       const scans = located ? planned : await Promise.all(planned.map((scan) => this.copies.prefer(op, scan, columns)));
       const naming = located ? { ...AS_NAMED, locators: LOCATORS } : AS_NAMED;
       return { sql: await this.tables.reader.scanSql(op, scans, columns, naming), scans };
@@ -136,7 +129,7 @@ export class Executor {
     const parts = await Promise.all(relations.map(read));
     const edits = readingFrom(select, relations, (relation) => {
       const { sql } = present(parts[relations.indexOf(relation)]);
-      return withTimeTypes(relation, relation.columns, fenced ? `FROM (${sql}) OFFSET 0` : sql);
+      return withTimeTypes(relation, relation.columns, liveOnly ? `FROM (${sql}) OFFSET 0` : sql);
     });
     return { sql: select.assemble(edits), scans: parts.map(({ scans }) => scans) };
   }

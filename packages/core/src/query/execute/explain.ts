@@ -1,8 +1,10 @@
+// EXPLAIN: what a query reads of each dataset, and which of its tests pruned the rest.
+
 import { counted } from '../../common/errors.ts';
 import { sum } from '../../common/sum.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { formatKey } from '../../schema/key.ts';
-import { type Outcome, table } from '../outcome.ts';
+import { type Outcome, textColumn } from '../outcome.ts';
 import type { Plan, PrunedRelation } from '../plan.ts';
 import { EVIDENCE } from '../prune/may-match.ts';
 import { predicateText } from '../prune/predicate-text.ts';
@@ -35,28 +37,19 @@ async function pruningLines(duckdb: DuckDB, { snapshot: { state }, predicate }: 
 async function planLines({ session, relations }: Plan): Promise<string[]> {
   const lines: string[] = [];
   for (const relation of relations) {
-    const {
-      label,
-      snapshot: { commit, state },
-    } = relation;
+    const { commit, state } = relation.snapshot;
     const { definition, memtable } = state;
+    const unflushed = sum(memtable, ({ rows }) => rows);
     const columns = relation.columns.filter((column) => definition.columns.includes(column));
     const { total, read } = scanStatistics(relation);
     lines.push(
-      `scan ${label} at commit ${commit}`,
+      `scan ${relation.label} at commit ${commit}`,
       ...(relation.replacement?.explain ? [`  ${relation.replacement.explain(state)}`] : []),
       `  partition keys: ${definition.partitionKeys.map((key) => formatKey(key, definition.columns)).join(', ')}`,
       `  columns: ${columns.map(({ name }) => name).join(', ') || 'none'} (${columns.length} of ${definition.columns.length})`,
       `  partitions: ${read.partitions} of ${total.partitions}`,
       `  chunksets: ${read.chunksets} of ${total.chunksets}`,
-      ...(memtable.length > 0
-        ? [
-            `  memtable: ${counted(
-              sum(memtable, ({ rows }) => rows),
-              'row',
-            )}`,
-          ]
-        : []),
+      ...(memtable.length > 0 ? [`  memtable: ${counted(unflushed, 'row')}`] : []),
       ...(await pruningLines(session.duckdb, relation)),
     );
   }
@@ -78,11 +71,5 @@ export async function explain(executor: Executor, plan: Plan, analyze: boolean):
   // So that a query which could not run has no plan either.
   if (!analyze) await session.run(`FROM (${overEmptyTables(plan)}) LIMIT 0`);
   const pruning = pruningStats(analyze ? await executor.run(plan, run) : (plan.fallback ?? plan));
-  return {
-    ...table(
-      { plan: 'string' },
-      lines.map((line) => [line]),
-    ),
-    pruning,
-  };
+  return { ...textColumn('plan', lines), pruning };
 }

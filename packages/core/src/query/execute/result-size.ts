@@ -17,12 +17,8 @@ const reduces = ({ class: kind, function_name: name = '' }: Expression): boolean
 /** `inputRows` is the most that its tables give. */
 export function givesLittle({ root, expressions }: Select, inputRows: number): boolean {
   const last = root.modifiers?.at(-1);
-  if (
-    last?.type === 'LIMIT_MODIFIER' &&
-    last.limit?.value?.type.id === 'INTEGER' &&
-    Number(constantText(last.limit)) <= BATCH_ROWS
-  )
-    return true;
+  const limit = last?.type === 'LIMIT_MODIFIER' ? last.limit : undefined;
+  if (limit?.value?.type.id === 'INTEGER' && Number(constantText(limit)) <= BATCH_ROWS) return true;
   const items = ownExpressions(root.select_list ?? []);
   if (!items.some(reduces) || expressions.some(({ function_name: name = '' }) => /^(unnest|unlist)$/.test(name)))
     return false;

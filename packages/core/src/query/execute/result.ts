@@ -57,12 +57,10 @@ export async function readOutcome(
   session.reusable = false;
   const held: ResultBatch[] = [];
   let taken = 0;
-  const fetch = async (): Promise<DuckDBDataChunk | undefined> =>
-    result instanceof DuckDBMaterializedResult
-      ? taken < result.chunkCount
-        ? result.getChunk(taken++)
-        : undefined
-      : nextChunk(session, result, sql);
+  const fetch = async (): Promise<DuckDBDataChunk | undefined> => {
+    if (!(result instanceof DuckDBMaterializedResult)) return nextChunk(session, result, sql);
+    return taken < result.chunkCount ? result.getChunk(taken++) : undefined;
+  };
   let [next, bytes] = [await fetch(), 0];
   for (; next && (!streamed || (keep && bytes <= KEPT_RESULT_BYTES)); next = await fetch()) {
     bytes += chunkBytes(next, types);

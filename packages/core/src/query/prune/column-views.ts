@@ -13,6 +13,8 @@ export interface ColumnView {
   widen(interval: Interval): Interval;
 }
 
+type Micros = (value: bigint) => bigint;
+
 const DAY_MICROS = BigInt(DAY_MS) * 1000n;
 
 /** The longest that each unit of `date_trunc` lasts. */
@@ -33,12 +35,12 @@ function yearStart(year: bigint): bigint {
   return BigInt(date.getTime()) * 1000n;
 }
 
-/** A view whose value `v` stands for the instants from `start(v)` up to `end(v)`. */
+/** A view whose value `v` stands for the instants from `start(v)` up to `end(v)`, by default the next value's start. */
 function calendarView(
   type: ColumnType,
   column: ColumnType,
-  start: (v: bigint) => bigint,
-  end: (v: bigint) => bigint,
+  start: Micros,
+  end: Micros = (v) => start(v + 1n),
 ): ColumnView {
   const scalar = (micros: bigint): Scalar =>
     integerScalar(column === 'date' ? floorDivide(micros, DAY_MICROS) : micros);
@@ -60,22 +62,10 @@ export function viewOf(side: Expression | undefined, column: ColumnType, isColum
   if ((column !== 'timestamp' && column !== 'date') || !argument || !isColumn(argument)) return undefined;
   const word = second && first?.class === 'CONSTANT' ? sqlFold(constantText(first) ?? '') : undefined;
   const name = side.function_name === 'date_part' ? word : second ? undefined : side.function_name;
-  if (side.cast_type?.id === 'DATE' || name === 'date')
-    return calendarView(
-      'date',
-      column,
-      (day) => day * DAY_MICROS,
-      (day) => (day + 1n) * DAY_MICROS,
-    );
-  if (name === 'year') return calendarView('long', column, yearStart, (year) => yearStart(year + 1n));
+  if (side.cast_type?.id === 'DATE' || name === 'date') return calendarView('date', column, (day) => day * DAY_MICROS);
+  if (name === 'year') return calendarView('long', column, yearStart);
   if (name === 'month') return { type: 'long', of: 'monthOfYear', widen: same };
   const unit = side.function_name === 'date_trunc' && column === 'timestamp' ? UNIT_MICROS.get(word ?? '') : undefined;
-  return unit
-    ? calendarView(
-        'timestamp',
-        column,
-        (micros) => micros,
-        (micros) => micros + unit,
-      )
-    : undefined;
+  const start: Micros = (micros) => micros;
+  return unit ? calendarView('timestamp', column, start, (micros) => micros + unit) : undefined;
 }

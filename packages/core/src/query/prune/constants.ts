@@ -21,11 +21,13 @@ export interface Constant {
   readonly family: string;
 }
 
+type Candidates = readonly (Scalar | null)[];
+
 interface Lookup {
   readonly expression: Expression;
   readonly type: ColumnType;
   /** If given, the expression is a test of a column, to be tried on these values. */
-  readonly candidates?: readonly (Scalar | null)[];
+  readonly candidates?: Candidates;
 }
 
 const PLAIN_INSTANT = /^\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,6})?Z?)?$/;
@@ -52,9 +54,8 @@ function plainNumber(expression: Expression, given: Parameter | undefined, type:
   const text = id === 'DECIMAL' ? decimalText(expression) : String(given ?? constantText(expression));
   const takes = type === 'double' ? isExact || isDouble : kindOf(type) === 'decimal' && isExact;
   const value = takes ? parseScalar(type, text) : undefined;
-  return value === undefined
-    ? undefined
-    : { value, exact: true, family: type === 'double' ? 'double' : 'exact number' };
+  const family = type === 'double' ? 'double' : 'exact number';
+  return value === undefined ? undefined : { value, exact: true, family };
 }
 
 function literalOf(expression: Expression, type: ColumnType, parameters: readonly Parameter[]): Parameter | undefined {
@@ -63,13 +64,8 @@ function literalOf(expression: Expression, type: ColumnType, parameters: readonl
     return literalOf(expression.child, type, parameters);
   const text = expression.class === 'CONSTANT' ? constantText(expression) : undefined;
   const id = expression.value?.type.id;
-  return text === undefined
-    ? undefined
-    : id === 'VARCHAR'
-      ? text
-      : id === 'INTEGER' || id === 'BIGINT'
-        ? BigInt(text)
-        : undefined;
+  if (text === undefined || id === 'VARCHAR') return text;
+  return id === 'INTEGER' || id === 'BIGINT' ? BigInt(text) : undefined;
 }
 
 /** The family of a DuckDB type, if comparing with it keeps the column's values apart. */
@@ -116,11 +112,7 @@ export class Constants {
   }
 
   /** What a test of one column gives for each of these values. */
-  outcomes(
-    expression: Expression,
-    type: ColumnType,
-    candidates: readonly (Scalar | null)[],
-  ): (boolean | null)[] | undefined {
+  outcomes(expression: Expression, type: ColumnType, candidates: Candidates): (boolean | null)[] | undefined {
     return this.ask({ expression, type, candidates }) as boolean[] | undefined;
   }
 
@@ -138,21 +130,14 @@ export class Constants {
         const facts = [`typeof(${text})`, scalarSql(type, cast), `${text} IS NULL`, `${cast} IN (${text})`];
         return `to_json([${facts.map((fact) => `CAST(${fact} AS VARCHAR)`).join(', ')}])`;
       }
-      const values = candidates.map((value) =>
-        value === null
-          ? `CAST(NULL AS ${sqlType(type)})`
-          : type === 'string'
-            ? literal(String(value))
-            : typedLiteral(type, value),
-      );
+      const valueSql = (value: Scalar) => (type === 'string' ? literal(String(value)) : typedLiteral(type, value));
+      const values = candidates.map((value) => (value === null ? `CAST(NULL AS ${sqlType(type)})` : valueSql(value)));
       return `(SELECT to_json(list(CAST(${text} AS BOOLEAN) ORDER BY "#place")) FROM unnest([${values.join(', ')}]) WITH ORDINALITY AS t("${COLUMN}", "#place"))`;
     });
     const [row = []] = await (await this.session.evaluate(`SELECT ${selects.join(', ')}`)).getRows();
-    for (const [index, lookup] of lookups.entries()) {
+    for (const [index, { expression, type, candidates }] of lookups.entries()) {
       const json = JSON.parse(String(row[index]));
-      this.answers
-        .get(lookup.expression)
-        ?.set(lookup.candidates ?? lookup.type, lookup.candidates ? json : this.read(json, lookup.type));
+      this.answers.get(expression)?.set(candidates ?? type, candidates ? json : this.read(json, type));
     }
   }
 
@@ -163,9 +148,8 @@ export class Constants {
     if (isNull === 'true') return { value: null, exact: true, family: 'null' };
     const value = text === null ? null : scalarFromText(type, text);
     const family = familyOf(duckType, type, value);
-    return value === null || !family
-      ? undefined
-      : { value, family, exact: duckType === 'VARCHAR' || isEqual === 'true' };
+    if (value === null || !family) return undefined;
+    return { value, family, exact: duckType === 'VARCHAR' || isEqual === 'true' };
   }
 
   private ask(lookup: Lookup): Constant | boolean[] | undefined {

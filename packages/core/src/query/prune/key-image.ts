@@ -25,12 +25,8 @@ function samples(key: Key, type: ColumnType, { low, high }: Interval): Scalar[] 
   const [step, most] = key.fn === 'hash' ? [1n, MOST_HASHED] : [28n * BigInt(DAY_MS), 14n];
   const count = (epochMs(type, high) - epochMs(type, low)) / step;
   if (count > most) return undefined;
-  return [
-    high,
-    ...Array.from({ length: Number(count) + 1 }, (_, index) =>
-      integerScalar(BigInt(low) + BigInt(index) * step * perMs),
-    ),
-  ];
+  const valueAt = (index: number): Scalar => integerScalar(BigInt(low) + BigInt(index) * step * perMs);
+  return [high, ...Array.from({ length: Number(count) + 1 }, (_, index) => valueAt(index))];
 }
 
 function intervalImage(key: Key, type: ColumnType, interval: Interval): Interval[] {

@@ -34,10 +34,7 @@ function boundsTest({ column, values }: Atom): MayMatch {
   return (file) => {
     // A file from before the column was added holds only NULLs for it.
     if (last?.file !== file)
-      last = {
-        file,
-        answer: meetsRange(compare, values, columnBounds(file, column.id) ?? [null, null, true]),
-      };
+      last = { file, answer: meetsRange(compare, values, columnBounds(file, column.id) ?? [null, null, true]) };
     return last.answer;
   };
 }

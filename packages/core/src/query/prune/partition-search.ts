@@ -21,11 +21,9 @@ function keyValues(definition: Definition, index: number, compare: Compare, pred
   }
   const sets = predicate.parts.map((part) => keyValues(definition, index, compare, part));
   if (predicate.kind === 'and') return sets.reduce((a, b) => intersect(compare, a, b), ANY);
-  return valueSet(
-    compare,
-    sets.flatMap(({ intervals }) => intervals),
-    sets.some(({ nulls }) => nulls),
-  );
+  const intervals = sets.flatMap((set) => set.intervals);
+  const nulls = sets.some((set) => set.nulls);
+  return valueSet(compare, intervals, nulls);
 }
 
 /** The first chunkset whose value is NULL, which sorts last, or is `past`. */
@@ -56,18 +54,14 @@ export function matching(definition: Definition, predicate: Predicate, evidence:
       for (done = Math.max(done, start); done < end; done++)
         if (keeps(file, chunksets[done] as Chunkset)) found.push(chunksets[done] as Chunkset);
     };
+    const firstPast = (past: (value: Scalar) => boolean): number => search(chunksets, index, past);
     for (const { low, high } of intervals) {
-      const start = low === undefined ? 0 : search(chunksets, index, (value) => compare(value, low) >= 0);
-      take(
-        start,
-        search(chunksets, index, (value) => high !== undefined && compare(value, high) > 0),
-      );
+      const start = low === undefined ? 0 : firstPast((value) => compare(value, low) >= 0);
+      const end = firstPast((value) => high !== undefined && compare(value, high) > 0);
+      take(start, end);
     }
-    if (nulls)
-      take(
-        search(chunksets, index, () => false),
-        chunksets.length,
-      );
+    const firstNull = nulls ? firstPast(() => false) : chunksets.length;
+    take(firstNull, chunksets.length);
     return found;
   };
 }

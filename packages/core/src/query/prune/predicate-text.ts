@@ -8,10 +8,8 @@ export async function predicateText(duckdb: DuckDB, predicate: Predicate): Promi
     const parts = await Promise.all(predicate.parts.map((part) => predicateText(duckdb, part)));
     return `(${parts.join(predicate.kind === 'and' ? ' AND ' : ' OR ')})`;
   }
-  const texts = await expressionNames(
-    duckdb,
-    predicate.sources.map(({ expression }) => expression),
-  );
+  const tests = predicate.sources.map(({ expression }) => expression);
+  const texts = await expressionNames(duckdb, tests);
   return texts
     .map((text, index) => (predicate.sources[index]?.negated ? `NOT ${text}` : text.replace(/^\((.*)\)$/s, '$1')))
     .join(' AND ');

@@ -1,11 +1,11 @@
 // Turns a table's condition into sets of values. Whatever it does not understand matches everything.
 
-import type { Column, Definition } from '../../schema/definition.ts';
+import type { Column } from '../../schema/definition.ts';
 import { comparator, type Scalar } from '../../schema/scalar.ts';
 import { complement, type Interval, intersect, point, type ValueSet, valueSet } from '../../schema/value-set.ts';
 import type { Condition, IsColumn, Test } from '../../sql/conditions.ts';
 import { type Expression, expressionsIn, sqlFold } from '../../sql/tree.ts';
-import type { Contents } from '../../table/log/dataset-state.ts';
+import type { DefinedState } from '../../table/log/dataset-log.ts';
 import { type Atom, MATCH_ALL, matchesAll, type Predicate } from '../plan.ts';
 import { type ColumnView, viewOf } from './column-views.ts';
 import type { Constant, Constants } from './constants.ts';
@@ -45,14 +45,10 @@ function shapeOf(test: Expression, hasColumn: (expression: Expression | undefine
     case 'COMPARE_NOT_IN':
       return { side: first, operands: rest, intervals: points, inverted: test.type === 'COMPARE_NOT_IN' };
     case 'OPERATOR_IS_NULL':
-    case 'OPERATOR_IS_NOT_NULL':
-      return {
-        side: first,
-        operands: [NULL],
-        intervals: points,
-        nullSafe: true,
-        inverted: test.type !== 'OPERATOR_IS_NULL',
-      };
+    case 'OPERATOR_IS_NOT_NULL': {
+      const inverted = test.type !== 'OPERATOR_IS_NULL';
+      return { side: first, operands: [NULL], intervals: points, nullSafe: true, inverted };
+    }
   }
   const [straight, flipped = test.type] = COMPARISONS[test.type] ?? [];
   if (!straight) return undefined;
@@ -65,19 +61,15 @@ function startingWith(prefix: string): Interval {
   const characters = [...prefix.replace(/\u{10FFFF}+$/u, '')];
   const last = characters.pop()?.codePointAt(0);
   if (last === undefined) return { low: prefix };
-  return {
-    low: prefix,
-    high: characters.join('') + String.fromCodePoint(last === 0xd7ff ? 0xe000 : last + 1),
-    highOpen: true,
-  };
+  const high = characters.join('') + String.fromCodePoint(last === 0xd7ff ? 0xe000 : last + 1);
+  return { low: prefix, high, highOpen: true };
 }
 
 export class PredicateBuilder {
   private readonly partitionValues = new Map<number, (Scalar | null)[]>();
 
   constructor(
-    private readonly definition: Definition,
-    private readonly contents: Contents,
+    private readonly state: DefinedState,
     private readonly constants: Constants,
     private readonly isColumn: IsColumn,
   ) {}
@@ -93,7 +85,7 @@ export class PredicateBuilder {
   }
 
   private atom(test: Test): Atom | undefined {
-    const column = this.definition.columns.find(({ name }) => sqlFold(name) === test.column[0]);
+    const column = this.state.definition.columns.find(({ name }) => sqlFold(name) === test.column[0]);
     const found = column && (this.compared(test, column) ?? this.matched(test, column));
     return found && { kind: 'atom', column, sources: [test], ...found };
   }
@@ -108,7 +100,7 @@ export class PredicateBuilder {
     const shape = shapeOf(expression, this.hasColumn);
     const view =
       shape && !shape.operands.some(this.hasColumn) ? viewOf(shape.side, column.type, this.isColumn) : undefined;
-    if (!shape || !view || (view.of && !this.definition.partitionKeys.some((key) => key.fn === view.of)))
+    if (!shape || !view || (view.of && !this.state.definition.partitionKeys.some((key) => key.fn === view.of)))
       return undefined;
     const constants = shape.operands.map((operand) => this.constants.constant(operand as Expression, view.type));
     const values = constants.every((constant) => constant !== undefined)
@@ -124,10 +116,8 @@ export class PredicateBuilder {
     const compare = comparator(column.type);
     const [subject, operand] = expression.children ?? [];
     const isLike = expression.function_name === '~~';
-    const byPrefix =
-      (isLike || /^(starts_with|prefix|\^@)$/.test(expression.function_name ?? '')) &&
-      !negated &&
-      column.type === 'string';
+    const testsPrefix = isLike || /^(starts_with|prefix|\^@)$/.test(expression.function_name ?? '');
+    const byPrefix = testsPrefix && !negated && column.type === 'string';
     const pattern =
       byPrefix && subject && operand && this.isColumn(subject) && !this.hasColumn(operand)
         ? this.constants.constant(operand, 'string')?.value
@@ -148,12 +138,12 @@ export class PredicateBuilder {
 
   /** Every value that a column holds, if it is a partition key. */
   private candidates(column: Column): (Scalar | null)[] | undefined {
-    const index = this.definition.partitionKeys.findIndex(
+    const index = this.state.definition.partitionKeys.findIndex(
       (key) => (key.fn === 'column' || key.fn === 'getOrElse') && key.column === column.id,
     );
     if (index >= 0 && !this.partitionValues.has(index)) {
       const values = new Set<Scalar | null>([null]);
-      for (const file of [...this.contents.files, ...this.contents.memtable]) {
+      for (const file of [...this.state.files, ...this.state.memtable]) {
         for (const { partition } of file.chunksets) values.add(partition[index] ?? null);
       }
       this.partitionValues.set(index, [...values]);
@@ -177,10 +167,8 @@ function shapeValues(
   if (hasNull && shape.operands.length === 2 && shape.intervals !== points) return undefined;
   const intervals = shape.intervals(known.map(({ value }) => value as Scalar));
   const inside = valueSet(compare, exact ? intervals : intervals.map(({ low, high }) => ({ low, high })));
-  return {
-    ...(inverted ? complement(compare, inside) : inside),
-    nulls: Boolean(shape.nullSafe) && hasNull !== inverted,
-  };
+  const nulls = Boolean(shape.nullSafe) && hasNull !== inverted;
+  return { ...(inverted ? complement(compare, inside) : inside), nulls };
 }
 
 /** `t > a AND t < b` must become one range: each half alone may reach every hash bucket or month. */

@@ -14,14 +14,9 @@ export async function prune(
 ): Promise<PrunedRelation[]> {
   const constants = new Constants(session, isColumn);
   const builders = relations.map((relation) => {
-    const {
-      snapshot: { state },
-      tables,
-      replacement,
-      isZoned,
-    } = relation;
+    const { snapshot, tables, replacement, isZoned } = relation;
     if (!isOn || isZoned || replacement) return () => ({ ...relation, predicate: MATCH_ALL });
-    const builder = new PredicateBuilder(state.definition, state, constants, isColumn);
+    const builder = new PredicateBuilder(snapshot.state, constants, isColumn);
     const parts = tables.map((table) => conditionFor(table, select.scopes, isColumn));
     return () => ({ ...relation, predicate: builder.build({ kind: 'or', parts }) });
   });

@@ -58,14 +58,13 @@ export function countMatching(state: DefinedState, predicate: Predicate, evidenc
     : { partitions: new Set(chunksets.map(partitionId)).size, chunksets: chunksets.length };
 }
 
-const ofRelations = new WeakMap<PrunedRelation, { total: ScanCount; read: ScanCount }>();
+type ScanStatistics = { readonly total: ScanCount; readonly read: ScanCount };
 
-export function scanStatistics(relation: PrunedRelation): { total: ScanCount; read: ScanCount } {
-  const { snapshot, predicate } = relation;
-  const tallies = ofRelations.get(relation) ?? {
-    total: countAll(snapshot.state),
-    read: countMatching(snapshot.state, predicate),
-  };
-  ofRelations.set(relation, tallies);
-  return tallies;
+const ofRelations = new WeakMap<PrunedRelation, ScanStatistics>();
+
+export function scanStatistics(relation: PrunedRelation): ScanStatistics {
+  const { state } = relation.snapshot;
+  const found = ofRelations.get(relation) ?? { total: countAll(state), read: countMatching(state, relation.predicate) };
+  ofRelations.set(relation, found);
+  return found;
 }

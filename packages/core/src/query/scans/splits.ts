@@ -4,6 +4,7 @@ import { addTo } from '../../common/add-to.ts';
 import type { Settings } from '../../common/settings.ts';
 import { sum } from '../../common/sum.ts';
 import type { Column, Definition } from '../../schema/definition.ts';
+import type { Extent } from '../../storage/objects.ts';
 import { type Chunkset, coveringRanges, type DataFile } from '../../table/files/data-file.ts';
 import { RANGES_PER_FILE } from '../../table/files/scan.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
@@ -25,13 +26,9 @@ function piecesOfFile(file: DataFile, keeps: Matching, columns: ReadonlySet<numb
   if (kept.length === 0) return [];
   const pieces: Piece[] = [];
   let [next, end] = [0, 0];
-  const bytesPerRow =
-    sum(file.rowGroups, ({ extents }) =>
-      sum(
-        extents.filter((_, at) => columns.has(file.columns[at] as number)),
-        ([, length]) => length,
-      ),
-    ) / file.rows;
+  const isRead = (_: Extent, at: number): boolean => columns.has(file.columns[at] as number);
+  const read = file.rowGroups.flatMap(({ extents }) => extents.filter(isRead));
+  const bytesPerRow = sum(read, ([, length]) => length) / file.rows;
   for (const { rows } of file.rowGroups) {
     end += rows;
     const chunksets: Chunkset[] = [];
@@ -52,14 +49,10 @@ function piecesOf(contents: Contents, keeps: Matching, columns: ReadonlySet<numb
 }
 
 function byChunkset(piece: Piece): Piece[] {
-  const rows = sum(piece.chunksets ?? [], (chunkset) => chunkset.rows);
-  return (
-    piece.chunksets?.map((chunkset) => ({
-      ...piece,
-      chunksets: [chunkset],
-      bytes: (piece.bytes * chunkset.rows) / rows,
-    })) ?? [piece]
-  );
+  const { id, chunksets, bytes } = piece;
+  if (!chunksets) return [piece];
+  const rows = sum(chunksets, (chunkset) => chunkset.rows);
+  return chunksets.map((chunkset) => ({ id, chunksets: [chunkset], bytes: (bytes * chunkset.rows) / rows }));
 }
 
 function rangesOf(pieces: readonly Piece[]): SplitRanges {

@@ -29,10 +29,8 @@ type OpenVersion = (binding: Binding, version: number) => Promise<OpenDataset | 
 /** Sample tables share their names with datasets, but only a query can use one as a dataset. */
 export class IsSampleTable extends FiloError {
   constructor(name: DatasetName) {
-    super(
-      'invalid',
-      `${formatDatasetName(name)} is a sample table, which follows its base table; it can only be queried or dropped`,
-    );
+    const label = formatDatasetName(name);
+    super('invalid', `${label} is a sample table, which follows its base table; it can only be queried or dropped`);
   }
 }
 
@@ -66,10 +64,8 @@ export class Attachments {
   async add(database: string, log: DatasetLog, attachment: Attachment): Promise<void> {
     const { id, kind, name } = attachment;
     const entry: AttachedName = { id, kind, database, name, owner: log.id, version: log.dataset.version };
-    const exists = conflict(
-      `${KIND_NAMES[kind]} ${formatDatasetName({ database, name, version: 0 })} already exists`,
-      'duplicate_name',
-    );
+    const label = formatDatasetName({ database, name, version: 0 });
+    const exists = conflict(`${KIND_NAMES[kind]} ${label} already exists`, 'duplicate_name');
     const { state } = await this.log.head();
     const holder = findAttached(state, entry);
     if (await this.open(kind, state, holder)) throw exists;

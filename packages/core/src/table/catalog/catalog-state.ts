@@ -1,3 +1,5 @@
+// What the catalog's log holds, and how each change applies to it.
+
 import type { AttachmentKind } from '../../schema/attachment.ts';
 import { DEFAULT_DATABASE, sameName } from '../../schema/names.ts';
 import type { Fold } from '../log/log.ts';
@@ -70,11 +72,10 @@ export const catalogFold: Fold<CatalogState, CatalogChange> = {
         const others = state.bindings.filter(({ id }) => id !== change.binding.id);
         return { ...withDatabase(state, change.binding.database), bindings: [...others, change.binding] };
       }
-      case 'name':
-        return {
-          ...withDatabase(state, change.attached.database),
-          attached: [...(state.attached ?? []), change.attached],
-        };
+      case 'name': {
+        const attached = [...(state.attached ?? []), change.attached];
+        return { ...withDatabase(state, change.attached.database), attached };
+      }
       case 'unname':
         return { ...state, attached: state.attached?.filter(({ id }) => id !== change.id) };
       case 'unbind':

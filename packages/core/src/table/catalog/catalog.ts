@@ -50,33 +50,23 @@ export class Catalog {
   missing(name: DatasetName): FiloError {
     const { bindings = [], attached = [] } = this.log.cached?.state ?? {};
     const label = (each: Pick<Binding, 'database' | 'name'>): string => formatDatasetName({ ...each, version: 0 });
-    const tables = [
-      ...bindings.filter(({ dropping }) => !dropping),
-      ...attached.filter(({ kind }) => kind === 'sample'),
-    ];
+    const samples = attached.filter(({ kind }) => kind === 'sample');
+    const tables = [...bindings.filter(({ dropping }) => !dropping), ...samples];
     const others = tables.filter((each) => !sameName(label(each), label(name)));
     const ranked = [...others.filter(({ database }) => sameName(database, name.database)), ...others];
-    const meant = nearest(
-      name.name,
-      ranked.map((each) => each.name),
-    );
+    const names = ranked.map((each) => each.name);
+    const meant = nearest(name.name, names);
     const found = ranked.find((each) => each.name === meant);
-    return notFound(
-      `dataset ${label(name)} does not exist${found ? `; did you mean ${shown(label(found))}?` : ''}`,
-      'unknown_dataset',
-    );
+    const hint = found ? `; did you mean ${shown(label(found))}?` : '';
+    return notFound(`dataset ${label(name)} does not exist${hint}`, 'unknown_dataset');
   }
 
   /** The log under whose name an object is stored. */
   ownerOf(key: string): DatasetLog | undefined {
-    const [, id, version] = key.split('/');
-    const dropped = () =>
-      new DatasetLog(this.store, this.runtime, id ?? '', {
-        database: DEFAULT_DATABASE,
-        name: 'the dataset',
-        version: Number(version),
-      });
-    return key.startsWith('datasets/') ? (this.logs.get(`${id}/${version}`) ?? dropped()) : undefined;
+    if (!key.startsWith('datasets/')) return undefined;
+    const [, id = '', version] = key.split('/');
+    const dropped = { database: DEFAULT_DATABASE, name: 'the dataset', version: Number(version) };
+    return this.logs.get(`${id}/${version}`) ?? new DatasetLog(this.store, this.runtime, id, dropped);
   }
 
   /** A version's log, without reading it: it may be damaged. */
@@ -102,12 +92,8 @@ export class Catalog {
     const versions = await this.versions(name);
     const found = versions.findLast(({ log }) => log.dataset.version <= name.version) ?? versions[0];
     const definition = found?.head.state.definition;
-    return (
-      definition &&
-      (found?.log.dataset.version === name.version
-        ? definition
-        : { ...definition, source: undefined, marked: undefined })
-    );
+    if (found?.log.dataset.version === name.version) return definition;
+    return definition && { ...definition, source: undefined, marked: undefined };
   }
 
   /** Opens a version of an existing dataset, starting that version if it is new. */
@@ -233,8 +219,7 @@ export class Catalog {
 
   private async finishDrop(binding: Binding): Promise<void> {
     for (const version of binding.versions) {
-      const log = this.logOf(binding, version);
-      await log.drop();
+      await this.logOf(binding, version).drop();
       this.logs.delete(`${binding.id}/${version}`);
     }
     await this.removeObjects(binding.id);

@@ -33,10 +33,8 @@ export class Bitmap {
 
   /** Sets every bit but those that this bitmap has and the earlier one lacks. */
   exceptAddedSince(earlier: Bitmap): Bitmap {
-    return new Bitmap(
-      this.bytes.length * 8,
-      this.bytes.map((byte, index) => ~byte | (earlier.bytes[index] as number)),
-    );
+    const bytes = this.bytes.map((byte, index) => ~byte | (earlier.bytes[index] as number));
+    return new Bitmap(bytes.length * 8, bytes);
   }
 }
 

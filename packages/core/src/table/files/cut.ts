@@ -2,7 +2,7 @@ import type { RowRange } from '../../common/ranges.ts';
 
 /**
  * Where to cut sorted rows into files of at most `fileRows`. A partition that fits in a file is never split,
- * one that does not gets files of its own, and the rest share.
+ * one that does not gets files of its own, and the rest are packed together.
  */
 export function planCuts(partitionRows: readonly number[], fileRows: number): RowRange[] {
   const cuts: RowRange[] = [];

@@ -1,3 +1,5 @@
+// A data file's entry in the partition index. All of it is stored in the log, so no field may be renamed.
+
 import { addTo } from '../../common/add-to.ts';
 import { cover, type RowRange } from '../../common/ranges.ts';
 import type { Range, Scalar } from '../../schema/scalar.ts';
@@ -43,14 +45,15 @@ export interface DataFile extends FileContent {
   readonly blob: Blob;
   /** Where the file holds no row ids, a row's id is this plus its position. */
   readonly firstRowId?: number;
+  /** Its deletion vector. */
   readonly skip?: DeletionVector;
-  /** By the id of a projection or sample. */
+  /** Its sidecar files, by the id of a projection or sample. */
   readonly derived?: Readonly<Record<string, Sidecar>>;
 }
 
-/** A file's share of a projection or sample. */
+/** The part of a projection or sample that comes from one file. */
 export interface Sidecar {
-  /** The id of the skip list that the file had. */
+  /** The id of the deletion vector that the file had. */
   readonly skip?: string;
   /** The version of DuckDB, where the content rests on its hash function. */
   readonly engine?: string;
@@ -67,17 +70,14 @@ export const columnBounds = (file: FileContent, columnId: number): Range | undef
 
 export const partitionId = (chunkset: Chunkset): string => JSON.stringify(chunkset.partition);
 
-// Keyed by the chunkset list, which a file keeps when its skip list changes.
+// Keyed by the chunkset list, which a file keeps when its deletion vector changes.
 const byPartition = new WeakMap<readonly Chunkset[], Map<string, Chunkset[]>>();
 
 export function partitionsOf({ chunksets }: FileContent): ReadonlyMap<string, readonly Chunkset[]> {
   let partitions = byPartition.get(chunksets);
   if (!partitions) {
     partitions = new Map();
-    for (const chunkset of chunksets) {
-      const id = partitionId(chunkset);
-      addTo(partitions, id, chunkset);
-    }
+    for (const chunkset of chunksets) addTo(partitions, partitionId(chunkset), chunkset);
     byPartition.set(chunksets, partitions);
   }
   return partitions;
@@ -89,9 +89,6 @@ const SMALL_GAP_ROWS = 16_384;
 /** Covers the chunksets with at most `most` ranges. */
 export function coveringRanges(chunksets: readonly Chunkset[], most: number): RowRange[] {
   const ranges = chunksets.map(({ start, rows }) => ({ start, end: start + rows }));
-  return cover(
-    ranges.sort((a, b) => a.start - b.start),
-    most,
-    SMALL_GAP_ROWS,
-  );
+  ranges.sort((a, b) => a.start - b.start);
+  return cover(ranges, most, SMALL_GAP_ROWS);
 }

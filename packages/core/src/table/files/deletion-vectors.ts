@@ -56,6 +56,11 @@ export class DeletionVectors {
     }
   }
 
+  /** Stores the file's vector with these rows dead too, and gives it as a rewrite lists it. */
+  async withDead(op: Operation, log: string, file: DataFile, positions: Int32Array): Promise<[string, DeletionVector]> {
+    return [file.id, await this.store(log, (await this.load(op, file)).add(positions))];
+  }
+
   /** Stores a vector under a log's prefix. A small one, or one with no log, rides in what names it instead. */
   async store(log: string | undefined, bitmap: Bitmap): Promise<DeletionVector> {
     const [id, bytes] = [datedId(this.runtime), gzipSync(bitmap.bytes, { level: 1 })];

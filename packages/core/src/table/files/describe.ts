@@ -22,11 +22,7 @@ const LAST_CHARACTER = '\u{10FFFF}';
 
 export async function readLayout(path: string): Promise<FileLayout> {
   const bytes = await readFile(path);
-  const extent = (offset: number, length: number): Extent => [
-    offset,
-    length,
-    crc32(bytes.subarray(offset, offset + length)),
-  ];
+  const extent = (at: number, length: number): Extent => [at, length, crc32(bytes.subarray(at, at + length))];
   const footerBytes = bytes.readUInt32LE(bytes.length - 8) + 8;
   const rowGroups = parquetMetadata(new Uint8Array(bytes.subarray(-footerBytes))).row_groups.map((group) => ({
     rows: Number(group.num_rows),
@@ -105,22 +101,11 @@ export async function describeFile(
       const text = cells[2 + index] ?? null;
       return text === null ? null : scalarFromText(type, text);
     });
-    return {
-      partition,
-      start: Number(cells[0]),
-      rows: Number(cells[1]),
-      keys: readRanges(clusterTypes, cells, 2 + partition.length),
-    };
+    const keys = readRanges(clusterTypes, cells, 2 + partition.length);
+    return { partition, start: Number(cells[0]), rows: Number(cells[1]), keys };
   });
-  return {
-    ...layout,
-    rows: sum(layout.rowGroups, (group) => group.rows),
-    columns: columns.map(({ id }) => id),
-    bounds: readRanges(
-      columns.map(({ type }) => type),
-      JSON.parse(String(boundsRow?.[1])),
-      0,
-    ),
-    chunksets,
-  };
+  const rows = sum(layout.rowGroups, (group) => group.rows);
+  const types = columns.map(({ type }) => type);
+  const bounds = readRanges(types, JSON.parse(String(boundsRow?.[1])), 0);
+  return { ...layout, rows, columns: columns.map(({ id }) => id), bounds, chunksets };
 }

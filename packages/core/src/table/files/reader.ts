@@ -24,11 +24,7 @@ const reads = pLimit(16);
 /** The extents of a sparse local copy that are there or on their way, by offset; or all of them. */
 type Filled = Map<number, Promise<void>> | 'all';
 
-function neededExtents(
-  file: DataFile,
-  columns: ReadonlySet<number>,
-  ranges: readonly RowRange[] | undefined,
-): Extent[] {
+function neededExtents(file: DataFile, columns: ReadonlySet<number>, ranges?: readonly RowRange[]): Extent[] {
   const extents: Extent[] = [];
   let first = 0;
   for (const { rows, extents: group } of file.rowGroups) {
@@ -40,7 +36,7 @@ function neededExtents(
   return [...extents, file.footer];
 }
 
-const allExtents = (file: DataFile): Extent[] => neededExtents(file, new Set(file.columns), undefined);
+const allExtents = (file: DataFile): Extent[] => neededExtents(file, new Set(file.columns));
 
 function inReads(extents: readonly Extent[]): Extent[][] {
   const groups: Extent[][] = [];
@@ -69,9 +65,9 @@ export class FileReader {
   async scanSql(op: Operation, scans: readonly Scan[], columns: readonly Column[], naming?: Naming): Promise<string> {
     const ids = new Set(columns.map(({ id }) => id));
     const fetched = scans.map(async (scan): Promise<FetchedScan> => {
-      const { file, ranges, dead, localPath } = scan;
+      const { file, dead, localPath } = scan;
       const [path, bitmap] = await Promise.all([
-        localPath ?? this.fetch(op, file, ids, ranges),
+        localPath ?? this.fetch(op, scan, ids),
         dead && this.vectors.bitmapOf(op, file, dead),
       ]);
       return { ...scan, path, bitmap };
@@ -96,12 +92,7 @@ export class FileReader {
    * The path of a local copy that holds at least these columns of these rows. The rest may be holes,
    * which DuckDB reports as an error if it ever reads one.
    */
-  private async fetch(
-    op: Operation,
-    file: DataFile,
-    columns: ReadonlySet<number>,
-    ranges?: readonly RowRange[],
-  ): Promise<string> {
+  private async fetch(op: Operation, { file, ranges }: Scan, columns: ReadonlySet<number>): Promise<string> {
     const wasThere = this.cache.has(`file ${file.id}`);
     const entry = await this.cache.use(op, `file ${file.id}`, (path) => this.startCopy(op, file, path));
     const filled = entry.value;

@@ -14,7 +14,6 @@ import { Bitmap, isLive } from './bitmap.ts';
 import { planCuts } from './cut.ts';
 import type { FileContent } from './data-file.ts';
 import { describeFile } from './describe.ts';
-import { partitionBatches } from './partition-batches.ts';
 
 /** Where files are cut. */
 export type FileSizes = Pick<Settings, 'fileRows' | 'fileBytes'>;
@@ -38,11 +37,8 @@ function fileOptions(definition: Definition, { columns, rows, bytes }: UnsortedR
     ROW_GROUP_SIZE ${rowGroupRows}, FIELD_IDS {${fieldIds}}`;
 }
 
-function sortedSql(
-  definition: Definition,
-  { sql, columns, arrival, inOrder, dedupe }: UnsortedRows,
-  byWindow: boolean,
-): string {
+function sortedSql(definition: Definition, source: UnsortedRows, byWindow: boolean): string {
+  const { sql, columns, arrival, inOrder, dedupe } = source;
   const sequence =
     definition.sequenceColumn === undefined ? [] : [`${stored(definition.sequenceColumn)} DESC NULLS LAST`];
   const winnerFirst = [...sequence, `${arrival} DESC`];
@@ -78,7 +74,8 @@ async function partitionSizes(duckdb: DuckDB, definition: Definition, path: stri
   return [...(await duckdb.positions(sql))];
 }
 
-async function* sortPartitionBatch(
+/** Sorts one partition batch. */
+export async function* sortIntoFiles(
   { duckdb, op }: Workspace,
   sizes: FileSizes,
   definition: Definition,
@@ -108,14 +105,4 @@ async function* sortPartitionBatch(
     if (await copy(filter ? `${slice} AND ${filter}` : slice, path, 'zstd')) yield finish(path);
   }
   rmSync(sorted);
-}
-
-export async function* sortIntoFiles(
-  space: Workspace,
-  sizes: FileSizes,
-  definition: Definition,
-  source: UnsortedRows,
-): AsyncIterable<LocalFile> {
-  for await (const batch of partitionBatches(space, sizes.fileRows, definition, source))
-    yield* sortPartitionBatch(space, sizes, definition, batch);
 }

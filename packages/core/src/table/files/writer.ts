@@ -7,6 +7,7 @@ import type { ChunkStore } from '../../storage/column-store.ts';
 import { datedId, keysOf } from '../../storage/objects.ts';
 import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from './data-file.ts';
+import { partitionBatches } from './partition-batches.ts';
 import type { FileReader } from './reader.ts';
 import { type FileSizes, type LocalFile, sortIntoFiles } from './sort.ts';
 
@@ -19,23 +20,20 @@ export class FileWriter {
     private readonly reader: FileReader,
   ) {}
 
-  sort(
+  async *sort(
     op: Operation,
     definition: Definition,
     source: UnsortedRows,
-    sizes: FileSizes = this.env.settings,
+    given?: FileSizes,
   ): AsyncIterable<LocalFile> {
-    return sortIntoFiles({ duckdb: this.duckdb, op }, sizes, definition, source);
+    const [space, sizes] = [{ duckdb: this.duckdb, op }, given ?? this.env.settings];
+    for await (const batch of partitionBatches(space, sizes.fileRows, definition, source))
+      yield* sortIntoFiles(space, sizes, definition, batch);
   }
 
   /** Stores a local file under a log's prefix. One of up to `inlineBytes` rides in the entry instead. */
-  async store(
-    op: Operation,
-    log: string,
-    { path, content }: LocalFile,
-    run: string,
-    inlineBytes = 0,
-  ): Promise<DataFile> {
+  async store(op: Operation, log: string, local: LocalFile, run: string, inlineBytes = 0): Promise<DataFile> {
+    const { path, content } = local;
     const id = datedId(this.env.runtime);
     const blob =
       content.bytes <= inlineBytes ? { inline: readFileSync(path, 'base64') } : { key: `${log}/data/${id}.parquet` };

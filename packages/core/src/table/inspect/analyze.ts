@@ -1,3 +1,5 @@
+// Measures how a dataset's rows lie in partitions and chunksets, from its partition index and deletion vectors.
+
 import { sum } from '../../common/sum.ts';
 import { type Definition, keyType } from '../../schema/definition.ts';
 import { formatScalar } from '../../schema/scalar.ts';
@@ -31,22 +33,17 @@ function keyText(definition: Definition, id: string): (string | null)[] {
   });
 }
 
-export async function analyze(
-  { vectors }: Tables,
-  op: Operation,
-  { log, head: { commit, state } }: OpenDataset,
-): Promise<Analysis> {
+export async function analyze({ vectors }: Tables, op: Operation, { log, head }: OpenDataset): Promise<Analysis> {
+  const { commit, state } = head;
   const chunksets: { rows: number; skipped: number }[] = [];
   const partitions = new Map<string, { rows: number; chunksets: number }>();
   for (const file of state.files) {
-    const skips = file.skip && (await vectors.load(op, file));
+    const dead = file.skip && (await vectors.load(op, file));
     for (const chunkset of file.chunksets) {
-      const skipped = skips?.count(chunkset.start, chunkset.start + chunkset.rows) ?? 0;
+      const skipped = dead?.count(chunkset.start, chunkset.start + chunkset.rows) ?? 0;
       const before = partitions.get(partitionId(chunkset)) ?? { rows: 0, chunksets: 0 };
-      partitions.set(partitionId(chunkset), {
-        rows: before.rows + chunkset.rows - skipped,
-        chunksets: before.chunksets + 1,
-      });
+      const rows = before.rows + chunkset.rows - skipped;
+      partitions.set(partitionId(chunkset), { rows, chunksets: before.chunksets + 1 });
       chunksets.push({ rows: chunkset.rows, skipped });
     }
   }

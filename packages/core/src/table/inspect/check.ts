@@ -57,8 +57,8 @@ export async function check(catalog: Catalog, tables: Tables, op: Operation, log
   const seen = new Set<string>();
   const visit = async ({ files, memtable }: DatasetState): Promise<void> => {
     result.commits++;
-    const derived = files.flatMap((file) => Object.values(file.derived ?? {}).flatMap((each) => each.file ?? []));
-    for (const file of [...files, ...memtable, ...derived]) {
+    const sidecars = files.flatMap((file) => Object.values(file.derived ?? {}).flatMap((each) => each.file ?? []));
+    for (const file of [...files, ...memtable, ...sidecars]) {
       if (seen.size < seen.add(file.id).size) {
         [result.files, result.bytes] = [result.files + 1, result.bytes + file.bytes];
         await attempt(() => tables.reader.check(file));

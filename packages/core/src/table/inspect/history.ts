@@ -28,9 +28,8 @@ function operationOf(change: DatasetChange, commit: number): string {
 /** The last `limit` commits that vacuum has left, oldest first. */
 export async function history({ log, head }: OpenDataset, limit: number): Promise<Commit[]> {
   const commits: Commit[] = [];
-  for await (const { commit, timeMs, changes } of log.entriesFrom(
-    Math.max(head.state.floor, head.commit - limit + 1, 1),
-  )) {
+  const first = Math.max(head.state.floor, head.commit - limit + 1, 1);
+  for await (const { commit, timeMs, changes } of log.entriesFrom(first)) {
     if (commit > head.commit) break;
     commits.push({
       commit,

@@ -53,10 +53,10 @@ export class DatasetLog extends Log<DatasetState, DatasetChange> {
       if (state.dropped) throw notFound(`dataset ${this.label} was dropped`, 'unknown_dataset');
       const change = propose(state, at);
       if (change) checkChange(this.label, state, change);
-      const fenced =
-        change && change.kind !== 'restore' ? objectsOfChange(change).filter((key) => bornMs(key) < state.fenceMs) : [];
-      const named = new Set(fenced.length > 0 ? objectsOfContents(state) : []);
-      if (fenced.some((key) => !named.has(key))) {
+      const objects = change && change.kind !== 'restore' ? objectsOfChange(change) : [];
+      const beforeCutoff = objects.filter((key) => bornMs(key) < state.fenceMs);
+      const named = new Set(beforeCutoff.length > 0 ? objectsOfContents(state) : []);
+      if (beforeCutoff.some((key) => !named.has(key))) {
         throw unavailable(
           `this change to ${this.label} took so long that vacuum may have removed its files; nothing was stored`,
         );
@@ -78,7 +78,7 @@ export class DatasetLog extends Log<DatasetState, DatasetChange> {
     }
   }
 
-  /** Runs work that reads old entries. To that, a vacuum's trim looks like damage, so it then starts again. */
+  /** Runs work that reads old entries. A vacuum's trim looks like damage to such work, which then starts again. */
   async readHistory<T>(work: (head: Snapshot<DefinedState>) => Promise<T>): Promise<T> {
     let head = await this.current();
     for (let attempt = 0; attempt < HISTORY_ATTEMPTS; attempt++) {

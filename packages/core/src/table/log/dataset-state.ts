@@ -1,3 +1,5 @@
+// What a dataset version's log holds, and how each change applies to it. All of it is stored, so no field may be renamed.
+
 import { limits } from '../../common/limits.ts';
 import type { Attachment, Failure } from '../../schema/attachment.ts';
 import { type Definition, ROW_ID } from '../../schema/definition.ts';
@@ -41,7 +43,7 @@ export interface Publication {
   readonly digest: string;
   /** Every object that its readers need. */
   readonly objects: readonly string[];
-  /** The position deletes of each skip list, which the next publication can use again. */
+  /** The position deletes of each deletion vector, which the next publication can use again. */
   readonly deletes: Readonly<Record<string, { readonly key: string; readonly bytes: number; readonly of: string }>>;
 }
 
@@ -49,7 +51,7 @@ export interface Publication {
 export interface Contents {
   readonly published?: Publication;
   readonly definition?: Definition;
-  /** Flushed files. Their skip lists leave each key live in one place at most. */
+  /** Flushed files. Their deletion vectors leave each key live in one place at most. */
   readonly files: readonly DataFile[];
   readonly memtable: readonly Batch[];
 }
@@ -68,9 +70,9 @@ export interface DatasetState extends Contents {
   readonly progress?: Readonly<Record<string, QueryProgress>>;
   /** In a stream table, the time of the newest event that has expired. */
   readonly expiredMs?: number;
-  /** The oldest commit that vacuum has left readable. */
+  /** The oldest retained commit: vacuum has removed those before it. */
   readonly floor: number;
-  /** Vacuum removes uncommitted objects born before this, so none may be committed any more. */
+  /** The deletion cutoff. Vacuum removes uncommitted objects born before it, so none may be committed any more. */
   readonly fenceMs: number;
   /** When the oldest change was made that may have left something to vacuum. */
   readonly vacuumFromMs?: number;
@@ -85,6 +87,7 @@ export interface Rewrite {
   /** Ids of files and batches. */
   readonly remove: readonly string[];
   readonly add: readonly DataFile[];
+  /** New deletion vectors. */
   readonly skips: readonly (readonly [fileId: string, skip: DeletionVector])[];
   readonly expiredMs?: number;
   /** What a continuous query has just computed. */
@@ -153,26 +156,20 @@ function numbered({ nextRowId: first }: DatasetState, added: readonly DataFile[]
 
 function applyWrite(before: DatasetState, change: DatasetChange & { kind: 'write' }, at: Position): DatasetState {
   const state = redefine(change.overwrite ? emptied(before) : before, change.definition);
-  let { receipts } = state;
   const { files, nextRowId } = numbered(state, change.batches);
   const batches = files.map((file): Batch => ({ ...file, committedMs: at.timeMs }));
-  if (change.idempotencyKey !== undefined) {
-    receipts = withReceipt(receipts, {
-      key: change.idempotencyKey,
-      rows: change.rows,
-      commit: at.commit,
-      timeMs: at.timeMs,
-    });
-  }
+  const { idempotencyKey: key, rows } = change;
+  const { commit, timeMs } = at;
+  const receipts = key === undefined ? state.receipts : withReceipt(state.receipts, { key, rows, commit, timeMs });
   const offsets = change.offsets ? { ...state.offsets, ...change.offsets } : state.offsets;
   return { ...state, memtable: [...state.memtable, ...batches], nextRowId, receipts, offsets };
 }
 
 function applyRewrite(state: DatasetState, change: Rewrite): DatasetState {
   const removed = new Set(change.remove);
-  const skips = new Map(change.skips);
+  const vectors = new Map(change.skips);
   const files = [...state.files.filter(({ id }) => !removed.has(id)), ...change.add]
-    .map((file) => (skips.has(file.id) ? { ...file, skip: skips.get(file.id) } : file))
+    .map((file) => (vectors.has(file.id) ? { ...file, skip: vectors.get(file.id) } : file))
     .filter((file) => liveRows(file) > 0);
   const times = [state.expiredMs ?? [], change.expiredMs ?? []].flat();
   const expiredMs = times.length > 0 ? Math.max(...times) : undefined;
@@ -217,10 +214,8 @@ function applyChange(state: DatasetState, change: DatasetChange, at: Position): 
     }
     case 'report': {
       const { id, failure } = change;
-      return {
-        ...state,
-        attachments: state.attachments?.map((each) => (each.id === id ? { ...each, failure } : each)),
-      };
+      const attachments = state.attachments?.map((each) => (each.id === id ? { ...each, failure } : each));
+      return { ...state, attachments };
     }
     case 'publish':
       return { ...state, published: change.publication };

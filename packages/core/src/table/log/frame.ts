@@ -1,8 +1,10 @@
+// How log entries, checkpoints and dead letters are encoded in the store.
+
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { corrupt } from '../../common/errors.ts';
 import { FIRST_FORMAT } from './formats.ts';
 
-/** The newest format that this release reads. Data files and skip lists take theirs from the entry that names them. */
+/** The newest format that this release reads. Data files and deletion vectors take theirs from the entry that names them. */
 export const FORMAT_VERSION = 2;
 
 /** Gzipped JSON: gzip brings a checksum, and undoes the cost of base64. */

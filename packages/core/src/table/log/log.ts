@@ -1,9 +1,13 @@
+// An append-only log whose state is a fold of its changes. A writer takes the next position with a conditional append,
+// which is the only lock that Filo has, and checkpoints spare a new reader from replaying it all.
+
 import { LRUCache } from 'lru-cache';
 import { FiloError, hasCode, unavailable } from '../../common/errors.ts';
 import { backOff, type Runtime } from '../../common/runtime.ts';
 import type { ColumnStore } from '../../storage/column-store.ts';
 import { Checkpoints, type Position, type Snapshot } from './checkpoints.ts';
-import { Entries, type Entry, type StoredEntry } from './entries.ts';
+import type { Entry } from './entries.ts';
+import { Entries, type StoredEntry } from './entries.ts';
 import { FIRST_FORMAT } from './formats.ts';
 
 /** A log's state is a pure fold of its changes. */
@@ -36,10 +40,6 @@ const APPEND_ATTEMPTS = 1000;
 class BrokenChain extends FiloError {}
 
 export class Log<State, Change> {
-  readonly name: string;
-  private readonly store: ColumnStore;
-  protected readonly runtime: Runtime;
-  private readonly fold: Fold<State, Change>;
   private readonly entries: Entries<Change>;
   private readonly checkpoints: Checkpoints<State>;
   private latest: Head<State> | undefined;
@@ -48,11 +48,12 @@ export class Log<State, Change> {
   private readonly recent = new LRUCache<string, Snapshot<State>>({ max: 32 });
   private draining = false;
 
-  constructor(store: ColumnStore, runtime: Runtime, name: string, fold: Fold<State, Change>) {
-    this.name = name;
-    this.store = store;
-    this.runtime = runtime;
-    this.fold = fold;
+  constructor(
+    private readonly store: ColumnStore,
+    protected readonly runtime: Runtime,
+    readonly name: string,
+    private readonly fold: Fold<State, Change>,
+  ) {
     this.entries = new Entries(store, runtime, name);
     this.checkpoints = new Checkpoints(store.chunks, name);
   }
@@ -229,13 +230,8 @@ export class Log<State, Change> {
     format: number,
   ): Promise<Snapshot<State> | undefined> {
     const due = (base.replayCost ?? 0) > Math.max(CHECKPOINT_AFTER_BYTES, this.checkpoints.lastBytes / 2);
-    const entry: Entry<Change> = {
-      id: this.runtime.newId(),
-      previous: base.entryId,
-      timeMs,
-      changes,
-      checkpoints: due || undefined,
-    };
+    const id = this.runtime.newId();
+    const entry: Entry<Change> = { id, previous: base.entryId, timeMs, changes, checkpoints: due || undefined };
     const stored = await this.entries.append(base.commit + 1, entry, format);
     let mine = stored && this.advance(base, stored);
     // Read back either way. A "lost" race may have been against this entry's own first try, whose reply

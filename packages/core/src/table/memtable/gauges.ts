@@ -3,22 +3,15 @@ import { sum } from '../../common/sum.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 
-/** As this process last saw it. */
+/** Records the size and age of a dataset's memtable, as this process last saw it. */
 export function recordMemtable({ observer, runtime }: Environment, log: DatasetLog): void {
   const memtable = observer.measures && log.cached?.state.memtable;
   if (!memtable) return;
   const labels = { dataset: log.label };
   const ageMs = memtable[0] ? Math.max(0, runtime.nowMs() - memtable[0].committedMs) : 0;
-  observer.record(
-    'memtable_rows',
-    sum(memtable, ({ rows }) => rows),
-    labels,
-  );
-  observer.record(
-    'memtable_bytes',
-    sum(memtable, ({ bytes }) => bytes),
-    labels,
-  );
+  const [rows, bytes] = [sum(memtable, (batch) => batch.rows), sum(memtable, (batch) => batch.bytes)];
+  observer.record('memtable_rows', rows, labels);
+  observer.record('memtable_bytes', bytes, labels);
   observer.record('memtable_age_seconds', ageMs / 1000, labels);
 }
 

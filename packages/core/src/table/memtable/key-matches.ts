@@ -31,16 +31,17 @@ interface KeyMatch {
   readonly inNewer: Int32Array;
 }
 
+/** Two overlapping files. Only the older one's rows `within` a range need be matched. */
+type Pair = { readonly older: DataFile; readonly newer: DataFile; readonly within?: RowRange };
+
 /** The condition on which rows of `o`, and of `n` from the file `newer`, have one key. */
 function sameKey(definition: Definition, newer: DataFile): string {
   const keys = identityKeys(definition).filter((key) => key.fn !== 'string');
   const [olds = [], news = []] = ['o', 'n'].map((table) => keys.map((key) => keySql(definition, key, table)));
   const equal = olds.map((old, index) => `${old} IS NOT DISTINCT FROM ${news[index]}`).join(' AND ');
-  // They let DuckDB skip row groups.
-  const bounds = columnsOfKeys(
-    definition,
-    clusterKeys(definition).filter(({ fn }) => fn === 'column'),
-  ).flatMap(({ id, type }) => {
+  // Bounds let DuckDB skip row groups.
+  const plainKeys = clusterKeys(definition).filter(({ fn }) => fn === 'column');
+  const bounds = columnsOfKeys(definition, plainKeys).flatMap(({ id, type }) => {
     const [min = null, max = null, hasNull] = columnBounds(newer, id) ?? [];
     if (min === null || max === null || hasNull || type === 'double') return [];
     return [`o.${stored(id)} BETWEEN ${typedLiteral(type, min)} AND ${typedLiteral(type, max)}`];
@@ -86,11 +87,11 @@ export class KeyMatcher {
     const older = index >= 0 && definition.sequenceColumn !== undefined ? [...flushed, ...runs.slice(0, index)] : [];
     const matched = await Promise.all([
       ...overlappingFiles(runs.slice(index + 1)).map(async (newer) => {
-        const { id, inOlder } = await this.match(op, definition, file, newer, within);
+        const { id, inOlder } = await this.match(op, definition, { older: file, newer, within });
         return { id, positions: inOlder };
       }),
       ...overlappingFiles(older).map(async (other) => {
-        const { id, inNewer } = await this.match(op, definition, other, file);
+        const { id, inNewer } = await this.match(op, definition, { older: other, newer: file });
         return { id, positions: inNewer };
       }),
     ]);
@@ -109,32 +110,19 @@ export class KeyMatcher {
   async inBoth(op: Operation, definition: Definition, a: DataFile, b: DataFile): Promise<number> {
     const shared = overlapping(definition, a, b);
     if (shared.older.length === 0) return 0;
-    const keys = identityKeys(definition);
+    const columns = columnsOfKeys(definition, identityKeys(definition));
     const live = (file: DataFile, chunksets: readonly Chunkset[]): Promise<string> =>
-      this.reader.scanSql(
-        op,
-        [{ ...liveScan(file), ranges: coveringRanges(chunksets, RANGES_PER_FILE) }],
-        columnsOfKeys(definition, keys),
-      );
-    const on = sameKey(definition, b);
-    return Number(
-      await this.duckdb.value(
-        `SELECT count(*) FROM (${await live(a, shared.older)}) o JOIN (${await live(b, shared.newer)}) n ON ${on}`,
-      ),
-    );
+      this.reader.scanSql(op, [{ ...liveScan(file), ranges: coveringRanges(chunksets, RANGES_PER_FILE) }], columns);
+    const pairs = `(${await live(a, shared.older)}) o JOIN (${await live(b, shared.newer)}) n`;
+    return Number(await this.duckdb.value(`SELECT count(*) FROM ${pairs} ON ${sameKey(definition, b)}`));
   }
 
-  private async match(
-    op: Operation,
-    definition: Definition,
-    older: DataFile,
-    newer: DataFile,
-    within?: RowRange,
-  ): Promise<KeyMatch> {
+  private async match(op: Operation, definition: Definition, pair: Pair): Promise<KeyMatch> {
+    const { older, newer, within } = pair;
     const hasSequence = definition.sequenceColumn !== undefined;
     const id = `${older.id} ${hasSequence ? older.skip?.id : ''} ${newer.id} ${within?.start} ${within?.end}`;
     const decide = async (step: Operation): Promise<KeyMatch> => {
-      const rows = await this.supersededRows(step, definition, older, newer, within);
+      const rows = await this.supersededRows(step, definition, pair);
       const inNewer = hasSequence ? rows.filter((n) => n < 0).map((n) => -1 - n) : new Int32Array();
       const match = { id, inOlder: inNewer.length > 0 ? rows.filter((n) => n >= 0) : rows, inNewer };
       this.matches.set(id, match);
@@ -145,13 +133,8 @@ export class KeyMatcher {
   }
 
   /** Positions in the older file, and, as -1 - position, in the newer one. Reads only key columns, where ranges overlap. */
-  private async supersededRows(
-    op: Operation,
-    definition: Definition,
-    older: DataFile,
-    newer: DataFile,
-    within?: RowRange,
-  ): Promise<Int32Array> {
+  private async supersededRows(op: Operation, definition: Definition, pair: Pair): Promise<Int32Array> {
+    const { older, newer, within } = pair;
     const shared = overlapping(definition, older, newer);
     if (within) shared.older = shared.older.filter((chunkset) => startsIn(chunkset, within));
     if (shared.older.length === 0) return new Int32Array();
@@ -161,15 +144,13 @@ export class KeyMatcher {
     const columns = [...new Set([...columnsOfKeys(definition, keys), ...sequence])];
     // A deleted row must not beat a later write, however high its sequence value.
     const dead = sequenceColumn === undefined ? undefined : older.skip;
-    const [olderSql, newerSql] = await Promise.all([
-      this.reader.scanSql(
-        op,
-        [{ file: older, ranges: coveringRanges(shared.older, RANGES_PER_FILE), dead }],
-        columns,
-        LOCATED,
-      ),
-      this.reader.scanSql(op, [{ file: newer, ranges: coveringRanges(shared.newer, 1) }], columns, LOCATED),
-    ]);
+    const scans = [
+      { file: older, ranges: coveringRanges(shared.older, RANGES_PER_FILE), dead },
+      { file: newer, ranges: coveringRanges(shared.newer, 1) },
+    ];
+    const [olderSql, newerSql] = await Promise.all(
+      scans.map((scan) => this.reader.scanSql(op, [scan], columns, LOCATED)),
+    );
     const name = stored(sequenceColumn ?? 0);
     const newerWins = sequenceColumn === undefined ? 'true' : `o.${name} IS NULL OR n.${name} >= o.${name}`;
     return this.duckdb.positions(`

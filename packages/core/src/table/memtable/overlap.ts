@@ -1,3 +1,5 @@
+// Pure: tells from the partition index which files and chunksets may hold the same key, so that the rest need no key match.
+
 import { clusterKeys, type Definition, keyType, primaryKey } from '../../schema/definition.ts';
 import { comparator, type Range, rangesOverlap, type Scalar } from '../../schema/scalar.ts';
 import { type Chunkset, columnBounds, type FileContent, partitionsOf } from '../files/data-file.ts';

@@ -59,13 +59,9 @@ export class MemtableRuns {
   async mergedRows(op: Operation, definition: Definition, batches: readonly DataFile[]): Promise<UnsortedRows> {
     const columns = storedColumns(definition);
     const dedupe = mayShareKeys(definition, batches);
+    const scans = batches.map((file) => ({ file }));
     return {
-      sql: await this.reader.scanSql(
-        op,
-        batches.map((file) => ({ file })),
-        columns,
-        dedupe ? LOCATED : undefined,
-      ),
+      sql: await this.reader.scanSql(op, scans, columns, dedupe ? LOCATED : undefined),
       columns,
       rows: sum(batches, (batch) => batch.rows),
       bytes: sum(batches, (batch) => batch.bytes),
@@ -81,9 +77,8 @@ export class MemtableRuns {
     const id = `${batches[0]?.id} ${batches.at(-1)?.id} ${definition.columns.map((column) => column.id).join()}`;
     const { path, value } = await this.cache.use<FileContent>(op, `run ${id}`, async (target) => {
       const uncut = { fileRows: Infinity, fileBytes: Infinity };
-      const merged = present(
-        (await collect(this.writer.sort(op, definition, await this.mergedRows(op, definition, batches), uncut)))[0],
-      );
+      const rows = await this.mergedRows(op, definition, batches);
+      const merged = present((await collect(this.writer.sort(op, definition, rows, uncut)))[0]);
       renameSync(merged.path, target);
       return { value: merged.content, bytes: merged.content.bytes };
     });

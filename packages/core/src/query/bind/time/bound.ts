@@ -22,7 +22,8 @@ import { emptyTable, readingFrom } from '../../relations-sql.ts';
 import { holdsType, TIMESTAMP_IDS } from './types.ts';
 import { isZoned } from './zoned-text.ts';
 
-export interface Bound {
+/** An expression as the binder gives it, with its type. */
+export interface Typed {
   readonly expression_class: string;
   /** The index of a token of the query. */
   place?: number;
@@ -30,25 +31,24 @@ export interface Bound {
   readonly name?: string;
   readonly return_type?: CastType;
   readonly value?: { readonly type: CastType; readonly value?: unknown };
-  readonly child?: Bound;
-  readonly children?: readonly Bound[];
+  readonly child?: Typed;
+  readonly children?: readonly Typed[];
   readonly arguments?: readonly CastType[];
 }
 
-export const typeOf = (bound: Bound | undefined): CastType | undefined => bound?.return_type ?? bound?.value?.type;
+export const typeOf = (bound: Typed | undefined): CastType | undefined => bound?.return_type ?? bound?.value?.type;
 
-export function boundIn(node: object, found: Bound[] = []): Bound[] {
-  if ('expression_class' in node) found.push(node as Bound);
+export function boundIn(node: object, found: Typed[] = []): Typed[] {
+  if ('expression_class' in node) found.push(node as Typed);
   for (const child of childrenOf(node)) boundIn(child, found);
   return found;
 }
 
-async function bindText(duckdb: DuckDB, select: Select, edits: readonly Edit[]): Promise<Bound[] | undefined> {
+const SERIALIZE_PLAN = 'SELECT json_serialize_plan($1::VARCHAR, skip_null := true, optimize := false)';
+
+async function bindText(duckdb: DuckDB, select: Select, edits: readonly Edit[]): Promise<Typed[] | undefined> {
   const sql = applyEdits(select.sql, edits);
-  const json = await duckdb.textOf(
-    'SELECT json_serialize_plan($1::VARCHAR, skip_null := true, optimize := false)',
-    sql,
-  );
+  const json = await duckdb.textOf(SERIALIZE_PLAN, sql);
   const plan: { error?: boolean } = JSON.parse(json.replace(/(?<=":)(-?Infinity|NaN)(?=[,}])/g, '0'));
   if (plan.error) return undefined;
   const bytes = Buffer.from(sql);
@@ -58,9 +58,8 @@ async function bindText(duckdb: DuckDB, select: Select, edits: readonly Edit[]):
   for (const bound of found) {
     const at = bound.query_location ?? Infinity;
     if (at >= bytes.length) continue;
-    bound.place = starts.get(
-      original(bytes.length === sql.length ? at : bytes.toString('utf8', 0, at).length, 'start') ?? -1,
-    );
+    const offset = bytes.length === sql.length ? at : bytes.toString('utf8', 0, at).length;
+    bound.place = starts.get(original(offset, 'start') ?? -1);
   }
   return found;
 }
@@ -79,27 +78,20 @@ function argumentLists(select: Select): Span[] {
 const isIn = ({ start, end }: Span, outer: Span): boolean => outer.start <= start && end <= outer.end;
 
 /** The keys of ORDER BYs that are text. DuckDB refuses a literal there, which a parameter has become. */
-const textKeys = (node: object): Expression[] => [
-  ...('null_order' in node && stringOf(Reflect.get(node, 'expression')) !== undefined
-    ? [Reflect.get(node, 'expression')]
-    : []),
-  ...childrenOf(node).flatMap(textKeys),
-];
+function textKeys(node: object): Expression[] {
+  const key: Expression = Reflect.get(node, 'expression');
+  return [...('null_order' in node && stringOf(key) !== undefined ? [key] : []), ...childrenOf(node).flatMap(textKeys)];
+}
 
 /** The edits that any part of the query needs to be bound. */
 function probeEdits(select: Select, relations: readonly Relation[]): Edit[] {
   // The binder replaces a call by NULL if an argument is a constant NULL, which a failed TRY would be.
-  const tries = select.tokens.flatMap((token, index, tokens) =>
-    tokens[index + 1]?.text === '(' && /^TRY(_CAST)?$/i.test(token.text)
-      ? [{ ...token, text: token.text.slice(4) }]
-      : [],
-  );
+  const tries = select.tokens
+    .filter(({ text }, index, tokens) => tokens[index + 1]?.text === '(' && /^TRY(_CAST)?$/i.test(text))
+    .map((token) => ({ ...token, text: token.text.slice(4) }));
   const keys = textKeys(select.root).flatMap((key) => select.tokensAt(key, 1));
-  return [
-    ...readingFrom(select, relations, emptyTable),
-    ...tries,
-    ...keys.flatMap((key) => around(key, 'concat(', ')')),
-  ];
+  const wrapped = keys.flatMap((key) => around(key, 'concat(', ')'));
+  return [...readingFrom(select, relations, emptyTable), ...tries, ...wrapped];
 }
 
 /** A part that names a column from around it fails here, and gives nothing. */
@@ -109,7 +101,7 @@ async function bindAlone(
   edits: readonly Edit[],
   part: Span,
   before = '',
-): Promise<Bound[]> {
+): Promise<Typed[]> {
   const alone = [
     { start: 0, end: part.start, text: before },
     ...edits.filter((edit) => isIn(edit, part)),
@@ -124,7 +116,7 @@ export async function bind(
   select: Select,
   relations: readonly Relation[],
   edits: readonly Edit[] = [],
-): Promise<Bound[] | undefined> {
+): Promise<Typed[] | undefined> {
   const lists = argumentLists(select);
   const queries = select.pivots ? valueQueries(select.sql) : [];
   // Among arguments, a spelling that DuckDB cannot read would stop the binding.
@@ -142,7 +134,7 @@ export async function bind(
   const hidden = new Set(unseenTimes(select, parts.flat()));
   const holders =
     hidden.size > 0 ? select.expressions.filter((node) => operandsIn(node).some((operand) => hidden.has(operand))) : [];
-  const castsToTime = ({ expression_class: kind, return_type: type }: Bound): boolean =>
+  const castsToTime = ({ expression_class: kind, return_type: type }: Typed): boolean =>
     kind === 'BOUND_CAST' && holdsType(type, TIMESTAMP_IDS);
   // Out of its place, an expression shows some casts, but not that there are no others.
   for (const span of (await spansOf(duckdb, select, holders)).values())
@@ -151,9 +143,9 @@ export async function bind(
 }
 
 /** A query that names a PIVOT's columns cannot be bound before their values are known, but each PIVOT by itself can. */
-export async function bindPivots(duckdb: DuckDB, select: Select, relations: readonly Relation[]): Promise<Bound[]> {
+export async function bindPivots(duckdb: DuckDB, select: Select, relations: readonly Relation[]): Promise<Typed[]> {
   const { tokens } = select;
-  const parts: Bound[][] = [];
+  const parts: Typed[][] = [];
   for (const [index, { text, start }] of select.pivots ? tokens.entries() : []) {
     const close =
       /^PIVOT(_WIDER)?$/i.test(text) && tokens[index - 1]?.text === '(' && tokens[closingBracket(tokens, index - 1)];
@@ -163,11 +155,11 @@ export async function bindPivots(duckdb: DuckDB, select: Select, relations: read
 }
 
 /** Where the plan has text literals. Any other place may be one in a macro's body, which DuckDB does not tell apart. */
-export const literalPlaces = (plan: readonly Bound[]): Set<number | undefined> =>
+export const literalPlaces = (plan: readonly Typed[]): Set<number | undefined> =>
   new Set(plan.filter(({ value }) => typeof value?.value === 'string').map(({ place }) => place));
 
 /** The literals with a zone that are not in the plan. The binder may have worked out the constant that holds them. */
-export function unseenTimes(select: Select, plan: readonly Bound[]): Expression[] {
+export function unseenTimes(select: Select, plan: readonly Typed[]): Expression[] {
   const seen = literalPlaces(plan);
   return select.expressions.filter((node) => isZoned(stringOf(node)) && !seen.has(select.tokenIndex(node) ?? -1));
 }

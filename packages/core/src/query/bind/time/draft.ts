@@ -15,18 +15,16 @@ import { isZoned } from './zoned-text.ts';
 
 export class Unmendable extends FiloError {
   constructor() {
-    super(
-      'invalid',
-      "Filo cannot apply a time's offset or zone where it stands here; cast that text to TIMESTAMP in a subquery first",
-    );
+    const advice = 'cast that text to TIMESTAMP in a subquery first';
+    super('invalid', `Filo cannot apply a time's offset or zone where it stands here; ${advice}`);
   }
 }
 
 /** A literal of the value's type. One item stands for a list. */
-function standIn(value: Parameter | undefined): string {
+function literalFor(value: Parameter | undefined): string {
   if (typeof value === 'string') return literal(value.replace(/[\0\p{Cs}]/gu, '?'));
   if (value instanceof Date) return 'make_timestamp(0)';
-  if (Array.isArray(value)) return `[${standIn(value.find(isZoned) ?? value.find((item) => item !== null) ?? '')}]`;
+  if (Array.isArray(value)) return `[${literalFor(value.find(isZoned) ?? value.find((item) => item !== null) ?? '')}]`;
   if (typeof value === 'number' && !Number.isSafeInteger(value)) return `CAST('${value}' AS DOUBLE)`;
   return typeof value === 'object' || value === undefined ? 'NULL' : `(${value})`;
 }
@@ -44,26 +42,20 @@ export interface Site extends Span {
 }
 
 export class Draft {
-  /** The query with literals for its parameters. */
-  readonly view: Select;
-  private readonly original: ReturnType<typeof placeBefore>;
-
   private constructor(
-    private readonly duckdb: DuckDB,
+    readonly duckdb: DuckDB,
     readonly select: Select,
     readonly parameters: readonly Parameter[],
-    view: Select,
-    edits: readonly Edit[],
-  ) {
-    this.view = view;
-    this.original = placeBefore(edits);
-  }
+    /** The query with literals for its parameters. */
+    readonly view: Select,
+    private readonly original: ReturnType<typeof placeBefore>,
+  ) {}
 
   static async of(duckdb: DuckDB, select: Select, parameters: readonly Parameter[]): Promise<Draft> {
     const edits = select.tokens
       .filter(({ kind }) => kind === 'parameter')
-      .map((token) => ({ ...token, text: ` ${standIn(parameters[Number(token.text.slice(1)) - 1])} ` }));
-    return new Draft(duckdb, select, parameters, await select.edited(duckdb, edits), edits);
+      .map((token) => ({ ...token, text: ` ${literalFor(parameters[Number(token.text.slice(1)) - 1])} ` }));
+    return new Draft(duckdb, select, parameters, await select.edited(duckdb, edits), placeBefore(edits));
   }
 
   /** The stretch of the query's own text. A part of a parameter's literal gives the whole parameter. */
@@ -101,15 +93,11 @@ export class Draft {
     const items = selectItems(this.view.root).flatMap((item, index) =>
       expressionsIn(item).some((node) => changed.has(node)) ? [present(own[index])] : [],
     );
-    const more = [
-      ...(await this.inRepeatedKeys(edits, changed)),
-      ...(await aliasEdits(this.duckdb, this.select, items)),
-    ];
-    const select = await this.select.edited(this.duckdb, [...edits, ...more]);
+    const inKeys = await this.inRepeatedKeys(edits, changed);
+    const aliases = await aliasEdits(this.duckdb, this.select, items);
+    const select = await this.select.edited(this.duckdb, [...edits, ...inKeys, ...aliases]);
     const keyCounts = ({ root }: Select): string =>
-      selectsIn(root)
-        .map((node) => node.group_expressions?.length)
-        .join();
+      String(selectsIn(root).map((node) => node.group_expressions?.length));
     if (keyCounts(select) === keyCounts(this.select)) return select;
     throw new Unmendable();
   }

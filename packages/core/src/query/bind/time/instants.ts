@@ -33,22 +33,14 @@ interface Query {
   readonly parameters: readonly Parameter[];
 }
 
-const kindsIn = ({ select, relations, parameters }: Query, onlySure = false): Kinds =>
-  new Kinds(
-    select,
-    relations.flatMap(({ columns }) => columns),
-    parameters,
-    onlySure,
-  );
+function kindsIn({ select, relations, parameters }: Query, onlySure = false): Kinds {
+  const columns = relations.flatMap((relation) => relation.columns);
+  return new Kinds(select, columns, parameters, onlySure);
+}
 
-const changed = (
-  query: Query,
-  { select, parameters = query.parameters }: Partial<Query> & { select: Select },
-): Query => ({
-  select,
-  parameters,
-  relations: select === query.select ? query.relations : relationsIn(select, query),
-});
+function changed(query: Query, { select, parameters = query.parameters }: Partial<Query> & { select: Select }): Query {
+  return { select, parameters, relations: select === query.select ? query.relations : relationsIn(select, query) };
+}
 
 /** The draft, and the query as its view has it. */
 async function draftOf(duckdb: DuckDB, query: Query): Promise<[Draft, Query]> {
@@ -69,13 +61,9 @@ async function withZonedTables(duckdb: DuckDB, query: Query): Promise<Query> {
   return { ...rest, relations: relations.map((relation) => ({ ...relation, isZoned: true })) };
 }
 
-/** Undefined if that cannot be done, or gives a query that DuckDB no longer takes, as one with an UNPIVOT of the text. */
-async function mendedIfItBinds(
-  duckdb: DuckDB,
-  query: Query,
-  mend: () => ReturnType<typeof mendCasts>,
-): Promise<Query | undefined> {
-  const edited = await mend().catch((error) => (error instanceof Unmendable ? undefined : unlessUnwritable(error)));
+/** The edited query. Undefined if the edit fails, or DuckDB no longer takes the query, as with an UNPIVOT of the text. */
+async function ifItBinds(duckdb: DuckDB, query: Query, edit: ReturnType<typeof mendCasts>): Promise<Query | undefined> {
+  const edited = await edit.catch((error) => (error instanceof Unmendable ? undefined : unlessUnwritable(error)));
   const mended = edited && changed(query, edited);
   const view = mended && (await draftOf(duckdb, mended))[1];
   return view && (await bind(duckdb, view.select, view.relations)) ? mended : undefined;
@@ -98,14 +86,13 @@ async function withTextsInUtc(tables: Tables, op: Operation, query: Query, round
   const { casts, isWhole } = textCasts(select, kinds, plan ?? (await bindPivots(duckdb, select, view.relations)));
   if (!plan) for (const [node, cast] of comparedTexts(select, kindsIn(view, true))) casts.set(node, cast);
   const given = new Map([...casts].filter(([node, cast]) => isGivenTime(node, cast)));
-  const withGivenMended = async (): Promise<Query> => changed(query, await mendCasts(duckdb, draft, given));
+  const withGivenMended = async (): Promise<Query> => changed(query, await mendCasts(draft, given));
   // A constant that was NULL only for lack of its offset has hidden what is around it.
   if (rounds > 1 && plan && given.size > 0 && unseenTimes(select, plan).some((node) => !casts.has(node)))
     return withTextsInUtc(tables, op, await withGivenMended(), rounds - 1);
 
-  const mend = () => mendCasts(duckdb, draft, casts);
-  const mended =
-    plan && given.size < casts.size ? await mendedIfItBinds(duckdb, query, mend) : changed(query, await mend());
+  const edit = mendCasts(draft, casts);
+  const mended = plan && given.size < casts.size ? await ifItBinds(duckdb, query, edit) : changed(query, await edit);
   const hasLiteralsLeft = select.expressions.some((node) => !given.has(node) && mayEndInOffset(stringOf(node)));
   // A query that does not bind is wrong, or names a PIVOT's columns. It is doubted only on some sign of such a cast.
   const isSure = plan ? isWhole : !hasLiteralsLeft && !mayCastUnasked(select, kindsIn(view, true));

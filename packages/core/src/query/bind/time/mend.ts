@@ -1,7 +1,6 @@
 // Edits a query so that the text which it casts to a timestamp is in UTC first.
 
 import { present } from '../../../common/errors.ts';
-import type { DuckDB } from '../../../duckdb/duckdb.ts';
 import { literal } from '../../../duckdb/sql-text.ts';
 import { around, type Edit } from '../../../sql/edits.ts';
 import { isRowNode } from '../../../sql/known.ts';
@@ -22,15 +21,11 @@ export const isGivenTime = (node: Expression, { to }: TextCast): boolean =>
 type Casts = ReadonlyMap<Expression, TextCast>;
 
 /** A parameter may be a time in one place and text in another. Its instant is then a parameter of its own. */
-async function givenEdits(
-  duckdb: DuckDB,
-  draft: Draft,
-  sites: readonly Site[],
-): Promise<{ edits: Edit[]; parameters: Parameter[] }> {
+async function givenEdits(draft: Draft, sites: readonly Site[]): Promise<{ edits: Edit[]; parameters: Parameter[] }> {
   const parameters = [...draft.parameters];
   const numberOf = (text: string): number => Number(/^\$(\d+)$/.exec(text)?.[1] ?? 0);
   const given = sites.map((site) => parameters[numberOf(draft.textOf(site)) - 1] ?? present(stringOf(site.node)));
-  const values = await inUtc(duckdb, given);
+  const values = await inUtc(draft.duckdb, given);
   const starts = new Set(sites.map(({ start }) => start));
   const asText = new Set(
     draft.select.tokens.filter(({ start }) => !starts.has(start)).map(({ text }) => numberOf(text)),
@@ -67,7 +62,7 @@ const once = (site: Site, [before, after]: readonly [string, string], sql: strin
   around(site, `${cast[0]}list_transform([${before}`, `${after}], lambda ${EACH}: ${sql})[1]${cast[1]}`);
 
 /** For text that is worked out row by row. */
-async function computedEdits(duckdb: DuckDB, draft: Draft, site: Site, casts: Casts): Promise<Edit[]> {
+async function computedEdits(draft: Draft, site: Site, casts: Casts): Promise<Edit[]> {
   const { node } = site;
   const { from, to } = present(casts.get(node));
   // This cast alone applies an offset, and keeps the nanoseconds that the others would cut.
@@ -77,38 +72,34 @@ async function computedEdits(duckdb: DuckDB, draft: Draft, site: Site, casts: Ca
     // JSON has quotes, and any other value reads back from its text.
     const asText = isText ? (['(', ')'] as const) : (['trim(CAST(', ` AS VARCHAR), '"')`] as const);
     const mayRepeat = expressionsIn(node).every((part) => isRowNode(part) && (part === node || !casts.has(part)));
-    const cast = isText ? ['', ''] : [`${draft.isTried(node) ? 'TRY_' : ''}CAST(`, ` AS ${await typeSql(duckdb, to)})`];
+    const cast = isText
+      ? ['', '']
+      : [`${draft.isTried(node) ? 'TRY_' : ''}CAST(`, ` AS ${await typeSql(draft.duckdb, to)})`];
     if (!mayRepeat) return once(site, asText, inUtcSql(EACH), cast);
     return [{ ...site, text: cast[0] + inUtcSql(asText[0] + draft.textOf(site) + asText[1]) + cast[1] }];
   }
-  const [texts, times] = [await typeSql(duckdb, withTextForTimes(to)), await typeSql(duckdb, to)];
+  const [texts, times] = [await typeSql(draft.duckdb, withTextForTimes(to)), await typeSql(draft.duckdb, to)];
   const castTo = (type: string) => [`${draft.isTried(node) ? 'TRY_' : ''}CAST(`, ` AS ${type})`] as const;
   return once(site, castTo(texts), nestedInUtcSql(EACH, to), [...castTo(times)]);
 }
 
 /** `from_json(j, '{"at": "TIMESTAMP"}')` casts inside the function. It is asked for text, which is then cast. */
-async function transformEdits(duckdb: DuckDB, draft: Draft, site: Site, type: CastType): Promise<Edit[]> {
+async function transformEdits(draft: Draft, site: Site, type: CastType): Promise<Edit[]> {
   const [structure] = await draft.sitesOf(site.node.children?.slice(-1) ?? []);
   const cast = site.node.function_name?.endsWith('strict') ? 'CAST(' : 'TRY_CAST(';
   return [
-    { ...present(structure), text: literal(JSON.stringify(await typeSql(duckdb, withTextForTimes(type)))) },
-    ...once(site, ['', ''], nestedInUtcSql(EACH, type), [cast, ` AS ${await typeSql(duckdb, type)})`]),
+    { ...present(structure), text: literal(JSON.stringify(await typeSql(draft.duckdb, withTextForTimes(type)))) },
+    ...once(site, ['', ''], nestedInUtcSql(EACH, type), [cast, ` AS ${await typeSql(draft.duckdb, type)})`]),
   ];
 }
 
-export async function mendCasts(
-  duckdb: DuckDB,
-  draft: Draft,
-  casts: Casts,
-): Promise<{ select: Select; parameters: Parameter[] }> {
+export async function mendCasts(draft: Draft, casts: Casts): Promise<{ select: Select; parameters: Parameter[] }> {
   const isGiven = ({ node }: Site): boolean => isGivenTime(node, present(casts.get(node)));
   const sites = await draft.sitesOf([...casts.keys()]);
-  const { edits, parameters } = await givenEdits(duckdb, draft, sites.filter(isGiven));
+  const { edits, parameters } = await givenEdits(draft, sites.filter(isGiven));
   for (const site of sites.filter((each) => !isGiven(each))) {
     const { to, isInside } = present(casts.get(site.node));
-    edits.push(
-      ...(await (isInside ? transformEdits(duckdb, draft, site, to) : computedEdits(duckdb, draft, site, casts))),
-    );
+    edits.push(...(await (isInside ? transformEdits(draft, site, to) : computedEdits(draft, site, casts))));
   }
   return { select: await draft.edited(edits, new Set(casts.keys())), parameters };
 }

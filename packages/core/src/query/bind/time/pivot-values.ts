@@ -25,16 +25,11 @@ export async function withPivotValuesInUtc(duckdb: DuckDB, select: Select, sure:
       isWord(before, 'TIMESTAMP') ||
       isWord(type, 'TIMESTAMP') ||
       (isWord(after, 'AS') && isWord(all[index + 2], 'TIMESTAMP'));
-    return isTyped || (onTimes && /^[(,]$/.test(before?.text ?? ''))
-      ? [{ token, prefix: isTyped ? '' : 'TIMESTAMP ' }]
-      : [];
+    const isTime = isTyped || (onTimes && /^[(,]$/.test(before?.text ?? ''));
+    return isTime ? [{ token, prefix: isTyped ? '' : 'TIMESTAMP ' }] : [];
   });
-  const texts = await inUtc(
-    duckdb,
-    values.map(({ token }) => tokenValue(token)),
-  );
-  return select.edited(
-    duckdb,
-    values.map(({ token, prefix }, index) => ({ ...token, text: prefix + literal(String(texts[index])) })),
-  );
+  const given = values.map(({ token }) => tokenValue(token));
+  const texts = await inUtc(duckdb, given);
+  const edits = values.map(({ token, prefix }, index) => ({ ...token, text: prefix + literal(String(texts[index])) }));
+  return select.edited(duckdb, edits);
 }

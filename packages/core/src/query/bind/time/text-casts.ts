@@ -3,7 +3,7 @@
 import { calledName } from '../../../sql/known.ts';
 import type { Select } from '../../../sql/select.ts';
 import { type CastType, type Expression, expressionsIn, operandsIn, stringOf } from '../../../sql/tree.ts';
-import { type Bound, boundIn, byPlace, literalPlaces, typeOf } from './bound.ts';
+import { boundIn, byPlace, literalPlaces, type Typed, typeOf } from './bound.ts';
 import { type Kinds, PLAIN_TEXT, TEXT } from './kinds.ts';
 import { shareWithTwins } from './twins.ts';
 import { holdsType, innerTypes, TEXT_IDS, TIMESTAMP_IDS } from './types.ts';
@@ -46,7 +46,7 @@ function* members(node: Expression, { from, to }: TextCast): Iterable<[Expressio
   }
 }
 
-const isTextCast = (bound: Bound): boolean => {
+const isTextCast = (bound: Typed): boolean => {
   const from = bound.expression_class === 'BOUND_CAST' ? typeOf(bound.child) : undefined;
   return from !== undefined && bound.return_type !== undefined && readsTextAsTime(from, bound.return_type);
 };
@@ -55,7 +55,7 @@ const isTextCast = (bound: Bound): boolean => {
 type Told = Map<Expression, TextCast | false>;
 
 /** `ifnull(a, b)` and some others have no place. This finds one by the places inside it. */
-function around(select: Select, nodes: ReturnType<typeof byPlace>, bound: Bound | undefined): Expression[] {
+function around(select: Select, nodes: ReturnType<typeof byPlace>, bound: Typed | undefined): Expression[] {
   const inside = (bound ? boundIn(bound) : []).flatMap(({ place }) => nodes.get(place)?.slice(-1) ?? []);
   if (inside.length === 0) return [];
   const holdsAll = (node: Expression): boolean => inside.every((part) => expressionsIn(node).includes(part));
@@ -66,7 +66,7 @@ function around(select: Select, nodes: ReturnType<typeof byPlace>, bound: Bound 
 }
 
 /** Returns whether each cast of text has a place of its own, where it can be mended. */
-function traceTextCasts(select: Select, kinds: Kinds, bound: readonly Bound[], told: Told): boolean {
+function traceTextCasts(select: Select, kinds: Kinds, bound: readonly Typed[], told: Told): boolean {
   const nodes = byPlace(select);
   const casts = bound.filter(isTextCast);
   const operands = new Set(casts.map(({ child }) => child));
@@ -93,7 +93,7 @@ function traceTextCasts(select: Select, kinds: Kinds, bound: readonly Bound[], t
 }
 
 /** The calls that read timestamps out of JSON. */
-function transforms(select: Select, bound: readonly Bound[]): Map<Expression, TextCast> {
+function transforms(select: Select, bound: readonly Typed[]): Map<Expression, TextCast> {
   const isTransform = (name = ''): boolean => /^(from_json|json_transform)(_strict)?$/.test(name);
   const found = new Map<Expression, TextCast>();
   for (const { name, place, return_type: to } of bound) {
@@ -103,7 +103,7 @@ function transforms(select: Select, bound: readonly Bound[]): Map<Expression, Te
       ?.find((node) => isTransform(node.function_name));
     if (call) found.set(call, { to, isInside: true });
   }
-  shareWithTwins(select, found, () => false);
+  shareWithTwins(select, found);
   return found;
 }
 
@@ -121,7 +121,7 @@ export function comparedTexts(select: Select, sure: Kinds): [Expression, TextCas
 export function textCasts(
   select: Select,
   kinds: Kinds,
-  bound: readonly Bound[],
+  bound: readonly Typed[],
 ): { casts: Map<Expression, TextCast>; isWhole: boolean } {
   const told: Told = new Map();
   const isWhole = traceTextCasts(select, kinds, bound, told);

@@ -4,7 +4,7 @@
 import type { Edit } from '../../../sql/edits.ts';
 import type { Select } from '../../../sql/select.ts';
 import { type CastType, type Expression, expressionsIn, operandsIn, sqlFold, stringOf } from '../../../sql/tree.ts';
-import { type Bound, byPlace, typeOf } from './bound.ts';
+import { byPlace, type Typed, typeOf } from './bound.ts';
 import type { Kinds } from './kinds.ts';
 import { isConstructor, readsTextAsTime } from './text-casts.ts';
 import { shareWithTwins } from './twins.ts';
@@ -33,7 +33,7 @@ function keepingTimes(from: CastType | undefined, to: CastType): CastType {
 }
 
 /** The operands of those comparisons, each with its type. Text that is plainly without a zone is left to DuckDB. */
-export function tupleCasts(select: Select, kinds: Kinds, plan: readonly Bound[]): Map<Expression, CastType> {
+export function tupleCasts(select: Select, kinds: Kinds, plan: readonly Typed[]): Map<Expression, CastType> {
   const nodes = byPlace(select);
   const comparisons = new Map(select.expressions.flatMap((node) => comparedIn(node).map((operand) => [operand, node])));
   const mayGiveInstant = (node: Expression): boolean =>
@@ -47,6 +47,6 @@ export function tupleCasts(select: Select, kinds: Kinds, plan: readonly Bound[])
     if (operands.some(mayGiveInstant))
       for (const each of operands) types.set(each, keepingTimes(from, types.get(each) ?? to));
   }
-  shareWithTwins(select, types, () => false);
+  shareWithTwins(select, types);
   return types;
 }

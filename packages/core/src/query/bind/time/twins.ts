@@ -19,7 +19,7 @@ function isSameColumn({ column_names: a = [] }: Expression, { column_names: b = 
 export function shareWithTwins<T>(
   select: Select,
   told: Map<Expression, T>,
-  isSeen: (node: Expression) => boolean,
+  isSeen?: (node: Expression) => boolean,
 ): void {
   for (const query of told.size > 0 ? selectsIn(select.root) : []) {
     const alike = new Map<string, Expression[]>();
@@ -32,7 +32,7 @@ export function shareWithTwins<T>(
           if (!parts.every((part, index) => isSameColumn(part, known[index] as Expression))) continue;
           for (const [index, part] of parts.entries()) {
             const answer = told.get(known[index] as Expression);
-            if (answer !== undefined && !told.has(part) && !isSeen(part)) told.set(part, answer);
+            if (answer !== undefined && !told.has(part) && !isSeen?.(part)) told.set(part, answer);
           }
         }
       }

@@ -1,3 +1,5 @@
+// Tests and changes of DuckDB's types, as its parser and binder write them.
+
 import { present } from '../../../common/errors.ts';
 import type { DuckDB } from '../../../duckdb/duckdb.ts';
 import { renderExpressions } from '../../../sql/render.ts';
@@ -17,10 +19,7 @@ export const holdsType = (type: CastType | undefined, ids: RegExp): boolean =>
   type !== undefined && (ids.test(type.id) || innerTypes(type).some((inner) => holdsType(inner, ids)));
 
 /** The type with others for those right inside it. A row's members get names, without which its type cannot be written. */
-export function withInner(
-  type: CastType,
-  change: (inner: CastType, index: number, name?: string) => CastType,
-): CastType {
+export function withInner(type: CastType, change: (inner: CastType, at: number, name?: string) => CastType): CastType {
   const { child_type: item, child_types: fields } = type.type_info ?? {};
   const child_types = fields?.map(({ first, second }, index) => ({
     first: first || `v${index + 1}`,

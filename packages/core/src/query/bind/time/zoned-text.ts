@@ -46,10 +46,8 @@ export async function inUtc(duckdb: DuckDB, values: readonly Parameter[]): Promi
   const zoned = (values as unknown[]).flat(Infinity).filter((value) => isZoned(value as Parameter)) as string[];
   const texts = new Map(zoned.map((text) => [text, plainlyInUtc(text)]));
   const others = zoned.filter((text) => !texts.get(text));
-  const rows =
-    others.length > 0
-      ? await duckdb.rowsFor(`SELECT ${inUtcSql('t')} FROM (SELECT unnest($1::VARCHAR[]) AS t)`, others)
-      : [];
+  const sql = `SELECT ${inUtcSql('t')} FROM (SELECT unnest($1::VARCHAR[]) AS t)`;
+  const rows = others.length > 0 ? await duckdb.rowsFor(sql, others) : [];
   for (const [index, text] of others.entries()) texts.set(text, String(rows[index]?.[0]));
   const converted = (value: Parameter): Parameter =>
     Array.isArray(value) ? value.map(converted) : ((typeof value === 'string' ? texts.get(value) : undefined) ?? value);

@@ -116,6 +116,6 @@ export async function zonedOperands(
     for (const call of bound.name === 'timezone' ? (nodes.get(bound.place) ?? []).filter(isConversion) : [])
       told.set(timeOf(call), bound.arguments?.[1]?.id === ZONED_TYPE);
   }
-  shareWithTwins(select, told, () => false);
+  shareWithTwins(select, told);
   return [...buckets, ...texts, ...open.map(timeOf).filter((time) => told.get(time) ?? seemsInstant(time, kinds))];
 }
