@@ -20,16 +20,8 @@ export type ErrorReason =
   | `unknown_${'database' | 'dataset' | 'version' | 'column' | 'function'}`
   | `duplicate_${'dataset' | 'column' | 'name'}`
   | `${'ambiguous' | 'ungrouped'}_column`
-  | (
-      | 'syntax'
-      | 'unsupported'
-      | 'not_allowed'
-      | 'read_only'
-      | 'bad_value'
-      | 'out_of_range'
-      | 'timeout'
-      | 'out_of_memory'
-    );
+  | ('syntax' | 'unsupported' | 'not_allowed' | 'read_only')
+  | ('bad_value' | 'out_of_range' | 'timeout' | 'out_of_memory');
 
 /** A part of a SQL text, in UTF-16 units from its start. `end` is not included. */
 export interface Position {

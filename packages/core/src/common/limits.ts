@@ -5,7 +5,7 @@ const HOUR_MS = 3_600_000;
 /** The limits that have no setting. */
 export const limits = {
   sqlCharacters: 4 * MB,
-  /** Of brackets. Every parser on the way recurses. */
+  /** How deep brackets may nest, since every parser on the way recurses. */
   sqlDepth: 200,
   columns: 4096,
   rowBytes: 16 * MB,
@@ -19,7 +19,7 @@ export const limits = {
   idempotencyKeyMs: 24 * HOUR_MS,
   /** A larger log entry is stored as an object. DynamoDB takes 400 KB an item. */
   entryBytes: 300 * KB,
-  /** A skip list, or a file's share of a projection or sample, up to this size is kept in the partition index. */
+  /** A deletion vector, or the sidecar file of a projection or sample, up to this size is kept in the partition index. */
   inlineIndexBytes: 2 * KB,
   /** Below this, one read of the whole file costs less than several ranges. */
   wholeFileBytes: 64 * KB,

@@ -15,8 +15,6 @@ export function cover(ranges: readonly RowRange[], most: number, smallGap = 0): 
     .sort((a, b) => b.end - b.start - (a.end - a.start))
     .slice(0, most - 1)
     .sort((a, b) => a.start - b.start);
-  return [first.start, ...gaps.map((gap) => gap.end)].map((start, index) => ({
-    start,
-    end: gaps[index]?.start ?? last.end,
-  }));
+  const starts = [first.start, ...gaps.map((gap) => gap.end)];
+  return starts.map((start, index) => ({ start, end: gaps[index]?.start ?? last.end }));
 }

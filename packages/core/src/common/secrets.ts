@@ -3,17 +3,15 @@ import type { ConnectionOptions } from 'node:tls';
 import { z } from 'zod';
 import { invalid, messageOf } from './errors.ts';
 
+// One shape for both, so that a mistyped key is named.
+const secretPlace = z
+  .strictObject({ file: z.string().optional(), variable: z.string().optional() })
+  .refine(({ file, variable }) => !file !== !variable, 'give one of file and variable');
+
 /** The text itself, or the file or variable that holds it. */
-export const secretSchema = z.union(
-  [
-    z.string(),
-    // One shape for both, so that a mistyped key is named.
-    z
-      .strictObject({ file: z.string().optional(), variable: z.string().optional() })
-      .refine(({ file, variable }) => !file !== !variable, 'give one of file and variable'),
-  ],
-  { error: 'give the text itself, {"file": path} or {"variable": name}' },
-);
+export const secretSchema = z.union([z.string(), secretPlace], {
+  error: 'give the text itself, {"file": path} or {"variable": name}',
+});
 
 export type Secret = z.output<typeof secretSchema>;
 
@@ -31,17 +29,11 @@ export function revealSecret(secret: Secret): string {
   }
 }
 
-/** `true` trusts the system's authorities. The parts are PEM. The server's certificate is always checked. */
+const pem = secretSchema.optional();
+
+/** `true` trusts the system's authorities. The server's certificate is always checked. */
 export const tlsSchema = z.union(
-  [
-    z.boolean(),
-    z.strictObject({
-      ca: secretSchema.optional(),
-      cert: secretSchema.optional(),
-      key: secretSchema.optional(),
-      servername: z.string().optional(),
-    }),
-  ],
+  [z.boolean(), z.strictObject({ ca: pem, cert: pem, key: pem, servername: z.string().optional() })],
   { error: 'give true, false, or an object with any of ca, cert, key and servername' },
 );
 

@@ -1,26 +1,21 @@
 // Spans go through OpenTelemetry's API, which does nothing until the program registers a tracer provider.
-import {
-  type Attributes,
-  context,
-  propagation,
-  ROOT_CONTEXT,
-  type Span,
-  SpanStatusCode,
-  type Tracer,
-  trace,
-} from '@opentelemetry/api';
+import * as otel from '@opentelemetry/api';
 import { FiloError } from './errors.ts';
 
 // Asked for each time: the program may register its provider later, through another copy of the API.
-const tracer = (): Tracer => trace.getTracer('filodb-serverless');
+const tracer = (): otel.Tracer => otel.trace.getTracer('filodb-serverless');
 
 /** The message is left out, since it may quote a row. */
-export const markFailed = (span: Span | undefined, error: unknown): void =>
+export const markFailed = (span: otel.Span | undefined, error: unknown): void =>
   void span
-    ?.setStatus({ code: SpanStatusCode.ERROR })
+    ?.setStatus({ code: otel.SpanStatusCode.ERROR })
     .setAttribute('error.type', error instanceof FiloError ? error.code : String(Object(error).name));
 
-export function traced<T>(name: string, attributes: Attributes, work: (span: Span) => Promise<T>): Promise<T> {
+export function traced<T>(
+  name: string,
+  attributes: otel.Attributes,
+  work: (span: otel.Span) => Promise<T>,
+): Promise<T> {
   return tracer().startActiveSpan(`filo.${name}`, { attributes }, async (span) => {
     try {
       return await work(span);
@@ -34,18 +29,18 @@ export function traced<T>(name: string, attributes: Attributes, work: (span: Spa
 }
 
 /** A span only as part of a trace under way, so that polling starts none. */
-export const childSpan = (name: string): Span | undefined =>
-  trace.getActiveSpan()?.isRecording() ? tracer().startSpan(`filo.${name}`) : undefined;
+export const childSpan = (name: string): otel.Span | undefined =>
+  otel.trace.getActiveSpan()?.isRecording() ? tracer().startSpan(`filo.${name}`) : undefined;
 
 /** Background work is no part of the request that woke it. */
-export const detached = <T>(work: () => T): T => context.with(ROOT_CONTEXT, work);
+export const detached = <T>(work: () => T): T => otel.context.with(otel.ROOT_CONTEXT, work);
 
 /** The `traceparent` of the trace under way, if there is one, for work that goes on in another process. */
 export function traceParent(): string | undefined {
   const carrier: { traceparent?: string } = {};
-  propagation.inject(context.active(), carrier);
+  otel.propagation.inject(otel.context.active(), carrier);
   return carrier.traceparent;
 }
 
 export const inTrace = <T>(traceparent: string | undefined, work: () => T): T =>
-  traceparent ? context.with(propagation.extract(context.active(), { traceparent }), work) : work();
+  traceparent ? otel.context.with(otel.propagation.extract(otel.context.active(), { traceparent }), work) : work();

@@ -3,10 +3,8 @@ import { invalid } from './errors.ts';
 
 /** Checks a caller's value against a schema, listing every fault. */
 export function validated<T>(schema: z.ZodType<T>, value: unknown, what: string): T {
-  const result = schema.safeParse(value);
-  if (result.success) return result.data;
-  const faults = result.error.issues.map(({ path, message }) =>
-    path.length ? `${path.join('.')}: ${message}` : message,
-  );
+  const { success, data, error } = schema.safeParse(value);
+  if (success) return data;
+  const faults = error.issues.map(({ path, message }) => (path.length ? `${path.join('.')}: ${message}` : message));
   throw invalid(`bad ${what}: ${faults.join('; ')}`);
 }

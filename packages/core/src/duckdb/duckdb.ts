@@ -64,7 +64,7 @@ export class DuckDB {
     else connection.closeSync();
   }
 
-  private async borrowing<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+  async borrowing<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
     const connection = await this.connect();
     try {
       return await work(connection);
@@ -98,7 +98,7 @@ export class DuckDB {
     return String((await this.rowsFor(sql, text))[0]?.[0]);
   }
 
-  /** Of a query's first column. The query is not run. */
+  /** The name of a query's first column. The query is not run. */
   columnName(sql: string): Promise<string> {
     return this.borrowing(async (connection) => {
       const statement = await connection.prepare(sql);

@@ -20,17 +20,12 @@ async function load(duckdb: DuckDB): Promise<FunctionKinds> {
     else if (type === 'scalar' && stability !== 'CONSISTENT') unstable.add(String(name));
   }
   // A macro is what it calls: `geomean` hides an `avg`.
+  const calls = rows.map(([, , , body]) => String(body ?? '').match(/\w+(?="?\()|current_timestamp/g));
   for (const names of [reshaping, unstable]) {
     for (let known = 0; known < names.size; ) {
       known = names.size;
-      for (const [name, , , body] of rows) {
-        if (
-          String(body ?? '')
-            .match(/\w+(?="?\()|current_timestamp/g)
-            ?.some((called) => names.has(called))
-        )
-          names.add(String(name));
-      }
+      for (const [index, [name]] of rows.entries())
+        if (calls[index]?.some((called) => names.has(called))) names.add(String(name));
     }
   }
   return { reshaping, unstable };

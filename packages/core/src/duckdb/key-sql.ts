@@ -1,4 +1,4 @@
-// Computed columns over rows. `model/key-value.ts` computes the same for single values.
+// Computed columns over rows. `schema/key-value.ts` computes the same for single values.
 
 import { columnById, type Definition, type Key } from '../schema/definition.ts';
 import { CALENDAR_CYCLE_MS, MIN_LONG } from '../schema/key-value.ts';

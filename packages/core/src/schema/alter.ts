@@ -1,3 +1,4 @@
+// What ALTER TABLE does to a definition. Files name columns by id, so no alteration rewrites one.
 import { conflict, invalid, shown } from '../common/errors.ts';
 import { addColumns, checkColumnName, define, specOf } from './define.ts';
 import { type Column, columnsOfKeys, type Definition, findColumn, nearColumn, primaryKey } from './definition.ts';
@@ -12,10 +13,8 @@ export function requireColumn(definition: Definition, name: string): Column {
   const column = findColumn(definition.columns, name);
   if (column) return column;
   const names = definition.columns.map((each) => each.name).join(', ');
-  throw invalid(
-    `${definition.name} has no column ${shown(name)}; its columns are ${shown(names)}${nearColumn(definition.columns, name)}`,
-    'unknown_column',
-  );
+  const advice = `its columns are ${shown(names)}${nearColumn(definition.columns, name)}`;
+  throw invalid(`${definition.name} has no column ${shown(name)}; ${advice}`, 'unknown_column');
 }
 
 /** Why a column's values decide which row is which, if they do. */
@@ -51,13 +50,10 @@ export function alter(definition: Definition, change: Alteration, hasRows: boole
     case 'rename':
       return renameColumn(definition, requireColumn(definition, change.column), change.to);
     case 'retype': {
-      const { id } = requireColumn(definition, change.column);
+      const column = requireColumn(definition, change.column);
       if (hasRows)
         throw conflict('a column can change its type only in a version that holds no rows; use a new version');
-      const columns = definition.columns.map((each) => ({
-        name: each.name,
-        type: each.id === id ? change.type : each.type,
-      }));
+      const columns = definition.columns.map((each) => (each === column ? { ...each, type: change.type } : each));
       return define(definition.name, { ...specOf(definition), columns }, definition.nextColumnId);
     }
   }

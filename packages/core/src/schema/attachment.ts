@@ -1,4 +1,4 @@
-// What a dataset version keeps up beside its rows. Each is recorded in that version's log.
+// The projections, samples and continuous queries that a dataset version maintains. Its log records each.
 import type { Column, Key } from './definition.ts';
 import type { DatasetName, NameDefaults } from './names.ts';
 
@@ -33,7 +33,7 @@ export interface Windowing {
 
 export interface Failure {
   readonly message: string;
-  /** When the oldest event that it holds up was stored. */
+  /** When the oldest event that the failure delays was stored. */
   readonly sinceMs: number;
 }
 

@@ -24,6 +24,8 @@ const PRIMITIVES = new Map<unknown, AvroReader>([
 const isCount = (value: unknown, most: number): value is number =>
   Number.isInteger(value) && Number(value) >= 0 && Number(value) <= most;
 
+const uuidText = (bytes: Buffer): string => bytes.toString('hex').replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+
 function decimalText(bytes: Buffer, scale: number): string {
   need(bytes.length <= 64, 'a decimal is too long');
   const value = BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString('hex')}`));
@@ -39,12 +41,7 @@ function logicalReader({ type, logicalType, scale = 0, size }: Schema): AvroRead
   }
   if (logicalType === 'date' && type === 'int')
     return (bytes) => new Date(bytes.int() * DAY_MS).toISOString().slice(0, -14);
-  if (logicalType === 'uuid' && size === 16)
-    return (bytes) =>
-      bytes
-        .take(16)
-        .toString('hex')
-        .replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+  if (logicalType === 'uuid' && size === 16) return (bytes) => uuidText(bytes.take(16));
   if (logicalType !== 'decimal' || (type !== 'bytes' && type !== 'fixed')) return undefined;
   need(isCount(scale, 150), 'the scale of a decimal must be a whole number up to 150');
   return (bytes) => decimalText(bytes.take(type === 'fixed' ? Number(size) : bytes.int()), scale);

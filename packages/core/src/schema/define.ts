@@ -1,3 +1,4 @@
+// Turns the spec that a caller writes into the definition that the log stores, and back.
 import type { z } from 'zod';
 import { FiloError, invalid, need, shown, tooLarge } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
@@ -24,6 +25,10 @@ class Faults {
     }
   }
 
+  need(subject: string, condition: boolean, fault: string): void {
+    if (!condition) this.found.push(`${subject}: ${fault}`);
+  }
+
   throwIfAny(): void {
     if (this.found.length > 0) throw invalid(`bad definition: ${this.found.join('; ')}`);
   }
@@ -39,12 +44,7 @@ export function checkColumnCount(count: number): void {
     throw tooLarge(`a dataset has at most ${limits.columns} columns, and this needs ${count}`);
 }
 
-function numberColumns(
-  faults: Faults,
-  specs: readonly ColumnSpec[],
-  firstId: number,
-  taken: readonly Column[],
-): Column[] {
+function withIds(faults: Faults, specs: readonly ColumnSpec[], firstId: number, taken: readonly Column[]): Column[] {
   checkColumnCount(taken.length + specs.length);
   const names = new Set(taken.map((column) => foldCase(column.name)));
   return specs.map(({ name, type }, index) => {
@@ -61,16 +61,14 @@ function numberColumns(
 
 function readKeys(faults: Faults, role: string, texts: readonly string[], columns: readonly Column[]): Key[] {
   const seen = new Set<string>();
-  return texts.flatMap(
-    (text) =>
-      faults.check(`${role} ${shown(text)}`, () => {
-        const key = parseKey(text, columns);
-        need(role !== 'row key' || key.fn === 'column' || key.fn === 'getOrElse', 'use a column or :getOrElse');
-        need(!seen.has(JSON.stringify(key)), 'it is given twice');
-        seen.add(JSON.stringify(key));
-        return [key];
-      }) ?? [],
-  );
+  const read = (text: string): Key => {
+    const key = parseKey(text, columns);
+    need(role !== 'row key' || key.fn === 'column' || key.fn === 'getOrElse', 'use a column or :getOrElse');
+    need(!seen.has(JSON.stringify(key)), 'it is given twice');
+    seen.add(JSON.stringify(key));
+    return key;
+  };
+  return texts.flatMap((text) => faults.check(`${role} ${shown(text)}`, () => read(text)) ?? []);
 }
 
 function duration(text: string): number {
@@ -123,16 +121,13 @@ function readSource(faults: Faults, spec: DatasetOptions): Definition['source'] 
 /** Checks a caller's definition and numbers its columns from `firstColumnId`. */
 export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Definition {
   const faults = new Faults();
-  faults.check('columns', () => need(spec.columns.length > 0, 'a dataset needs at least one'));
-  const columns = numberColumns(faults, spec.columns, firstColumnId, []);
+  faults.need('columns', spec.columns.length > 0, 'a dataset needs at least one');
+  const columns = withIds(faults, spec.columns, firstColumnId, []);
   const partitionTexts = spec.partitionKeys?.length ? spec.partitionKeys : [':string /0'];
   const chunkSize = spec.chunkSize ?? limits.rowGroupRows;
-  faults.check('chunk_size', () =>
-    need(Number.isInteger(chunkSize) && chunkSize > 0 && chunkSize < 2 ** 31, 'it must be a whole number above zero'),
-  );
-  faults.check('row_keys', () =>
-    need(!spec.stream || !spec.rowKeys?.length, 'a stream table is append-only, and has none'),
-  );
+  const isSize = Number.isInteger(chunkSize) && chunkSize > 0 && chunkSize < 2 ** 31;
+  faults.need('chunk_size', isSize, 'it must be a whole number above zero');
+  faults.need('row_keys', !spec.stream || !spec.rowKeys?.length, 'a stream table is append-only, and has none');
   const definition: Definition = {
     name,
     columns,
@@ -162,13 +157,10 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
 
 export function addColumns(definition: Definition, specs: readonly ColumnSpec[]): Definition {
   const faults = new Faults();
-  const added = numberColumns(faults, specs, definition.nextColumnId, definition.columns);
+  const { columns, nextColumnId } = definition;
+  const added = withIds(faults, specs, nextColumnId, columns);
   faults.throwIfAny();
-  return {
-    ...definition,
-    columns: [...definition.columns, ...added],
-    nextColumnId: definition.nextColumnId + added.length,
-  };
+  return { ...definition, columns: [...columns, ...added], nextColumnId: nextColumnId + added.length };
 }
 
 /** The definition as a caller would write it. */

@@ -66,19 +66,14 @@ export function findColumn(columns: readonly Column[], name: string): Column | u
   return columns.find((column) => sameName(column.name, name));
 }
 
-export const nearColumn = (columns: readonly Pick<Column, 'name'>[], name: string): string =>
-  didYouMean(
-    name,
-    columns.map((column) => column.name),
-  );
+export function nearColumn(columns: readonly Pick<Column, 'name'>[], name: string): string {
+  const names = columns.map((column) => column.name);
+  return didYouMean(name, names);
+}
 
 export function columnById({ columns }: Definition, id: number): Column {
-  return id === ROW_ID.id
-    ? ROW_ID
-    : present(
-        columns.find((column) => column.id === id),
-        `column ${id}`,
-      );
+  const column = id === ROW_ID.id ? ROW_ID : columns.find((each) => each.id === id);
+  return present(column, `column ${id}`);
 }
 
 /** Whether a row replaces the earlier row of its key. */

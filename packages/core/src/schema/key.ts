@@ -1,5 +1,6 @@
+// Reads and writes keys as text: a column's name, or a computed column such as `:hash id 8`.
 import { invalid, present, shown } from '../common/errors.ts';
-import { type Column, type Key, namedColumn } from './definition.ts';
+import { type Column, findColumn, type Key, namedColumn } from './definition.ts';
 import { DURATION_HINT, formatDuration, parseDurationMs } from './duration.ts';
 import { sameName } from './names.ts';
 import { formatScalar, parseScalar, type Scalar } from './scalar.ts';
@@ -60,10 +61,9 @@ function computedKey(fn: Exclude<FunctionName, 'string'>, { id, type }: Column, 
 }
 
 export function parseKey(text: string, columns: readonly Column[]): Key {
-  const exact = columns.find((column) => sameName(column.name, text));
-  if (exact || !text.trim().startsWith(':')) {
+  const exact = findColumn(columns, text);
+  if (exact || !text.trim().startsWith(':'))
     return { fn: 'column', column: (exact ?? namedColumn(columns, unquoted(text.trim()))).id };
-  }
   const [word = '', ...args] = (text.match(/(?:"[^"]*")+|\S+/g) ?? []).map(unquoted);
   const fn = (Object.keys(FUNCTIONS) as FunctionName[]).find((name) => sameName(`:${name}`, word));
   if (!fn) throw invalid(`there is no function ${word}; use :${Object.keys(FUNCTIONS).join(', :')}`);

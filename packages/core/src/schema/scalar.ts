@@ -55,6 +55,7 @@ export function rangesOverlap(compare: Compare, [aMin, aMax, aNull]: Range, [bMi
   return compare(aMin, bMax) <= 0 && compare(bMin, aMax) <= 0;
 }
 
+const DOUBLE = /^(NaN|[+-]?(Infinity|(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?))$/;
 const ISO_INSTANT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?(?:\.(\d+))?(?: ?(Z|[+-]\d\d)(?::?(\d\d))?)?)?$/;
 
 /** Microseconds since the epoch, for ISO 8601 text. */
@@ -102,9 +103,7 @@ export function parseScalar(type: ColumnType, text: string): Scalar | undefined 
     case 'decimal':
       return parseDecimal(text, type);
     case 'double':
-      return /^(NaN|[+-]?(Infinity|(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?))$/.test(text)
-        ? doubleScalar(Number(text))
-        : undefined;
+      return DOUBLE.test(text) ? doubleScalar(Number(text)) : undefined;
     case 'bool':
       return /^(true|false)$/i.test(text) ? Number(text.length === 4) : undefined;
     case 'timestamp': {
@@ -118,6 +117,13 @@ export function parseScalar(type: ColumnType, text: string): Scalar | undefined 
   }
 }
 
+/** The text of a decimal, from its digits without the point. */
+export function withPoint(unscaled: string, scale: number): string {
+  const digits = unscaled.replace('-', '').padStart(scale + 1, '0');
+  const sign = unscaled.startsWith('-') ? '-' : '';
+  return scale === 0 ? sign + digits : `${sign}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}
+
 export function formatScalar(type: ColumnType, value: Scalar): string {
   switch (kindOf(type)) {
     case 'bool':
@@ -126,14 +132,8 @@ export function formatScalar(type: ColumnType, value: Scalar): string {
       return formatInstant(BigInt(value));
     case 'date':
       return new Date(Number(value) * DAY_MS).toISOString().split('T')[0] as string;
-    case 'decimal': {
-      const { scale } = decimalParts(type);
-      const digits = String(value)
-        .replace('-', '')
-        .padStart(scale + 1, '0');
-      const sign = BigInt(value) < 0n ? '-' : '';
-      return scale === 0 ? sign + digits : `${sign}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
-    }
+    case 'decimal':
+      return withPoint(String(value), decimalParts(type).scale);
     default:
       return String(value);
   }

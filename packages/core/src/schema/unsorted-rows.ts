@@ -11,6 +11,6 @@ export interface UnsortedRows {
   readonly arrival?: string;
   /** The rows already come in that order. */
   readonly inOrder?: boolean;
-  /** Whether a key may come twice, and only its winner is to be kept. */
+  /** Whether a key may come twice, so that its superseded rows are to be dropped. */
   readonly dedupe?: boolean;
 }

@@ -1,3 +1,4 @@
+// Sets of values as ordered intervals. Pruning turns a predicate into one, and compares it with stored ranges.
 import type { Compare, Range, Scalar } from './scalar.ts';
 
 /** A missing end is unbounded. */
@@ -38,9 +39,8 @@ const span = ({ low, lowOpen }: Interval, { high, highOpen }: Interval): Interva
 
 export function valueSet(compare: Compare, intervals: readonly Interval[], nulls = false): ValueSet {
   const merged: Interval[] = [];
-  for (const next of intervals
-    .filter((each) => !isBelow(compare, each, each))
-    .sort((a, b) => compareLows(compare, a, b))) {
+  const nonEmpty = intervals.filter((each) => !isBelow(compare, each, each));
+  for (const next of nonEmpty.sort((a, b) => compareLows(compare, a, b))) {
     const last = merged.at(-1);
     if (!last || isBelow(compare, last, next)) merged.push(next);
     else if (compareHighs(compare, last, next) < 0) merged[merged.length - 1] = span(last, next);

@@ -6,12 +6,8 @@ import type { Query, Tolerance } from './statement.ts';
 import { SqlText } from './text.ts';
 import { isWord } from './tokens.ts';
 
-const QUERY_STARTS = ['SELECT', 'WITH', 'FROM', 'VALUES', 'TABLE', 'SUMMARIZE', '('].concat([
-  'PIVOT',
-  'PIVOT_WIDER',
-  'UNPIVOT',
-  'PIVOT_LONGER',
-]);
+const PIVOTS = ['PIVOT', 'PIVOT_WIDER', 'UNPIVOT', 'PIVOT_LONGER'];
+const QUERY_STARTS = ['SELECT', 'WITH', 'FROM', 'VALUES', 'TABLE', 'SUMMARIZE', '(', ...PIVOTS];
 const BEHAVIORS = ['strict', 'run_on_full_table', 'do_nothing'] as const;
 
 export const DEFAULT_TOLERANCE: Tolerance = { error: 0.2, confidence: 0.95, behavior: 'strict' };
@@ -50,10 +46,7 @@ function behavior(cursor: Cursor): Tolerance['behavior'] {
 }
 
 const hasStreamWindow = ({ tokens }: SqlText): boolean =>
-  tokens.some(
-    (token, index, all) =>
-      isWord(token, 'WINDOW') && all[index + 1]?.text === '(' && isWord(all[index + 2], 'DURATION'),
-  );
+  tokens.some((word, i) => isWord(word, 'WINDOW') && tokens[i + 1]?.text === '(' && isWord(tokens[i + 2], 'DURATION'));
 
 export function tolerantQuery(cursor: Cursor): Query {
   const query = queryText(cursor);

@@ -44,18 +44,13 @@ function testOf(expression: Expression, negated: boolean, isColumn: IsColumn): C
   const nodes = expressionsIn(expression);
   const paths = nodes.filter(isColumn).map((node) => (node.column_names ?? []).map(sqlFold));
   const [column] = paths;
-  if (
-    !column ||
-    !nodes.every((node) => isRowNode(node, isSteady)) ||
-    paths.some((path) => path.join('\0') !== column.join('\0'))
-  )
-    return ALWAYS;
-  return { kind: 'test', expression, negated, column };
+  if (!column || !nodes.every((node) => isRowNode(node, isSteady))) return ALWAYS;
+  const hasOneColumn = paths.every((path) => path.join('\0') === column.join('\0'));
+  return hasOneColumn ? { kind: 'test', expression, negated, column } : ALWAYS;
 }
 
 function conditionOf(expression: Expression | undefined, isColumn: IsColumn, negated = false): Condition {
-  if (!expression) return ALWAYS;
-  if (!isRowNode(expression, isSteady)) return ALWAYS;
+  if (!expression || !isRowNode(expression, isSteady)) return ALWAYS;
   if (expression.type === 'OPERATOR_NOT') return conditionOf(expression.children?.[0], isColumn, !negated);
   if (expression.class !== 'CONJUNCTION') return testOf(expression, negated, isColumn);
   const kind = (expression.type === 'CONJUNCTION_AND') !== negated ? 'and' : 'or';

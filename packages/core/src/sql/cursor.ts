@@ -89,7 +89,7 @@ export class Cursor {
     return this.text.slice(this.skipUntil(what, stops), this.at);
   }
 
-  /** Returns where it started. */
+  /** Returns the index of the first token that it passed. */
   private skipUntil(what: string, stops: readonly string[]): number {
     const first = this.at;
     let depth = 0;

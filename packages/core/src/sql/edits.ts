@@ -20,15 +20,13 @@ export const around = ({ start, end }: Span, before: string, after: string): Edi
 /** In the order of the text. One that lies inside an earlier one is dropped with it. */
 function inOrder(edits: readonly Edit[]): Edit[] {
   let at = 0;
-  return edits
-    .toSorted(
-      (a, b) => a.start - b.start || (a.rank ?? 0) - (b.rank ?? 0) || Number(a.end > a.start) - Number(b.end > b.start),
-    )
-    .filter(({ start, end }) => {
-      if (start < at) return false;
-      at = end;
-      return true;
-    });
+  const hasWidth = ({ start, end }: Edit): number => Number(end > start);
+  const byPlace = (a: Edit, b: Edit) => a.start - b.start || (a.rank ?? 0) - (b.rank ?? 0) || hasWidth(a) - hasWidth(b);
+  return edits.toSorted(byPlace).filter(({ start, end }) => {
+    if (start < at) return false;
+    at = end;
+    return true;
+  });
 }
 
 export function applyEdits(sql: string, edits: readonly Edit[]): string {

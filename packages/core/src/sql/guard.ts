@@ -1,17 +1,9 @@
 // A query may read datasets, its own CTEs and the table functions below, and nothing else. DuckDB's settings
 // are locked as well, but they alone would still let a query read the cache.
-import { invalid, shown } from '../common/errors.ts';
+import { invalid, need, shown } from '../common/errors.ts';
 import { type Expression, sqlFold, type TableRef } from './tree.ts';
 
-const TABLE_FUNCTIONS = new Set([
-  'range',
-  'generate_series',
-  'unnest',
-  'repeat',
-  'repeat_row',
-  'json_each',
-  'json_tree',
-]);
+const TABLE_FUNCTIONS = ['range', 'generate_series', 'unnest', 'repeat', 'repeat_row', 'json_each', 'json_tree'];
 
 /** These read or change the engine's own state, or would show the SQL that Filo generates. */
 const FORBIDDEN_FUNCTION =
@@ -27,15 +19,10 @@ export function checkExpression({ function_name: name }: Expression): void {
 export function checkTable(table: TableRef): void {
   if (table.type === 'TABLE_FUNCTION') {
     const name = table.function?.function_name ?? '';
-    if (TABLE_FUNCTIONS.has(sqlFold(name))) return;
-    throw invalid(
-      `the table function ${shown(name)} is not allowed: SQL reads datasets and ${[...TABLE_FUNCTIONS].join(', ')}`,
-      'not_allowed',
-    );
-  }
-  if (!HARMLESS_TABLES.has(table.type) && !(table.type === 'SHOW_REF' && table.query)) {
+    const fault = `the table function ${shown(name)} is not allowed: SQL reads datasets and ${TABLE_FUNCTIONS.join(', ')}`;
+    need(TABLE_FUNCTIONS.includes(sqlFold(name)), fault, 'not_allowed');
+  } else if (!HARMLESS_TABLES.has(table.type) && !(table.type === 'SHOW_REF' && table.query))
     throw invalid('this kind of table is not allowed inside a query', 'not_allowed');
-  }
 }
 
 /** DuckDB opens a file for a table name that it cannot resolve and that ends like one. No CTE may pass for that. */

@@ -6,7 +6,7 @@ import { type Expression, ownExpressions, sqlFold, type TableRef } from './tree.
 const wildcardsOf = (node: object): Expression[] =>
   ownExpressions(node).filter((part) => part.class === 'STAR' || part.class === 'POSITIONAL_REFERENCE');
 
-/** The columns that a query can see of each table: those it names anywhere, or all. Erring adds columns. */
+/** The columns that a query can see of each table: those it names anywhere, or all. In doubt, it has more. */
 export class NeededColumns {
   private readonly names = new Set<string>();
   /** Names that end a reference. One that is a table's alias stands for the whole row. */
@@ -52,7 +52,7 @@ export class NeededColumns {
     const { select, joins } = place;
     const wildcards = wildcardsOf(select);
     if (wildcards.length === 0) return false;
-    // A lone `SELECT * … WHERE …` hands the question on to whoever reads it.
+    // A lone `SELECT * … WHERE …` needs only the columns that its readers need.
     const handsOn =
       joins.length === 0 &&
       isKnownSelect(select) &&

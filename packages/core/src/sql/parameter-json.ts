@@ -1,3 +1,4 @@
+// Query parameters as JSON, which is how they travel between a client and a server.
 import { z } from 'zod';
 import { invalid } from '../common/errors.ts';
 import { validated } from '../common/validate.ts';

@@ -1,20 +1,5 @@
-import {
-  BIGINT,
-  BOOLEAN,
-  DOUBLE,
-  type DuckDBConnection,
-  type DuckDBResult,
-  type DuckDBType,
-  type DuckDBValue,
-  HUGEINT,
-  INTEGER,
-  LIST,
-  listValue,
-  SQLNULL,
-  TIMESTAMP,
-  timestampValue,
-  VARCHAR,
-} from '@duckdb/node-api';
+// Checks a statement's parameters, and binds each as the narrowest of DuckDB's types that holds it.
+import * as duck from '@duckdb/node-api';
 import { counted, invalid } from '../common/errors.ts';
 import { applyEdits } from './edits.ts';
 import type { SqlText } from './text.ts';
@@ -22,41 +7,39 @@ import { type Token, tokenize } from './tokens.ts';
 
 export type Parameter = string | number | bigint | boolean | null | Date | readonly Parameter[];
 
-const WIDENING = [SQLNULL, INTEGER, BIGINT, HUGEINT, DOUBLE] as readonly DuckDBType[];
+type Bound = [duck.DuckDBValue, duck.DuckDBType];
 
-function bindInteger(value: bigint, what: string): [DuckDBValue, DuckDBType] {
-  if (BigInt.asIntN(32, value) === value) return [Number(value), INTEGER];
+const WIDENING: readonly duck.DuckDBType[] = [duck.SQLNULL, duck.INTEGER, duck.BIGINT, duck.HUGEINT, duck.DOUBLE];
+
+function bindInteger(value: bigint, what: string): Bound {
+  if (BigInt.asIntN(32, value) === value) return [Number(value), duck.INTEGER];
   if (BigInt.asIntN(128, value) !== value) throw invalid(`${what} is too large`);
-  return [value, BigInt.asIntN(64, value) === value ? BIGINT : HUGEINT];
+  return [value, BigInt.asIntN(64, value) === value ? duck.BIGINT : duck.HUGEINT];
 }
 
-function bindList(items: readonly Parameter[], what: string): [DuckDBValue, DuckDBType] {
+function bindList(items: readonly Parameter[], what: string): Bound {
   const bound = items.map((item) => bind(item, what));
-  const types = bound.map(([, type]) => type).filter((type) => type !== SQLNULL);
-  const type = types.toSorted((a, b) => WIDENING.indexOf(b) - WIDENING.indexOf(a))[0] ?? VARCHAR;
-  if (types.some((each) => String(each) !== String(type) && !(WIDENING.includes(each) && WIDENING.includes(type)))) {
+  const types = bound.map(([, type]) => type).filter((type) => type !== duck.SQLNULL);
+  const type = types.toSorted((a, b) => WIDENING.indexOf(b) - WIDENING.indexOf(a))[0] ?? duck.VARCHAR;
+  if (types.some((each) => String(each) !== String(type) && !(WIDENING.includes(each) && WIDENING.includes(type))))
     throw invalid(`${what} mixes values of different types`);
-  }
-  const convert = (value: DuckDBValue): DuckDBValue =>
-    value === null
-      ? null
-      : type === DOUBLE
-        ? Number(value)
-        : type === BIGINT || type === HUGEINT
-          ? BigInt(value as number)
-          : value;
-  return [listValue(bound.map(([value]) => convert(value))), LIST(type)];
+  const widened = ([value]: Bound): duck.DuckDBValue => {
+    if (value === null) return null;
+    if (type === duck.DOUBLE) return Number(value);
+    return type === duck.BIGINT || type === duck.HUGEINT ? BigInt(value as number) : value;
+  };
+  return [duck.listValue(bound.map(widened)), duck.LIST(type)];
 }
 
-function bind(value: Parameter, what: string): [DuckDBValue, DuckDBType] {
-  if (value === null) return [null, SQLNULL];
-  if (typeof value === 'string' && !/\p{Cs}/u.test(value)) return [value, VARCHAR];
-  if (typeof value === 'boolean') return [value, BOOLEAN];
+function bind(value: Parameter, what: string): Bound {
+  if (value === null) return [null, duck.SQLNULL];
+  if (typeof value === 'string' && !/\p{Cs}/u.test(value)) return [value, duck.VARCHAR];
+  if (typeof value === 'boolean') return [value, duck.BOOLEAN];
   if (typeof value === 'bigint') return bindInteger(value, what);
   if (typeof value === 'number')
-    return Number.isSafeInteger(value) ? bindInteger(BigInt(value), what) : [value, DOUBLE];
+    return Number.isSafeInteger(value) ? bindInteger(BigInt(value), what) : [value, duck.DOUBLE];
   if (value instanceof Date && !Number.isNaN(value.getTime()))
-    return [timestampValue(BigInt(value.getTime()) * 1000n), TIMESTAMP];
+    return [duck.timestampValue(BigInt(value.getTime()) * 1000n), duck.TIMESTAMP];
   if (Array.isArray(value)) return bindList(value, what);
   throw invalid(`${what} must be a string, number, bigint, boolean, Date, null or an array of those`);
 }
@@ -76,19 +59,17 @@ const parametersIn = (tokens: readonly Token[]): Token[] => tokens.filter(({ kin
 
 /** Runs SQL that may use only some of the parameters. DuckDB needs those numbered without gaps. */
 export function runWith(
-  connection: DuckDBConnection,
+  connection: duck.DuckDBConnection,
   sql: string,
   parameters: readonly Parameter[],
   stream = false,
-): Promise<DuckDBResult> {
+): Promise<duck.DuckDBResult> {
   const tokens = parameters.length > 0 && sql.includes('$') ? parametersIn(tokenize(sql)) : [];
   if (tokens.length === 0) return stream ? connection.stream(sql) : connection.run(sql);
   const used = [...new Set(tokens.map(({ text }) => Number(text.slice(1))))].sort((a, b) => a - b);
   const places = new Map(used.map((number, index) => [number, index + 1]));
-  const dense = applyEdits(
-    sql,
-    tokens.map((token) => ({ ...token, text: `$${places.get(Number(token.text.slice(1)))}` })),
-  );
+  const edits = tokens.map((token) => ({ ...token, text: `$${places.get(Number(token.text.slice(1)))}` }));
+  const dense = applyEdits(sql, edits);
   const bound = used.map((number) => bind(parameters[number - 1] as Parameter, `parameter $${number}`));
   const [values, types] = [bound.map(([value]) => value), bound.map(([, type]) => type)];
   return stream ? connection.stream(dense, values, types) : connection.run(dense, values, types);

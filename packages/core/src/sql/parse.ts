@@ -34,7 +34,7 @@ function tableElements(cursor: Cursor): Pick<CreateTable, 'columns' | 'primaryKe
   return { columns, primaryKey: keys[0] };
 }
 
-/** SnappyData's `buckets` sizes a cluster's shares of a table. Filo cuts its own by size, so it only checks the hint. */
+/** SnappyData's `buckets` splits a table over a cluster. Filo cuts its files by size, so it only checks the hint. */
 function tableOptions(cursor: Cursor): DatasetOptions {
   const pairs = optionList(cursor);
   const isHint = ([name]: [string, string]): boolean => name.toLowerCase() === 'buckets';
@@ -64,9 +64,8 @@ const dropTable = (cursor: Cursor) =>
 
 function valuesList(cursor: Cursor): string[][] | undefined {
   if (!cursor.accept('VALUES')) return undefined;
-  const rows = cursor.list(() =>
-    cursor.bracketed(() => (cursor.accept('DEFAULT') ? 'NULL' : cursor.textUntil('a value', ','))),
-  );
+  const value = (): string => (cursor.accept('DEFAULT') ? 'NULL' : cursor.textUntil('a value', ','));
+  const rows = cursor.list(() => cursor.bracketed(value));
   // With ORDER BY, UNION or the like after it, it is a query.
   return cursor.peek() ? undefined : rows;
 }
@@ -78,13 +77,8 @@ function insert(cursor: Cursor): Insert {
   const table = cursor.dataset();
   const listsColumns = cursor.sees('(') && (!seesQuery(cursor, 1) || cursor.sees(',', 2) || cursor.sees(')', 2));
   const columns = listsColumns ? cursor.bracketed(() => cursor.name('a column name')) : undefined;
-  return {
-    kind: 'insert',
-    table,
-    overwrite,
-    columns,
-    source: cursor.attempt(() => valuesList(cursor)) ?? exactQuery(cursor),
-  };
+  const source = cursor.attempt(() => valuesList(cursor)) ?? exactQuery(cursor);
+  return { kind: 'insert', table, overwrite, columns, source };
 }
 
 function mutation(cursor: Cursor, kind: Mutation['kind']): Mutation {
@@ -99,13 +93,8 @@ function mutation(cursor: Cursor, kind: Mutation['kind']): Mutation {
   };
   if (kind === 'update') cursor.expect('SET');
   const assignments = kind === 'update' ? cursor.list(assignment) : [];
-  return {
-    kind,
-    table,
-    alias,
-    assignments,
-    where: cursor.accept('WHERE') ? cursor.textUntil('a condition') : undefined,
-  };
+  const where = cursor.accept('WHERE') ? cursor.textUntil('a condition') : undefined;
+  return { kind, table, alias, assignments, where };
 }
 
 function alteration(cursor: Cursor): Alteration {
@@ -186,11 +175,8 @@ function unknownStatement(sql: string, known: readonly string[]): SyntaxFault {
   const words = sql.split(/\s+/, 3);
   const meant = [3, 2, 1].map((count) => didYouMean(words.slice(0, count).join(' '), known)).find(Boolean);
   const start = shown(words.slice(0, 2).join(' '));
-  return new SyntaxFault(
-    `${start} starts no statement that Filo has${meant ?? `; it has ${known.join(', ')}`}`,
-    sql,
-    0,
-  );
+  const advice = meant ?? `; it has ${known.join(', ')}`;
+  return new SyntaxFault(`${start} starts no statement that Filo has${advice}`, sql, 0);
 }
 
 /** Gives a parser for the built-in statements and these others. It takes a script, or one of `statementsOf`. */

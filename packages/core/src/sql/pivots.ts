@@ -47,10 +47,8 @@ function* pivotColumns(tokens: readonly Token[]): Iterable<{ last: number; list?
 export function withPivotMarks(sql: string): string {
   const tokens = tokenize(sql);
   const open = [...pivotColumns(tokens)].filter(({ list }) => list === undefined);
-  return applyEdits(
-    sql,
-    open.map(({ last }) => present(tokens[last]).end).map((end) => ({ start: end, end, text: ANY_VALUES })),
-  );
+  const edits = open.map(({ last }) => present(tokens[last]).end).map((end) => ({ start: end, end, text: ANY_VALUES }));
+  return applyEdits(sql, edits);
 }
 
 export const withoutPivotMarks = (sql: string): string => sql.replaceAll(ANY_VALUES, '');
@@ -75,9 +73,8 @@ function markedBy(node: object, mark: string): object | undefined {
 
 /** The tree of a text that has its marks. Blanks keep every node's place. */
 export async function parsePivots(duckdb: DuckDB, sql: string): Promise<QueryNode> {
-  const spans = valueQueries(sql).filter(
-    (span, _, all) => !all.some(({ start, end }) => start < span.start && span.end < end),
-  );
+  const all = valueQueries(sql);
+  const spans = all.filter((span) => !all.some(({ start, end }) => start < span.start && span.end < end));
   const blanks = (start: number, end: number): string => ' '.repeat(Buffer.byteLength(sql.slice(start, end)));
   const markOf = (index: number): string => `\x01${index.toString(36)}`;
   const edits = spans.map(

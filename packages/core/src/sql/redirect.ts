@@ -46,9 +46,8 @@ const isLong = ({ column_names: path = [] }: Partial<Expression>): boolean => pa
 function withDatabase(select: Select, database: string, table: string): Span[] {
   const { expressions, scopes } = select;
   const name = sqlFold(database);
-  const rows = expressions.filter(
-    ({ column_names: path }) => path?.length === 2 && sqlFold(path.join('.')) === `${name}.${table}`,
-  );
+  const whole = `${name}.${table}`;
+  const rows = expressions.filter(({ column_names: path }) => path?.length === 2 && sqlFold(path.join('.')) === whole);
   const isTaken = (): boolean =>
     scopes.renames ||
     expressions.some(({ alias = '' }) => sqlFold(alias) === name) ||
@@ -68,11 +67,9 @@ export function redirect(select: Select, table: TableRef, database: string, sour
   const [first, last] = [tokens[0], tokens[table.schema_name ? 2 : 0]];
   if (!first || !last) throw invalid(`cannot read the table ${shown(table.table_name ?? '')} where it stands`);
   const placeOf = (each: TableRef) => select.scopes.places.get(each)?.select;
-  const hasNamesake =
-    references.length > 0 &&
-    select.scopes.datasets.some(
-      (other) => other !== table && aliasOf(other) === aliasOf(table) && placeOf(other) === placeOf(table),
-    );
+  const isNamesake = (other: TableRef): boolean =>
+    other !== table && aliasOf(other) === aliasOf(table) && placeOf(other) === placeOf(table);
+  const hasNamesake = references.length > 0 && select.scopes.datasets.some(isNamesake);
   const name = identifier(hasNamesake ? `${database}.${table.table_name}` : (table.table_name ?? ''));
   const edits: Edit[] = references.map((span) => ({ ...span, text: name }));
   const text = `${source ?? first.text}${table.alias ? '' : ` AS ${name}`}`;

@@ -3,16 +3,9 @@
 
 import { FiloError, present } from '../common/errors.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
+import { withPoint } from '../schema/scalar.ts';
 import { sameTree } from './same-tree.ts';
-import {
-  constant,
-  constantText,
-  type Expression,
-  isExpression,
-  type QueryNode,
-  readTree,
-  SERIALIZE_OPTIONS,
-} from './tree.ts';
+import { constant, constantText, type Expression, isExpression, type QueryNode, readTree, serialized } from './tree.ts';
 
 /** A shortcut that meets this takes the plain path. */
 export class Unwritable extends FiloError {
@@ -29,12 +22,8 @@ export const unlessUnwritable = (error: unknown): undefined => {
 type Replace = (node: object) => object;
 
 /** The digits of a decimal, which the tree holds without its point. */
-export function decimalText(node: Expression): string {
-  const scale = node.value?.type.type_info?.scale ?? 0;
-  const unscaled = constantText(node) ?? '';
-  const digits = unscaled.replace('-', '').padStart(scale + 1, '0');
-  return `${unscaled.startsWith('-') ? '-' : ''}${scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits}`;
-}
+export const decimalText = (node: Expression): string =>
+  withPoint(constantText(node) ?? '', node.value?.type.type_info?.scale ?? 0);
 
 /** A number's bare text may be read as another type: `1e0` would come back as a decimal, and `2.` as an integer. */
 function keepingType(node: object): object {
@@ -67,7 +56,7 @@ const statementJson = (node: unknown): string =>
 async function render(duckdb: DuckDB, queries: readonly object[], replace: Replace): Promise<string[]> {
   const trees = queries.map((query) => mapTree(query, (node) => keepingType(replace(node))));
   const rows = await duckdb.rowsFor(
-    `SELECT sql, json_serialize_sql(sql, ${SERIALIZE_OPTIONS}) FROM (SELECT json_deserialize_sql(unnest($1::VARCHAR[])) AS sql)`,
+    `SELECT sql, ${serialized('sql')} FROM (SELECT json_deserialize_sql(unnest($1::VARCHAR[])) AS sql)`,
     trees.map(statementJson),
   );
   return rows.map(([sql, json], index) => {
@@ -77,11 +66,7 @@ async function render(duckdb: DuckDB, queries: readonly object[], replace: Repla
 }
 
 /** SQL text for a query. `replace` may swap any part of the tree on the way. */
-export async function renderQuery(
-  duckdb: DuckDB,
-  query: QueryNode,
-  replace: Replace = (same) => same,
-): Promise<string> {
+export async function renderQuery(duckdb: DuckDB, query: QueryNode, replace: Replace = (it) => it): Promise<string> {
   return present((await render(duckdb, [query], replace))[0]);
 }
 
@@ -110,7 +95,6 @@ export async function renderExpressions(
 export async function expressionNames(duckdb: DuckDB, expressions: readonly Expression[]): Promise<string[]> {
   if (expressions.length === 0) return [];
   const trees = expressions.map((expression) => statementJson(selecting(expression)));
-  return (await duckdb.rowsFor('SELECT json_deserialize_sql(unnest($1::VARCHAR[]))', trees)).map(([sql]) =>
-    withoutSelect(sql),
-  );
+  const rows = await duckdb.rowsFor('SELECT json_deserialize_sql(unnest($1::VARCHAR[]))', trees);
+  return rows.map(([sql]) => withoutSelect(sql));
 }

@@ -1,3 +1,4 @@
+// Works out which names in a query are datasets and which are CTEs. The same walk shows every node to the guard.
 import { checkCteName, checkExpression, checkTable } from './guard.ts';
 import { isPlainStar } from './known.ts';
 import { type Cte, childrenOf, isExpression, type QueryNode, sqlFold, type TableRef } from './tree.ts';
@@ -24,8 +25,6 @@ export interface Scopes {
 /** A recursive CTE has no entry while its own body is read. */
 type Visible = ReadonlyMap<string, Cte | undefined>;
 
-const TABLE_KEYS = ['from_table', 'source'];
-
 class Resolver {
   readonly scopes: Scopes = {
     datasets: [],
@@ -38,12 +37,11 @@ class Resolver {
 
   /** Goes through everything, whatever its shape, so that nothing can hide from the guard. */
   visit(node: object, visible: Visible): void {
-    if (isExpression(node)) checkExpression(node);
-    if (
-      isExpression(node) &&
-      (node.class === 'LAMBDA' || (node.class === 'STAR' && !isPlainStar(node)) || node.function_name === 'unnest')
-    )
-      this.scopes.renames = true;
+    if (isExpression(node)) {
+      checkExpression(node);
+      this.scopes.renames ||=
+        node.class === 'LAMBDA' || (node.class === 'STAR' && !isPlainStar(node)) || node.function_name === 'unnest';
+    }
     const type = !isExpression(node) && 'type' in node ? String(node.type) : '';
     if (type.endsWith('_NODE')) this.visitQuery(node as QueryNode, visible);
     else if (/^(BASE_TABLE|TABLE_FUNCTION|SHOW_REF)$/.test(type)) this.visitTable(node as TableRef, visible, undefined);
@@ -80,7 +78,7 @@ class Resolver {
       if (typeof child !== 'object' || child === null) continue;
       if (table.type === 'JOIN' && (key === 'left' || key === 'right')) {
         this.visitTable(child, visible, place && { ...place, joins: [{ join: table, side: key }, ...place.joins] });
-      } else if (TABLE_KEYS.includes(key)) this.visitTable(child, visible, undefined);
+      } else if (key === 'from_table' || key === 'source') this.visitTable(child, visible, undefined);
       else this.visit(child, visible);
     }
   }

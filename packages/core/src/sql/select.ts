@@ -11,16 +11,12 @@ import { isWord, type Token } from './tokens.ts';
 import { type Expression, expressionsIn, NotOneSelect, parseSelect, type QueryNode } from './tree.ts';
 
 /** Edits that put another word for this one in each `AT (word => …)`. */
-const unitEdits = (query: SqlText, from: string, text: string): Edit[] =>
-  (/\bAT\s*\(/i.test(query.sql) ? query.tokens : [])
-    .filter(
-      (unit, index, all) =>
-        isWord(unit, from) &&
-        all[index - 1]?.text === '(' &&
-        isWord(all[index - 2], 'AT') &&
-        all[index + 1]?.text === '=',
-    )
-    .map((unit) => ({ ...unit, text }));
+function unitEdits(query: SqlText, from: string, text: string): Edit[] {
+  const tokens = /\bAT\s*\(/i.test(query.sql) ? query.tokens : [];
+  const isUnit = (at: number): boolean =>
+    isWord(tokens[at - 2], 'AT') && tokens[at - 1]?.text === '(' && tokens[at + 1]?.text === '=';
+  return tokens.filter((token, at) => isWord(token, from) && isUnit(at)).map((unit) => ({ ...unit, text }));
+}
 
 /** DuckDB's grammar has AT (VERSION => n), which Filo's AT (COMMIT => n) borrows. */
 function commitsAsVersions(query: SqlText): SqlText {
@@ -87,7 +83,7 @@ export class Select {
     return this.text.tokens;
   }
 
-  /** Of the token at a node's place in the text. */
+  /** The index of the token at a node's place in the text. */
   tokenIndex({ query_location: location }: { query_location?: number }): number | undefined {
     this.tokenAtByte ??= this.locateTokens();
     return this.tokenAtByte.get(location ?? -1);

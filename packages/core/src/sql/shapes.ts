@@ -25,7 +25,7 @@ const meaningOf = (token: Token): string | number => (token.kind === 'number' ? 
 /** Parsing is a small part of a longer query's time. */
 const MOST_CHARACTERS = 4096;
 
-/** Only ASCII has one, since the tree counts places in bytes. */
+/** Only a text in ASCII has a shape, since the tree counts places in bytes. */
 export function shapeOf(query: string | SqlText): Shape | undefined {
   const text = SqlText.of(query);
   const { sql } = text;

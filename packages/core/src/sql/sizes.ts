@@ -31,10 +31,8 @@ function leastBytes(node: Expression | undefined, parameters: readonly Parameter
   const number = (operand: Expression | undefined): number => numberOf(operand, parameters);
   switch (calledName(node)) {
     case 'repeat':
-      return (
-        (first?.class === 'CONSTANT' ? leastBytes(first, parameters) : leastBytes(first, parameters) || 1) *
-          number(second) || 0
-      );
+      // A text that is not spelt out counts as one byte.
+      return (leastBytes(first, parameters) || (first?.class === 'CONSTANT' ? 0 : 1)) * number(second) || 0;
     case 'lpad':
     case 'rpad':
     case 'list_resize':
@@ -56,10 +54,8 @@ export function refuseHugeValues(
   memoryBytes: number,
 ): void {
   for (const node of expressions) {
-    if (node.class === 'FUNCTION' && leastBytes(node, parameters) > memoryBytes && !tableCalls.includes(node))
-      throw tooLarge(
-        `${node.function_name} would make a value larger than the setting memoryBytes allows`,
-        'out_of_memory',
-      );
+    if (node.class !== 'FUNCTION' || leastBytes(node, parameters) <= memoryBytes || tableCalls.includes(node)) continue;
+    const fault = `${node.function_name} would make a value larger than the setting memoryBytes allows`;
+    throw tooLarge(fault, 'out_of_memory');
   }
 }

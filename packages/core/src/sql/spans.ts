@@ -6,7 +6,7 @@ import type { Span } from './edits.ts';
 import { sameTree } from './same-tree.ts';
 import type { Select } from './select.ts';
 import { closing, depthChange, type Token, tokenValue } from './tokens.ts';
-import { childrenOf, type Expression, readTree, SERIALIZE_OPTIONS, stringOf } from './tree.ts';
+import { childrenOf, type Expression, readTree, serialized, stringOf } from './tree.ts';
 
 type Run = readonly [first: number, last: number];
 
@@ -69,16 +69,13 @@ export async function spansOf(
       const places = found.has(node) ? [] : placesIn(node, select);
       if (places.length === 0) return [];
       const [first, last] = balanced(tokens, places, outward);
-      return endsFrom(tokens, first, -1, before).flatMap((from) =>
-        endsFrom(tokens, last, 1, after).map((to) => ({
-          node,
-          span: { start: (tokens[from] as Token).start, end: (tokens[to] as Token).end },
-        })),
-      );
+      const starts = endsFrom(tokens, first, -1, before).map((at) => (tokens[at] as Token).start);
+      const ends = endsFrom(tokens, last, 1, after).map((at) => (tokens[at] as Token).end);
+      return starts.flatMap((start) => ends.map((end) => ({ node, span: { start, end } })));
     });
     if (tries.length === 0) break;
     const texts = tries.map(({ span }) => `SELECT (${sql.slice(span.start, span.end)})`);
-    const rows = await duckdb.rowsFor(`SELECT json_serialize_sql(unnest($1::VARCHAR[]), ${SERIALIZE_OPTIONS})`, texts);
+    const rows = await duckdb.rowsFor(`SELECT ${serialized('unnest($1::VARCHAR[])')}`, texts);
     for (const [index, { node, span }] of tries.entries()) {
       if (found.has(node)) continue;
       const [item] = readTree(String(rows[index]?.[0])).statements?.[0]?.node.select_list ?? [];

@@ -26,11 +26,8 @@ export const columnRef = (...path: string[]): Expression => ({
 export const addedItem = (name: string): Expression => ({ ...columnRef(name), alias: `\x01${name}` });
 
 /** The SQL of a query with some of its parts replaced. Its columns keep their names. Throws `Unwritable`. */
-export async function splice(
-  duckdb: DuckDB,
-  select: Select,
-  { root = select.root, texts, fields, asWritten }: Changes,
-): Promise<string> {
+export async function splice(duckdb: DuckDB, select: Select, changes: Changes): Promise<string> {
+  const { root = select.root, texts, fields, asWritten } = changes;
   // A bare column keeps its name, unless it is itself replaced. Any other item may be spelt otherwise once it is written.
   const names = await namesToKeep(duckdb, select, root, (part) => texts.has(part) || !part.column_names);
   const slots = new Map([...texts.keys()].map((part, index) => [part, `\x01slot${index}`]));

@@ -1,3 +1,4 @@
+// Statements as the parser gives them to the engine.
 import type { Alteration } from '../schema/alter.ts';
 import type { ColumnSpec, DatasetOptions } from '../schema/spec.ts';
 import type { Cursor } from './cursor.ts';

@@ -1,4 +1,4 @@
-// A script is tokenized once. Its statements, and the queries inside them, carry their share of those tokens along.
+// A script is tokenized once. Its statements, and the queries inside them, carry their own tokens along.
 
 import { tooLarge } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
@@ -25,20 +25,16 @@ export class SqlText {
     if (first === 0 && end === this.tokens.length) return this;
     const tokens = this.tokens.slice(first, end);
     const shift = tokens[0]?.start ?? 0;
-    return new SqlText(
-      this.sql.slice(shift, tokens.at(-1)?.end),
-      tokens.map((token) => ({ ...token, start: token.start - shift, end: token.end - shift })),
-    );
+    const shifted = tokens.map((token) => ({ ...token, start: token.start - shift, end: token.end - shift }));
+    return new SqlText(this.sql.slice(shift, tokens.at(-1)?.end), shifted);
   }
 }
 
 /** The statements of a script. Each has plain blanks between its tokens, and `$n` for every parameter. */
 export function statementsOf(sql: string): SqlText[] {
-  if (sql.length > limits.sqlCharacters) {
-    throw tooLarge(
-      `the SQL is longer than ${limits.sqlCharacters} characters; write rows as data, and lists as parameters`,
-    );
-  }
+  const most = limits.sqlCharacters;
+  if (sql.length > most)
+    throw tooLarge(`the SQL is longer than ${most} characters; write rows as data, and lists as parameters`);
   const statements: SqlText[] = [];
   let tokens: Token[] = [];
   let [text, end, parameters, depth] = ['', 0, 0, 0];

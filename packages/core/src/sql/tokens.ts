@@ -27,9 +27,8 @@ function matchEnd(pattern: RegExp, sql: string, at: number): number | undefined 
 }
 
 function unfinished(what: string, sql: string, start: number): FiloError {
-  return Object.assign(invalid(`syntax error: a ${what} is never closed`, 'syntax'), {
-    position: { start, end: sql.length },
-  });
+  const error = invalid(`syntax error: a ${what} is never closed`, 'syntax');
+  return Object.assign(error, { position: { start, end: sql.length } });
 }
 
 function quotedEnd(sql: string, open: number, backslashes: boolean): number {

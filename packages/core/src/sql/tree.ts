@@ -148,8 +148,9 @@ export function ownExpressions(node: object, found: Expression[] = []): Expressi
 
 export class NotOneSelect extends Error {}
 
-/** The options of `json_serialize_sql` that give the trees described here. */
-export const SERIALIZE_OPTIONS = 'skip_null := true, skip_default := true';
+/** An expression for the tree of a SQL text, as JSON of the form described here. */
+export const serialized = (sql: string): string =>
+  `json_serialize_sql(${sql}, skip_null := true, skip_default := true)`;
 
 const INEXACT = /("(?:value|upper|lower)":)(-?(?:\d{16,}|\d+[.eE][\d.eE+-]+|Infinity)|NaN)(?=[,}])/g;
 
@@ -162,7 +163,7 @@ export function readTree(json: string): {
 }
 
 export async function parseSelect(duckdb: DuckDB, sql: string): Promise<QueryNode> {
-  const tree = readTree(await duckdb.textOf(`SELECT json_serialize_sql($1::VARCHAR, ${SERIALIZE_OPTIONS})`, sql));
+  const tree = readTree(await duckdb.textOf(`SELECT ${serialized('$1::VARCHAR')}`, sql));
   if (tree.error_message?.startsWith('Only SELECT')) throw new NotOneSelect();
   if (tree.error_message?.startsWith('Max expression depth'))
     throw tooLarge('the SQL nests expressions more than 1000 deep');

@@ -107,9 +107,8 @@ const CHECKS: Record<string, (store: ColumnStore, name: string) => Promise<void>
     }
     const range = { offset: 7_000_003, length: 3_000_000 };
     assert.ok(Buffer.concat((await chunks.get(`${name}/large`)) ?? []).equals(content));
-    assert.ok(
-      Buffer.concat((await chunks.get(`${name}/large`, [range])) ?? []).equals(content.subarray(7_000_003, 10_000_003)),
-    );
+    const part = Buffer.concat((await chunks.get(`${name}/large`, [range])) ?? []);
+    assert.ok(part.equals(content.subarray(7_000_003, 10_000_003)));
     await chunks.delete([`${name}/large`]);
   },
 

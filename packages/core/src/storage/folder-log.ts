@@ -23,6 +23,11 @@ function readIfPresent(path: string): Uint8Array | undefined {
   }
 }
 
+async function removeBefore(folder: string, positions: number[], before: number): Promise<void> {
+  for (const position of positions.sort((a, b) => a - b))
+    if (position < before) await rm(join(folder, fileName(position)), { force: true });
+}
+
 const greatest = (numbers: number[]): number => numbers.reduce((a, b) => Math.max(a, b), 0);
 
 /**
@@ -53,8 +58,8 @@ export class FolderLog implements LogStore {
         yield { position, bytes };
         continue;
       }
-      const floor = greatest(numbersIn(join(folder, 'floor')));
-      if (floor > position) position = floor - 1;
+      const oldestRetained = greatest(numbersIn(join(folder, 'floor')));
+      if (oldestRetained > position) position = oldestRetained - 1;
       else if (position >= end) {
         if (!existsSync(join(folder, fileName(position + 1)))) return;
         // Either this entry is lost or it was written just now, so look for it once more.
@@ -72,11 +77,7 @@ export class FolderLog implements LogStore {
       return rm(folder, { recursive: true, force: true });
     }
     await this.files.create(join(folder, 'floor', fileName(before)), new Uint8Array());
-    for (const position of positions.sort((a, b) => a - b)) {
-      if (position < before) await rm(join(folder, fileName(position)), { force: true });
-    }
-    for (const floor of numbersIn(join(folder, 'floor'))) {
-      if (floor < before) await rm(join(folder, 'floor', fileName(floor)), { force: true });
-    }
+    await removeBefore(folder, positions, before);
+    await removeBefore(join(folder, 'floor'), numbersIn(join(folder, 'floor')), before);
   }
 }

@@ -1,6 +1,6 @@
 import { type FileHandle, open, readdir, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import type { ByteRange, ColumnStore } from './column-store.ts';
+import type { ByteRange, ChunkStore, ColumnStore } from './column-store.ts';
 import { DurableFiles, unlessMissing } from './durable-files.ts';
 import { FolderLog } from './folder-log.ts';
 import { withLake } from './lake.ts';
@@ -37,31 +37,26 @@ export function folderStore(folder: string): ColumnStore {
   const root = resolve(folder);
   const objects = join(root, 'objects');
   const files = new DurableFiles(root);
-  // Iceberg's readers take a path as it is, with no escapes.
-  return withLake(
-    { uriOf: (key) => `file://${join(objects, key)}` },
-    {
-      init: () => files.prepare(),
-      log: new FolderLog(join(root, 'logs'), files),
-      chunks: {
-        async put(key, body) {
-          await files.create(join(objects, key), body);
-        },
-        async get(key, ranges) {
-          const file = await open(join(objects, key)).catch(unlessMissing);
-          try {
-            return file && (await Promise.all(ranges?.map((range) => readRange(file, range)) ?? [file.readFile()]));
-          } finally {
-            await file?.close();
-          }
-        },
-        list: (prefix) => keysUnder(objects, prefix),
-        async delete(keys) {
-          for (const key of keys) await rm(join(objects, key), { force: true });
-          for (const parent of new Set(keys.map(dirname))) await removeEmptyFolders(join(objects, parent), objects);
-          await files.sweep();
-        },
-      },
+  const chunks: ChunkStore = {
+    async put(key, body) {
+      await files.create(join(objects, key), body);
     },
-  );
+    async get(key, ranges) {
+      const file = await open(join(objects, key)).catch(unlessMissing);
+      try {
+        return file && (await Promise.all(ranges?.map((range) => readRange(file, range)) ?? [file.readFile()]));
+      } finally {
+        await file?.close();
+      }
+    },
+    list: (prefix) => keysUnder(objects, prefix),
+    async delete(keys) {
+      for (const key of keys) await rm(join(objects, key), { force: true });
+      for (const parent of new Set(keys.map(dirname))) await removeEmptyFolders(join(objects, parent), objects);
+      await files.sweep();
+    },
+  };
+  const store = { init: () => files.prepare(), log: new FolderLog(join(root, 'logs'), files), chunks };
+  // Iceberg's readers take a path as it is, with no escapes.
+  return withLake({ uriOf: (key) => `file://${join(objects, key)}` }, store);
 }

@@ -13,13 +13,13 @@ export interface Registration {
   metadataLocation(): Promise<string>;
 }
 
-/** What a store has whose objects other engines can read. */
+/** What a store offers if other engines can read its objects, which publishing an Iceberg table needs. */
 export interface Lake {
   uriOf(key: string): string;
   register?(registration: Registration): Promise<void>;
 }
 
-/** Apart from the stores, so that it is no part of the public interface that they implement. */
+/** Kept apart from the stores, so that a lake is no part of the public interface that they implement. */
 export const lakes = new WeakMap<ColumnStore, Lake>();
 
 export function withLake(lake: Lake, store: ColumnStore): ColumnStore {

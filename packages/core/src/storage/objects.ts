@@ -1,3 +1,4 @@
+// Reads stored bytes, whether an object or a log entry holds them, and checks them against their checksums.
 import { createReadStream } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { corrupt, FiloError, present } from '../common/errors.ts';
@@ -22,11 +23,8 @@ export function bornMs(keyOrId: string): number {
 export const keysOf = (blob: Blob | undefined): string[] => (blob && 'key' in blob ? [blob.key] : []);
 
 export class MissingObject extends FiloError {
-  readonly key: string;
-
-  constructor(key: string) {
+  constructor(readonly key: string) {
     super('corrupt', `object ${key} is missing`);
-    this.key = key;
   }
 }
 

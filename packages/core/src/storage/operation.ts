@@ -1,5 +1,3 @@
-// One call's share of the machine. It knows no service: whoever does the work brings those.
-
 import { rmSync } from 'node:fs';
 import type { WorkFolder } from './work-folder.ts';
 
@@ -19,7 +17,7 @@ export class Operation {
     return path;
   }
 
-  /** Does the work, and ends. */
+  /** Does the work, and then ends the operation. */
   async run<T>(work: (op: Operation) => Promise<T>): Promise<T> {
     try {
       return await work(this);
