@@ -41,15 +41,11 @@ async function convert(space: Workspace, input: LocalInput, given: readonly Colu
   if (unclear) throw badInput(table.name, `column ${shown(unclear.name)} holds days or numbers; give its type`);
   const columns = sent.map(({ name }, id) => ({ id, name, type: findColumn(typed, name)?.type ?? 'string' }));
   const path = space.op.tempPath();
-  const copy = () => `COPY (${objectsSql(table, columns)})
-    TO ${literal(path)} (FORMAT parquet, ROW_GROUP_SIZE ${ROWS_AT_ONCE})`;
-  return {
-    path,
-    table,
-    columns,
-    rows:
-      columns.length > 0 ? Number(await withInputFaults(space, [table], columns, () => space.duckdb.value(copy()))) : 0,
-  };
+  const copy = () =>
+    space.duckdb.value(`COPY (${objectsSql(table, columns)})
+    TO ${literal(path)} (FORMAT parquet, ROW_GROUP_SIZE ${ROWS_AT_ONCE})`);
+  const rows = columns.length > 0 ? await withInputFaults(space, [table], columns, copy) : 0;
+  return { path, table, columns, rows: Number(rows) };
 }
 
 /** The rows of files as lines of JSON, for a stream. Nothing is given until every file has been read through. */
@@ -64,11 +60,8 @@ export async function* jsonLines(
     for (const local of await localize(space.op, input)) files.push(await convert(space, local, given));
   const tables = files.map(({ table }) => table);
   const columns = files.flatMap((file) => file.columns);
-  for (const note of [
-    ...tables.flatMap(({ notes = [] }) => notes),
-    ...leftOutFields(tables, columns, 'give it in --columns'),
-  ])
-    onNote(note);
+  const leftOut = leftOutFields(tables, columns, 'give it in --columns');
+  for (const note of [...tables.flatMap(({ notes = [] }) => notes), ...leftOut]) onNote(note);
   for (const { path, rows } of files) {
     for (let start = 0; start < rows; start += ROWS_AT_ONCE) {
       const sql = `FROM ${readParquet([path])} WHERE file_row_number BETWEEN ${start} AND ${start + ROWS_AT_ONCE - 1}`;

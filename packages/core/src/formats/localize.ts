@@ -20,13 +20,10 @@ import { readOptionsSchema } from './source/read-options.ts';
 
 /** Refuses a path that cannot be read. Returns whether it is a plain file, and not a pipe or the like. */
 export async function checkFile(path: string): Promise<boolean> {
-  try {
-    await access(path, constants.R_OK);
-  } catch (error) {
-    throw hasCode(error, 'EACCES')
-      ? invalid(`there is no permission to read ${path}`)
-      : notFound(`there is no file ${path}`);
-  }
+  await access(path, constants.R_OK).catch((error) => {
+    if (hasCode(error, 'EACCES')) throw invalid(`there is no permission to read ${path}`);
+    throw notFound(`there is no file ${path}`);
+  });
   const info = await stat(path);
   if (info.isDirectory()) throw invalid(`${path} is a folder, not a file`);
   return info.isFile();
@@ -57,11 +54,6 @@ export async function spool(op: Operation, source: Input['source'], maxBytes = I
   return path;
 }
 
-const sized = async (file: Omit<LocalInput, 'bytes'>): Promise<LocalInput> => ({
-  ...file,
-  bytes: (await stat(file.path)).size,
-});
-
 async function asText(op: Operation, file: RawFile, head: Buffer): Promise<LocalInput> {
   const encoding = encodingOf(head, file.encoding);
   const path = encoding ? await spool(op, asUtf8(file.path, encoding)) : file.path;
@@ -71,7 +63,7 @@ async function asText(op: Operation, file: RawFile, head: Buffer): Promise<Local
   const delimiter = file.delimiter === '\\t' ? '\t' : (file.delimiter ?? implied?.delimiter);
   if (delimiter !== undefined && !/^[^"\r\n\0]$/.test(delimiter))
     throw invalid(`the delimiter must be one character, not ${shown(delimiter)}`);
-  return sized({ ...file, path, format: format.name, delimiter });
+  return { ...file, path, format: format.name, delimiter, bytes: (await stat(path)).size };
 }
 
 async function fromZip(op: Operation, zip: RawFile, entries: ZipEntry[], depth: number): Promise<LocalInput[]> {
@@ -95,7 +87,7 @@ async function unpack(op: Operation, file: RawFile, depth: number): Promise<Loca
   const head = await readHead(file.path, HEAD_BYTES);
   const kind = binaryKind(head, file);
   if (kind === undefined) return [await asText(op, file, head)];
-  if (typeof kind === 'object') return [await sized({ ...file, format: kind.name })];
+  if (typeof kind === 'object') return [{ ...file, format: kind.name, bytes: (await stat(file.path)).size }];
   if (depth >= limits.containerDepth)
     throw tooLarge(about(file.name, `containers may be nested at most ${limits.containerDepth} deep`));
   if (kind === 'zip') {

@@ -56,10 +56,8 @@ export function unknownExtensions({ type, extension, children }: ArrowField): Un
 export function checkTypes(file: string | undefined, field: ArrowField, column = field.name): void {
   if (!isRead(field)) throw unreadType(file, column, `the Arrow type ${described(field)}`);
   // The Parquet writer garbles a dictionary of fixed-size values, and takes none of nested ones.
-  if (
-    field.dictionaryId !== undefined &&
-    (field.children.length > 0 || /^(FixedSizeBinary|Interval)$/.test(field.type))
-  )
+  const isUnfit = field.children.length > 0 || /^(FixedSizeBinary|Interval)$/.test(field.type);
+  if (field.dictionaryId !== undefined && isUnfit)
     throw unreadType(file, column, `an Arrow dictionary of ${described(field)}`);
   for (const child of field.children) checkTypes(file, child, column);
 }

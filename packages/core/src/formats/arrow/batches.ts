@@ -10,6 +10,7 @@ import { RecordBatch } from 'apache-arrow/fb/record-batch';
 import { Builder } from 'flatbuffers';
 import { tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
+import { sum } from '../../common/sum.ts';
 import { padded } from '../arrow-schema/flatbuffers.ts';
 import type { Allowance } from '../source/allowance.ts';
 import { asBuffer } from '../source/bytes.ts';
@@ -88,7 +89,7 @@ function withoutViews(buffers: readonly Uint8Array[], node: FieldNode, spend: (b
 
 /** A batch like `batch`, with other buffers, which are not compressed. */
 function buildBatch(builder: Builder, batch: RecordBatch, buffers: readonly Uint8Array[], hasViews: boolean) {
-  const body = Buffer.alloc(buffers.reduce((total, { length }) => total + padded(length), 0));
+  const body = Buffer.alloc(sum(buffers, ({ length }) => padded(length)));
   RecordBatch.startBuffersVector(builder, buffers.length);
   let start = body.length;
   // A builder writes from the end.
@@ -104,12 +105,9 @@ function buildBatch(builder: Builder, batch: RecordBatch, buffers: readonly Uint
     FieldNode.createFieldNode(builder, node.length(), node.nullCount());
   }
   const nodes = builder.endVector();
-  const counts = RecordBatch.createVariadicBufferCountsVector(
-    builder,
-    Array.from({ length: hasViews ? batch.variadicBufferCountsLength() : 0 }, (_, index) =>
-      BigInt(batch.variadicBufferCounts(index) ?? 0),
-    ),
-  );
+  const views = hasViews ? batch.variadicBufferCountsLength() : 0;
+  const perView = Array.from({ length: views }, (_, index) => BigInt(batch.variadicBufferCounts(index) ?? 0));
+  const counts = RecordBatch.createVariadicBufferCountsVector(builder, perView);
   RecordBatch.startRecordBatch(builder);
   RecordBatch.addLength(builder, batch.length());
   RecordBatch.addNodes(builder, nodes);
@@ -118,12 +116,8 @@ function buildBatch(builder: Builder, batch: RecordBatch, buffers: readonly Uint
   return { table: RecordBatch.endRecordBatch(builder), body };
 }
 
-/** `viewDictionaries` has the ids of those whose values are views. */
-export async function plainBatch(
-  given: IpcMessage,
-  viewDictionaries: ReadonlySet<number>,
-  allowance: Allowance,
-): Promise<Batch> {
+/** `viewIds` has the ids of the dictionaries whose values are views. */
+export async function plainBatch(given: IpcMessage, viewIds: ReadonlySet<number>, limit: Allowance): Promise<Batch> {
   const message = parsed(given);
   const kind = message.headerType();
   if (kind !== MessageHeader.RecordBatch && kind !== MessageHeader.DictionaryBatch)
@@ -134,10 +128,10 @@ export async function plainBatch(
   if (!batch) throw new Error('a header is damaged');
   const dictionary = outer ? { id: Number(outer.id()), isDelta: outer.isDelta() } : undefined;
   const facts = { rows: Number(batch.length()), dictionary };
-  const isViews = dictionary !== undefined && viewDictionaries.has(dictionary.id);
+  const isViews = dictionary !== undefined && viewIds.has(dictionary.id);
   if (!batch.compression() && !isViews) return { ...given, ...facts };
 
-  const spend = meter(allowance);
+  const spend = meter(limit);
   const buffers = await buffersOf(batch, given.body, spend);
   const builder = new Builder();
   const plain = isViews ? withoutViews(buffers, batch.nodes(0) as FieldNode, spend) : buffers;

@@ -32,9 +32,8 @@ export class MessageReader {
 
   /** Each schema comes before its batches, and each dictionary before its use. */
   messages(): Iterable<IpcMessage> {
-    return this.size >= MAGIC.length && this.read(0, MAGIC.length).toString() === MAGIC
-      ? this.ofFile()
-      : this.ofStreams();
+    const isFile = this.size >= MAGIC.length && this.read(0, MAGIC.length).toString() === MAGIC;
+    return isFile ? this.ofFile() : this.ofStreams();
   }
 
   private read(position: number, length: number): Buffer {

@@ -1,3 +1,4 @@
+// Opens Arrow data as a table, by converting it to Parquet first.
 import { appendFileSync } from 'node:fs';
 import type { Table } from 'apache-arrow';
 import type { Workspace } from '../../duckdb/workspace.ts';
@@ -12,11 +13,8 @@ const UNREADABLE = 'this is not readable Arrow data';
 const conversions = new WeakMap<ArrowFile, Converted>();
 
 export async function openArrow(space: Workspace, input: ArrowFile, into: Destination): Promise<SourceTable> {
-  const converted =
-    conversions.get(input) ??
-    (await toParquet(space.op, input).catch((error) => {
-      throw asDamage(error, input.name, UNREADABLE);
-    }));
+  const damaged = (error: unknown) => Promise.reject(asDamage(error, input.name, UNREADABLE));
+  const converted = conversions.get(input) ?? (await toParquet(space.op, input).catch(damaged));
   conversions.set(input, converted);
   const { paths, schema, rows, notes } = converted;
   const table = await openParquet(space, { paths, name: input.name, origin: schema }, into);

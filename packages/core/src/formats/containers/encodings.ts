@@ -28,10 +28,8 @@ export async function* asUtf8(path: string, encoding: string): AsyncIterable<Uin
     throw invalid(`there is no encoding ${shown(encoding)}; use a name such as windows-1252, shift_jis or utf-16`);
   // In UTF-16, the replacement character is one like any other, and half a pair is the fault.
   const damage = /^(utf|ucs)/i.test(encoding) ? /\p{Cs}/u : /\uFFFD/;
-  const marked = (text: string): Buffer =>
-    Buffer.concat(
-      text.split(damage).flatMap((part, index) => (index > 0 ? [NOT_UTF8, Buffer.from(part)] : Buffer.from(part))),
-    );
+  const piece = (part: string, index: number) => (index > 0 ? [NOT_UTF8, Buffer.from(part)] : Buffer.from(part));
+  const marked = (text: string): Buffer => Buffer.concat(text.split(damage).flatMap(piece));
   let held = '';
   for await (const chunk of createReadStream(path).pipe(iconv.decodeStream(encoding)) as AsyncIterable<string>) {
     const text = held + chunk;

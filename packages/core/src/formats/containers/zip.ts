@@ -46,22 +46,19 @@ async function* contentOf(zip: ZipFile, entry: Entry, name: string | undefined):
 /** The entries can be read until `work` ends. */
 export async function withZip<T>(file: RawFile, work: (entries: ZipEntry[]) => Promise<T>): Promise<T> {
   const { path, name, allowance } = file;
-  const broken = (error: unknown): never => {
-    throw asDamage(error, name, BROKEN);
-  };
+  const broken = (error: unknown) => Promise.reject(asDamage(error, name, BROKEN));
   const zip = await yauzl.openPromise(path, { autoClose: false, decodeStrings: false }).catch(broken);
+  const listEntries = async (): Promise<ZipEntry[]> => {
+    const entries: ZipEntry[] = [];
+    for await (const entry of zip.eachEntry()) {
+      const read = () => allowance.metered(contentOf(zip, entry, name));
+      if (!pathOf(entry).endsWith('/')) entries.push({ path: pathOf(entry), bytes: entry.uncompressedSize, read });
+    }
+    return entries;
+  };
   try {
     allowance.spendFiles(zip.entryCount);
-    const entries: ZipEntry[] = [];
-    try {
-      for await (const entry of zip.eachEntry()) {
-        const read = () => allowance.metered(contentOf(zip, entry, name));
-        if (!pathOf(entry).endsWith('/')) entries.push({ path: pathOf(entry), bytes: entry.uncompressedSize, read });
-      }
-    } catch (error) {
-      broken(error);
-    }
-    return await work(entries);
+    return await work(await listEntries().catch(broken));
   } finally {
     zip.close();
   }

@@ -13,10 +13,8 @@ const SEPARATORS = [...DELIMITERS, '\x01'];
 
 /** Whether some column has a word on top and values below. */
 export const namesValues = (header: CsvRecord, rows: readonly CsvRecord[]): boolean =>
-  header.cells.some(
-    (cell, index) =>
-      cell.trim() !== '' && !isValue(cell) && rows.length > 0 && rows.every(({ cells }) => isValue(cells[index])),
-  );
+  rows.length > 0 &&
+  header.cells.some((cell, at) => cell.trim() !== '' && !isValue(cell) && rows.every((row) => isValue(row.cells[at])));
 
 /**
  * R's write.table starts each row with its name, for which the header has no cell. Rows that hold a stray separator
@@ -44,10 +42,8 @@ export function checkHeader(input: LocalInput, delimiter: string, header: CsvRec
   const error = fault && refusal(input, header.line, fault, header.raw);
   const mayBeEscaped = header.fault?.endsWith('quote') && header.raw.includes('\\"');
   if (error) throw mayBeEscaped ? new BackslashFault('invalid', error.message) : error;
-  const other =
-    header.cells.length === 1 &&
-    !header.raw.startsWith('"') &&
-    [...header.raw].find((mark) => SEPARATORS.includes(mark));
+  const isOneBareCell = header.cells.length === 1 && !header.raw.startsWith('"');
+  const other = isOneBareCell && [...header.raw].find((mark) => SEPARATORS.includes(mark));
   if (other && other !== delimiter)
     throw refuse(`the columns seem to be separated by ${shown(other)}; give that as the delimiter`);
   if (input.header !== undefined) return;

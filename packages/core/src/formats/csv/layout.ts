@@ -29,7 +29,7 @@ interface Reading extends Syntax {
   /** The index of the header. */
   readonly first: number;
   readonly width: number;
-  /** The share of the rows that are as wide as the header. */
+  /** The fraction of the rows that are as wide as the header. */
   readonly fit: number;
 }
 
@@ -45,9 +45,6 @@ async function sampleOf({ path }: LocalInput, syntax: Syntax, start: Place): Pro
   return sample;
 }
 
-const rowsBelow = (found: readonly CsvRecord[], first: number): CsvRecord[] =>
-  found.slice(first + 1).filter((record) => !isEmpty(record));
-
 function fitAt(found: readonly CsvRecord[], first: number): number {
   const [header, rows] = [found[first], rowsBelow(found, first)];
   if (header && hasRowNames(header, rows)) return 1;
@@ -56,11 +53,9 @@ function fitAt(found: readonly CsvRecord[], first: number): number {
   return rows.length > 0 ? rows.filter(fits).length / rows.length : 1;
 }
 
-const firstFilled = (found: readonly CsvRecord[]): number =>
-  Math.max(
-    0,
-    found.findIndex((record) => !isEmpty(record)),
-  );
+const isFilled = (record: CsvRecord): boolean => !isEmpty(record);
+const firstFilled = (found: readonly CsvRecord[]): number => Math.max(0, found.findIndex(isFilled));
+const rowsBelow = (found: readonly CsvRecord[], first: number): CsvRecord[] => found.slice(first + 1).filter(isFilled);
 
 /** A title has one value, or stands apart, and is narrower than the table below it. */
 function headerIndex(found: readonly CsvRecord[]): number {
@@ -116,20 +111,12 @@ async function bestReading(input: LocalInput, head: string, by: (delimiter: stri
   const [best, next] = readings.sort(
     (a, b) => isGood(b) - isGood(a) || a.first - b.first || b.fit - a.fit || b.width - a.width,
   );
-  if (
-    best &&
-    next &&
-    next.first === best.first &&
-    next.fit === 1 &&
-    next.width === best.width &&
-    best.found.length > best.first + 1 &&
-    ![best, next].some(({ delimiter }) => delimiter === '\t')
-  )
-    throw badInput(
-      input.name,
-      `the columns could be separated by ${shown(best.delimiter)} or ${shown(next.delimiter)}; give --delimiter`,
-    );
-  return best ?? by(',');
+  if (!best || !next) return best ?? by(',');
+  const isTie = next.first === best.first && next.fit === 1 && next.width === best.width;
+  const hasRows = best.found.length > best.first + 1;
+  if (!isTie || !hasRows || best.delimiter === '\t' || next.delimiter === '\t') return best;
+  const choices = `${shown(best.delimiter)} or ${shown(next.delimiter)}`;
+  throw badInput(input.name, `the columns could be separated by ${choices}; give --delimiter`);
 }
 
 export async function layoutOf(input: LocalInput, escapedBy: Syntax['escapedBy']): Promise<Layout> {
@@ -142,9 +129,8 @@ export async function layoutOf(input: LocalInput, escapedBy: Syntax['escapedBy']
   const start = { byte: lines.join('').length, line: skipped + 1 };
   const by = (delimiter: string) => readingBy(input, { delimiter, escapedBy }, start);
   const given = input.delimiter ?? declared;
-  const { delimiter, isSpaced, found, first } = await (given === undefined
-    ? bestReading(input, head.slice(start.byte), by)
-    : by(given));
+  const reading = given === undefined ? bestReading(input, head.slice(start.byte), by) : by(given);
+  const { delimiter, isSpaced, found, first } = await reading;
   const top = found[first];
   if (!top || isEmpty(top)) throw badInput(input.name, 'line 1 must name the columns, and it is empty');
   const header = input.header === false ? undefined : top;
@@ -153,7 +139,7 @@ export async function layoutOf(input: LocalInput, escapedBy: Syntax['escapedBy']
   const headings = headingsOf(header, header ? rows : [rows[0] ?? top]);
   const above = found.slice(0, header ? first : 0);
   const notes = above
-    .filter((record) => !isEmpty(record))
+    .filter(isFilled)
     .map(({ line, raw }) => about(input.name, `line ${line}: left out as a title: ${shown(raw.trim())}`));
   if (header && hasRowNames(header, rows))
     notes.push(about(input.name, `line ${header.line} is one name short, so the first column is taken for row names`));
@@ -161,15 +147,7 @@ export async function layoutOf(input: LocalInput, escapedBy: Syntax['escapedBy']
     byte: above.reduce((byte, { bytes }) => byte + bytes, start.byte + header.bytes),
     line: header.line + header.lines,
   };
-  return {
-    delimiter,
-    escapedBy,
-    isSpaced,
-    headings,
-    start: below ?? start,
-    header,
-    lineEnd: /\r\n$|\r$/.exec(top.raw)?.[0] ?? '\n',
-    sample: rows.filter(({ cells }) => cells.length >= headings.length),
-    notes,
-  };
+  const lineEnd = /\r\n$|\r$/.exec(top.raw)?.[0] ?? '\n';
+  const sample = rows.filter(({ cells }) => cells.length >= headings.length);
+  return { delimiter, escapedBy, isSpaced, headings, start: below ?? start, header, lineEnd, sample, notes };
 }

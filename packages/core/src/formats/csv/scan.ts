@@ -11,7 +11,7 @@ import { syntaxFault, widthFault } from './faults.ts';
 import type { Layout } from './layout.ts';
 import { asBytes, type CsvRecord, isBlank, isEmpty, RecordParser, reach, withoutLineEnd } from './records.ts';
 
-export interface Finding {
+interface Finding {
   readonly line: number;
   readonly reason: string;
   readonly text: string;
@@ -100,7 +100,7 @@ export class Scan {
     return present(new RecordParser(this.layout).read(text, at, piece.line + offset, true));
   }
 
-  /** Returns false if it takes a copy and was given none. */
+  /** Returns false if the rows need a plain copy, and no file was given for one. */
   private async run(copy?: FileHandle): Promise<boolean> {
     for await (const { start, pieces } of this.blocksFrom(this.layout.start)) {
       this.index.push({ start, before: this.rows });
@@ -168,24 +168,18 @@ export class Scan {
 
   /** Reads the row's block again, so that nothing need be kept for each row. */
   private async find(row: number): Promise<{ piece: Run | CsvRecord; offset: number }> {
-    const { start, before } = present(
-      this.index[lastBefore(this.index.length, (at) => present(this.index[at]).before, row)],
-    );
+    const { start, before } = present(this.index[lastBefore(this.index, row, (block) => block.before)]);
     if (this.cached?.before !== before) {
       for await (const block of this.blocksFrom(start)) {
         const pieces = block.pieces.filter((piece) => isRun(piece) || this.isRow(this.verdictOn(piece)));
-        let rows = before;
-        const starts = pieces.map((piece) => {
-          const first = rows;
-          rows += isRun(piece) ? piece.rows : 1;
-          return first;
-        });
+        const starts = [before];
+        for (const piece of pieces.slice(0, -1)) starts.push(present(starts.at(-1)) + (isRun(piece) ? piece.rows : 1));
         this.cached = { before, starts, pieces };
         break;
       }
     }
     const { starts, pieces } = present(this.cached);
-    const at = lastBefore(starts.length, (index) => present(starts[index]), row);
+    const at = lastBefore(starts, row);
     return { piece: present(pieces[at]), offset: row - 1 - present(starts[at]) };
   }
 }

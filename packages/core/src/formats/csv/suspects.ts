@@ -81,11 +81,8 @@ async function compare(space: Workspace, sql: string, record: CsvRecord, label: 
   const found = await space.duckdb.rows(
     `SELECT ${kind} AS kind, count(*), ${amounts.map((amount) => `sum(${amount})`)} FROM (${sql}) GROUP BY kind`,
   );
-  const of = (name: string): number[] =>
-    found
-      .find(([each]) => each === name)
-      ?.slice(1)
-      .map(Number) ?? [];
+  const byKind = new Map(found.map(([name, ...numbers]) => [name, numbers.map(Number)]));
+  const of = (name: string): number[] => byKind.get(name) ?? [];
   const [[ownRows, ...stated], [dataRows = 0, ...sums], [, ...subtotals]] = [of('own'), of('data'), of('subtotal')];
   const isSubtotal = /sub/i.test(own);
   const isSure = SURE_LABEL.test(own);
@@ -127,9 +124,8 @@ export async function totalsRows(space: Workspace, scan: Scan, sql: string) {
     const label = labelOf(record, layout, record === last);
     return label === undefined ? [] : [{ record, label }];
   });
-  const words = candidates
-    .map(({ record, label }) => textOf(record, label))
-    .filter((word) => !/sub|.+ total/i.test(word));
+  const labels = candidates.map(({ record, label }) => textOf(record, label));
+  const words = labels.filter((word) => !/sub|.+ total/i.test(word));
   for (const { record, label } of candidates) {
     const { isTotal, mayBeTotal, hasSubtotals } = await compare(space, sql, record, label, words);
     if (!isTotal && mayBeTotal) unproven.push(record.line);

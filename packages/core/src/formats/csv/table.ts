@@ -8,12 +8,11 @@ import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { about, type Field, type LocalInput, type OnReject, type SourceTable } from '../source/input.ts';
 import { withFallback } from '../source/read-faults.ts';
-import type { ReadOptions } from '../source/read-options.ts';
 import { looksLocal, surveySpellings, withoutNullMarks } from '../values/spelling.ts';
 import { BackslashFault, refusal } from './faults.ts';
 import { layoutOf } from './layout.ts';
 import type { Syntax } from './records.ts';
-import { type Finding, Scan } from './scan.ts';
+import { Scan } from './scan.ts';
 import { totalsRows, unitsRow } from './suspects.ts';
 
 const COMPACT_DATE = /^[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/;
@@ -31,62 +30,36 @@ function selectRows(scan: Scan, { nulls }: LocalInput, isParallel: boolean): str
     allow_quoted_nulls = false, columns = {${columns.map((name) => `${name}: 'VARCHAR'`).join(', ')}})`;
 }
 
-class CsvTable implements SourceTable {
-  readonly syntax = 'csv';
-  readonly name: string | undefined;
-  readonly fields: readonly Field[];
-  readonly bytes: number;
-  readonly rows: number;
-  readonly isPositional: boolean;
-  readonly notes: string[];
-  readonly options: ReadOptions;
-  sql: string;
+function fieldsOf({ layout, faults }: Scan, { nulls }: LocalInput): Field[] {
+  const leftOut = new Set(faults.map(({ line }) => line));
+  const rows = layout.sample.filter(({ line }) => !leftOut.has(line));
+  return layout.headings.map((heading, index) => {
+    const sample = rows.map(({ cells }) => cells[index]?.trim() ?? '').filter((cell) => cell && !nulls?.includes(cell));
+    const compactDates = sample.filter((value) => COMPACT_DATE.test(value)).length > sample.length / 2;
+    return { ...heading, type: 'VARCHAR', sample, compactDates };
+  });
+}
 
-  constructor(
-    private readonly space: Workspace,
-    private readonly input: LocalInput,
-    private readonly scan: Scan,
-  ) {
-    const { layout, emptyRows } = scan;
-    this.name = input.name;
-    this.bytes = input.bytes;
-    this.rows = scan.rows;
-    this.isPositional = !layout.header;
-    this.options = { ...input, delimiter: layout.delimiter };
-    this.sql = selectRows(scan, input, true);
-    this.notes = [...layout.notes];
-    if (layout.escapedBy === '\\') this.note('a backslash before a quote or a backslash is taken for an escape');
-    if (emptyRows > 0)
-      this.note(`left out ${counted(emptyRows, 'row')} with no values; --keep-empty-rows stores such rows`);
-    const leftOut = new Set(scan.faults.map(({ line }) => line));
-    const rows = layout.sample.filter(({ line }) => !leftOut.has(line));
-    this.fields = layout.headings.map((heading, index) => {
-      const sample = rows
-        .map(({ cells }) => cells[index]?.trim() ?? '')
-        .filter((value) => value && !input.nulls?.includes(value));
-      const compactDates = sample.filter((value) => COMPACT_DATE.test(value)).length > sample.length / 2;
-      return { ...heading, type: 'VARCHAR', sample, compactDates };
-    });
-  }
-
-  note(text: string): void {
-    this.notes.push(about(this.name, text));
-  }
-
-  /** DuckDB's threads guess where a row starts, and quoted line ends can mislead them. */
-  async fallBack(): Promise<boolean> {
-    const before = this.sql;
-    this.sql = selectRows(this.scan, this.input, false);
-    return this.sql !== before;
-  }
-
-  async locate(row: number): Promise<string> {
-    return `line ${await this.scan.lineOf(row)}`;
-  }
-
-  async diagnose(error: unknown): Promise<string> {
-    return `this is not readable CSV: ${this.space.duckdb.explain(error).message.split('\n')[0]}`;
-  }
+function tableOf({ duckdb }: Workspace, input: LocalInput, scan: Scan): SourceTable {
+  const table = {
+    syntax: 'csv' as const,
+    name: input.name,
+    bytes: input.bytes,
+    rows: scan.rows,
+    isPositional: !scan.layout.header,
+    options: { ...input, delimiter: scan.layout.delimiter },
+    fields: fieldsOf(scan, input),
+    sql: selectRows(scan, input, true),
+    /** DuckDB's threads guess where a row starts, and quoted line ends can mislead them. */
+    async fallBack(): Promise<boolean> {
+      const before = table.sql;
+      table.sql = selectRows(scan, input, false);
+      return table.sql !== before;
+    },
+    locate: async (row: number) => `line ${await scan.lineOf(row)}`,
+    diagnose: async (error: unknown) => `this is not readable CSV: ${duckdb.explain(error).message.split('\n')[0]}`,
+  };
+  return table;
 }
 
 /** Quotes are doubled, unless that leaves faults at a backslash and taking it for the escape leaves fewer. */
@@ -120,26 +93,29 @@ export async function openCsv(space: Workspace, input: LocalInput, reject?: OnRe
   };
   if (!scan.isComplete) passFaults();
 
-  let table = new CsvTable(space, input, scan);
+  let table = tableOf(space, input, scan);
   const { totals, unproven } = await withFallback(space, table, () => totalsRows(space, scan, table.sql));
   const suspects = new Map([...unitsRow(layout, input.nulls), ...totals]);
   if (skipsBadRows && totals.size > 0) {
     scan = await Scan.of(input, layout, { skipsBadRows, suspects }, tempPath);
-    table = new CsvTable(space, input, scan);
+    table = tableOf(space, input, scan);
   }
   passFaults();
-  const kept: Pick<Finding, 'line' | 'reason'>[] = skipsBadRows
-    ? []
-    : [...scan.suspects, ...[...suspects].map(([line, reason]) => ({ line, reason }))];
+  const notes = [...layout.notes];
+  const note = (text: string) => notes.push(about(input.name, text));
+  if (layout.escapedBy === '\\') note('a backslash before a quote or a backslash is taken for an escape');
+  if (scan.emptyRows > 0)
+    note(`left out ${counted(scan.emptyRows, 'row')} with no values; --keep-empty-rows stores such rows`);
+  const kept = skipsBadRows ? [] : [...scan.suspects, ...[...suspects].map(([line, reason]) => ({ line, reason }))];
   for (const { line, reason } of kept.sort((a, b) => a.line - b.line).slice(-MOST_WARNINGS))
-    table.note(`line ${line}: ${reason}, and was stored as data; --rejects (skip_bad_rows) leaves out such rows`);
+    note(`line ${line}: ${reason}, and was stored as data; --rejects (skip_bad_rows) leaves out such rows`);
   for (const line of unproven)
-    table.note(
+    note(
       `line ${line}: it may be a row of totals, but is more than the sum of the others, so it is stored even with --rejects (skip_bad_rows); delete the line if it is one`,
     );
 
   const isLocal = table.fields.some(({ sample }) => sample?.some((cell) => looksLocal(cell)));
   // Files with semicolons come from where 1.234 is over a thousand, which no cast would notice.
   if (isLocal || layout.delimiter === ';' || input.decimal || input.dateFormat) await surveySpellings(space, table);
-  return table;
+  return Object.assign(table, { notes });
 }

@@ -1,5 +1,4 @@
 // Turns the folders and globs of an import into their files, before any file is read.
-import { statSync } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, isAbsolute, join } from 'node:path';
 import { counted, hasCode, invalid, notFound } from '../../common/errors.ts';
@@ -22,14 +21,6 @@ async function walk(folder: string, above: readonly string[] = []): Promise<Memb
   return members;
 }
 
-function infoOf(path: string) {
-  try {
-    return statSync(path);
-  } catch {
-    return undefined;
-  }
-}
-
 async function inFolder(folder: string): Promise<{ paths: string[]; notes: string[] }> {
   const members = await walk(folder).catch((error: NodeJS.ErrnoException) => {
     throw hasCode(error, 'EACCES') ? invalid(`there is no permission to read ${error.path}`) : error;
@@ -40,33 +31,26 @@ async function inFolder(folder: string): Promise<{ paths: string[]; notes: strin
 
 /** Undefined for a path that names one file, or nothing. */
 async function filesAt(source: string): Promise<{ paths: string[]; notes: string[] } | undefined> {
-  const info = infoOf(source);
+  const info = await stat(source).catch(() => undefined);
   if (info) return info.isDirectory() ? inFolder(source) : undefined;
   const { glob, isDynamicPattern } = await import('tinyglobby');
   if (!isDynamicPattern(source)) return undefined;
   const found = await glob(source, { absolute: isAbsolute(source), expandDirectories: false, onlyFiles: false });
   if (found.length === 0) throw notFound(`no file matches ${source}`);
   const plain = found.filter((path) => !path.endsWith('/'));
-  const chosen = (paths: string[]) =>
-    dataFiles(
-      source,
-      paths.map((path) => ({ path, bytes: 0 })),
-      true,
-    );
+  const asMember = (path: string): Member => ({ path, bytes: 0 });
   // Folders count only where nothing else matches but markers, as in `sales/year=*`.
   const folders = found.filter((path) => path.endsWith('/'));
   if (folders.length === 0 || plain.some((path) => !isMarker(path))) {
-    const { files, notes } = chosen(plain);
+    const { files, notes } = dataFiles(source, plain.map(asMember), true);
     const missed = folders.filter((folder) => !plain.some((path) => path.startsWith(folder)));
     if (missed.length > 0) notes.push(`${source}: left out ${counted(missed.length, 'folder')}, such as ${missed[0]}`);
     return { paths: files.map(({ path }) => path), notes };
   }
-  const { files, notes } = chosen(found);
+  const { files, notes } = dataFiles(source, found.map(asMember), true);
   const inner = await Promise.all(files.map(({ path }) => inFolder(path)));
-  return {
-    paths: [...new Set(inner.flatMap(({ paths }) => paths))],
-    notes: [...notes, ...inner.flatMap((each) => each.notes)],
-  };
+  const paths = [...new Set(inner.flatMap((each) => each.paths))];
+  return { paths, notes: [...notes, ...inner.flatMap((each) => each.notes)] };
 }
 
 /** Puts its files in the place of each folder and glob. The notes say what was left out. */

@@ -56,15 +56,10 @@ export async function withPartitionFields(space: Workspace, table: SourceTable):
   const notes: string[] = [];
   for (const partition of partitions)
     if (!added.includes(partition)) notes.push(...(await disagreement(space, table, partition)));
-  const fields = added.map(
-    ({ name, value }): Field => ({
-      name,
-      type: 'VARCHAR',
-      knownType: value === null ? null : typeOf(value),
-      optionalFrom: "its folder's name",
-      isImplied: true,
-    }),
-  );
+  const fields = added.map(({ name, value }): Field => {
+    const knownType = value === null ? null : typeOf(value);
+    return { name, type: 'VARCHAR', knownType, optionalFrom: "its folder's name", isImplied: true };
+  });
   // Asked anew each time, since a file with no header gets its names later.
   const missing = (): Field[] => fields.filter(({ name }) => !table.fields.some((own) => sameName(own.name, name)));
   const widened = (sql: string, spell = (text: string) => text): string => {

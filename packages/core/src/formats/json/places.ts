@@ -16,7 +16,7 @@ export class Places {
   }
 
   of(row: number): string {
-    const low = lastBefore(this.rows.length, (at) => this.rows[at] as number, row + 1);
+    const low = lastBefore(this.rows, row + 1);
     const place = this.places[low] ?? -1;
     return placeText(place + Math.sign(place) * (row - (this.rows[low] ?? 1)));
   }

@@ -6,15 +6,7 @@ import { limits } from '../../common/limits.ts';
 import { keysOfPath } from '../../schema/reading.ts';
 import type { Root } from '../source/input.ts';
 import { ROW_TOO_LARGE } from '../source/line-faults.ts';
-import {
-  BYTE_ORDER_MARK,
-  endByBrackets,
-  endByLines,
-  endOfBrokenValue,
-  endOfElement,
-  isWholeInput,
-  unlessScrapFollows,
-} from './recover.ts';
+import { endByBrackets, endByLines, endOfElement, endOfValue, isWholeInput, unlessScrapFollows } from './recover.ts';
 import type { RowScanner } from './row.ts';
 import {
   CLOSE_ARRAY,
@@ -27,7 +19,7 @@ import {
   SAW_LINE_END,
   Tokenizer,
 } from './tokens.ts';
-import { type ByteSource, ByteWindow, CR, END, isSpace, LF, PADDING, WINDOW_BYTES } from './window.ts';
+import { BYTE_ORDER_MARK, type ByteSource, ByteWindow, CR, END, isSpace, LF, PADDING, WINDOW_BYTES } from './window.ts';
 
 /** A line if it is above zero. Otherwise the number of a row that has no line to itself, negated. */
 export type Place = number;
@@ -61,16 +53,16 @@ type Scan = (bytes: Buffer, from: number) => number;
 export class JsonReader {
   /** The first few keys that were beside the root, and so left out. */
   readonly besideRoot = new Set<string>();
-  /** Of values at the top. */
+  /** How many values were at the top level. */
   values = 0;
   private readonly input: ByteWindow;
   private readonly keys: readonly string[];
   private readonly tokens = new Tokenizer();
   private position = 0;
   private line = 1;
-  /** Good and bad. */
+  /** Counts good and bad rows alike. */
   private rows = 0;
-  /** Of where a broken element ends. */
+  /** How often the end of a broken element was guessed. */
   private guesses = 0;
   private pauseAt = WINDOW_BYTES;
   private hasBareRows = false;
@@ -197,12 +189,8 @@ export class JsonReader {
     const at = Math.min(position + ~parsed, end);
     const lines = input.lineEnds(position, at);
     const excerpt = input.text(Math.max(position, at - 60), Math.min(at + 40, end)).trim();
-    const cause =
-      at === input.size
-        ? ' (it ends too soon)'
-        : /^(\/[/*]|#)/.test(input.text(at, at + 2))
-          ? ' (it has a comment)'
-          : '';
+    const isComment = /^(\/[/*]|#)/.test(input.text(at, at + 2));
+    const cause = at === input.size ? ' (it ends too soon)' : isComment ? ' (it has a comment)' : '';
     return `this is not valid JSON${lines > 0 ? `, at line ${this.line + lines}` : ''}${cause}${excerpt && `: ${shown(excerpt)}`}`;
   }
 
@@ -212,7 +200,7 @@ export class JsonReader {
     const hint = isTooLarge && !this.root ? '; if it holds an array of rows, give json_root' : '';
     // Its end may be gigabytes away.
     if (isTooLarge && !this.sink.skipsBadRows) this.reject(this.line, ROW_TOO_LARGE + hint, position, true);
-    const end = (isTooLarge && endByBrackets(input, position)) || endOfBrokenValue(input, position);
+    const end = (isTooLarge && endByBrackets(input, position)) || endOfValue(input, position);
     // So much is many rows, and not one.
     if (!isTooLarge && end - position > limits.rowBytes) throw this.broken(parsed);
     this.reject(this.line, this.faultOf(parsed, end) + hint, end, isTooLarge);

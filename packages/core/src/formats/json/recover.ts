@@ -15,10 +15,7 @@ import {
   QUOTE,
   SAW_LINE_END,
 } from './tokens.ts';
-import { type ByteWindow, CR, END, isSpace, LF } from './window.ts';
-
-/** Its first byte. */
-export const BYTE_ORDER_MARK = 0xef;
+import { BYTE_ORDER_MARK, type ByteWindow, CR, END, isSpace, LF } from './window.ts';
 
 const isIndent = (byte: number): boolean => byte === 32 || byte === 9;
 
@@ -58,7 +55,7 @@ export function unlessScrapFollows(bytes: Buffer, end: number, saw: number): num
   return [QUOTE, COMMA, CLOSE_OBJECT, CLOSE_ARRAY].includes(bytes[at] as number) ? ~at : end;
 }
 
-/** By its quotes and brackets alone. Undefined if they do not match within `most` bytes. */
+/** The end of a value by its quotes and brackets alone. Undefined if they do not match within `most` bytes. */
 export function endByBrackets(input: ByteWindow, start: number, most = Infinity): number | undefined {
   const closers: number[] = [];
   for (let [at, before] = [start, 0]; at - start <= most; at++) {
@@ -83,7 +80,7 @@ export function endByBrackets(input: ByteWindow, start: number, most = Infinity)
   return undefined;
 }
 
-/** Of a value at the top: its line, or if it is laid out over several, all before the next value as far left. */
+/** The end of a top-level value's line or, if it takes several, of the last line before the next value as far left. */
 export function endByLines(input: ByteWindow, start: number): number {
   const indent = indentOf(input, start) ?? 0;
   let end = input.endOfLine(start);
@@ -101,8 +98,8 @@ export function endByLines(input: ByteWindow, start: number): number {
   return end;
 }
 
-/** Of a value at the top, which the next may follow on the same line. */
-export function endOfBrokenValue(input: ByteWindow, start: number): number {
+/** The end of a broken top-level value, which the next may follow on the same line. */
+export function endOfValue(input: ByteWindow, start: number): number {
   const end = input.at(start) === OPEN_OBJECT ? endByBrackets(input, start, limits.rowBytes) : undefined;
   if (end === undefined || input.lineEnds(start, end) > 0) return endByLines(input, start);
   const next = input.after(end, isIndent);
@@ -117,12 +114,11 @@ export function isWholeInput(input: ByteWindow, start: number): boolean {
   if (input.at(start) !== OPEN_ARRAY) return false;
   const startsWithRow = input.at(input.after(start + 1, isSpace)) === OPEN_OBJECT;
   const isAlone = input.after(start + 1, isIndent) === end;
-  return (
-    next === END || isAlone || (startsWithRow && next !== OPEN_ARRAY && lastByte(input, start, end) !== CLOSE_ARRAY)
-  );
+  if (next === END || isAlone) return true;
+  return startsWithRow && next !== OPEN_ARRAY && lastByte(input, start, end) !== CLOSE_ARRAY;
 }
 
-/** Of an object in an array whose elements each start a line. It includes the comma. */
+/** The end of an object, with its comma, in an array whose elements each start a line. */
 function endByIndent(input: ByteWindow, start: number): number | undefined {
   const indent = input.at(start) === OPEN_OBJECT ? indentOf(input, start) : undefined;
   const firstEnd = input.endOfLine(start);
@@ -138,16 +134,16 @@ function endByIndent(input: ByteWindow, start: number): number | undefined {
   return undefined;
 }
 
-/** Of an element of an array, and where the next one may start. */
-export function endOfElement(
-  input: ByteWindow,
-  start: number,
-  most: number,
-): { end: number; next: number } | undefined {
+/** Where a broken element of an array ends, and where the next one may start. */
+type ElementEnd = { end: number; next: number };
+
+export function endOfElement(input: ByteWindow, start: number, most: number): ElementEnd | undefined {
   const end = endByBrackets(input, start, most);
-  const after = end === undefined ? undefined : input.after(end, isSpace);
-  if (end !== undefined && after !== undefined && input.at(after) === CLOSE_ARRAY) return { end, next: after };
-  if (end !== undefined && after !== undefined && input.at(after) === COMMA) return { end, next: after + 1 };
+  if (end !== undefined) {
+    const after = input.after(end, isSpace);
+    if (input.at(after) === CLOSE_ARRAY) return { end, next: after };
+    if (input.at(after) === COMMA) return { end, next: after + 1 };
+  }
   const next = endByIndent(input, start);
   return next === undefined ? undefined : { end: next, next };
 }

@@ -66,9 +66,8 @@ async function readJson(
     throw error instanceof FiloError ? reworded(error, about(name, error.message)) : error;
   }
   const beside = [...reader.besideRoot].map(shown).join(', ');
-  const note = root
-    ? beside && `left out what is beside ${root.path}: ${beside}`
-    : !input.isObjects && rows.wrapperNote();
+  const besideNote = beside && `left out what is beside ${root?.path}: ${beside}`;
+  const note = root ? besideNote : !input.isObjects && rows.wrapperNote();
   return { ...rows.table(space, name, input), notes: note ? [about(name, note)] : [] };
 }
 

@@ -3,6 +3,7 @@
 
 import { appendFileSync, closeSync, openSync } from 'node:fs';
 import { MB } from '../../common/limits.ts';
+import { sum } from '../../common/sum.ts';
 import { varint, viewOf } from '../source/bytes.ts';
 
 const GROUP_ROWS = 30_720;
@@ -131,13 +132,9 @@ export class TextColumns {
     if (this.columns.length === 0) this.addColumn();
     if (this.row > 0) this.endGroup();
     for (const group of this.groups) this.fill(group, () => new TextColumn(''));
-    const schema = [
-      struct(undefined, undefined, undefined, text('rows'), i32(this.columns.length)),
-      ...this.columns.map(({ name }) =>
-        struct(i32(BYTE_ARRAY), undefined, i32(OPTIONAL), text(name), undefined, i32(UTF8)),
-      ),
-    ];
-    const rows = this.groups.reduce((total, group) => total + group.rows, 0);
+    const root = struct(undefined, undefined, undefined, text('rows'), i32(this.columns.length));
+    const schema = [root, ...this.columns.map(describeColumn)];
+    const rows = sum(this.groups, (group) => group.rows);
     const footer = Buffer.from(struct(i32(1), list(schema), i64(rows), list(this.groups.map(describeGroup))).bytes);
     const length = Buffer.alloc(4);
     length.writeUInt32LE(footer.length);
@@ -156,7 +153,7 @@ export class TextColumns {
   private fill({ rows, chunks }: RowGroup, sourceOf: (column: TextColumn) => TextColumn): void {
     for (const column of this.columns.slice(chunks.length)) {
       const parts = sourceOf(column).takePage(rows);
-      const size = parts.reduce((total, part) => total + part.length, 0);
+      const size = sum(parts, (part) => part.length);
       chunks.push({ offset: this.bytes, size });
       this.pending.push(...parts);
       this.bytes += size;
@@ -175,11 +172,14 @@ export class TextColumns {
   }
 }
 
+const describeColumn = ({ name }: TextColumn): Thrift =>
+  struct(i32(BYTE_ARRAY), undefined, i32(OPTIONAL), text(name), undefined, i32(UTF8));
+
 function describeGroup({ rows, chunks }: RowGroup): Thrift {
   const encodings = list([i32(PLAIN), i32(RLE)]);
   const columns = chunks.map(({ offset, size }, index) => {
     const kind = [i32(BYTE_ARRAY), encodings, list([text(`t${index}`)]), i32(UNCOMPRESSED)];
     return struct(undefined, i64(offset), struct(...kind, i64(rows), i64(size), i64(size), undefined, i64(offset)));
   });
-  return struct(list(columns), i64(chunks.reduce((total, { size }) => total + size, 0)), i64(rows));
+  return struct(list(columns), i64(sum(chunks, ({ size }) => size)), i64(rows));
 }

@@ -18,6 +18,8 @@ export const END = -1;
 export const PADDING = 16;
 
 export const [LF, CR] = [10, 13];
+/** The first of the mark's three bytes. */
+export const BYTE_ORDER_MARK = 0xef;
 
 export const isSpace = (byte: number): boolean => byte === 32 || byte === LF || byte === CR || byte === 9;
 

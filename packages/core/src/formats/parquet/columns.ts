@@ -1,5 +1,6 @@
 // Pairs a file's top-level columns with the readings of their leaves.
-import { type ArrowField, type ArrowSchema, leavesOf } from '../arrow-schema/schema.ts';
+import { sum } from '../../common/sum.ts';
+import { type ArrowSchema, leavesOf } from '../arrow-schema/schema.ts';
 import { type UnknownExtension, unknownExtensions, unreadType } from '../arrow-schema/types.ts';
 import type { Element, Footer } from './footer.ts';
 import { readingOf } from './leaves.ts';
@@ -20,14 +21,7 @@ function leafElements(element: Element, above: readonly string[]): { element: El
   return element.children.flatMap((child) => leafElements(child, path));
 }
 
-const storedCount = ({ children }: Element): number =>
-  children.length === 0 ? 1 : children.reduce((total, child) => total + storedCount(child), 0);
-
-/** A tool that rewrites a file may carry over an Arrow schema that no longer describes it. */
-function arrowLeaves(field: ArrowField | undefined, count: number): ArrowField[] {
-  const leaves = field ? leavesOf(field) : [];
-  return leaves.length === count ? leaves : [];
-}
+const storedCount = ({ children }: Element): number => (children.length === 0 ? 1 : sum(children, storedCount));
 
 /** The leaves of each top-level column. `footers` are those of files that share a schema. */
 export function planColumns(
@@ -41,12 +35,14 @@ export function planColumns(
     const [index, leaves] = [first, leafElements(column, [])];
     first += storedCount(column);
     const field = byName.get(column.name);
-    const hints = arrowLeaves(field, leaves.length);
+    const described = field ? leavesOf(field) : [];
+    // A tool that rewrites a file may carry over an Arrow schema that no longer describes it.
+    const hints = described.length === leaves.length ? described : [];
     const extensions = field && hints.length > 0 ? unknownExtensions(field) : [];
     const isNested = column.children.length > 0;
     const needsNanos = (): boolean => isNested || !footers.every((footer) => footer.isNeverNegative(index));
     return leaves.map(({ element, path }, place) => {
-      const reading = readingOf({ element, arrow: hints[place], needsNanos });
+      const reading = readingOf(element, hints[place], needsNanos);
       if (reading.refused && (isNested || !reading.counts)) throw unreadType(file, column.name, reading.refused);
       return { element, path, reading, extensions };
     });

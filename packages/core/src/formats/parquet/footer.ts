@@ -48,6 +48,7 @@ const SEARCH_BYTES = 1024 * 1024;
 const textOf = (bytes: unknown): string => (bytes instanceof Uint8Array ? Buffer.from(bytes).toString() : '');
 const structs = (list: unknown): readonly Struct[] => (Array.isArray(list) ? list : []);
 const struct = (value: unknown): Struct => (value ?? {}) as Struct;
+
 /** A column's type, width, repetition and name, which are its first four fields. */
 function bare(element: Struct): Uint8Array {
   const bytes: number[] = [];

@@ -37,12 +37,8 @@ function instant(value: string, microsEach: number, isNested: boolean): string {
 function clock(value: string, unit: string): string {
   const per = PER_SECOND[unit] ?? 1;
   const size = `abs(CAST(${value} AS HUGEINT))`;
-  const parts = [
-    `${size} // ${3600 * per}`,
-    `${size} // ${60 * per} % 60`,
-    `${size} // ${per} % 60`,
-    `${size} % ${per}`,
-  ];
+  const wholeParts = [`${size} // ${3600 * per}`, `${size} // ${60 * per} % 60`, `${size} // ${per} % 60`];
+  const parts = [...wholeParts, `${size} % ${per}`];
   const text = `printf('%02d:%02d:%02d.%0${Math.max(1, Math.log10(per))}d', ${parts.map((part) => `CAST(${part} AS BIGINT)`)})`;
   return `CASE WHEN ${value} < 0 THEN '-' ELSE '' END || rtrim(rtrim(${text}, '0'), '.')`;
 }
@@ -117,14 +113,8 @@ function ofInteger({ type, unit = '', isZoned, extension }: ArrowField): Reading
 const uuid = (blob: string): string =>
   String.raw`regexp_replace(lower(hex(${blob})), '^(.{8})(.{4})(.{4})(.{4})', '\1-\2-\3-\4-')`;
 
-export interface Leaf {
-  readonly element: Element;
-  readonly arrow: ArrowField | undefined;
-  /** Its values may lie before 1970, or stand inside JSON. */
-  needsNanos(): boolean;
-}
-
-export function readingOf({ element, arrow, needsNanos }: Leaf): Reading {
+/** `needsNanos` tells whether the column's values may lie before 1970, or stand inside JSON. */
+export function readingOf(element: Element, arrow: ArrowField | undefined, needsNanos: () => boolean): Reading {
   const { annotation, physical, precision, scale, width = 0 } = element;
   const extension = arrow?.extension?.name;
   if (annotation === 'NULL') return { type: 'VARCHAR', read: () => 'CAST(NULL AS VARCHAR)' };

@@ -3,6 +3,7 @@
 import { statSync } from 'node:fs';
 import type { DuckDBType } from '@duckdb/node-api';
 import { FiloError, hasCode, present, shown } from '../../common/errors.ts';
+import { sum } from '../../common/sum.ts';
 import { readParquet } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { foldCase, sameName } from '../../schema/names.ts';
@@ -40,25 +41,20 @@ const everyElement = (element: Element): Element[] => [element, ...element.child
 async function readable(op: Operation, paths: readonly string[], footers: readonly Footer[], leaves: PlannedLeaf[]) {
   const bare = new Set(leaves.filter(({ reading }) => reading.isBare).map(({ element }) => element));
   if (bare.size === 0) return paths;
-  const [first = [], ...others] = footers.map(({ columns }) => columns.flatMap(everyElement));
-  const copies: string[] = [];
-  for (const [index, elements] of [first, ...others].entries()) {
-    const chosen = elements.filter((_, place) => bare.has(present(first[place])));
-    copies.push(op.tempPath());
-    await copyBare(present(paths[index]), present(footers[index]), chosen, present(copies[index]));
+  const elements = footers.map(({ columns }) => columns.flatMap(everyElement));
+  const copies = paths.map(() => op.tempPath());
+  for (const [index, path] of paths.entries()) {
+    const chosen = present(elements[index]).filter((_, place) => bare.has(present(elements[0]?.[place])));
+    await copyBare(path, present(footers[index]), chosen, present(copies[index]));
   }
   return copies;
 }
 
-async function describe({ duckdb }: Workspace, scan: string): Promise<{ name: string; type: DuckDBType }[]> {
-  const connection = await duckdb.connect();
-  try {
+const describe = ({ duckdb }: Workspace, scan: string): Promise<{ name: string; type: DuckDBType }[]> =>
+  duckdb.borrowing(async (connection) => {
     const result = await connection.run(`FROM ${scan} LIMIT 0`);
     return result.columnNames().map((name, index) => ({ name, type: result.columnType(index) }));
-  } finally {
-    duckdb.release(connection, true);
-  }
-}
+  });
 
 function select(
   file: string | undefined,
@@ -99,12 +95,9 @@ async function narrowed(space: Workspace, columns: readonly Selected[], from: st
   const [found = []] = await space.duckdb.rows(`SELECT ${measures.flat()} FROM (SELECT ${values} ${from})`);
   return columns.map((column) => {
     const type = column.narrow?.type(found.splice(0, measures[open.indexOf(column)]?.length).map(Number));
-    return type
-      ? {
-          field: { ...column.field, type },
-          value: `CAST(${column.narrow?.prepare?.(column.value) ?? column.value} AS ${type})`,
-        }
-      : column;
+    if (!type) return column;
+    const value = column.narrow?.prepare?.(column.value) ?? column.value;
+    return { field: { ...column.field, type }, value: `CAST(${value} AS ${type})` };
   });
 }
 
@@ -137,7 +130,7 @@ async function read(space: Workspace, { paths: given, name, origin }: ParquetFil
     return select(name, named, `s${index}`, present(planned[index]), numberColumns);
   });
   const extensions = selected.map(({ field }, index) => extensionNote(name, field.name, present(planned[index]), into));
-  const rows = footers.reduce((total, footer) => total + footer.rows, 0);
+  const rows = sum(footers, (footer) => footer.rows);
   const isNumbered = paths.length === 1 && !described.some((column) => sameName(column.name, 'file_row_number'));
   const index = pandasIndex(origin ? origin.pandas : (metadata.get('pandas') ?? arrow?.pandas), rows);
   const position = isNumbered ? 'file_row_number' : '(row_number() OVER () - 1)';
@@ -161,12 +154,6 @@ export async function openParquet(space: Workspace, files: ParquetFiles, into: D
       error instanceof FiloError || 'syscall' in error || hasCode(space.duckdb.explain(error), 'too_large');
     throw isOurs ? error : badInput(name, await diagnose(error));
   });
-  return {
-    ...contents,
-    name,
-    syntax: 'typed',
-    bytes: paths.reduce((total, path) => total + statSync(path).size, 0),
-    locate: async (row) => `row ${row}`,
-    diagnose,
-  };
+  const bytes = sum(paths, (path) => statSync(path).size);
+  return { ...contents, name, syntax: 'typed', bytes, locate: async (row) => `row ${row}`, diagnose };
 }

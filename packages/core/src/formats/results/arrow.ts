@@ -1,3 +1,4 @@
+// Builds Arrow batches from a result. It is loaded only when Arrow or Parquet is asked for.
 import * as arrow from 'apache-arrow';
 import { invalid, shown } from '../../common/errors.ts';
 import { parseInstant, parseScalar } from '../../schema/scalar.ts';
@@ -33,12 +34,8 @@ function packBits(bits: readonly boolean[]): Uint8Array {
 function integerOf(type: string, value: Value): bigint {
   if (value === null) return 0n;
   const text = String(value);
-  const integer =
-    type === 'timestamp'
-      ? parseInstant(text)
-      : /^(date|decimal)/.test(type)
-        ? parseScalar(type as ColumnType, text)
-        : text;
+  if (!/^(timestamp$|date|decimal)/.test(type)) return BigInt(text);
+  const integer = type === 'timestamp' ? parseInstant(text) : parseScalar(type as ColumnType, text);
   if (integer === undefined) throw invalid(`the ${type} ${shown(text)} cannot be written as Arrow`);
   return BigInt(integer);
 }
@@ -54,19 +51,15 @@ function buffersOf(name: string, type: arrow.DataType, values: readonly Value[])
   if (arrow.DataType.isFloat(type)) return { data: Float64Array.from(values, Number) };
   if (arrow.DataType.isList(type)) {
     const lists = values.map((list) => (list ?? []) as Value[]);
-    return {
-      valueOffsets: offsetsOf(lists.map((list) => list.length)),
-      child: dataOf(name.slice(0, -2), type.valueType, lists.flat()),
-    };
+    const child = dataOf(name.slice(0, -2), type.valueType, lists.flat());
+    return { valueOffsets: offsetsOf(lists.map((list) => list.length)), child };
   }
   if (arrow.DataType.isUtf8(type)) {
     const texts = values.map((value) =>
       value === null ? '' : typeof value === 'object' ? JSON.stringify(value) : String(value),
     );
-    return {
-      valueOffsets: offsetsOf(texts.map((text) => Buffer.byteLength(text))),
-      data: new TextEncoder().encode(texts.join('')),
-    };
+    const data = new TextEncoder().encode(texts.join(''));
+    return { valueOffsets: offsetsOf(texts.map((text) => Buffer.byteLength(text))), data };
   }
   const integers = values.map((value) => integerOf(name, value));
   if (name === 'int' || name === 'date') return { data: Int32Array.from(integers, Number) };
@@ -78,13 +71,8 @@ const makeData = (properties: object): arrow.Data => arrow.makeData(properties a
 
 function dataOf(name: string, type: arrow.DataType, values: readonly Value[]): arrow.Data {
   const nullCount = values.filter((value) => value === null).length;
-  return makeData({
-    type,
-    length: values.length,
-    nullCount,
-    nullBitmap: packBits(values.map((value) => value !== null)),
-    ...buffersOf(name, type, values),
-  });
+  const nullBitmap = packBits(values.map((value) => value !== null));
+  return makeData({ type, length: values.length, nullCount, nullBitmap, ...buffersOf(name, type, values) });
 }
 
 export function arrowSchema(columns: readonly ResultColumn[]): arrow.Schema {
@@ -108,8 +96,6 @@ export function arrowBatch(
 /** @public `read.ts` loads it with `require`, which no tool can follow. */
 export function arrowTable(columns: readonly ResultColumn[], batches: readonly ResultBatch[]): arrow.Table {
   const schema = arrowSchema(columns);
-  return new arrow.Table(
-    schema,
-    batches.map((batch) => arrowBatch(columns, schema, batch)),
-  );
+  const records = batches.map((batch) => arrowBatch(columns, schema, batch));
+  return new arrow.Table(schema, records);
 }

@@ -34,10 +34,7 @@ function innerBytes(vector: Vector, type: DuckDBType, count: number): number {
     case DuckDBTypeId.ARRAY:
       return vectorBytes(bindings.array_vector_get_child(vector), type.valueType, count * type.length);
     case DuckDBTypeId.STRUCT:
-      return type.entryTypes.reduce(
-        (total, entry, index) => total + vectorBytes(bindings.struct_vector_get_child(vector, index), entry, count),
-        0,
-      );
+      return columnsBytes(type.entryTypes, count, (index) => bindings.struct_vector_get_child(vector, index));
     default:
       return 0;
   }
@@ -46,10 +43,10 @@ function innerBytes(vector: Vector, type: DuckDBType, count: number): number {
 const vectorBytes = (vector: Vector, type: DuckDBType, count: number): number =>
   count * CELL_BYTES + innerBytes(vector, type, count);
 
+const columnsBytes = (types: readonly DuckDBType[], count: number, vectorAt: (index: number) => Vector): number =>
+  types.reduce((total, type, index) => total + vectorBytes(vectorAt(index), type, count), 0);
+
 /** About how much memory a chunk of a result holds. It refuses a value that is too large to read. */
 export function chunkBytes({ chunk, rowCount }: DuckDBDataChunk, types: readonly DuckDBType[]): number {
-  return types.reduce(
-    (total, type, column) => total + vectorBytes(bindings.data_chunk_get_vector(chunk, column), type, rowCount),
-    0,
-  );
+  return columnsBytes(types, rowCount, (column) => bindings.data_chunk_get_vector(chunk, column));
 }

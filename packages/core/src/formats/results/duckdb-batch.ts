@@ -1,3 +1,4 @@
+// Turns DuckDB's chunks, values and types into those of a result.
 import {
   DuckDBArrayValue,
   type DuckDBDataChunk,
@@ -38,10 +39,8 @@ export function typeName(type: DuckDBType): string {
   const text = type.alias ?? String(type);
   // These hold more than a long does.
   if (/^(UBIGINT|U?HUGEINT)$/.test(text)) return text.toLowerCase();
-  return (
-    typeForSql(text) ??
-    (type.typeId === DuckDBTypeId.ENUM ? 'string' : text.replace(/^[A-Z_ ]+/, (name) => name.toLowerCase()))
-  );
+  const other = type.typeId === DuckDBTypeId.ENUM ? 'string' : text.replace(/^[A-Z_ ]+/, (name) => name.toLowerCase());
+  return typeForSql(text) ?? other;
 }
 
 function microsOf(value: DuckDBValue): bigint | undefined {
@@ -79,10 +78,8 @@ export function duckdbBatch(chunk: DuckDBDataChunk, types: readonly DuckDBType[]
       const vector = bindings.data_chunk_get_vector(chunk.chunk, column);
       const validity = bindings.vector_get_validity(vector, Math.ceil(length / 64) * 8);
       // Copied, since DuckDB frees its own with the chunk.
-      return {
-        data: new Uint8Array(bindings.vector_get_data(vector, length * width)),
-        validity: validity ? new Uint8Array(validity) : undefined,
-      };
+      const data = new Uint8Array(bindings.vector_get_data(vector, length * width));
+      return { data, validity: validity ? new Uint8Array(validity) : undefined };
     },
   };
 }

@@ -1,3 +1,4 @@
+// Encodes a result in each output format, a batch at a time.
 import { csvHeader, csvLine, defused, mayHoldFormulas } from './csv.ts';
 import { distinctNames, type ResultStream, rowsOf, type Value } from './result.ts';
 import { valueJson } from './value-text.ts';
@@ -15,20 +16,16 @@ export function withoutFormulas(result: ResultStream): ResultStream {
     close: () => result.close(),
     async *[Symbol.asyncIterator]() {
       for await (const batch of result) {
-        yield {
-          length: batch.length,
-          values: (column) => (isText[column] ? batch.values(column).map(defused) : batch.values(column)),
-        };
+        const values = (column: number) => (isText[column] ? batch.values(column).map(defused) : batch.values(column));
+        yield { length: batch.length, values };
       }
     },
   };
 }
 
-async function* encodeRows(
-  result: ResultStream,
-  row: (values: Value[]) => string,
-  separator = '',
-): AsyncIterable<string> {
+type RowText = (values: Value[]) => string;
+
+async function* encodeRows(result: ResultStream, row: RowText, separator = ''): AsyncIterable<string> {
   let before = '';
   for await (const batch of result) {
     yield before + rowsOf(batch, result.columns.length).map(row).join(separator);
@@ -36,7 +33,7 @@ async function* encodeRows(
   }
 }
 
-function objectJson(result: ResultStream): (values: Value[]) => string {
+function objectJson(result: ResultStream): RowText {
   const keys = distinctNames(result.columns).map(({ name }) => `${JSON.stringify(name)}:`);
   return (values) => `{${values.map((value, index) => keys[index] + valueJson(value)).join(',')}}`;
 }

@@ -8,16 +8,10 @@ export class Allowance {
 
   constructor(private readonly maxBytes = Infinity) {}
 
-  get bytesLeft(): number {
-    return this.maxBytes - this.bytes;
-  }
-
   spend(bytes: number): void {
     this.bytes += bytes;
-    if (this.bytes > this.maxBytes)
-      throw tooLarge(
-        `the rows unzip to more than ${this.maxBytes} bytes, the setting requestBytes; send them in parts`,
-      );
+    if (this.bytes <= this.maxBytes) return;
+    throw tooLarge(`the rows unzip to more than ${this.maxBytes} bytes, the setting requestBytes; send them in parts`);
   }
 
   spendFiles(count: number): void {

@@ -8,10 +8,8 @@ import { about, badInput, type SourceTable } from './input.ts';
 
 export function checkFieldNames({ name, fields, syntax }: SourceTable): void {
   checkColumnCount(fields.length);
-  const [where, fix] =
-    syntax === 'csv'
-      ? ['line 1: ', '; to name the columns yourself, give --columns with --no-header and --skip-lines']
-      : ['', ''];
+  const advice = '; to name the columns yourself, give --columns with --no-header and --skip-lines';
+  const [where, fix] = syntax === 'csv' ? ['line 1: ', advice] : ['', ''];
   const unnamed = fields.findIndex((field) => field.name === '');
   if (unnamed >= 0) throw badInput(name, `${where}column ${unnamed + 1} has no name${fix}`);
   const twice = repeated(fields.map((field) => field.name));

@@ -1,9 +1,9 @@
 /** The last index of a sorted list whose value is below `limit`, or 0 if there is none. */
-export function lastBefore(length: number, valueAt: (index: number) => number, limit: number): number {
-  let [low, high] = [0, length];
+export function lastBefore<T>(items: readonly T[], limit: number, numberOf: (item: T) => number = Number): number {
+  let [low, high] = [0, items.length];
   while (high - low > 1) {
     const middle = (low + high) >> 1;
-    if (valueAt(middle) < limit) low = middle;
+    if (numberOf(items[middle] as T) < limit) low = middle;
     else high = middle;
   }
   return low;

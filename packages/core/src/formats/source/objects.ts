@@ -1,3 +1,4 @@
+// Writes a program's objects as lines of JSON, so that they are read by the same rules as a file.
 import { inspect } from 'node:util';
 import { FiloError, invalid, messageOf, shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
@@ -44,7 +45,7 @@ const isSimple = (value: unknown): boolean =>
     : typeof value === 'string' || typeof value === 'boolean' || value === null;
 
 class LineEncoder {
-  /** Of the last row, which had none twice. */
+  /** The keys of the last row, which had none twice. */
   private keys: readonly string[] = [];
   private readonly prefixes = new Map<string, string>();
 

@@ -67,10 +67,10 @@ function fromText(text: string, type: ColumnType, field: Field, epochs: EpochRea
   }
 }
 
-const printingOf = ({ sample = [] }: Field): 'shortest' | 'full' =>
-  sample.filter((value) => String(Number(value)).length < value.length).length > sample.length / 4
-    ? 'full'
-    : 'shortest';
+function printingOf({ sample = [] }: Field): 'shortest' | 'full' {
+  const padded = sample.filter((value) => String(Number(value)).length < value.length);
+  return padded.length > sample.length / 4 ? 'full' : 'shortest';
+}
 
 /** Casts only what inference would take for this type as well. It may refuse more, which costs a second reading. */
 function asGuessed(text: string, type: ColumnType, field: Field, epochs: EpochReading): string {
@@ -103,9 +103,10 @@ export function tryCast(value: string, field: Field, type: ColumnType, epochs: E
   if (field.type === 'BLOB') return fromText(`TRY(decode(${value}))`, type, field, epochs);
   const source = field.type === 'VARCHAR' ? undefined : typeForSql(field.type);
   const isInteger = source === 'int' || source === 'long';
-  if (isInteger && (type === 'int' || type === 'long')) return `TRY_CAST(${value} AS ${sqlType(type)})`;
-  if (source === 'double' && (type === 'int' || type === 'long')) {
-    return `CASE WHEN ${value} = trunc(${value}) THEN TRY_CAST(${value} AS ${sqlType(type)}) END`;
+  if (type === 'int' || type === 'long') {
+    const cast = `TRY_CAST(${value} AS ${sqlType(type)})`;
+    if (isInteger) return cast;
+    if (source === 'double') return `CASE WHEN ${value} = trunc(${value}) THEN ${cast} END`;
   }
   if (type === 'double' && (isInteger || source === 'double')) return plainZero(`CAST(${value} AS DOUBLE)`);
   if (source !== type) return fromText(asText(value, field), type, field, epochs);

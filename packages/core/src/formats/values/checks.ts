@@ -50,10 +50,8 @@ export function columnsOf({ fields }: SourceTable, columns: readonly Column[]): 
 
 function matchFields(table: SourceTable, columns: readonly Column[]): Match[] {
   const filled = columnsOf(table, columns);
-  const spellings = spellingsOf(
-    table,
-    filled.map((column) => column?.type ?? 'string'),
-  );
+  const types = filled.map((column) => column?.type ?? 'string');
+  const spellings = spellingsOf(table, types);
   const { timezone } = table.options ?? {};
   return table.fields.flatMap((field, index) => {
     const column = filled[index];

@@ -1,6 +1,7 @@
 // Settles from a survey how a file writes numbers and dates. A value such as 1,250 or 01/02/2026 has two readings.
 // The other values of its column choose one, or else the other columns do. Where they disagree, the user must.
 import { shown } from '../../common/errors.ts';
+import { sum } from '../../common/sum.ts';
 import { type ColumnType, kindOf } from '../../schema/types.ts';
 import type { Seen, SourceTable } from '../source/input.ts';
 import type { ReadOptions } from '../source/read-options.ts';
@@ -44,8 +45,7 @@ export function familyOf(type: ColumnType): Family | 'other' {
   return /^(int|long|double|decimal)$/.test(kind) ? 'number' : 'other';
 }
 
-const count = ({ shapes }: Seen, ...wanted: Shape[]): number =>
-  wanted.reduce((total, shape) => total + (shapes[shape]?.count ?? 0), 0);
+const count = ({ shapes }: Seen, ...wanted: Shape[]): number => sum(wanted, (shape) => shapes[shape]?.count ?? 0);
 
 const example = ({ shapes }: Seen, ...wanted: Shape[]): string =>
   shown(wanted.map((shape) => shapes[shape]?.example).find(Boolean) ?? '');
@@ -62,11 +62,8 @@ function vote<T>([a, forA]: [T, number], [b, forB]: [T, number], either: number)
 
 /** Between commas, a quoted 10,12 may be a list, so 1,234 and 1.234 beside it still count for the dot. */
 function ownMark(seen: Seen, delimiter: string | undefined): Mark | undefined {
-  const [dots, commas, either] = [
-    count(seen, 'plain', 'dot'),
-    count(seen, 'comma'),
-    count(seen, 'dotOrGroup', 'commaOrGroup'),
-  ];
+  const [dots, commas] = [count(seen, 'plain', 'dot'), count(seen, 'comma')];
+  const either = count(seen, 'dotOrGroup', 'commaOrGroup');
   return vote<Mark>(['.', dots + (commas > 0 && delimiter === ',' ? either : 0)], [',', commas], either);
 }
 
@@ -84,12 +81,11 @@ class Evidence {
 
   constructor(
     columns: readonly Column[],
-    private readonly delimiter: string | undefined,
+    readonly delimiter: string | undefined,
   ) {
     const numeric = columns.filter(({ seen, family }) => family === 'number' || isOnly(seen, NUMBERS));
-    this.hasDots = numeric.some(
-      ({ seen, family }) => family !== 'other' && count(seen, 'plain', 'dot', 'dotOrGroup') > 0,
-    );
+    const stored = numeric.filter(({ family }) => family !== 'other');
+    this.hasDots = stored.some(({ seen }) => count(seen, 'plain', 'dot', 'dotOrGroup') > 0);
     for (const { seen, family } of numeric) {
       const mark = this.markOf(seen);
       if (mark) this.marks.add(mark);
@@ -112,11 +108,8 @@ class Evidence {
 
 const onlyOne = <T>(choices: ReadonlySet<T>): T | undefined => (choices.size === 1 ? [...choices][0] : undefined);
 
-function markOf(
-  { seen, family }: Column,
-  file: Evidence,
-  delimiter?: string,
-): { mark?: Mark | 'unclear'; doubt?: Doubt } {
+function markOf({ seen, family }: Column, file: Evidence): { mark?: Mark | 'unclear'; doubt?: Doubt } {
+  const { delimiter } = file;
   const doubt = (isOfFew: boolean, ...shapes: Shape[]): Doubt => ({
     message: `it is not clear what the decimal mark is in ${example(seen, ...shapes)}; give --decimal . or --decimal ,`,
     isOfFew,
@@ -139,10 +132,8 @@ function markOf(
     (delimiter === ';' && !shared) || (hasCommas && !shared) || (seen.currencies.has('€') && file.marks.size === 0);
   const unclear = (shared ? 0 : count(seen, 'commaOrGroup')) + (isDotInDoubt ? count(seen, 'dotOrGroup') : 0);
   if (unclear === 0) return { mark: shared };
-  return {
-    mark: 'unclear',
-    doubt: doubt(2 * count(seen, 'commaOrGroup', 'dotOrGroup') < seen.values, 'commaOrGroup', 'dotOrGroup'),
-  };
+  const areFew = 2 * count(seen, 'commaOrGroup', 'dotOrGroup') < seen.values;
+  return { mark: 'unclear', doubt: doubt(areFew, 'commaOrGroup', 'dotOrGroup') };
 }
 
 function currencyOf({ shapes, currencies }: Seen): { currency?: string; doubt?: Doubt } {
@@ -152,9 +143,9 @@ function currencyOf({ shapes, currencies }: Seen): { currency?: string; doubt?: 
   return { currency: first[0], doubt: { message, isOfFew: first[1].count > second[1].count } };
 }
 
-function numbersOf(column: Column, file: Evidence, { decimal: given, delimiter }: ReadOptions) {
+function numbersOf(column: Column, file: Evidence, { decimal: given }: ReadOptions) {
   const { seen } = column;
-  const { mark, doubt } = given ? { mark: given, doubt: undefined } : markOf(column, file, delimiter);
+  const { mark, doubt } = given ? { mark: given, doubt: undefined } : markOf(column, file);
   const money = currencyOf(seen);
   const isLocal =
     count(seen, 'commaOrGroup', 'spaced', 'dot', 'comma', 'decorated') > 0 ||
@@ -169,28 +160,20 @@ function numbersOf(column: Column, file: Evidence, { decimal: given, delimiter }
 function datesOf(seen: Seen, file: Evidence, { dateFormat }: ReadOptions): { order: Spelling['order']; doubt?: Doubt } {
   if (dateFormat) return { order: /^[^dm]*d/i.test(dateFormat) ? 'dmy' : 'mdy' };
   const [own, either] = [ownOrder(seen), count(seen, 'eitherFirst')];
-  const isFew = (...shapes: Shape[]): boolean => 2 * count(seen, ...shapes) < seen.values;
   const isMixed = seen.shapes.dayFirst && seen.shapes.monthFirst;
   const order =
     either > 0 && file.storedOrders.size > 1 ? undefined : (own ?? (isMixed ? undefined : onlyOne(file.orders)));
-  const doubt = (message: string, isOfFew: boolean) =>
-    ({ order: order ?? 'unclear', doubt: { message, isOfFew } }) as const;
-  const areFew = isFew('shortYear', ...(order ? [] : (['dayFirst', 'monthFirst', 'eitherFirst'] as const)));
+  const unread = count(seen, 'shortYear') + (order ? 0 : count(seen, 'dayFirst', 'monthFirst', 'eitherFirst'));
+  const doubt = (shape: Shape, fault: string) => {
+    const message = `${example(seen, shape)} ${fault}`;
+    return { order: order ?? 'unclear', doubt: { message, isOfFew: 2 * unread < seen.values } } as const;
+  };
   if (seen.shapes.shortYear)
-    return doubt(
-      `${example(seen, 'shortYear')} has no full year; give --date-format, such as DD/MM/YY, or a type in --columns`,
-      areFew,
-    );
+    return doubt('shortYear', 'has no full year; give --date-format, such as DD/MM/YY, or a type in --columns');
   if (isMixed)
-    return doubt(
-      `${example(seen, 'dayFirst')} has its day first, and ${example(seen, 'monthFirst')} its month; give --date-format`,
-      areFew,
-    );
+    return doubt('dayFirst', `has its day first, and ${example(seen, 'monthFirst')} its month; give --date-format`);
   if (either > 0 && !order)
-    return doubt(
-      `${example(seen, 'eitherFirst')} could have its day or its month first; give --date-format dmy or mdy`,
-      areFew,
-    );
+    return doubt('eitherFirst', 'could have its day or its month first; give --date-format dmy or mdy');
   return { order: order ?? 'mdy' };
 }
 

@@ -54,12 +54,11 @@ export function epochReading({ syntax, options, isSheet }: SourceTable, field: F
 /** The branches of a CASE that take spelt digits, and give NULL for those that may be. */
 export function whenSpelt(text: string, { days, minutes, isCompact, unit }: EpochReading): string {
   const isMinute = matches(text, padded(MINUTES));
+  const mayBeSpelt = matches(text, padded(days ? MINUTES : `${DAYS}|${MINUTES}`));
   return [
     days ? `WHEN ${matches(text, padded(DAYS))} THEN ${spelt(text)}` : '',
     minutes ? `WHEN ${isMinute} THEN ${spelt(text)}` : '',
-    unit && minutes === undefined
-      ? `WHEN ${matches(text, padded(days ? MINUTES : `${DAYS}|${MINUTES}`))} THEN NULL`
-      : '',
+    unit && minutes === undefined ? `WHEN ${mayBeSpelt} THEN NULL` : '',
     isCompact ? `WHEN ${matches(text, padded(NUMBER))} THEN ${compactDate(text)}` : '',
   ].join(' ');
 }
@@ -85,19 +84,16 @@ function inUnit(text: string, unit: EpochUnit): string {
 /** The first branch of a CASE, for the whole numbers of recent years that nearly every column of epochs holds. */
 export function whenUsualEpoch(text: string, { unit = 'ms', isCompact }: EpochReading): string {
   const value = `TRY_CAST(${text} AS BIGINT)`;
-  const usual = {
-    s: [10, `${value} * 1000000`],
-    ms: [13, `${value} * 1000`],
-    us: [16, value],
-    ns: [19, `${value} // 1000`],
-  };
-  return Object.entries(usual)
-    .filter(([name]) => !isCompact && (unit === name || unit === 'auto'))
-    .map(
-      ([, [length, micros]]) =>
-        `WHEN strlen(${text}) = ${length} AND ${value} > 0 AND ${isPlainInteger(text)} THEN make_timestamp(${micros})`,
-    )
-    .join(' ');
+  const when = (name: EpochUnit, length: number, micros: string): string[] =>
+    !isCompact && (unit === name || unit === 'auto')
+      ? [`WHEN strlen(${text}) = ${length} AND ${value} > 0 AND ${isPlainInteger(text)} THEN make_timestamp(${micros})`]
+      : [];
+  return [
+    ...when('s', 10, `${value} * 1000000`),
+    ...when('ms', 13, `${value} * 1000`),
+    ...when('us', 16, value),
+    ...when('ns', 19, `${value} // 1000`),
+  ].join(' ');
 }
 
 export function timestampFromNumber(text: string, { unit, isSheet }: EpochReading, isSurveyed: boolean): string {
@@ -126,16 +122,10 @@ function numbersSql({ syntax, sql, rawSql, fields }: SourceTable, index: number)
 
 async function digitsOf(space: Workspace, table: SourceTable, index: number): Promise<Digits> {
   const [isDay, isMinute] = [matches('text', DAYS), `${matches('text', MINUTES)} AND ${spelt('text')} IS NOT NULL`];
-  const counts = [
-    'is_text',
-    `is_text AND ${isDay}`,
-    `is_text AND ${isMinute}`,
-    `NOT is_text AND ${isDay}`,
-    `NOT is_text AND ${matches('text', MINUTES)}`,
-  ];
-  const [found = []] = await space.duckdb.rows(
-    `SELECT ${counts.map((test) => `count(*) FILTER (${test})`)} FROM (${numbersSql(table, index)})`,
-  );
+  const ofText = ['is_text', `is_text AND ${isDay}`, `is_text AND ${isMinute}`];
+  const ofNumbers = [`NOT is_text AND ${isDay}`, `NOT is_text AND ${matches('text', MINUTES)}`];
+  const counts = [...ofText, ...ofNumbers].map((test) => `count(*) FILTER (${test})`);
+  const [found = []] = await space.duckdb.rows(`SELECT ${counts} FROM (${numbersSql(table, index)})`);
   const [texts = 0, textDays = 0, textMinutes = 0, bareDays = 0, bareMinutes = 0] = found.map(Number);
   // Among many true epochs, a few will spell a time by chance.
   const areMost = 2 * (textDays + textMinutes) >= texts;
@@ -143,10 +133,8 @@ async function digitsOf(space: Workspace, table: SourceTable, index: number): Pr
   const digits = { days: textDays > 0 && (areMost || !isUnitGiven), minutes: textMinutes > 0 && areMost };
   if ((digits.days && bareDays > 0) || (digits.minutes && bareMinutes > 0)) {
     const fault = 'it has digits such as 20260314 both as text, which spells a day, and as a number; write one kind';
-    throw badInput(
-      table.name,
-      `column ${shown(table.fields[index]?.name ?? '')}: ${fault}, and give epoch_unit for numbers`,
-    );
+    const column = shown(table.fields[index]?.name ?? '');
+    throw badInput(table.name, `column ${column}: ${fault}, and give epoch_unit for numbers`);
   }
   return digits;
 }

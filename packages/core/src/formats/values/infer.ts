@@ -66,41 +66,31 @@ function plainSql(table: SourceTable, field: Field, value: string, spelling: Spe
   const doubt = spelling.doubts[spelling.kind];
   if (doubt) throw badInput(table.name, `column ${shown(field.name)}: ${doubt.message}`);
   // What cannot be normalized makes its column text.
-  return normalizers(spelling, spelling.kind === 'number' ? 'double' : 'date', table.options).reduce(
-    (text, step) => `coalesce(${step(`trim(${text})`)}, ${text} || '?')`,
-    value,
-  );
+  const steps = normalizers(spelling, spelling.kind === 'number' ? 'double' : 'date', table.options);
+  return steps.reduce((text, step) => `coalesce(${step(`trim(${text})`)}, ${text} || '?')`, value);
 }
 
 function sourcesOf(table: SourceTable, wanted: (name: string) => boolean, { columns = [] }: InferOptions): Source[] {
   const known = new Map(columns.map(({ name, type }) => [foldCase(name), parseType(type)]));
-  const spellings = spellingsOf(
-    table,
-    table.fields.map((field) => known.get(foldCase(field.name))),
-  );
+  const types = table.fields.map((field) => known.get(foldCase(field.name)));
+  const spellings = spellingsOf(table, types);
   return table.fields.flatMap((field, index) => {
+    if (!wanted(field.name)) return [];
     const [value, spelling] = [`f${index}`, spellings[index]];
-    return wanted(field.name)
-      ? [{ table, field, value, spelling, plain: plainSql(table, field, value, spelling) }]
-      : [];
+    return [{ table, field, value, spelling, plain: plainSql(table, field, value, spelling) }];
   });
 }
 
-async function shapesOf(
-  space: Workspace,
-  table: SourceTable,
-  sources: readonly Source[],
-  rows?: number,
-): Promise<number[]> {
-  if (sources.length === 0) return [];
+/** The sources must be of one table. */
+async function shapesOf(space: Workspace, sources: readonly Source[], rows?: number): Promise<number[]> {
+  const table = sources[0]?.table;
+  if (!table) return [];
   const values = sources.map(({ plain }) => plain);
-  const cells = () =>
-    cellsSql(values, [...values.keys()], `FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'}`);
-  const found = await withFallback(space, table, () =>
-    space.duckdb.rows(
-      `SELECT bit_or(${shapeSql('text', table.syntax === 'json')}) FROM (${cells()}) GROUP BY place ORDER BY place`,
-    ),
-  );
+  const shapes = `bit_or(${shapeSql('text', table.syntax === 'json')})`;
+  const found = await withFallback(space, table, () => {
+    const cells = cellsSql(values, [...values.keys()], `FROM (${table.rawSql ?? table.sql}) LIMIT ${rows ?? 'ALL'}`);
+    return space.duckdb.rows(`SELECT ${shapes} FROM (${cells}) GROUP BY place ORDER BY place`);
+  });
   return sources.map(({ field }, place) => withAnswers(Number(found[place]?.[0] ?? 0), meaningOfNo(field)));
 }
 
@@ -110,7 +100,7 @@ async function guessShapes(space: Workspace, table: SourceTable, sources: readon
   const plain = sources.filter(
     ({ plain, value, spelling }) => plain === value && !spelling?.decimal && !spelling?.hasDates,
   );
-  const sampled = await shapesOf(space, table, plain, Math.ceil(SAMPLE_CELLS / table.fields.length));
+  const sampled = await shapesOf(space, plain, Math.ceil(SAMPLE_CELLS / table.fields.length));
   for (const [index, source] of plain.entries()) {
     const shapes = sampled[index] ?? 0;
     if (!isTelling(shapes) || (source.field.isKey && shapes & LOOSE && typeOfShapes(shapes) !== 'string')) continue;
@@ -182,7 +172,7 @@ export async function inferColumns(
     const texts = sources.filter(isText);
     if (options.mayGuess && tables.every(({ syntax }) => syntax === 'csv')) await guessShapes(space, table, texts);
     const rest = texts.filter(({ shapes }) => shapes === undefined);
-    const shapes = await shapesOf(space, table, rest);
+    const shapes = await shapesOf(space, rest);
     for (const [index, source] of rest.entries()) source.shapes = shapes[index];
   }
   const columns: ColumnSpec[] = [];

@@ -20,9 +20,9 @@ const hasDateWord = (words: readonly string[]): boolean => words.some((word) => 
 export function holdsCompactDates({ name, compactDates, sample = [] }: Field): boolean {
   if (!compactDates) return false;
   const words = wordsOf(name);
+  const years = sample.map((value) => Number(value.slice(0, 4)));
   const areFrom = (first: number, last: number): boolean =>
-    2 * sample.filter((value) => Number(value.slice(0, 4)) >= first && Number(value.slice(0, 4)) <= last).length >
-    sample.length;
+    2 * years.filter((year) => year >= first && year <= last).length > years.length;
   const lastWord = words.at(-1) ?? '';
   if (QUANTITY.test(lastWord) || words.includes('per')) return false;
   if (hasDateWord(words)) return CODE.test(lastWord) ? areFrom(1900, 2099) : areFrom(1500, 2999);
@@ -32,10 +32,8 @@ export function holdsCompactDates({ name, compactDates, sample = [] }: Field): b
 /** Whether its separators belong to a code, such as 555 123 456 or 2026.1.5, and not to a number or a day. */
 export function holdsCodes({ name, sample = [] }: Field): boolean {
   const words = wordsOf(name);
-  if (
-    !hasDateWord(words) &&
-    (CODE.test(words.at(-1) ?? '') || PHONE.test(words.at(-1) ?? '') || words.includes('phone'))
-  )
+  const lastWord = words.at(-1) ?? '';
+  if (!hasDateWord(words) && (CODE.test(lastWord) || PHONE.test(lastWord) || words.includes('phone')))
     return sample.every((value) => !/\d,\d|\/|[a-z]/i.test(value));
   // Quantities seldom all fill their first group.
   const lengths = new Set(

@@ -41,10 +41,8 @@ export function normalizers(spelling: Spelling | undefined, type: ColumnType, op
   if (family === 'date') return spelling.hasDates ? [(text) => isoDate(text, spelling.order, options)] : [];
   if (family !== 'number' || !decimal) return [];
   const sign = currency ? currency.replace(/[$.]/g, '\\$&') : '\\$';
-  return [
-    ...(currency === undefined ? [] : [(text: string) => undecorated(text, sign)]),
-    (text) => plainNumber(text, decimal),
-  ];
+  const plain: Step = (text) => plainNumber(text, decimal);
+  return currency === undefined ? [plain] : [(text) => undecorated(text, sign), plain];
 }
 
 export const fromLocalTime = (timezone: string, epochs: EpochReading): Step[] => [

@@ -18,10 +18,8 @@ export const isPlainInteger = (text: string, type = 'BIGINT'): string =>
   `CAST(TRY_CAST(${text} AS ${type}) AS VARCHAR) = ${text}`;
 
 export function integerFromText(text: string, type: string): string {
-  const [exact, viaDouble] = [
-    `TRY_CAST(${text} AS DECIMAL(38,18))`,
-    `TRY_CAST(TRY_CAST(${text} AS DOUBLE) AS ${type})`,
-  ];
+  const exact = `TRY_CAST(${text} AS DECIMAL(38,18))`;
+  const viaDouble = `TRY_CAST(TRY_CAST(${text} AS DOUBLE) AS ${type})`;
   // 3.0 and 1e+05 are how floating-point tools write whole numbers, and are exact only while a double is.
   return `CASE WHEN ${isPlainInteger(text, type)} THEN TRY_CAST(${text} AS ${type})
     WHEN ${matches(text, String.raw`\s*[+-]?(?:\d+|\d{1,15}\.0*)\s*`)} THEN TRY_CAST(${text} AS ${type})

@@ -3,7 +3,7 @@
 
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { Column } from '../../schema/definition.ts';
-import { badInput, type SourceTable } from '../source/input.ts';
+import { badInput, type Field, type SourceTable } from '../source/input.ts';
 import { type BadValue, Checks, columnsOf } from './checks.ts';
 import { familyOf } from './convention.ts';
 import { mayBeEpoch, type RowFault, surveyEpochs } from './epochs.ts';
@@ -28,17 +28,15 @@ export async function misreadEpochs(space: Workspace, table: SourceTable, column
 /** Runs the surveys that these values call for. Returns whether the casts have changed. */
 export async function reconsider(space: Workspace, table: SourceTable, columns: readonly Column[], bad: Refused[]) {
   const families = columnsOf(table, columns).map((column) => familyOf(column?.type ?? 'string'));
+  const isTyped = (index: number): boolean => families[index] === 'number' || families[index] === 'date';
   const isLocal = ({ index, value }: Refused): boolean =>
-    families[index] === 'number'
-      ? looksLocal(value) || looksDecorated(value)
-      : families[index] === 'date' && looksLocal(value);
+    (families[index] === 'number' && looksDecorated(value)) || (isTyped(index) && looksLocal(value));
   const casts = (): string => new Checks(table, columns).strictSql('');
   const before = casts();
   if (bad.some(isLocal)) {
     // A column of words says nothing of how numbers are written.
-    const wanted = table.fields.flatMap(({ sample = [] }, index) =>
-      families[index] !== 'other' || sample.every((value) => /\d/.test(value)) ? [index] : [],
-    );
+    const isWanted = ({ sample = [] }: Field, at: number) => isTyped(at) || sample.every((value) => /\d/.test(value));
+    const wanted = table.fields.flatMap((field, index) => (isWanted(field, index) ? [index] : []));
     await surveySpellings(space, table, wanted);
   }
   const [misread] = await misreadEpochs(space, table, columns, bad);

@@ -67,9 +67,8 @@ export async function badRows(space: Workspace, table: SourceTable, columns: rea
     const before = checks.strictSql('');
     misread = [...misread, ...(await misreadEpochs(space, table, columns, bad))];
     if (new Checks(table, columns).strictSql('') !== before) continue;
-    return [...misread, ...bad.map((value) => ({ row: value.row, fault: checks.describe(value) }))].sort(
-      (a, b) => a.row - b.row,
-    );
+    const faults = bad.map((value) => ({ row: value.row, fault: checks.describe(value) }));
+    return [...misread, ...faults].sort((a, b) => a.row - b.row);
   }
 }
 
@@ -77,13 +76,11 @@ export async function badRows(space: Workspace, table: SourceTable, columns: rea
 async function firstFault(space: Workspace, table: SourceTable, columns: readonly Column[]) {
   try {
     const [bad] = await findBadValues(space, table, new Checks(table, columns), 1);
-    if (bad && (await reconsider(space, table, columns, [bad]))) return 'again';
-    if (bad)
-      return badInput(
-        table.name,
-        `${await table.locate(bad.row)}, ${new Checks(table, columns).describe(bad)}`,
-        'bad_value',
-      );
+    if (bad) {
+      if (await reconsider(space, table, columns, [bad])) return 'again';
+      const place = await table.locate(bad.row);
+      return badInput(table.name, `${place}, ${new Checks(table, columns).describe(bad)}`, 'bad_value');
+    }
     // That search need not read every column, and the damage may be in another.
     await space.duckdb.rows(`SELECT max(hash(COLUMNS(*))) FROM (${table.sql})`);
     return undefined;
@@ -181,8 +178,7 @@ async function unionOf(space: Workspace, selects: readonly string[]): Promise<st
   if (selects.length <= INPUTS_AT_ONCE) return unionAll(selects);
   const paths: string[] = [];
   for (let start = 0; start < selects.length; start += INPUTS_AT_ONCE) {
-    const path = space.op.tempPath();
-    await space.duckdb.rows(writeScratch(unionAll(selects.slice(start, start + INPUTS_AT_ONCE)), path, FAST_TO_WRITE));
+    const { path } = await intoFile(space, unionAll(selects.slice(start, start + INPUTS_AT_ONCE)));
     paths.push(path);
   }
   return `SELECT * FROM ${readParquet(paths)}`;
@@ -198,25 +194,17 @@ export async function typedRows(
   const selects: string[] = [];
   let [read, rows, bytes] = [0, 0, 0];
   for (const table of tables) {
-    const checked = await (reject
-      ? withoutBadRows(space, table, columns, reject)
-      : allOrNothing(space, table, columns));
-    if (checked.read !== (table.rows ?? checked.read))
-      throw badInput(
-        table.name,
-        `it holds ${counted(table.rows ?? 0, 'row')}, but ${checked.read} could be read; nothing was stored`,
-      );
+    const checking = reject ? withoutBadRows(space, table, columns, reject) : allOrNothing(space, table, columns);
+    const checked = await checking;
+    if (table.rows !== undefined && checked.read !== table.rows) {
+      const fault = `it holds ${counted(table.rows, 'row')}, but ${checked.read} could be read; nothing was stored`;
+      throw badInput(table.name, fault);
+    }
     selects.push(checked.sql(read + 1));
     read += checked.read;
     rows += checked.rows;
     bytes += checked.bytes;
   }
-  return {
-    sql: await unionOf(space, selects),
-    columns,
-    rows,
-    bytes,
-    arrival: 'arrival',
-    inOrder: selects.length === 1,
-  };
+  const sql = await unionOf(space, selects);
+  return { sql, columns, rows, bytes, arrival: 'arrival', inOrder: selects.length === 1 };
 }

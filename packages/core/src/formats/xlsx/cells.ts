@@ -17,6 +17,8 @@ export interface Cell {
   readonly isFormula: boolean;
 }
 
+type Content = Pick<Cell, 'text' | 'kind'>;
+
 /** The last column is XFD. */
 const MOST_COLUMNS = 16_384;
 /** Excel stops at 1,048,576, but not every writer does. */
@@ -31,7 +33,7 @@ function columnOf(reference: string): number {
   return column - 1;
 }
 
-function numberCell(stored: string, style: number, { styles, is1904 }: Workbook): Pick<Cell, 'text' | 'kind'> {
+function numberCell(stored: string, style: number, { styles, is1904 }: Workbook): Content {
   const [number, kind] = [Number(stored), styles[style] ?? 'number'];
   if (!Number.isFinite(number)) return { text: stored, kind: 'error' };
   const date = kind === 'number' ? undefined : dateText(number, kind, is1904);
@@ -40,27 +42,15 @@ function numberCell(stored: string, style: number, { styles, is1904 }: Workbook)
   return { text: /^-?[1-9]\d*$/.test(stored) ? stored : String(number), kind: 'number' };
 }
 
-function cellValue(stored: string, { t, s }: Attributes, book: Workbook, strings: SharedStrings) {
-  const cell = (text: string, kind: Cell['kind']) => ({ text, kind });
-  switch (t) {
-    case 's':
-      return cell(strings.get(Number(stored)), 'text');
-    case 'str':
-    case 'inlineStr':
-      return cell(stored, 'text');
-    case 'b':
-      if (!/^([01]|true|false)$/.test(stored)) throw new Error(`${shown(stored)} is not a boolean`);
-      return cell(String(stored === '1' || stored === 'true'), 'value');
-    case 'd':
-      return cell(stored, 'value');
-    case 'e':
-      return cell(stored, 'error');
-    case 'n':
-    case undefined:
-      return numberCell(stored, Number(s ?? 0), book);
-    default:
-      throw new Error(`it has a cell of the unknown type ${shown(t)}`);
-  }
+function cellValue(stored: string, { t, s }: Attributes, book: Workbook, strings: SharedStrings): Content {
+  if (t === undefined || t === 'n') return numberCell(stored, Number(s ?? 0), book);
+  if (t === 's') return { text: strings.get(Number(stored)), kind: 'text' };
+  if (t === 'str' || t === 'inlineStr') return { text: stored, kind: 'text' };
+  if (t === 'd') return { text: stored, kind: 'value' };
+  if (t === 'e') return { text: stored, kind: 'error' };
+  if (t !== 'b') throw new Error(`it has a cell of the unknown type ${shown(t)}`);
+  if (!/^([01]|true|false)$/.test(stored)) throw new Error(`${shown(stored)} is not a boolean`);
+  return { text: String(stored === '1' || stored === 'true'), kind: 'value' };
 }
 
 /** Gives `onRow` each row that holds something, with its number, until that returns false. */

@@ -1,8 +1,7 @@
 // A spreadsheet stores a date or a time as a number of days. Only the cell's format tells it from any other number.
+import { DAY_MS } from '../../schema/scalar.ts';
 
 export type NumberKind = 'number' | 'date' | 'timestamp' | 'time';
-
-const DAY_MS = 86_400_000;
 
 /** The ids of the formats that a workbook uses without defining them. */
 const BUILT_IN = [

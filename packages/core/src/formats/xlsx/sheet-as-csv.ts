@@ -21,12 +21,9 @@ type StagedRow = [row: number, columns: number[], cells: string[]];
 const WRITE_CHARACTERS = 256 * 1024;
 
 class TextFile {
-  readonly path: string;
   private unwritten = '';
 
-  constructor(op: Operation) {
-    this.path = op.tempPath();
-  }
+  constructor(readonly path: string) {}
 
   add(text: string): void {
     this.unwritten += text;
@@ -128,7 +125,7 @@ export async function sheetAsCsv(op: Operation, source: RawFile, entries: readon
     const book = await readWorkbook(entries);
     if (book.sharedStrings) await strings.load(book.sharedStrings);
     const sheet = await chooseSheet(source, book, strings);
-    const [staged, csv] = [new TextFile(op), new TextFile(op)];
+    const [staged, csv] = [new TextFile(op.tempPath()), new TextFile(op.tempPath())];
     const { isAllText, notes } = await stage(staged, source, sheet, book, strings);
     const used = [...isAllText.keys()].sort((a, b) => a - b);
     if (used.length === 0) throw badInput(source.name, `sheet ${shown(sheet.name)} holds no rows`);

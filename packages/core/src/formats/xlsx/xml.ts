@@ -1,4 +1,5 @@
-import { Parser } from 'htmlparser2';
+// Streams the XML parts of a workbook, with limits on their depth and on the size of a value.
+import { type Handler, Parser } from 'htmlparser2';
 import { shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { ZipEntry } from '../containers/zip.ts';
@@ -22,21 +23,19 @@ const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
 /** Streams a part of a workbook through a handler. */
 export async function readXml(entry: ZipEntry, handler: XmlHandler): Promise<void> {
   let [depth, sinceTag] = [0, 0];
-  const parser = new Parser(
-    {
-      onopentag(name, attributes) {
-        if (++depth > MOST_DEPTH) throw new Error(`${shown(entry.path)} is nested too deep`);
-        sinceTag = 0;
-        handler.open(localName(name), attributes);
-      },
-      ontext: (text) => handler.text?.(text),
-      onclosetag(name) {
-        depth--;
-        handler.close?.(localName(name));
-      },
+  const callbacks: Partial<Handler> = {
+    onopentag(name, attributes) {
+      if (++depth > MOST_DEPTH) throw new Error(`${shown(entry.path)} is nested too deep`);
+      sinceTag = 0;
+      handler.open(localName(name), attributes);
     },
-    { xmlMode: true },
-  );
+    ontext: (text) => handler.text?.(text),
+    onclosetag(name) {
+      depth--;
+      handler.close?.(localName(name));
+    },
+  };
+  const parser = new Parser(callbacks, { xmlMode: true });
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   let endedInReturn = false;
   for await (const chunk of entry.read()) {
