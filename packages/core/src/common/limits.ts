@@ -19,7 +19,7 @@ export const limits = {
   idempotencyKeyMs: 24 * HOUR_MS,
   /** A larger log entry is stored as an object. DynamoDB takes 400 KB an item. */
   entryBytes: 300 * KB,
-  /** A deletion vector, or the sidecar file of a projection or sample, up to this size is kept in the partition index. */
+  /** A deletion vector, or a projection's or sample's sidecar file, up to this size is kept in the partition index. */
   inlineIndexBytes: 2 * KB,
   /** Below this, one read of the whole file costs less than several ranges. */
   wholeFileBytes: 64 * KB,

@@ -11,11 +11,9 @@ export const markFailed = (span: otel.Span | undefined, error: unknown): void =>
     ?.setStatus({ code: otel.SpanStatusCode.ERROR })
     .setAttribute('error.type', error instanceof FiloError ? error.code : String(Object(error).name));
 
-export function traced<T>(
-  name: string,
-  attributes: otel.Attributes,
-  work: (span: otel.Span) => Promise<T>,
-): Promise<T> {
+type Work<T> = (span: otel.Span) => Promise<T>;
+
+export function traced<T>(name: string, attributes: otel.Attributes, work: Work<T>): Promise<T> {
   return tracer().startActiveSpan(`filo.${name}`, { attributes }, async (span) => {
     try {
       return await work(span);

@@ -6,7 +6,7 @@ import { MB } from '../common/limits.ts';
 /** DuckDB gives each column of a batch room for 2,048 values, however few it has. */
 export const VECTOR_BYTES = 2048 * 16;
 
-/** How much of a vector is counted. V8 collects at every 64 MB, and counting more would slow small queries by a tenth. */
+/** The part that is counted. V8 collects at every 64 MB, and counting more would slow small queries by a tenth. */
 const COUNTED_BYTES = VECTOR_BYTES / 4;
 
 const ballast = new WeakMap<object, Buffer>();

@@ -10,7 +10,7 @@ import { localize } from './localize.ts';
 import { inColumnOrder, openInput } from './open.ts';
 import type { Input } from './registry.ts';
 import { checkFieldNames, leftOutFields } from './source/field-names.ts';
-import { badInput, type LocalInput, type SourceTable } from './source/input.ts';
+import { badInput, type Field, type LocalInput, type SourceTable } from './source/input.ts';
 import { spellingsOf } from './values/convention.ts';
 import { castSql, withInputFaults } from './values/typed-rows.ts';
 
@@ -30,10 +30,8 @@ async function convert(space: Workspace, input: LocalInput, given: readonly Colu
   if (input.epochUnit && !typed.some(({ type }) => type === 'timestamp'))
     throw invalid('a record cannot carry an epoch unit; give the timestamp columns in --columns');
   // The dataset is not known here, and would refuse a field that it lacks.
-  const sent = table.fields.filter(
-    ({ name, isImplied, optionalFrom }) =>
-      !(isImplied || (optionalFrom && table.syntax === 'csv')) || findColumn(typed, name),
-  );
+  const isExtra = ({ isImplied, optionalFrom }: Field) => isImplied || (optionalFrom && table.syntax === 'csv');
+  const sent = table.fields.filter((field) => !isExtra(field) || findColumn(typed, field.name));
   const spellings = spellingsOf(table);
   const unclear = sent.find(
     (field) => (field.compactDates || spellings[table.fields.indexOf(field)]?.kind) && !findColumn(typed, field.name),

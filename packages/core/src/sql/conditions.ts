@@ -1,14 +1,5 @@
 // Finds, for one table of a query, a condition that each of its rows must meet to affect the answer.
-import {
-  isKnownJoin,
-  isKnownNode,
-  isKnownSelect,
-  isKnownTable,
-  isPlainStar,
-  isRowFunction,
-  isRowNode,
-} from './known.ts';
-import { CLOCKS, RELATIVE_TIMES } from './known-functions.ts';
+import { isKnownJoin, isKnownNode, isKnownSelect, isKnownTable, isPlainStar, isRowNode, isSteady } from './known.ts';
 import { aliasOf, type Place, type Scopes } from './scopes.ts';
 import { type Expression, expressionsIn, ownExpressions, type QueryNode, sqlFold, type TableRef } from './tree.ts';
 
@@ -31,9 +22,6 @@ const ALWAYS: Condition = { kind: 'and', parts: [] };
 /** A condition doubles with each CTE that is read twice, so it is followed only so far. */
 const MOST_LEVELS = 4;
 const MOST_READERS = 4;
-
-/** Pruning works these out in the query's own transaction, so it may read the clock. */
-const isSteady = (name: string): boolean => isRowFunction(name) || CLOCKS.has(name) || RELATIVE_TIMES.has(name);
 
 /** Keywords that the parser takes for columns. */
 export const CLOCK_NAMES = /^(current_date|current_timestamp|localtimestamp)$/i;

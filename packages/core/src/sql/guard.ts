@@ -19,8 +19,8 @@ export function checkExpression({ function_name: name }: Expression): void {
 export function checkTable(table: TableRef): void {
   if (table.type === 'TABLE_FUNCTION') {
     const name = table.function?.function_name ?? '';
-    const fault = `the table function ${shown(name)} is not allowed: SQL reads datasets and ${TABLE_FUNCTIONS.join(', ')}`;
-    need(TABLE_FUNCTIONS.includes(sqlFold(name)), fault, 'not_allowed');
+    const fault = `${shown(name)} is not allowed: SQL reads datasets and ${TABLE_FUNCTIONS.join(', ')}`;
+    need(TABLE_FUNCTIONS.includes(sqlFold(name)), `the table function ${fault}`, 'not_allowed');
   } else if (!HARMLESS_TABLES.has(table.type) && !(table.type === 'SHOW_REF' && table.query))
     throw invalid('this kind of table is not allowed inside a query', 'not_allowed');
 }

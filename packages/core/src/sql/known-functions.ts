@@ -78,4 +78,6 @@ export const CLOCKS: ReadonlyMap<string, string> = new Map([
 ]);
 
 /** They read the clock too, and one transaction gives them one answer. */
-export const RELATIVE_TIMES = new Set(['age', 'ago']);
+const RELATIVE_TIMES = new Set(['age', 'ago']);
+
+export const readsClock = (name: string): boolean => CLOCKS.has(name) || RELATIVE_TIMES.has(name);

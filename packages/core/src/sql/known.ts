@@ -1,6 +1,6 @@
 // The syntax that Filo's shortcuts understand: pruning, pushdown, projections, samples and reuse all ask here first.
 // A node of another class or type, or one with a field that is not listed, is unknown, and its query runs as written.
-import { AGGREGATES, FIXED_FUNCTIONS, JSON_FUNCTIONS, ROW_FUNCTIONS } from './known-functions.ts';
+import { AGGREGATES, FIXED_FUNCTIONS, JSON_FUNCTIONS, ROW_FUNCTIONS, readsClock } from './known-functions.ts';
 import { type Expression, isBlank, type QueryNode, sqlFold, type TableRef } from './tree.ts';
 
 type Known = readonly [types: RegExp, ...fields: string[]];
@@ -63,6 +63,9 @@ export function argumentsOf({ catalog, schema = 'main', children = [] }: Express
 }
 
 export const isRowFunction = (name: string): boolean => ROW_FUNCTIONS.has(name) || JSON_FUNCTIONS.has(name);
+
+/** Pruning works these functions out in the query's own transaction, so they may read the clock. */
+export const isSteady = (name: string): boolean => isRowFunction(name) || readsClock(name);
 
 /** Whether this one node could be worked out anywhere from its operands' values. `allows` tells that of a function. */
 export const isRowNode = (node: Expression, allows: (name: string) => boolean = isRowFunction): boolean =>

@@ -10,7 +10,7 @@ function unwrapped(node: object): object {
   return inner?.type === 'EXPRESSION_LIST' ? inner : node;
 }
 
-/** The keys are numbered as they are first met, which writing the sets out may change. */
+/** Writing grouping sets out may renumber their keys, so the keys are compared as JSON, where field order counts. */
 function withSetsSpelt(node: object): object {
   const { group_sets: sets, group_expressions: keys = [] } = node as QueryNode;
   if (!sets || sets.length < 2) return node;

@@ -9,13 +9,15 @@ export interface CacheEntry<T> {
   grow(bytes: number): void;
 }
 
+type Build<T> = (path: string) => Promise<{ value: T; bytes: number }>;
+
 interface Slot {
   readonly key: string;
   readonly path: string;
   readonly value: Promise<unknown>;
   bytes: number;
   readonly users: Operation[];
-  /** Of the file as this cache last left it. */
+  /** The size and time of the file as this cache last left it. */
   stamp?: string;
 }
 
@@ -45,11 +47,7 @@ export class DiskCache {
   }
 
   /** The entry for a key, which `build` makes if it is missing or has been tampered with. */
-  async use<T>(
-    op: Operation,
-    key: string,
-    build: (path: string) => Promise<{ value: T; bytes: number }>,
-  ): Promise<CacheEntry<T>> {
+  async use<T>(op: Operation, key: string, build: Build<T>): Promise<CacheEntry<T>> {
     const known = this.slots.get(key);
     if (known?.stamp !== undefined && known.stamp !== stampOf(known.path)) this.remove(known);
     const slot = this.slots.get(key) ?? this.create(key, build);
@@ -75,7 +73,7 @@ export class DiskCache {
     return used.length > 0;
   }
 
-  private create(key: string, build: (path: string) => Promise<{ value: unknown; bytes: number }>): Slot {
+  private create(key: string, build: Build<unknown>): Slot {
     const path = this.folder.newPath();
     const value = build(path).then(
       (built) => {

@@ -104,13 +104,11 @@ async function bestReading(input: LocalInput, head: string, by: (delimiter: stri
   const unquoted = head.replace(/"[^"]*"/g, '');
   const seen = DELIMITERS.filter((delimiter) => unquoted.includes(delimiter));
   if (seen.every((delimiter) => delimiter === ',')) return by(',');
-  const readings = (await Promise.all(seen.map(by))).filter(
-    ({ width, found, first }) => width > 1 && !found[first]?.fault?.endsWith('quote'),
-  );
+  const isTable = ({ width, found, first }: Reading): boolean => width > 1 && !found[first]?.fault?.endsWith('quote');
+  const readings = (await Promise.all(seen.map(by))).filter(isTable);
   const isGood = ({ fit }: Reading): number => Number(fit >= 0.8);
-  const [best, next] = readings.sort(
-    (a, b) => isGood(b) - isGood(a) || a.first - b.first || b.fit - a.fit || b.width - a.width,
-  );
+  readings.sort((a, b) => isGood(b) - isGood(a) || a.first - b.first || b.fit - a.fit || b.width - a.width);
+  const [best, next] = readings;
   if (!best || !next) return best ?? by(',');
   const isTie = next.first === best.first && next.fit === 1 && next.width === best.width;
   const hasRows = best.found.length > best.first + 1;

@@ -45,10 +45,10 @@ function writerOf(type: DuckDBType, leaves: NestedLeaf[], depth: number): Writer
       });
       if (entries.every(({ name, given, inner }) => !inner && name === given)) return undefined;
       return (value) => {
-        const members = entries.map(
-          ({ name, inner }, index) =>
-            `${literal(`${index > 0 ? ',' : ''}${JSON.stringify(name)}:`)}, ${orNull(inner, `struct_extract_at(${value}, ${index + 1})`)}`,
-        );
+        const members = entries.map(({ name, inner }, index) => {
+          const key = literal(`${index > 0 ? ',' : ''}${JSON.stringify(name)}:`);
+          return `${key}, ${orNull(inner, `struct_extract_at(${value}, ${index + 1})`)}`;
+        });
         return `CASE WHEN ${value} IS NOT NULL THEN concat('{', ${members}, '}') END`;
       };
     }

@@ -1,5 +1,4 @@
-// How the stored values of one Parquet column become the values that its writer meant.
-/** The empty reading leaves the values as DuckDB reads them. */
+/** How a Parquet column's stored values become those that its writer meant. An empty reading changes none. */
 export interface Reading {
   /** DuckDB must not see the column's annotation. */
   readonly isBare?: boolean;

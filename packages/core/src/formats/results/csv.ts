@@ -1,3 +1,4 @@
+// Writes a result as CSV that Filo reads back unchanged, and defuses the formulas that a spreadsheet would run.
 import type { ResultColumn, Value } from './result.ts';
 import { valueText } from './value-text.ts';
 

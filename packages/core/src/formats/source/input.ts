@@ -53,9 +53,9 @@ export interface Root {
 
 /** Which of a column's digits spell a time, as 20260314 does. */
 export interface Digits {
-  /** Those of 8 and 14. */
+  /** Numbers of 8 or 14 digits. */
   readonly days: boolean;
-  /** Those of 12, which are also milliseconds of 1976. */
+  /** Numbers of 12 digits, which are also milliseconds of 1976. */
   readonly minutes: boolean;
 }
 

@@ -116,7 +116,7 @@ function surveySql({ sql, options = {} }: SourceTable, indexes: readonly number[
     FROM (${bared}) GROUP BY ALL ORDER BY ALL`;
 }
 
-/** Gives each field its `seen`, but reads only the `wanted`. Returns false if they had it, or cannot have. */
+/** Gives each field its `seen`, but reads only the `wanted`. Returns false if the table is surveyed or not CSV. */
 export async function surveySpellings(
   space: Workspace,
   table: SourceTable,
@@ -128,11 +128,8 @@ export async function surveySpellings(
   const all = fields.map((): Seen => ({ shapes: {}, currencies: new Map(), values: 0 }));
   for (const [place, shape, bareShape, currency, count, example] of found) {
     const seen = present(all[Number(place)]);
-    const plus = (before?: ShapeCount): ShapeCount => ({
-      example: String(example),
-      ...before,
-      count: (before?.count ?? 0) + Number(count),
-    });
+    const none: ShapeCount = { example: String(example), count: 0 };
+    const plus = (before = none): ShapeCount => ({ ...before, count: before.count + Number(count) });
     const shapes = shape !== 'decorated' ? [shape] : bareShape ? [shape, bareShape] : ['other'];
     for (const each of shapes as Shape[]) seen.shapes[each] = plus(seen.shapes[each]);
     if (bareShape && currency) seen.currencies.set(String(currency), plus(seen.currencies.get(String(currency))));

@@ -4,7 +4,6 @@ import { shown } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { ROW_TOO_LARGE } from '../source/line-faults.ts';
 import { dateText } from './dates.ts';
-import type { SharedStrings } from './shared-strings.ts';
 import type { Sheet, Workbook } from './workbook.ts';
 import { type Attributes, CellText, readXml } from './xml.ts';
 
@@ -42,9 +41,9 @@ function numberCell(stored: string, style: number, { styles, is1904 }: Workbook)
   return { text: /^-?[1-9]\d*$/.test(stored) ? stored : String(number), kind: 'number' };
 }
 
-function cellValue(stored: string, { t, s }: Attributes, book: Workbook, strings: SharedStrings): Content {
+function cellValue(stored: string, { t, s }: Attributes, book: Workbook): Content {
   if (t === undefined || t === 'n') return numberCell(stored, Number(s ?? 0), book);
-  if (t === 's') return { text: strings.get(Number(stored)), kind: 'text' };
+  if (t === 's') return { text: book.strings.get(Number(stored)), kind: 'text' };
   if (t === 'str' || t === 'inlineStr') return { text: stored, kind: 'text' };
   if (t === 'd') return { text: stored, kind: 'value' };
   if (t === 'e') return { text: stored, kind: 'error' };
@@ -53,13 +52,10 @@ function cellValue(stored: string, { t, s }: Attributes, book: Workbook, strings
   return { text: String(stored === '1' || stored === 'true'), kind: 'value' };
 }
 
-/** Gives `onRow` each row that holds something, with its number, until that returns false. */
-export async function readRows(
-  { entry }: Sheet,
-  book: Workbook,
-  strings: SharedStrings,
-  onRow: (row: number, cells: readonly Cell[]) => boolean,
-): Promise<void> {
+/** Takes a row that holds something, with its number. Returns whether to read on. */
+type OnRow = (row: number, cells: readonly Cell[]) => boolean;
+
+export async function readRows({ entry }: Sheet, book: Workbook, onRow: OnRow): Promise<void> {
   const content = new CellText();
   let [row, column, characters, isFormula, isInData, isDone] = [0, -1, 0, false, false, false];
   let attributes: Attributes = {};
@@ -75,7 +71,7 @@ export async function readRows(
       if (isFormula && attributes.t !== 'str') cells.push({ column, text: '', kind: 'unknown', isFormula });
       return;
     }
-    const { text, kind } = cellValue(stored, attributes, book, strings);
+    const { text, kind } = cellValue(stored, attributes, book);
     characters += text.length;
     if (characters > limits.rowBytes) throw new Error(ROW_TOO_LARGE);
     if (text !== '') cells.push({ column, text, kind, isFormula });

@@ -36,7 +36,7 @@ class TextFile {
   }
 }
 
-async function chooseSheet({ name, sheet: wanted }: RawFile, book: Workbook, strings: SharedStrings): Promise<Sheet> {
+async function chooseSheet({ name, sheet: wanted }: RawFile, book: Workbook): Promise<Sheet> {
   const listed = (sheets: readonly Sheet[]): string => sheets.map((sheet) => shown(sheet.name)).join(', ');
   if (wanted !== undefined) {
     // No two sheets differ in case alone.
@@ -45,8 +45,7 @@ async function chooseSheet({ name, sheet: wanted }: RawFile, book: Workbook, str
     return found;
   }
   const filled = new Set(book.sheets.length === 1 ? book.sheets : []);
-  for (const sheet of book.sheets)
-    if (!filled.has(sheet)) await readRows(sheet, book, strings, () => !filled.add(sheet));
+  for (const sheet of book.sheets) if (!filled.has(sheet)) await readRows(sheet, book, () => !filled.add(sheet));
   const [only, other] = filled;
   if (!only) throw badInput(name, 'no sheet holds rows');
   if (other) throw badInput(name, `the sheets ${listed([...filled])} hold rows; give one with --sheet`);
@@ -59,10 +58,10 @@ function csvCell({ text, kind }: Cell, decimal: string): string {
 }
 
 /** The first pass. `isAllText` has an entry for each column in use. */
-async function stage(file: TextFile, source: RawFile, sheet: Sheet, book: Workbook, strings: SharedStrings) {
+async function stage(file: TextFile, source: RawFile, sheet: Sheet, book: Workbook) {
   const isAllText = new Map<number, boolean>();
   const doubts = new Map<string, { count: number; first: string }>();
-  await readRows(sheet, book, strings, (row, cells) => {
+  await readRows(sheet, book, (row, cells) => {
     for (const { column, kind, text, isFormula } of cells) {
       const reference = (): string => `${columnLetters(column)}${row}`;
       const doubt = (what: string): void => {
@@ -122,11 +121,10 @@ async function writeCsv(file: TextFile, staged: string, used: readonly number[],
 export async function sheetAsCsv(op: Operation, source: RawFile, entries: readonly ZipEntry[]): Promise<LocalInput> {
   const strings = new SharedStrings(op);
   try {
-    const book = await readWorkbook(entries);
-    if (book.sharedStrings) await strings.load(book.sharedStrings);
-    const sheet = await chooseSheet(source, book, strings);
+    const book = await readWorkbook(entries, strings);
+    const sheet = await chooseSheet(source, book);
     const [staged, csv] = [new TextFile(op.tempPath()), new TextFile(op.tempPath())];
-    const { isAllText, notes } = await stage(staged, source, sheet, book, strings);
+    const { isAllText, notes } = await stage(staged, source, sheet, book);
     const used = [...isAllText.keys()].sort((a, b) => a - b);
     if (used.length === 0) throw badInput(source.name, `sheet ${shown(sheet.name)} holds no rows`);
     checkColumnCount(used.length);

@@ -3,6 +3,7 @@ import { posix } from 'node:path';
 import { shown } from '../../common/errors.ts';
 import type { ZipEntry } from '../containers/zip.ts';
 import { type NumberKind, numberKind } from './dates.ts';
+import type { SharedStrings } from './shared-strings.ts';
 import { type Attributes, readXml } from './xml.ts';
 
 export interface Sheet {
@@ -12,7 +13,7 @@ export interface Sheet {
 
 export interface Workbook {
   readonly sheets: readonly Sheet[];
-  readonly sharedStrings: ZipEntry | undefined;
+  readonly strings: SharedStrings;
   /** What a number means, by the index of its cell's style. */
   readonly styles: readonly NumberKind[];
   readonly is1904: boolean;
@@ -40,7 +41,8 @@ async function readStyles(entry: ZipEntry | undefined): Promise<NumberKind[]> {
   return formats.map((id) => numberKind(id, codes.get(id)));
 }
 
-export async function readWorkbook(entries: readonly ZipEntry[]): Promise<Workbook> {
+/** Fills `strings`, which the caller closes. */
+export async function readWorkbook(entries: readonly ZipEntry[], strings: SharedStrings): Promise<Workbook> {
   const parts = new Map(entries.map((entry) => [entry.path.toLowerCase(), entry]));
   const partAt = (path: string): ZipEntry => {
     const part = parts.get(path.toLowerCase());
@@ -84,5 +86,7 @@ export async function readWorkbook(entries: readonly ZipEntry[]): Promise<Workbo
     },
   });
   const styles = await readStyles(linked('styles'));
-  return { sheets, sharedStrings: linked('sharedStrings'), styles, is1904, isUncalculated };
+  const shared = linked('sharedStrings');
+  if (shared) await strings.load(shared);
+  return { sheets, strings, styles, is1904, isUncalculated };
 }
