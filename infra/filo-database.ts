@@ -62,14 +62,8 @@ export class FiloDatabase extends Construct {
 
   constructor(scope: Construct, id: string, props: FiloDatabaseProps = {}) {
     super(scope, id);
-    const {
-      architecture = Architecture.X86_64,
-      memoryMb = 2048,
-      sources = {},
-      cassandra,
-      network,
-      telemetry = {},
-    } = props;
+    const { architecture = Architecture.X86_64, memoryMb = 2048 } = props;
+    const { sources = {}, cassandra, network, telemetry = {} } = props;
     const { flushAfterMs, glueDatabase } = validated(settingsSchema, props.settings ?? {}, 'settings');
     if (!(memoryMb >= 1024)) throw new Error('memoryMb must be at least 1024');
     validated(telemetrySchema, telemetry, 'telemetry');

@@ -47,11 +47,8 @@ function allowMsk(fn: LambdaFunction, { clusterArn, topics }: MskSource): void {
   ];
   // Lambda names the group after the trigger, which does not exist yet.
   const resources = [clusterArn, inCluster('group', '*'), ...topics.map((topic) => inCluster('topic', topic))];
-  allow(
-    fn,
-    actions.map((action) => `kafka-cluster:${action}`),
-    ...resources,
-  );
+  const named = actions.map((action) => `kafka-cluster:${action}`);
+  allow(fn, named, ...resources);
 }
 
 /** A fault is retried until it passes, so no record is given up. Offsets need each shard taken in order. */

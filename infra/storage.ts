@@ -69,11 +69,8 @@ export class Storage extends Construct {
 
   allowData(grantee: IGrantable, writes: boolean): void {
     if (!this.data) return;
-    allow(
-      grantee,
-      ['dynamodb:Query', ...(writes ? ['dynamodb:PutItem', 'dynamodb:BatchWriteItem'] : [])],
-      this.data.table.tableArn,
-    );
+    const changes = writes ? ['dynamodb:PutItem', 'dynamodb:BatchWriteItem'] : [];
+    allow(grantee, ['dynamodb:Query', ...changes], this.data.table.tableArn);
     allowObjects(grantee, this.data.bucket, writes);
   }
 

@@ -4,14 +4,8 @@ import { messageOf, unavailable } from '#core';
 /** The SDK waits forever by default, and speaks HTTP/2 to Kinesis, which emulators and proxies may not. */
 export function clientConfig(silenceMs = 20_000): { requestHandler: NodeHttpHandler } {
   const agent = { keepAlive: true, maxSockets: 128 };
-  return {
-    requestHandler: new NodeHttpHandler({
-      connectionTimeout: 5000,
-      socketTimeout: silenceMs,
-      httpAgent: agent,
-      httpsAgent: agent,
-    }),
-  };
+  const timeouts = { connectionTimeout: 5000, socketTimeout: silenceMs };
+  return { requestHandler: new NodeHttpHandler({ ...timeouts, httpAgent: agent, httpsAgent: agent }) };
 }
 
 export const isNamed = (error: unknown, ...names: string[]): boolean =>

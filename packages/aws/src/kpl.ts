@@ -21,10 +21,8 @@ function thirdFields(message: Uint8Array): Uint8Array[] {
 /** The records that the Kinesis Producer Library packed into one. Anything else, damaged or not, is one record. */
 export function deaggregate(data: Buffer): Uint8Array[] {
   const body = data.subarray(MAGIC.length, -DIGEST_BYTES);
-  if (
-    !data.subarray(0, MAGIC.length).equals(MAGIC) ||
-    !createHash('md5').update(body).digest().equals(data.subarray(-DIGEST_BYTES))
-  ) {
+  const hasMagic = data.subarray(0, MAGIC.length).equals(MAGIC);
+  if (!hasMagic || !createHash('md5').update(body).digest().equals(data.subarray(-DIGEST_BYTES))) {
     return [data];
   }
   try {

@@ -67,10 +67,8 @@ export class S3Chunks implements ChunkStore {
   }
 
   put(key: string, body: ObjectBody): Promise<void> {
-    return this.upload(
-      key,
-      body instanceof Uint8Array ? body : createReadStream(body.path, { highWaterMark: 1024 * 1024 }),
-    );
+    if (body instanceof Uint8Array) return this.upload(key, body);
+    return this.upload(key, createReadStream(body.path, { highWaterMark: 1024 * 1024 }));
   }
 
   /** A large body goes in parts, and a failure aborts them. */
@@ -112,11 +110,8 @@ export class S3Chunks implements ChunkStore {
   async *list(prefix: string): AsyncIterable<string> {
     let ContinuationToken: string | undefined;
     do {
-      const request = new ListObjectsV2Command({
-        Bucket: this.bucket,
-        Prefix: this.prefix + prefix,
-        ContinuationToken,
-      });
+      const Prefix = this.prefix + prefix;
+      const request = new ListObjectsV2Command({ Bucket: this.bucket, Prefix, ContinuationToken });
       const page = await this.client.send(request).catch(failAs(this.what));
       for (const { Key = '' } of page.Contents ?? []) yield Key.slice(this.prefix.length);
       ContinuationToken = page.NextContinuationToken;

@@ -48,10 +48,8 @@ export class CassandraChunks implements ChunkStore {
   async get(key: string, given?: readonly ByteRange[]): Promise<Uint8Array[] | undefined> {
     const { size } = (await this.describe(key)) ?? {};
     if (size === undefined) return undefined;
-    const ranges = (given ?? [{ offset: 0, length: size }]).map(({ offset, length }) => ({
-      offset,
-      length: Math.min(length, size - offset),
-    }));
+    const wanted = given ?? [{ offset: 0, length: size }];
+    const ranges = wanted.map(({ offset, length }) => ({ offset, length: Math.min(length, size - offset) }));
     const pieces = new Map<number, Buffer | undefined>();
     const select = 'SELECT data FROM ks.filo_pieces WHERE key = ? AND piece = ?';
     await this.turns.map(new Set(ranges.flatMap(piecesOf)), async (piece) => {

@@ -15,11 +15,8 @@ export function cassandraStore(location: string, given: CassandraOptions = {}): 
     throw invalid('bad store: write cassandra://host[:port][,host…]/keyspace, and give a password as a setting');
   const options = validated(cassandraSchema, given, 'Cassandra settings');
   const port = /:(\d+)(,|$)/.exec(list)?.[1] ?? '9042';
-  const session = new Session(
-    list.split(',').map((host) => (/:\d+$/.test(host) ? host : `${host}:${port}`)),
-    keyspace,
-    options,
-  );
+  const hosts = list.split(',').map((host) => (/:\d+$/.test(host) ? host : `${host}:${port}`));
+  const session = new Session(hosts, keyspace, options);
   return {
     log: new CassandraLog(session),
     chunks: new CassandraChunks(session),

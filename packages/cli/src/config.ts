@@ -46,10 +46,8 @@ const KNOWN_VARIABLES = [
 function fromText(read: (setting: (typeof SETTINGS)[number]) => unknown): Layer {
   const layer: Layer = {};
   for (const setting of SETTINGS) {
-    const {
-      path: [key = '', inner],
-      schema,
-    } = setting;
+    const { path, schema } = setting;
+    const [key = '', inner] = path;
     let value = read(setting);
     if (value === undefined) continue;
     try {

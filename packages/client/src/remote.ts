@@ -75,11 +75,7 @@ export class RemoteDatabase implements Database {
   }
 
   /** A URL of API Gateway tells its own region. With a region, requests are signed and cut to Lambda's size. */
-  static async connect(
-    url: string,
-    token: string | undefined,
-    signingRegion: string | undefined,
-  ): Promise<RemoteDatabase> {
+  static async connect(url: string, token?: string, signingRegion?: string): Promise<RemoteDatabase> {
     if (!URL.canParse(url)) throw invalid('the URL is not valid');
     if (token && /[^ -~]/.test(token)) throw invalid('the token must be printable ASCII');
     const base = new URL(url);
@@ -95,11 +91,8 @@ export class RemoteDatabase implements Database {
     options: NameDefaults & { ifNotExists?: boolean } = {},
   ): Promise<DatasetInfo> {
     const query = { ...naming(options).query, if_not_exists: options.ifNotExists };
-    return this.call('PUT', name, '', {
-      query,
-      headers: JSON_BODY,
-      body: JSON.stringify(validated(specSchema, spec, 'definition')),
-    });
+    const body = JSON.stringify(validated(specSchema, spec, 'definition'));
+    return this.call('PUT', name, '', { query, headers: JSON_BODY, body });
   }
 
   listDatasets({ database }: { database?: string } = {}): Promise<DatasetInfo[]> {
@@ -131,12 +124,8 @@ export class RemoteDatabase implements Database {
     options: ImportOptions = {},
   ): Promise<WriteResult> {
     const { inputs, notes } = await expandInputs(files);
-    const result = await importRemotely(
-      (method, suffix, rest) => this.call(method, name, suffix, rest),
-      inputs,
-      options,
-      this.isDeployed,
-    );
+    const send: Parameters<typeof importRemotely>[0] = (method, suffix, rest) => this.call(method, name, suffix, rest);
+    const result = await importRemotely(send, inputs, options, this.isDeployed);
     return withNotes(result, notes);
   }
 
@@ -214,11 +203,8 @@ export class RemoteDatabase implements Database {
 
   async windowResults(query: string, { database, after }: ResultsOptions = {}): Promise<WindowResults> {
     parseDatasetName(query, { database });
-    return this.transport.json({
-      method: 'GET',
-      path: `/v1/continuous-queries/${encodeURIComponent(query)}/results`,
-      query: { database, after },
-    });
+    const path = `/v1/continuous-queries/${encodeURIComponent(query)}/results`;
+    return this.transport.json({ method: 'GET', path, query: { database, after } });
   }
 
   deadLetters({ limit }: { limit?: number } = {}): Promise<DeadLetter[]> {
@@ -239,12 +225,8 @@ export class RemoteDatabase implements Database {
   }
 
   private settle(how: string, ids: readonly string[] | undefined): Promise<Settled> {
-    return this.transport.json({
-      method: 'POST',
-      path: `/v1/dead-letters/${how}`,
-      headers: JSON_BODY,
-      body: JSON.stringify({ ids }),
-    });
+    const body = JSON.stringify({ ids });
+    return this.transport.json({ method: 'POST', path: `/v1/dead-letters/${how}`, headers: JSON_BODY, body });
   }
 
   private async call<T>(

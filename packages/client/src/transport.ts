@@ -41,14 +41,13 @@ const problemSchema: z.ZodType<{ code: string; detail: string; reason?: string; 
 /** A proxy in between may answer with anything. */
 async function refusal(response: IncomingMessage): Promise<FiloError> {
   const status = response.statusCode ?? 0;
-  const { code, detail, reason, position } = await json(response)
-    .then((body) => problemSchema.parse(body))
-    .catch(
-      (): z.output<typeof problemSchema> => ({
-        code: '',
-        detail: `the server answered ${status} ${response.statusMessage}`,
-      }),
-    );
+  const parsed = problemSchema.safeParse(await json(response).catch(() => undefined)).data;
+  const {
+    code = '',
+    detail = `the server answered ${status} ${response.statusMessage}`,
+    reason,
+    position,
+  } = parsed ?? {};
   const byStatus = status === 413 ? 'too_large' : status === 429 ? 'busy' : status < 500 ? 'invalid' : 'unavailable';
   const error = new FiloError(CODES.includes(code) ? (code as ErrorCode) : byStatus, detail, {
     reason: reason as ErrorReason,
@@ -99,11 +98,8 @@ export class Transport {
       // Credentials go to no other site, and a link to a result carries its own.
       const isOurs = response.statusCode === 202 && url.origin === this.base.origin;
       if (isOurs) await setTimeout(200, undefined, { signal }).catch(() => signal?.throwIfAborted());
-      response = await this.fetchPatiently(
-        url,
-        isOurs ? () => this.sign('GET', url, accept) : async () => ({}),
-        signal,
-      );
+      const headers = async () => (isOurs ? this.sign('GET', url, accept) : {});
+      response = await this.fetchPatiently(url, headers, signal);
     }
     if (response.statusCode !== 200) throw await refusal(response);
     return response;
@@ -148,9 +144,7 @@ export class Transport {
   }
 
   unreachable(error: unknown): FiloError {
-    return unavailable(
-      `no answer from Filo at ${this.base.origin}: ${messageOf(error) || 'the connection failed'}`,
-      error,
-    );
+    const why = messageOf(error) || 'the connection failed';
+    return unavailable(`no answer from Filo at ${this.base.origin}: ${why}`, error);
   }
 }

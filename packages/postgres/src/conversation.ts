@@ -142,11 +142,8 @@ export class Conversation {
         STATES.protocol,
         `the statement takes ${prepared.oids.length} parameters, not ${values.length}`,
       );
-    const given = values.map((bytes, index) => ({
-      oid: prepared.oids[index] ?? 0,
-      bytes,
-      isBinary: isBinaryAt(inputs, index),
-    }));
+    const { oids } = prepared;
+    const given = values.map((bytes, index) => ({ oid: oids[index] ?? 0, bytes, isBinary: isBinaryAt(inputs, index) }));
     this.open(name, { prepared, given, formats });
     this.writer.send('2');
   }

@@ -52,9 +52,7 @@ export class Transaction {
 }
 
 function refuseToUndo(writes: number): void {
-  if (writes > 0)
-    throw new PgError(
-      STATES.unsupported,
-      `cannot roll back ${counted(writes, 'write')}: in Filo each commits by itself, so the changes stay`,
-    );
+  if (writes <= 0) return;
+  const why = 'in Filo each commits by itself, so the changes stay';
+  throw new PgError(STATES.unsupported, `cannot roll back ${counted(writes, 'write')}: ${why}`);
 }

@@ -98,11 +98,8 @@ function parameterSchema(name: string): object {
   }
   if (name === 'mode') return { type: 'string', enum: SAVE_MODES };
   if (/^(version|after|limit|part|chunk_size)$/.test(name)) return { type: 'integer', minimum: 0 };
-  return {
-    type: /^(create|flush|if_not_exists|bulk_write_mode|publish|stream|\w+_rows|\w+_schema)$/.test(name)
-      ? 'boolean'
-      : 'string',
-  };
+  const isFlag = /^(create|flush|if_not_exists|bulk_write_mode|publish|stream|\w+_rows|\w+_schema)$/.test(name);
+  return { type: isFlag ? 'boolean' : 'string' };
 }
 
 const content = (name: keyof typeof SCHEMAS, type: string = MEDIA_TYPES.json) => ({

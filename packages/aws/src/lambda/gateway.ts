@@ -30,11 +30,8 @@ export class Gateway {
   private readonly app: ReturnType<typeof createApp>;
 
   constructor(private readonly parts: GatewayParts) {
-    this.app = createApp(parts.db, {
-      admit: () => undefined,
-      onError: parts.onError,
-      requestBytes: parts.requestBytes,
-    });
+    const { db, onError, requestBytes } = parts;
+    this.app = createApp(db, { admit: () => undefined, onError, requestBytes });
   }
 
   async serve(event: APIGatewayProxyEvent): Promise<APIGatewayProxyResult> {

@@ -26,11 +26,8 @@ const ANSWER_MS = 5000;
 
 async function instanceOf(env: Environment, reporter: Reporter): Promise<Instance> {
   const settings = validated(settingsSchema, JSON.parse(env.FILO_SETTINGS), 'FILO_SETTINGS');
-  const {
-    logLevel = 'warn',
-    traceUrl,
-    traceSampleRate,
-  } = validated(telemetrySchema, JSON.parse(env.FILO_TELEMETRY), 'FILO_TELEMETRY');
+  const telemetry = validated(telemetrySchema, JSON.parse(env.FILO_TELEMETRY), 'FILO_TELEMETRY');
+  const { logLevel = 'warn', traceUrl, traceSampleRate } = telemetry;
   const logger = createLogger(logLevel, { write: (line) => reporter.write(line) });
   const onTraceError = (error: unknown): void => logger.warn(`cannot send spans: ${messageOf(error)}`);
   const tracing = traceUrl ? await import('#telemetry/tracing') : undefined;

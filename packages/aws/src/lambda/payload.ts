@@ -58,12 +58,8 @@ export function callOf(event: APIGatewayProxyEvent): Call {
 }
 
 export function requestOf({ method, url, headers, body }: Call, signal?: AbortSignal): Request {
-  return new Request(url, {
-    method,
-    headers,
-    signal,
-    body: body && method !== 'GET' ? Buffer.from(body, 'base64') : undefined,
-  });
+  const bytes = body && method !== 'GET' ? Buffer.from(body, 'base64') : undefined;
+  return new Request(url, { method, headers, signal, body: bytes });
 }
 
 /** `cut` rejects if the body fails midway. A large body then never becomes an object. */

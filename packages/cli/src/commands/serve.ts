@@ -86,9 +86,7 @@ export function addServe(program: Command): void {
       const metrics = await telemetry.prometheus();
       const onError = (error: unknown): void =>
         telemetry.logger.error(error instanceof FiloError ? {} : { stack: Object(error).stack }, messageOf(error));
-      await connectWith(config, (connection) => serveUntilStopped(connection, metrics, onError), {
-        telemetry,
-        onError,
-      });
+      const work = (connection: Connection) => serveUntilStopped(connection, metrics, onError);
+      await connectWith(config, work, { telemetry, onError });
     });
 }

@@ -86,18 +86,15 @@ async function run(
   });
 }
 
+const FORMATS = ['table', ...OUTPUT_FORMATS];
+
 export function addSql(program: Command): void {
   program
     .command('sql')
     .description('run statements, or with none given, start a shell')
     .argument('[statements]', 'separated by semicolons')
     .option('--file <path>', 'read the statements from a file')
-    .addOption(
-      new Option('--format <format>', 'default: by the name of --output, or a table').choices([
-        'table',
-        ...OUTPUT_FORMATS,
-      ]),
-    )
+    .addOption(new Option('--format <format>', 'default: by the name of --output, or a table').choices(FORMATS))
     .option('--escape-formulas', 'in CSV, put an apostrophe before text that a spreadsheet would run')
     .option('--output <path>', 'write the result to a file')
     .addHelpText('after', `\nExample:\n  filo sql "SELECT artist, count(*) FROM playlist GROUP BY artist" --format csv`)

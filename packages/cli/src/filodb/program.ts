@@ -53,11 +53,8 @@ const COMMANDS: Record<string, (call: Call) => Promise<string>> = {
     const { rowKeys = '', partitionKeys = '', segmentKey } = flags;
     const columns = fromFlags(() => columnsFromText(needed(flags, 'columns')));
     const keys = { rowKeys: splitKeyList(rowKeys), partitionKeys: splitKeyList(partitionKeys), segmentKey };
-    await db.createDataset(
-      needed(flags, 'dataset'),
-      { columns, ...keys, bulkWriteMode: bulkWriteModeOf(properties) },
-      defaults,
-    );
+    const dataset = needed(flags, 'dataset');
+    await db.createDataset(dataset, { columns, ...keys, bulkWriteMode: bulkWriteModeOf(properties) }, defaults);
     return `created ${flags.dataset}\n`;
   },
   async importcsv({ db, flags, defaults }) {
@@ -66,13 +63,8 @@ const COMMANDS: Record<string, (call: Call) => Promise<string>> = {
     await db
       .describe(needed(flags, 'dataset'), { ...defaults, version: 0 })
       .catch((error) => error.reason === 'unknown_version' || Promise.reject(error));
-    const { rows } = await importInputs(
-      db,
-      needed(flags, 'dataset'),
-      inputs,
-      { ...defaults, flush: true },
-      flags.rejects,
-    );
+    const options = { ...defaults, flush: true };
+    const { rows } = await importInputs(db, needed(flags, 'dataset'), inputs, options, flags.rejects);
     return `imported ${prettyCount(rows, 'row')} into ${flags.dataset}\n`;
   },
   list: async ({ db, flags: { dataset }, defaults }) =>

@@ -15,9 +15,11 @@ const REASONS: readonly (readonly [RegExp, ErrorReason])[] = [
   [/not supported/, 'unsupported'],
 ];
 
-/** Quoted names and values are the user's, and say nothing of what went wrong. */
-export const reasonOf = (detail: string): ErrorReason | undefined =>
-  REASONS.find(([pattern]) => pattern.test(detail.replace(/"[^"\n]*"|(?<!\w)'[^'\n]*'/g, '""')))?.[1];
+export function reasonOf(detail: string): ErrorReason | undefined {
+  // Names and values are the user's, and say nothing of what went wrong.
+  const wording = detail.replace(/"[^"\n]*"|(?<!\w)'[^'\n]*'|from source column .*/g, '""');
+  return REASONS.find(([pattern]) => pattern.test(wording))?.[1];
+}
 
 const FAILURES = {
   /** A cache file has rotted since its checksums were checked. */

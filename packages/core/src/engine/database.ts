@@ -2,7 +2,7 @@ import type { Published, WindowResults } from '../features/calls.ts';
 import type { Rows } from '../formats/open.ts';
 import type { Input } from '../formats/registry.ts';
 import type { Result, ResultStream } from '../formats/results/result.ts';
-import type { Split } from '../query/split.ts';
+import type { Split } from '../query/plan.ts';
 import type { NameDefaults } from '../schema/names.ts';
 import type { DatasetSpec } from '../schema/spec.ts';
 import type { Parameter } from '../sql/parameters.ts';

@@ -2,8 +2,8 @@
 // a sidecar goes stale only when rows of its file die.
 
 import { version } from '@duckdb/node-api';
+import { sum } from '../common/collections.ts';
 import { counted } from '../common/errors.ts';
-import { sum } from '../common/sum.ts';
 import { writeScratch } from '../duckdb/sql-text.ts';
 import type { Workspace } from '../duckdb/workspace.ts';
 import { KIND_NAMES, type Projection, type Sample } from '../schema/attachment.ts';

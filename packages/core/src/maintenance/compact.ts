@@ -1,9 +1,9 @@
 // Compaction merges small files, and rewrites those with many dead rows, so that scans stay fast. It never blocks a
 // write: rows that die during a merge are marked again in the merged files.
 
+import { sum } from '../common/collections.ts';
 import type { Environment } from '../common/environment.ts';
 import { traced } from '../common/spans.ts';
-import { sum } from '../common/sum.ts';
 import { keySql } from '../duckdb/key-sql.ts';
 import { columnsOfKeys, type Definition, identityKeys, storedColumns } from '../schema/definition.ts';
 import type { Operation } from '../storage/operation.ts';

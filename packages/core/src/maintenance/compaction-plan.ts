@@ -1,6 +1,5 @@
 // Pure: chooses the files to merge.
-import { addTo } from '../common/add-to.ts';
-import { sum } from '../common/sum.ts';
+import { addTo, sum } from '../common/collections.ts';
 import { type Definition, storedColumns } from '../schema/definition.ts';
 import { type DataFile, liveRows } from '../table/files/data-file.ts';
 import type { FileSizes } from '../table/files/sort.ts';

@@ -1,11 +1,11 @@
 // Flush moves batches from the memtable to the flushed files, once the memtable is large or old. Small batches are merged,
 // and the rows that they supersede are marked in deletion vectors, so that queries need not match keys again.
 
+import { sum } from '../common/collections.ts';
 import type { Environment } from '../common/environment.ts';
 import { limits } from '../common/limits.ts';
 import type { Settings } from '../common/settings.ts';
 import { traced } from '../common/spans.ts';
-import { sum } from '../common/sum.ts';
 import type { Operation } from '../storage/operation.ts';
 import type { DataFile } from '../table/files/data-file.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';

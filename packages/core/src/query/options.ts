@@ -1,7 +1,7 @@
+import { z } from 'zod';
 import type { NameDefaults } from '../schema/names.ts';
 import type { Parameter } from '../sql/parameters.ts';
-import { type Pinned, pinKey } from './plan.ts';
-import type { Split } from './split.ts';
+import { type Pinned, pinKey, type Split } from './plan.ts';
 
 export interface QueryOptions extends NameDefaults {
   /** Values for `$1`, `$2`, …. */
@@ -29,3 +29,7 @@ export interface Answering {
   /** Gives the plan instead. `analyze` also runs it. */
   readonly explain?: 'plan' | 'analyze';
 }
+
+export const splitSchema = z
+  .strictObject({ commit: z.int().min(0), index: z.int().min(0), count: z.int().min(1).max(10_000) })
+  .refine(({ index, count }) => index < count, 'index must be below count');

@@ -129,3 +129,11 @@ export function withReplacement(plan: Plan, name: string, replacement: ScanRepla
   const relations = relationsIn(select, plan).map((each) => (each.name === name ? { ...each, replacement } : each));
   return { ...plan, select, relations };
 }
+
+/** One of the parts in which clients read a commit in parallel. Each works out its own, so the server keeps no state. */
+export interface Split {
+  commit: number;
+  /** From 0. */
+  index: number;
+  count: number;
+}

@@ -16,11 +16,10 @@ import { columnTest, relationsOf } from './bind/relations.ts';
 import { withInstants } from './bind/time/instants.ts';
 import { textCache } from './cache/text-cache.ts';
 import type { QueryOptions } from './options.ts';
-import type { Bound, Pinned, Plan, Relation, ScanReplacer } from './plan.ts';
+import type { Bound, Pinned, Plan, Relation, ScanReplacer, Split } from './plan.ts';
 import { prune } from './prune/relations.ts';
 import { withSplit } from './scans/splits.ts';
 import { Session } from './session.ts';
-import type { Split } from './split.ts';
 
 /** A query that has been bound, and can go on to be planned. */
 export interface BoundQuery extends Bound {

@@ -23,9 +23,6 @@ const ALWAYS: Condition = { kind: 'and', parts: [] };
 const MOST_LEVELS = 4;
 const MOST_READERS = 4;
 
-/** Keywords that the parser takes for columns. */
-export const CLOCK_NAMES = /^(current_date|current_timestamp|localtimestamp)$/i;
-
 export type IsColumn = (expression: Expression) => boolean;
 
 function testOf(expression: Expression, negated: boolean, isColumn: IsColumn): Condition {

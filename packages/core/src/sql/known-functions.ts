@@ -81,3 +81,9 @@ export const CLOCKS: ReadonlyMap<string, string> = new Map([
 const RELATIVE_TIMES = new Set(['age', 'ago']);
 
 export const readsClock = (name: string): boolean => CLOCKS.has(name) || RELATIVE_TIMES.has(name);
+
+/** Keywords that the parser takes for columns. */
+export const CLOCK_NAMES = /^(current_date|current_timestamp|localtimestamp)$/i;
+
+/** Every keyword that reads the clock. `CLOCK_NAMES` lacks those for the time of day. */
+export const CLOCK_WORD = /^(current_(date|time|timestamp)|local(time|timestamp))$/i;

@@ -1,7 +1,7 @@
 // Asking DuckDB for a syntax tree takes a fifth of a small query's time, and most queries differ from an earlier one
 // only in the values that they filter by. Such a query gets the earlier tree, with its own values put in.
 
-import { addTo } from '../common/add-to.ts';
+import { addTo } from '../common/collections.ts';
 import { SqlText } from './text.ts';
 import { type Token, tokenValue } from './tokens.ts';
 import { type Expression, ownExpressions, type QueryNode } from './tree.ts';

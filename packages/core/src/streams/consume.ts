@@ -1,7 +1,7 @@
 // Routes a shard's messages to their datasets. A write moves the shard's offset in the same commit, which is what makes
 // each message count once.
 
-import { addTo } from '../common/add-to.ts';
+import { addTo } from '../common/collections.ts';
 import { counted, hasCode, messageOf } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Observer } from '../common/observer.ts';

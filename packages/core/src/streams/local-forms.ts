@@ -1,7 +1,7 @@
 // A CSV message may write 1,234.50 or 14/03/2026, as a file may. Each message settles its own convention, whatever it is
 // batched with. Messages of one pattern must settle the same one, so they are surveyed together.
 
-import { addTo } from '../common/add-to.ts';
+import { addTo } from '../common/collections.ts';
 import { messageOf } from '../common/errors.ts';
 import type { Workspace } from '../duckdb/workspace.ts';
 import { objectsSql } from '../formats/json-lines.ts';

@@ -1,6 +1,6 @@
+import { sum } from '../common/collections.ts';
 import type { Environment } from '../common/environment.ts';
 import { counted, invalid } from '../common/errors.ts';
-import { sum } from '../common/sum.ts';
 import type { SourceTable } from '../formats/source/input.ts';
 import type { Rejects } from '../formats/source/rejects.ts';
 import { typedRows, withInputFaults } from '../formats/values/typed-rows.ts';

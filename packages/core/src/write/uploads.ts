@@ -2,10 +2,10 @@
 // commit writes them all as one batch of files.
 
 import pLimit from 'p-limit';
+import { sum } from '../common/collections.ts';
 import type { Environment } from '../common/environment.ts';
 import { conflict, invalid, notFound, present, shown } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import { sum } from '../common/sum.ts';
 import { validated } from '../common/validate.ts';
 import type { Workspace } from '../duckdb/workspace.ts';
 import { localize, spool } from '../formats/localize.ts';

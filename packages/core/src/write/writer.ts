@@ -1,12 +1,12 @@
 // Every write, from any source, goes through here: its rows are cast, sorted and stored as batches, and one log entry
 // then adds them to the memtable. If the dataset is redefined meanwhile, the write starts again.
 
+import { sum } from '../common/collections.ts';
 import type { Environment } from '../common/environment.ts';
 import { conflict, FiloError, hasCode, invalid, notFound, unavailable } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Settings } from '../common/settings.ts';
 import { traced } from '../common/spans.ts';
-import { sum } from '../common/sum.ts';
 import { inColumnOrder, withEpochUnit } from '../formats/open.ts';
 import { leftOutFields } from '../formats/source/field-names.ts';
 import {

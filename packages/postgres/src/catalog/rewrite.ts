@@ -7,10 +7,8 @@ import { FUNCTIONS, KEYWORDS, oidByName, type Scope } from './functions.ts';
 import { relationsOf } from './relations.ts';
 import { TABLES, tableSql } from './tables.ts';
 
-const NAMES = new RegExp(
-  `\\b(pg_catalog|information_schema|${[...Object.keys(TABLES), ...Object.keys(FUNCTIONS)].join('|')})\\b`,
-  'i',
-);
+const KNOWN = ['pg_catalog', 'information_schema', ...Object.keys(TABLES), ...Object.keys(FUNCTIONS)];
+const NAMES = new RegExp(`\\b(${KNOWN.join('|')})\\b`, 'i');
 
 /** psql asks after things that Filo never has, in SQL that DuckDB does not take. */
 export const answersWithNothing = (query: SqlText): boolean =>

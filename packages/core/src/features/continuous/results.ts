@@ -1,6 +1,6 @@
 // What a subscription polls: the windows that the target's log says were computed, with their present rows.
 
-import { addTo } from '../../common/add-to.ts';
+import { addTo } from '../../common/collections.ts';
 import { conflict } from '../../common/errors.ts';
 import { rowsOf, type Value } from '../../formats/results/result.ts';
 import { columnSql } from '../../query/aggregates/portable.ts';

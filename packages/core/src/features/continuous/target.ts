@@ -1,7 +1,7 @@
 // A continuous query's rows in its target carry two hidden marks, by which the next run of a window finds them.
 
+import { sum } from '../../common/collections.ts';
 import { conflict, notFound } from '../../common/errors.ts';
-import { sum } from '../../common/sum.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { ContinuousQuery } from '../../schema/attachment.ts';
 import { type Column, QUERY_MARK, WINDOW_MARK } from '../../schema/definition.ts';

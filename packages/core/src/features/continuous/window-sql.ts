@@ -1,7 +1,7 @@
 // The SQL that computes some windows of a continuous query. Its last column is the start of each row's window.
 
+import { sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
-import { sum } from '../../common/sum.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { functionKinds } from '../../duckdb/functions.ts';
 import { identifier, unionAll } from '../../duckdb/sql-text.ts';

@@ -2,7 +2,7 @@
 
 import { randomBytes } from 'node:crypto';
 import avro from 'avsc';
-import { sum } from '../../common/sum.ts';
+import { sum } from '../../common/collections.ts';
 import type { FieldBound } from './schema.ts';
 
 export interface ListedFile {

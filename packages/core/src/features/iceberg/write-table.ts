@@ -2,9 +2,9 @@
 
 import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
+import { sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
 import type { Runtime } from '../../common/runtime.ts';
-import { sum } from '../../common/sum.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Lake } from '../../storage/lake.ts';
 import { datedId, keysOf } from '../../storage/objects.ts';

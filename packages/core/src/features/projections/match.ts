@@ -1,7 +1,7 @@
 // Finds a projection that gives a query's very answer, and turns the query into one that merges its partial aggregates.
 
+import { sum } from '../../common/collections.ts';
 import type { Settings } from '../../common/settings.ts';
-import { sum } from '../../common/sum.ts';
 import { type Grouping, groupingOf, operandsOf, soleReader } from '../../query/aggregates/grouping.ts';
 import { finalAggregate, finalSelect } from '../../query/aggregates/partial.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';

@@ -2,8 +2,8 @@
 // in as the bytes they are. The libraries take strings, and making those would cost more than all else in a write.
 
 import { appendFileSync, closeSync, openSync } from 'node:fs';
+import { sum } from '../../common/collections.ts';
 import { MB } from '../../common/limits.ts';
-import { sum } from '../../common/sum.ts';
 import { varint, viewOf } from '../source/bytes.ts';
 
 const GROUP_ROWS = 30_720;

@@ -1,5 +1,5 @@
 // Pairs a file's top-level columns with the readings of their leaves.
-import { sum } from '../../common/sum.ts';
+import { sum } from '../../common/collections.ts';
 import { type ArrowSchema, leavesOf } from '../arrow-schema/schema.ts';
 import { type UnknownExtension, unknownExtensions, unreadType } from '../arrow-schema/types.ts';
 import type { Element, Footer } from './footer.ts';

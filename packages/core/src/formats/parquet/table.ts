@@ -2,8 +2,8 @@
 
 import { statSync } from 'node:fs';
 import type { DuckDBType } from '@duckdb/node-api';
+import { sum } from '../../common/collections.ts';
 import { FiloError, hasCode, present, shown } from '../../common/errors.ts';
-import { sum } from '../../common/sum.ts';
 import { readParquet } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { foldCase, sameName } from '../../schema/names.ts';

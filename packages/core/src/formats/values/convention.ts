@@ -1,7 +1,8 @@
 // Settles from a survey how a file writes numbers and dates. A value such as 1,250 or 01/02/2026 has two readings.
 // The other values of its column choose one, or else the other columns do. Where they disagree, the user must.
+
+import { sum } from '../../common/collections.ts';
 import { shown } from '../../common/errors.ts';
-import { sum } from '../../common/sum.ts';
 import { type ColumnType, kindOf } from '../../schema/types.ts';
 import type { Seen, SourceTable } from '../source/input.ts';
 import type { ReadOptions } from '../source/read-options.ts';

@@ -1,7 +1,8 @@
 // Pure: turns the tables that a query names, once each is pinned, into the relations that it reads.
 
 import { storedColumns } from '../../schema/definition.ts';
-import { CLOCK_NAMES, type IsColumn } from '../../sql/conditions.ts';
+import type { IsColumn } from '../../sql/conditions.ts';
+import { CLOCK_NAMES } from '../../sql/known-functions.ts';
 import type { Select } from '../../sql/select.ts';
 import { sqlFold, type TableRef } from '../../sql/tree.ts';
 import type { Pinned, Relation } from '../plan.ts';

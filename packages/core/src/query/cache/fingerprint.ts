@@ -1,12 +1,11 @@
 // Tells when two queries are the same one, and when the same one must give the same answer.
+
 import { isKnownNode } from '../../sql/known.ts';
+import { CLOCK_WORD } from '../../sql/known-functions.ts';
 import { parameterToJson } from '../../sql/parameter-json.ts';
 import type { Select } from '../../sql/select.ts';
 import { childrenOf, type Expression } from '../../sql/tree.ts';
 import type { QueryOptions } from '../options.ts';
-
-/** Every keyword that reads the clock. `CLOCK_NAMES` lacks those for the time of day. */
-const CLOCK_WORD = /^(current_(date|time|timestamp)|local(time|timestamp))$/i;
 
 const stable = new WeakMap<Select, boolean>();
 

@@ -2,8 +2,8 @@
 // the query reads only the new rows, and the files that lost some.
 
 import { statSync } from 'node:fs';
+import { sum } from '../../common/collections.ts';
 import { limits } from '../../common/limits.ts';
-import { sum } from '../../common/sum.ts';
 import { readParquet, writeScratch } from '../../duckdb/sql-text.ts';
 import { unlessUnwritable } from '../../sql/render.ts';
 import { liveRows } from '../../table/files/data-file.ts';

@@ -1,11 +1,11 @@
 // The last stages of a query: it fetches the scans, or has workers or the cache replace them, and hands DuckDB the SQL.
 // Where a shortcut may be to blame for a failure, it runs the query again without that shortcut.
 
+import { sum } from '../../common/collections.ts';
 import { FiloError, invalid, messageOf, present } from '../../common/errors.ts';
 import { didYouMean } from '../../common/nearest.ts';
 import type { Observer } from '../../common/observer.ts';
 import { traced } from '../../common/spans.ts';
-import { sum } from '../../common/sum.ts';
 import { failedBy, missingColumn } from '../../duckdb/faults.ts';
 import { sameName } from '../../schema/names.ts';
 import { AS_NAMED, type Scan, scannedRows } from '../../table/files/scan.ts';

@@ -1,7 +1,7 @@
 // EXPLAIN: what a query reads of each dataset, and which of its tests pruned the rest.
 
+import { sum } from '../../common/collections.ts';
 import { counted } from '../../common/errors.ts';
-import { sum } from '../../common/sum.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { formatKey } from '../../schema/key.ts';
 import { type Outcome, textColumn } from '../outcome.ts';

@@ -1,5 +1,5 @@
 // Counts the partitions and chunksets that a query reads, for its statistics and for EXPLAIN.
-import { sum } from '../../common/sum.ts';
+import { sum } from '../../common/collections.ts';
 import { type DataFile, partitionId, partitionsOf } from '../../table/files/data-file.ts';
 import type { DefinedState } from '../../table/log/dataset-log.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';

@@ -1,17 +1,15 @@
 // Pure: splits the rows that a query must read among workers, or among clients that read in parallel.
 
-import { addTo } from '../../common/add-to.ts';
+import { addTo, sum } from '../../common/collections.ts';
 import type { Settings } from '../../common/settings.ts';
-import { sum } from '../../common/sum.ts';
 import type { Column, Definition } from '../../schema/definition.ts';
 import type { Extent } from '../../storage/objects.ts';
 import { type Chunkset, coveringRanges, type DataFile } from '../../table/files/data-file.ts';
 import { RANGES_PER_FILE } from '../../table/files/scan.ts';
 import type { Contents } from '../../table/log/dataset-state.ts';
 import { groupBatches } from '../../table/memtable/runs.ts';
-import type { Predicate, PrunedRelation, SplitRanges } from '../plan.ts';
+import type { Predicate, PrunedRelation, Split, SplitRanges } from '../plan.ts';
 import { type Matching, matching } from '../prune/partition-search.ts';
-import type { Split } from '../split.ts';
 
 /** Rows that stay together. Without chunksets, it is a whole group of small batches. */
 interface Piece {

@@ -1,6 +1,6 @@
 // A data file's entry in the partition index. All of it is stored in the log, so no field may be renamed.
 
-import { addTo } from '../../common/add-to.ts';
+import { addTo } from '../../common/collections.ts';
 import { cover, type RowRange } from '../../common/ranges.ts';
 import type { Range, Scalar } from '../../schema/scalar.ts';
 import type { Blob, Extent } from '../../storage/objects.ts';

@@ -4,8 +4,8 @@
 import { readFile } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { parquetMetadata } from 'hyparquet/src/metadata.js';
+import { sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
-import { sum } from '../../common/sum.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { keySql, scalarFromText, scalarSql } from '../../duckdb/key-sql.ts';
 import { readParquet, stored } from '../../duckdb/sql-text.ts';

@@ -3,8 +3,8 @@
 
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { sum } from '../../common/collections.ts';
 import { hasCode } from '../../common/errors.ts';
-import { sum } from '../../common/sum.ts';
 import { keyExpressions } from '../../duckdb/key-sql.ts';
 import { FAST_TO_WRITE, readParquet, stored, writeScratch } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';

@@ -1,9 +1,8 @@
 // The SQL that reads rows of data files: only some ranges, without the dead rows, and with NULL for a column
 // that a file lacks.
 
-import { addTo } from '../../common/add-to.ts';
+import { addTo, sum } from '../../common/collections.ts';
 import type { RowRange } from '../../common/ranges.ts';
-import { sum } from '../../common/sum.ts';
 import { identifier, readParquet, stored, unionAll } from '../../duckdb/sql-text.ts';
 import { type Column, ROW_ID } from '../../schema/definition.ts';
 import { sqlType } from '../../schema/types.ts';

@@ -1,6 +1,6 @@
 // Measures how a dataset's rows lie in partitions and chunksets, from its partition index and deletion vectors.
 
-import { sum } from '../../common/sum.ts';
+import { sum } from '../../common/collections.ts';
 import { type Definition, keyType } from '../../schema/definition.ts';
 import { formatScalar } from '../../schema/scalar.ts';
 import type { Operation } from '../../storage/operation.ts';

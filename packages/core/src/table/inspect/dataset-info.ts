@@ -1,4 +1,4 @@
-import { sum } from '../../common/sum.ts';
+import { sum } from '../../common/collections.ts';
 import { specOf } from '../../schema/define.ts';
 import type { DatasetSpec } from '../../schema/spec.ts';
 import { liveRows } from '../files/data-file.ts';

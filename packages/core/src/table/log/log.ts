@@ -6,8 +6,7 @@ import { FiloError, hasCode, unavailable } from '../../common/errors.ts';
 import { backOff, type Runtime } from '../../common/runtime.ts';
 import type { ColumnStore } from '../../storage/column-store.ts';
 import { Checkpoints, type Position, type Snapshot } from './checkpoints.ts';
-import type { Entry } from './entries.ts';
-import { Entries, type StoredEntry } from './entries.ts';
+import { Entries, type Entry, type StoredEntry } from './entries.ts';
 import { FIRST_FORMAT } from './formats.ts';
 
 /** A log's state is a pure fold of its changes. */

@@ -1,5 +1,5 @@
+import { sum } from '../../common/collections.ts';
 import type { Environment } from '../../common/environment.ts';
-import { sum } from '../../common/sum.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { DatasetLog } from '../log/dataset-log.ts';
 

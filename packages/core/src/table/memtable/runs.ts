@@ -2,9 +2,9 @@
 // are merged into runs: for good by a flush, and meanwhile in the local cache.
 
 import { renameSync } from 'node:fs';
+import { sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import { sum } from '../../common/sum.ts';
 import { type Definition, replacesRows, storedColumns } from '../../schema/definition.ts';
 import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
 import { collect } from '../../storage/column-store.ts';

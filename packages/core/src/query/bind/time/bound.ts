@@ -1,7 +1,7 @@
 // Asks DuckDB's binder for the types in a query, which its syntax tree lacks. The query is bound over empty tables, and
 // each bound expression is traced back, by its place in the text, to the node that it came from.
 
-import { addTo } from '../../../common/add-to.ts';
+import { addTo } from '../../../common/collections.ts';
 import type { DuckDB } from '../../../duckdb/duckdb.ts';
 import { applyEdits, around, type Edit, placeBefore, type Span } from '../../../sql/edits.ts';
 import { valueQueries } from '../../../sql/pivots.ts';

@@ -1,5 +1,5 @@
 // Tells from the syntax alone whether an expression may be text or a time. Whatever is not understood may be both.
-import { addTo } from '../../../common/add-to.ts';
+import { addTo } from '../../../common/collections.ts';
 import type { Column } from '../../../schema/definition.ts';
 import { calledName, isKnownNode } from '../../../sql/known.ts';
 import { AGGREGATES, CLOCKS, FIXED_FUNCTIONS, ROW_FUNCTIONS } from '../../../sql/known-functions.ts';

@@ -1,6 +1,6 @@
 // The binder binds a group's key or an aggregate once, however often its SELECT repeats it. What it tells of one
 // occurrence holds for the others, which must also be rewritten alike.
-import { addTo } from '../../../common/add-to.ts';
+import { addTo } from '../../../common/collections.ts';
 import type { Select } from '../../../sql/select.ts';
 import { type Expression, expressionsIn, ownExpressions, selectsIn, sqlFold } from '../../../sql/tree.ts';
 
