@@ -5,7 +5,7 @@ import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { Topic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import { type AlarmedMetric, METRIC_NAMESPACE } from '#aws/lambda';
+import { type AlarmedMetric, METRIC_NAMESPACE } from '#aws/metrics';
 import type { FunctionName } from './bundle.ts';
 
 const PERIOD = Duration.minutes(5);

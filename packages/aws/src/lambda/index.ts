@@ -1,4 +1,4 @@
-// What the functions and the construct import.
+// What the functions import. They are bundled, so this may use packages that are not installed with Filo.
 
 export { withDeadline } from './deadline.ts';
 export { flushQueue } from './flush-queue.ts';
@@ -7,5 +7,4 @@ export { startHttp } from './http-function.ts';
 export type { JobEvent } from './jobs.ts';
 export { ingestKafka, type KafkaEvent } from './kafka-batch.ts';
 export { ingestRecords } from './kinesis-batch.ts';
-export { type AlarmedMetric, METRIC_NAMESPACE } from './report.ts';
 export { answerTask, type TaskEvent } from './workers.ts';
