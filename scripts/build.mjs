@@ -1,6 +1,16 @@
 // Installs and builds whatever is missing or stale, so that every npm script works on a fresh clone.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, copyFileSync, existsSync, mkdirSync, statSync } from 'node:fs';
+import {
+  chmodSync,
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -16,6 +26,16 @@ if (!existsSync('node_modules/typescript') || (stale && !installing)) {
 }
 
 run('node_modules/.bin/tsc');
+// TypeScript's older module resolution knows no `imports`, and would take every type that comes through one for `any`.
+const { imports } = JSON.parse(readFileSync('package.json', 'utf8'));
+for (const name of readdirSync('dist', { recursive: true }).filter((each) => each.endsWith('.d.ts'))) {
+  const [path, text] = [`dist/${name}`, readFileSync(`dist/${name}`, 'utf8')];
+  const plain = text.replace(
+    /(?<=from '|import\(['"])#[\w/-]+/g,
+    (entry) => `./${relative(dirname(path), imports[entry].default)}`,
+  );
+  if (plain !== text) writeFileSync(path, plain);
+}
 for (const command of ['filo', 'filo-cli']) chmodSync(`dist/packages/cli/src/${command}.js`, 0o755);
 
 if (modifiedMs('dist/bundles/query/index.mjs') < modifiedMs('dist/.tsbuildinfo'))

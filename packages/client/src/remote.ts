@@ -5,6 +5,7 @@ import {
   type Check,
   type Commit,
   type CommitOptions,
+  type CreateOptions,
   type Database,
   type DatasetInfo,
   type DatasetSpec,
@@ -85,11 +86,7 @@ export class RemoteDatabase implements Database {
     return new RemoteDatabase(new Transport(base, sign), Boolean(region));
   }
 
-  async createDataset(
-    name: string,
-    spec: DatasetSpec,
-    options: NameDefaults & { ifNotExists?: boolean } = {},
-  ): Promise<DatasetInfo> {
+  async createDataset(name: string, spec: DatasetSpec, options: CreateOptions = {}): Promise<DatasetInfo> {
     const query = { ...naming(options).query, if_not_exists: options.ifNotExists };
     const body = JSON.stringify(validated(specSchema, spec, 'definition'));
     return this.call('PUT', name, '', { query, headers: JSON_BODY, body });

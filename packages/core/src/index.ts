@@ -22,7 +22,7 @@ export type { Logger } from './common/observer.ts';
 export { type Settings, settingsSchema } from './common/settings.ts';
 export { validated } from './common/validate.ts';
 export { identifier, literal } from './duckdb/sql-text.ts';
-export type { Database, SqlOptions } from './engine/database.ts';
+export type { CreateOptions, Database, SqlOptions } from './engine/database.ts';
 export { PARSED, type ParsedOptions, parseScript, type Statement } from './engine/grammar.ts';
 export { type ResultsOptions, type SubscribeOptions, type Subscription, subscribe } from './engine/subscription.ts';
 export type { Published, WindowResult, WindowResults } from './features/calls.ts';

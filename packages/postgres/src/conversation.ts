@@ -196,9 +196,9 @@ export class Conversation {
   private async rowsOf(portal: Portal): Promise<OpenRows> {
     const { parsed, columns: described } = portal.prepared;
     portal.rows ??= new OpenRows(await this.session.query(parsed, bind(parsed.text, portal.given)), portal.formats);
-    // The same words as Postgres's, on which drivers prepare the statement again.
+    // Postgres's own words and routine, on which drivers prepare the statement again.
     if (described && oidsOf(described) !== oidsOf(portal.rows.columns))
-      throw new PgError(STATES.unsupported, 'cached plan must not change result type');
+      throw new PgError(STATES.unsupported, 'cached plan must not change result type', 'RevalidateCachedQuery');
     return portal.rows;
   }
 

@@ -28,6 +28,8 @@ export class PgError extends Error {
   constructor(
     readonly state: string,
     message: string,
+    /** The function of Postgres's that would have refused it. */
+    readonly routine?: string,
   ) {
     super(message);
   }

@@ -109,10 +109,15 @@ class Clients implements Handshake {
   private report({ writer }: Channel, severity: string, thrown: unknown): void {
     const error = asPgError(thrown);
     if (!error) this.options.onError(thrown);
-    const { state, message } = error ?? new PgError(STATES.internal, "internal error; see the server's log");
-    // pgJDBC prepares a statement again only if this routine refused it.
-    const routine = message.startsWith('cached plan') ? ['RRevalidateCachedQuery'] : [];
-    const fields = [`S${severity}`, `V${severity}`, `C${state}`, `M${message}`, ...routine, ''];
+    const { state, message, routine } = error ?? new PgError(STATES.internal, "internal error; see the server's log");
+    const fields = [
+      `S${severity}`,
+      `V${severity}`,
+      `C${state}`,
+      `M${message}`,
+      ...(routine ? [`R${routine}`] : []),
+      '',
+    ];
     writer.send('E', () => fields.map((field) => writer.string(field)));
   }
 }

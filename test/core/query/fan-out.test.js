@@ -91,3 +91,11 @@ test("a worker's error is the query's, and a write can read through workers", as
   ).toEqual([[500]]);
   expect(tasks[0].dataset.name).toBe('t');
 });
+
+test('a partial aggregate of 39 digits travels as one row', async () => {
+  const { db, local, tasks } = await cluster();
+  const sql = 'SELECT max(hash(k)::HUGEINT << 63)::TEXT, bit_xor(hash(k)::HUGEINT << 63)::TEXT FROM t';
+  expect(await rows(db, sql)).toEqual(await rows(local, sql));
+  expect(await value(local, sql)).toHaveLength(39);
+  expect(tasks.filter((task) => !PARTIAL.test(task.sql))).toEqual([]);
+});

@@ -66,18 +66,11 @@ export function planChart(answer: Answer, kind: ChartKind): ChartPlan | undefine
       const name = by === undefined ? nameOf(column) : wholeText(values[by]);
       const one = series.get(`${column} ${name}`) ?? { name, column, points: [] };
       series.set(`${column} ${name}`, one);
-      const point = {
-        x: places[row] ?? Number.NaN,
-        y: numberOf(values[column]),
-        margin: stats?.margins?.[row]?.[column] ?? undefined,
-      };
+      const margin = stats?.margins?.[row]?.[column] ?? undefined;
+      const point = { x: places[row] ?? Number.NaN, y: numberOf(values[column]), margin };
       // A NULL leaves a gap in a line.
-      if (
-        Number.isFinite(point.x) &&
-        (Number.isFinite(point.y) || kind === 'line') &&
-        !(kind === 'bar' && point.x >= MOST_BARS)
-      )
-        one.points.push(point);
+      const hasPlace = Number.isFinite(point.x) && !(kind === 'bar' && point.x >= MOST_BARS);
+      if (hasPlace && (Number.isFinite(point.y) || kind === 'line')) one.points.push(point);
     }
   }
   const drawn = [...series.values()].slice(0, MOST_SERIES);

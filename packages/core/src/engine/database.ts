@@ -15,6 +15,8 @@ import type { ImportOptions, WriteOptions, WriteResult } from '../write/options.
 import type { CommitOptions, PartOptions } from '../write/uploads.ts';
 import type { ResultsOptions, SubscribeOptions, Subscription } from './subscription.ts';
 
+export type CreateOptions = NameDefaults & { ifNotExists?: boolean };
+
 export interface SqlOptions extends NameDefaults {
   /** Values for `$1`, `$2`, …. */
   params?: readonly Parameter[];
@@ -36,11 +38,7 @@ export interface SqlOptions extends NameDefaults {
  * Every failure that is not a bug is a `FiloError`.
  */
 export interface Database {
-  createDataset(
-    name: string,
-    spec: DatasetSpec,
-    options?: NameDefaults & { ifNotExists?: boolean },
-  ): Promise<DatasetInfo>;
+  createDataset(name: string, spec: DatasetSpec, options?: CreateOptions): Promise<DatasetInfo>;
   /** Every version of every dataset, or of one database's. */
   listDatasets(options?: { database?: string }): Promise<DatasetInfo[]>;
   describe(name: string, options?: NameDefaults): Promise<DatasetInfo>;

@@ -35,7 +35,7 @@ import { truncate } from '../write/definitions.ts';
 import { type ImportOptions, type WriteOptions, type WriteResult, writeOptionsSchema } from '../write/options.ts';
 import type { CommitOptions, PartOptions } from '../write/uploads.ts';
 import { type Ingested, MemtableFull, type OpenTables } from '../write/writer.ts';
-import type { Database, SqlOptions } from './database.ts';
+import type { CreateOptions, Database, SqlOptions } from './database.ts';
 import { type ResultsOptions, type SubscribeOptions, type Subscription, subscribe } from './subscription.ts';
 import { type Host, type Wired, wire } from './wiring.ts';
 
@@ -43,6 +43,8 @@ export interface EngineOptions extends Partial<Settings>, Observers {
   /** Hears of failures in background maintenance, which is tried again later. Default: a process warning. */
   onError?(error: unknown): void;
 }
+
+type UseResult<T> = (path: string, bytesFetched: number) => T | Promise<T>;
 
 const idsSchema = z.array(z.string()).optional();
 
@@ -71,11 +73,7 @@ export class Engine implements Database {
     return new Engine(await wire(env, store, host, onError), onError);
   }
 
-  createDataset(
-    name: string,
-    spec: DatasetSpec,
-    options: NameDefaults & { ifNotExists?: boolean } = {},
-  ): Promise<DatasetInfo> {
+  createDataset(name: string, spec: DatasetSpec, options: CreateOptions = {}): Promise<DatasetInfo> {
     return this.call(async () => {
       const checked = validated(specSchema, spec, 'definition');
       const dataset = parseDatasetName(name, options);
@@ -269,11 +267,7 @@ export class Engine implements Database {
   }
 
   /** A worker's side of fan-out. `use` is given the task's result, a local Parquet file that lasts until it returns. */
-  runTask<T>(
-    task: Task,
-    signal: AbortSignal | undefined,
-    use: (path: string, bytesFetched: number) => T | Promise<T>,
-  ): Promise<T> {
+  runTask<T>(task: Task, signal: AbortSignal | undefined, use: UseResult<T>): Promise<T> {
     return this.operate(async (op) => use(await this.parts.queries.runTask(op, task), op.stats.bytesFetched), signal);
   }
 

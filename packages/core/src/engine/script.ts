@@ -113,12 +113,8 @@ export class Scripts {
           op.end();
           op = this.tables.operation(signal);
         }
-        outcome = await this.statements.execute(
-          op,
-          statement,
-          queryOptions,
-          streamed && statement === statements.at(-1),
-        );
+        const isLast = statement === statements.at(-1);
+        outcome = await this.statements.execute(op, statement, queryOptions, streamed && isLast);
         done++;
       }
     } catch (error) {

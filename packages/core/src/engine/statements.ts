@@ -16,6 +16,8 @@ import { Mutator } from '../write/update-delete.ts';
 import type { Ingested, Writer } from '../write/writer.ts';
 import type { Statement } from './grammar.ts';
 
+type OnTable = Extract<Statement, { table: string }>;
+
 async function showTables(catalog: Catalog, given: string | undefined, streams = false): Promise<Outcome> {
   const database = await catalog.existingDatabase(given);
   const found: { database: string; name: string }[] = [];
@@ -81,11 +83,7 @@ export class Statements {
     }
   }
 
-  private async changeTable(
-    op: Operation,
-    statement: Extract<Statement, { table: string }>,
-    options: QueryOptions,
-  ): Promise<Outcome> {
+  private async changeTable(op: Operation, statement: OnTable, options: QueryOptions): Promise<Outcome> {
     const { catalog, queries, scheduler } = this.services;
     const name = parseDatasetName(statement.table, options);
     const wrote = async (result: Ingested): Promise<Outcome> => {

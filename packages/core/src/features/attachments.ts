@@ -46,7 +46,9 @@ export function attachmentStatements<Kind extends AttachmentKind>(
   };
   return {
     [`CREATE ${one}`](cursor) {
-      const [ifNotExists, text, define] = [cursor.accept('IF NOT EXISTS'), cursor.dataset(), read(cursor)];
+      const ifNotExists = cursor.accept('IF NOT EXISTS');
+      const text = cursor.dataset();
+      const define = read(cursor);
       return statement(false, async (services, op, defaults) => {
         const [{ attachments }, name] = [services.catalog, nameOf(text, defaults)];
         const isDone = async (): Promise<boolean> => ifNotExists && (await attachments.find(kind, name)) !== undefined;
@@ -59,7 +61,8 @@ export function attachmentStatements<Kind extends AttachmentKind>(
       });
     },
     [`DROP ${one}`](cursor) {
-      const [ifExists, text] = [cursor.accept('IF EXISTS'), cursor.dataset()];
+      const ifExists = cursor.accept('IF EXISTS');
+      const text = cursor.dataset();
       return statement(false, async ({ catalog }, _, defaults) => {
         const name = nameOf(text, defaults);
         if (!(await catalog.attachments.drop(kind, name)) && !ifExists) throw noSuchAttachment(kind, name);

@@ -1,6 +1,5 @@
-// A feature is a folder here and a line in `engine/features.ts`. No other code names it. What it stores is described in
-// the layers below, since a store must open whole in any build.
-
+// A feature is a folder here, listed in `engine/features.ts`; nothing else imports it. What a feature stores, and the public
+// types of its calls, are declared outside its folder, since a store and the `Database` interface are the same in any build.
 import type { Environment } from '../common/environment.ts';
 import type { Scheduler } from '../maintenance/scheduler.ts';
 import type { MaintenanceTask } from '../maintenance/task.ts';

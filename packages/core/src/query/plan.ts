@@ -1,5 +1,4 @@
-// What the stages of a query hand to one another. A plan is data: nothing here reads the store.
-
+// What the stages of a query hand to one another. Planning reads no rows: a replacement fetches its own when the plan runs.
 import { present } from '../common/errors.ts';
 import type { RowRange } from '../common/ranges.ts';
 import { identifier } from '../duckdb/sql-text.ts';

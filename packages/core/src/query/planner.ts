@@ -29,7 +29,7 @@ export interface BoundQuery extends Bound {
   rebind(sql: string): Promise<BoundQuery>;
 }
 
-/** A table with no history can be read in splits too, until vacuum has come. */
+/** Pins the one relation at the commit that the split names. That commit may be past the table's history, if not yet vacuumed. */
 async function atSplitCommit(relations: readonly Relation[], { commit }: Split): Promise<Relation[]> {
   const [relation, other] = relations;
   if (!relation?.log || other || relation.replacement || relation.tables.length > 1)

@@ -94,7 +94,7 @@ export class Session {
   }
 
   /** Ends the transaction that a failed statement has aborted. */
-  async recover(): Promise<void> {
+  async recover(): Promise<undefined> {
     if (this.inTransaction) await this.connection.run('ROLLBACK');
     this.inTransaction = false;
   }

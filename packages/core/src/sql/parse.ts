@@ -184,9 +184,11 @@ export function scriptParser<Other extends Extension>(
   others: Grammar<Other>,
 ): (script: string | SqlText) => ((BuiltIn | Other) & { readonly text: SqlText })[] {
   const grammar = Object.entries<(cursor: Cursor) => BuiltIn | Other>({ ...STATEMENTS, ...others });
+  // The longest phrase wins, so that SHOW TABLES does not hide a SHOW TABLES EXTENDED.
+  const longestFirst = grammar.toSorted(([a], [b]) => b.length - a.length);
   const parse = (text: SqlText): BuiltIn | Other => {
     const cursor = new Cursor(text);
-    const read = seesQuery(cursor) ? select : grammar.find(([phrase]) => cursor.accept(phrase))?.[1];
+    const read = seesQuery(cursor) ? select : longestFirst.find(([phrase]) => cursor.accept(phrase))?.[1];
     if (!read) throw unknownStatement(text.sql, ['SELECT', ...grammar.map(([phrase]) => phrase)]);
     const statement = read(cursor);
     cursor.expectEnd();

@@ -23,6 +23,8 @@ export const partialQueryOf = ({ carried, partials, dimensions }: Projection): P
   carried,
   partials,
   clauses: groupClauses(dimensions),
+  // The stored format. A file whose value has more digits gets no sidecar.
+  hugeAs: 'DECIMAL(38, 0)',
 });
 
 async function groupSql(

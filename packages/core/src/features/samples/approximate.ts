@@ -1,6 +1,5 @@
-// A SELECT that ends WITH ERROR, or that asks a sample table for its errors. It is bound once. Then it is estimated from a
-// sample, and if that will not do, the same binding goes on to an exact run.
-
+// A SELECT that ends WITH ERROR, or that asks a sample table for its errors. Its binding is rewritten into an estimate,
+// a query of its own over a sample. If the estimate will not do, the same binding goes on to an exact run.
 import { LRUCache } from 'lru-cache';
 import { hasCode, invalid, present } from '../../common/errors.ts';
 import { MB } from '../../common/limits.ts';
@@ -127,10 +126,10 @@ export class Approximations {
     const tried = await run().catch((error) =>
       hasCode(query.session.duckdb.explain(error), 'invalid') ? undefined : Promise.reject(error),
     );
+    if (!tried || behavior === 'do_nothing') return tried?.outcome;
     // Rare rows may all be outside the sample.
-    const sawNothing = tried?.isEmpty && estimate.mayMissRows;
-    if (!(tried?.excess || sawNothing) || behavior === 'do_nothing') return tried?.outcome;
-    if (!tried?.excess || behavior !== 'strict') return undefined;
+    if (!tried.excess) return tried.isEmpty && estimate.mayMissRows ? undefined : tried.outcome;
+    if (behavior === 'run_on_full_table') return undefined;
     throw invalid(
       `${estimate.describeExcess(tried.excess)}, in the sample table ${estimate.sample.name}; allow more, or add BEHAVIOR 'run_on_full_table' or 'do_nothing'`,
     );

@@ -17,13 +17,7 @@ import { SampleScans } from './scans.ts';
 
 const refreshing = ({ env, tables }: Services) => new SidecarTask(env.observer, tables, 'sample', drawFrom);
 
-const SHOWN = {
-  name: 'string',
-  base_table: 'string',
-  qcs: 'string',
-  fraction: 'double',
-  strata_reservoir_size: 'long',
-};
+const OPTIONS = { qcs: 'string', fraction: 'double', strata_reservoir_size: 'long' };
 
 function rowOf({ log, head, attachment }: OpenAttachment<'sample'>): Value[] {
   const { name, strata, uses, fraction, reservoir } = attachment;
@@ -41,7 +35,7 @@ export const samples: Feature = {
       return (services, _, { name }, defaults) => defineSample(services, name, options, defaults);
     },
     created: (services, log) => services.scheduler.inTurn(log, () => refreshing(services).run(log)),
-    show: (found) => table({ ...SHOWN, ...STORAGE }, found.map(rowOf)),
+    show: (found) => table({ name: 'string', base_table: 'string', ...OPTIONS, ...STORAGE }, found.map(rowOf)),
   }),
   start(services) {
     const reader = new SampleReader(services.tables);

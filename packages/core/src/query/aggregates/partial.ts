@@ -25,6 +25,8 @@ export interface PartialQuery {
   readonly partials: readonly (readonly [sql: string, type: string])[];
   /** What follows FROM. */
   readonly clauses: string;
+  /** Parquet would round a 128-bit integer, so one is written as this type instead. Default: text. */
+  readonly hugeAs?: string;
 }
 
 export type Phases = { readonly partial: PartialQuery; readonly final: Select };
@@ -50,11 +52,10 @@ export async function typedPartials(
 }
 
 /** The partial phase, over a table whose columns have their own names. Its result has the stored names. */
-export function partialSql({ carried, partials, clauses }: PartialQuery, table: string): string {
-  // Parquet would round a 128-bit integer. One of more than 38 digits fails, and the rows are then read as they are.
+export function partialSql({ carried, partials, clauses, hugeAs = 'VARCHAR' }: PartialQuery, table: string): string {
   const values = [
     ...carried.map(([, sql]) => sql),
-    ...partials.map(([sql, type]) => (type === 'HUGEINT' ? `CAST(${sql} AS DECIMAL(38, 0))` : sql)),
+    ...partials.map(([sql, type]) => (type === 'HUGEINT' ? `CAST(${sql} AS ${hugeAs})` : sql)),
   ];
   const names = [...carried.map(([id]) => id), ...partials.map((_, index) => partialColumn(index).id)].map(stored);
   return `SELECT * FROM (SELECT ${values.join(', ') || 'true'} FROM ${table} ${clauses}) q(${names.join(', ') || 'filler'})`;
@@ -125,7 +126,7 @@ export async function finalSelect(
     return isDeepStrictEqual(await session.shapeOf(overEmptyTables(final)), expected) ? select : undefined;
   } catch {
     session.op.signal?.throwIfAborted();
-    return void (await session.recover());
+    return session.recover();
   }
 }
 
@@ -134,15 +135,15 @@ export async function finalSelect(
  * The arguments of a DISTINCT aggregate split the groups further, and it then runs unchanged on those rows.
  */
 export async function inTwoPhases(plan: Plan, relation: Relation): Promise<Phases | undefined> {
-  const [portable, node] = [await portableOf(plan, relation), soleReader(plan.select, relation)];
-  const grouping = node && !plan.select.pivots ? groupingOf(node, portable) : undefined;
+  const { session, select } = plan;
+  const portable = await portableOf(plan, relation);
+  const node = soleReader(select, relation);
+  const grouping = node && !select.pivots ? groupingOf(node, portable) : undefined;
   if (!node || !grouping?.calls.every((call) => twoPhaseOf(call) ?? ignoresRepeats(call))) return undefined;
   const distinct = grouping.calls.filter((call) => call.distinct).flatMap(operandsOf);
   const keys = [...grouping.keys, ...distinct.filter((key) => portable.columnsIn([key]).length > 0)];
   const wanted = await partialsSql(grouping.calls, portable);
-  const partials = await typedPartials(plan.session, relation, [...wanted.values()].flat()).catch(() =>
-    plan.session.recover().then(() => undefined),
-  );
+  const partials = await typedPartials(session, relation, [...wanted.values()].flat()).catch(() => session.recover());
   if (!partials?.every(([, type]) => TRAVELS.test(type))) return undefined;
   const clauses = `${await whereSql(node, portable)} ${groupClauses(await portable.render(keys))}`;
   const partial = { carried: carrying(groupRow(keys, portable)), partials, clauses };

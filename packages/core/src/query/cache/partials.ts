@@ -23,8 +23,9 @@ export class PartialCache {
 
   /** The plan that merges partial results, and how many rows those have. Undefined if the query is better run as it is. */
   async apply(plan: Plan, fingerprint: string): Promise<{ plan: Plan; rows: number } | undefined> {
-    const { session, select } = plan;
-    const [{ op }, { cache, reader }, [relation, other]] = [session, this.tables, plan.relations];
+    const { session, select, relations } = plan;
+    const { cache, reader } = this.tables;
+    const [relation, other] = relations;
     if (!relation || other || relation.replacement) return undefined;
     const { snapshot, columns } = relation;
     const { state } = snapshot;
@@ -37,15 +38,15 @@ export class PartialCache {
     if (!phases) return undefined;
 
     const reduce = async (scans: readonly Scan[]): Promise<string> =>
-      partialSql(phases.partial, `(${await reader.scanSql(op, scans, columns, AS_NAMED)})`);
-    const scans = await planScans(this.tables, op, state, relation.predicate, false);
+      partialSql(phases.partial, `(${await reader.scanSql(session.op, scans, columns, AS_NAMED)})`);
+    const scans = await planScans(this.tables, session.op, state, relation.predicate, false);
     const small = scans.filter((scan) => scannedRows(scan) < limits.reusedRows);
     const paths: string[] = [];
     let inputRows = sum(small, scannedRows);
     for (const scan of scans.filter((each) => !small.includes(each))) {
       const name = `partial ${scan.file.id} ${scan.dead?.id} ${id}`;
       if (cache.has(name)) session.stats.reused = 'partials';
-      const { path, value: rows } = await cache.use(op, name, async (target) => {
+      const { path, value: rows } = await cache.use(session.op, name, async (target) => {
         const written = await session.run(writeScratch(await reduce([scan]), target));
         return { value: written.rowsChanged, bytes: statSync(target).size };
       });

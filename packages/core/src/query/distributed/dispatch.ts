@@ -30,7 +30,7 @@ export class Dispatcher {
     const { session } = plan;
     let rest = plan;
     const tasks: Task[] = [];
-    let paths: string[] | undefined;
+    const results = new Map<Task, string>();
     for (const index of plan.relations.keys()) {
       const relation = rest.relations[index] as PrunedRelation;
       const { name, log, snapshot, predicate, columns, located, isGiven, replacement } = relation;
@@ -39,43 +39,44 @@ export class Dispatcher {
       if (splits.length === 0) continue;
       const phases = aggregates ? await inTwoPhases(rest, relation).catch(unlessUnwritable) : undefined;
       const partial = phases?.partial ?? (await neededRows(rest, relation));
-      const [{ dataset }, { commit, entryId }] = [log, snapshot];
-      const sql = partialSql(partial, tableSql(dataset));
+      const { commit, entryId } = snapshot;
+      const sql = partialSql(partial, tableSql(log.dataset));
       const params = parameterToJson(sql.includes('$') ? session.parameters : [], 'params');
-      const end = tasks.push(...splits.map((split) => ({ dataset, commit, entryId, sql, params, share: split })));
-      const results = async () => [`FROM ${readParquet(present(paths).slice(end - splits.length, end))}`];
-      rest = withReplacement(rest, name, partialRows(partial, results), phases?.final);
+      const own = splits.map((share) => ({ dataset: log.dataset, commit, entryId, sql, params, share }));
+      const read = async () => [`FROM ${readParquet(own.map((task) => present(results.get(task))))}`];
+      tasks.push(...own);
+      rest = withReplacement(rest, name, partialRows(partial, read), phases?.final);
     }
     if (tasks.length === 0) return plan;
-    paths = await this.runAll(session.op, tasks).catch((error) => {
+    try {
+      await this.runAll(session.op, tasks, results);
+    } catch (error) {
       // Workers aggregate every group, also those that a HAVING would have dropped before their values failed a cast.
-      if (hasCode(error, 'invalid') && rest.select !== plan.select) return undefined;
+      if (hasCode(error, 'invalid') && rest.select !== plan.select) return this.fanOut(plan, false);
       throw error;
-    });
-    if (!paths) return this.fanOut(plan, false);
-    session.stats.workers = paths.length;
+    }
+    session.stats.workers = tasks.length;
     return rest;
   }
 
-  /** The results of every task, or an error: the first failure stops the rest. */
-  private async runAll(op: Operation, tasks: readonly Task[]): Promise<string[]> {
+  /** Puts the path of each task's result in `results`. The first failure stops the rest. */
+  private async runAll(op: Operation, tasks: readonly Task[], results: Map<Task, string>): Promise<void> {
     const { workers, partialBytes } = this.env.settings;
     const failed = new AbortController();
     const stop = op.signal ? AbortSignal.any([op.signal, failed.signal]) : failed.signal;
     setMaxListeners(0, stop);
     const turns = pLimit(workers);
     let bytes = 0;
-    const run = async (task: Task): Promise<string> => {
+    const run = async (task: Task): Promise<unknown> => {
       const path = await this.runRetrying(op, task, stop);
       bytes += statSync(path).size;
-      if (bytes <= partialBytes) return path;
+      if (bytes <= partialBytes) return results.set(task, path);
       throw tooLarge(
         `this query needs over ${partialBytes} bytes (the setting partialBytes) in one place; filter or aggregate each table first`,
       );
     };
-    const paths = await Promise.all(tasks.map((task) => turns(() => run(task).catch((error) => failed.abort(error)))));
+    await Promise.all(tasks.map((task) => turns(() => run(task).catch((error) => failed.abort(error)))));
     stop.throwIfAborted();
-    return paths as string[];
   }
 
   private async runRetrying(op: Operation, task: Task, signal: AbortSignal): Promise<string> {
