@@ -15,6 +15,8 @@ import { benchGrowth } from './growth.ts';
 import { benchHour } from './hour.ts';
 import { benchHttp } from './http.ts';
 import { benchImports } from './imports.ts';
+import { benchColdOrders } from './orders/cold.ts';
+import { benchLiveOrders } from './orders/live.ts';
 import { benchPipeline } from './pipeline.ts';
 import { benchReplaced } from './replaced.ts';
 import { benchScans } from './scans.ts';
@@ -24,7 +26,7 @@ import { benchUpserts, benchWhileIngesting } from './upserts.ts';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { copies: { type: 'string', default: '1,10' } },
+  options: { copies: { type: 'string', default: '1,10' }, orders: { type: 'string', default: '10' } },
 });
 const sizes = values.copies.split(',').map(Number).map(sizeOf);
 
@@ -34,7 +36,14 @@ const atEachSize = (part: (folder: string, size: Size) => Promise<void>) => asyn
 
 type Parts = Record<string, (folder: string) => Promise<void>>;
 
+/** `--orders` is in millions. */
+const atEachCount = (part: (folder: string, rows: number) => Promise<void>) => async (folder: string) => {
+  for (const millions of values.orders.split(',')) await part(folder, Number(millions) * 1e6);
+};
+
 const BESIDE_PEERS: Parts = {
+  orders: atEachCount(benchLiveOrders),
+  'orders-cold': atEachCount(benchColdOrders),
   scans: atEachSize(benchScans),
   replaced: atEachSize(benchReplaced),
   appends: atEachSize(benchAppends),
