@@ -10,7 +10,7 @@ import { cached } from '../peers/install.ts';
 
 const UUID = '(.{8})(.{4})(.{4})(.{4})(.{12})';
 
-export const idOf = (order: number): string =>
+const idOf = (order: number): string =>
   createHash('md5').update(String(order)).digest('hex').replace(new RegExp(UUID), '$1-$2-$3-$4-$5');
 
 const among = (count: number, salt: string): string => `CAST(hash(n, ${salt}) % ${count} AS BIGINT)`;
