@@ -16,7 +16,8 @@ async function smallTable(store) {
 
 test("a repeated query gets its kept answer until anyone's change, and never with cache: false", async () => {
   const store = memoryStore();
-  const [db, other] = [await smallTable(store), await openForTest(store)];
+  // A compaction in the background is a commit too, and would end the kept answer between two runs.
+  const [db, other] = [await smallTable(store), await openForTest(store, { autoMaintenance: false })];
   const sql = 'FROM t ORDER BY k';
   for (const change of [
     'INSERT INTO t VALUES (2, 21)',
@@ -38,7 +39,7 @@ test("a repeated query gets its kept answer until anyone's change, and never wit
   await refused(db.sql(sql), 'not_found');
 });
 
-test('parameters, the database and the version are part of the question, and each table of a join counts', async () => {
+test('parameters, the database and the version are part of the fingerprint, and each table of a join counts', async () => {
   const db = await smallTable();
   await db.write('t', [{ k: 1, v: 11 }], { version: 1 });
   await db.sql('CREATE DATABASE d; CREATE TABLE d.t AS SELECT 1 AS k, 12 AS v');
