@@ -1,7 +1,7 @@
 import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { FLIGHT_ROWS, writeFlights } from '#cli';
-import { type Database, type OpenOptions, open } from '#filo';
+import { type Database, type ImportOptions, type OpenOptions, open } from '#filo';
 import { cached } from './peers/install.ts';
 
 /** The flights, once or several times over. */
@@ -35,19 +35,23 @@ export const flightsFile = ({ copies }: Size, format: 'parquet' | 'csv' = 'parqu
     writeFlights(path, copies, format === 'csv' ? 'FORMAT csv' : undefined),
   );
 
-/** A folder store that holds the flights. It is loaded once in a run, and must not be written to. */
-export async function flightsStore(folder: string, size: Size, layout: Layout = 'by origin'): Promise<string> {
-  const store = join(folder, `flights ${size.copies} ${layout}`);
+/** A folder store that holds one file as a dataset. It is loaded once in a run, and must not be written to. */
+export async function loadedStore(
+  store: string,
+  dataset: string,
+  file: string,
+  options: ImportOptions,
+): Promise<string> {
   if (existsSync(store)) return store;
   const db = await open(store);
-  await db.importFiles('flights', [await flightsFile(size)], {
-    ...keysOf(layout),
-    create: true,
-    history: '0s',
-    flush: true,
-  });
+  await db.importFiles(dataset, [file], { ...options, create: true, flush: true });
   await db.close();
   return store;
+}
+
+export async function flightsStore(folder: string, size: Size, layout: Layout = 'by origin'): Promise<string> {
+  const store = join(folder, `flights ${size.copies} ${layout}`);
+  return loadedStore(store, 'flights', await flightsFile(size), { ...keysOf(layout), history: '0s' });
 }
 
 /** Opens a copy of a store, or else an empty one. */

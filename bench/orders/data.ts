@@ -1,10 +1,9 @@
 // Invented orders with random keys. Order `n` is a function of `n` and of the batch that last changed it, so every run
 // has the same rows.
 import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { literal } from '#core';
-import { open } from '#filo';
+import { loadedStore } from '../flights.ts';
 import { withDuckDB } from '../peers/duckdb.ts';
 import { cached } from '../peers/install.ts';
 
@@ -40,15 +39,9 @@ export const ordersFile = (rows: number): Promise<string> =>
     ),
   );
 
-/** A folder store that holds the orders, keyed by id alone. It is loaded once in a run, and must not be written to. */
-export async function ordersStore(folder: string, rows: number): Promise<string> {
-  const store = join(folder, `orders ${rows}`);
-  if (existsSync(store)) return store;
-  const db = await open(store);
-  await db.importFiles('orders', [await ordersFile(rows)], { rowKeys: ['id'], create: true, flush: true });
-  await db.close();
-  return store;
-}
+/** The orders, keyed by id alone. */
+export const ordersStore = async (folder: string, rows: number): Promise<string> =>
+  loadedStore(join(folder, `orders ${rows}`), 'orders', await ordersFile(rows), { rowKeys: ['id'] });
 
 /** NDJSON batches, one after another. Half of each is new orders, and half changes orders anywhere in the table. */
 export class Batches {
