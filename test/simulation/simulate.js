@@ -38,7 +38,7 @@ export async function simulator(root, tempDir) {
       fileRows: random.pick([6, 1000]),
       cacheBytes: random.pick([0, 1e9]),
     };
-    limits.inlineSkipBytes = random.pick([0, 2048]);
+    limits.inlineIndexBytes = random.pick([0, 2048]);
     // The model follows the table that is made first.
     const onAppend = ({ operation }, log, position, bytes) =>
       log === 'datasets/ownerx0/0' && model.appended(operation, position, bytes);

@@ -38,12 +38,15 @@ function readingQuery(options: ReadOptions): Call['query'] {
 
 /** Options as the routes take them. */
 export function writeCall(given: WriteOptions): Pick<Call, 'query' | 'headers'> {
-  const { columns, partitionKeys, rowKeys, idempotencyKey, ...plain } = validated(writeOptionsSchema, given, 'options');
+  const options = validated(writeOptionsSchema, given, 'options');
+  const { columns, partitionKeys, rowKeys, uniqueKey, sortKeys, idempotencyKey, ...plain } = options;
   const query = {
     ...Object.fromEntries(Object.entries(plain).map(([key, value]) => [optionName(key), value])),
     columns: columns?.map(({ name, type }) => `${identifier(name)}:${type}`).join(','),
     partition_keys: keyList(partitionKeys),
     row_keys: keyList(rowKeys),
+    unique_key: keyList(uniqueKey),
+    sort_keys: keyList(sortKeys),
   };
   return { query, headers: { 'idempotency-key': idempotencyKey && keyToHeader(idempotencyKey) } };
 }

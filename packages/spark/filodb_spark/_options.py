@@ -7,7 +7,7 @@ from urllib.parse import quote, urlsplit
 from filodb_spark._client import Client, FiloError
 
 # These go to Filo as they are, and define a dataset that a write creates.
-DEFINING = ("row_keys", "partition_keys", "segment_key", "sequence_column", "chunk_size")
+DEFINING = ("row_keys", "unique_key", "sort_keys", "partition_keys", "segment_key", "sequence_column", "chunk_size")
 KNOWN = (
     *("dataset", "database", "version", "url", "token", "signing_region"),
     *(

@@ -36,6 +36,8 @@ function withDatasetOptions(command: Command): Command {
   const formats = new Set(['json', ...MESSAGE_FORMATS.map(({ name }) => name)]);
   return command
     .option('--row-keys <keys>', 'identity and order inside a partition; without any, duplicates are kept')
+    .option('--unique-key <columns>', 'identity across all partitions, in place of row keys')
+    .option('--sort-keys <keys>', 'order inside a partition, with a unique key or with no key')
     .option('--partition-keys <keys>', "columns or computed columns, as in ':hash id 8,:timeslice ts 1d'")
     .option('--segment-key <key>', 'orders rows ahead of the row key, and is part of their identity')
     .option('--sequence-column <column>', 'of two rows with one key, the higher value here wins')

@@ -15,6 +15,8 @@ export function sizeOf({ flushedRows, memtableRows, bytes }: DatasetInfo): strin
 export function Columns({ info }: { info: DatasetInfo }): JSX.Element {
   const keys = Object.entries({
     'row key': info.rowKeys?.join(', '),
+    'unique key': info.uniqueKey?.join(', '),
+    'sort key': info.sortKeys?.join(', '),
     'partition key': info.partitionKeys?.filter((key) => !key.startsWith(':string ')).join(', '),
     'segment key': info.segmentKey,
     'sequence column': info.sequenceColumn,
@@ -38,7 +40,7 @@ export function Columns({ info }: { info: DatasetInfo }): JSX.Element {
             <dd>{value}</dd>
           </div>
         ))}
-        {!info.rowKeys?.length && (
+        {!info.rowKeys?.length && !info.uniqueKey && (
           <div>
             <dt>no row key: rows are only appended</dt>
           </div>

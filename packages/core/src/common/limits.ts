@@ -27,6 +27,24 @@ export const limits = {
   adoptRows: 100_000,
   /** DuckDB's own row group size, which its scans are tuned for. */
   rowGroupRows: 122_880,
+  /** The default chunk size under sort keys, which are there to prune by. Whole scans take up to half as long again. */
+  sortedChunkRows: 24_576,
+  /** A smaller file needs no key index: all its keys take a few reads' worth of bytes. */
+  indexedRows: 8192,
+  /** Nor does a file in the order of keys that take fewer bytes a row than this, as counters and times do. */
+  indexedKeyBytes: 3,
+  /** The rows in a page of an indexed key column, which is what confirming one key reads. */
+  keyPageRows: 512,
+  /** Of a key's hash. One probe in 500 then finds another key in a full file, which costs it a page. */
+  keyHashBits: 31,
+  /** Finding one key by the index takes as long as joining this many rows. */
+  rowsPerProbe: 256,
+  /** The most keys that a query looks up one by one. Each is a scan of its own. */
+  lookupKeys: 64,
+  /** Keys are matched with fewer rows in less time than a stored match takes to find. */
+  storedMatchRows: 100_000,
+  /** A read of the store costs as much as this many bytes more in another. */
+  readCostBytes: 32 * KB,
   /** Fewer rows are aggregated in less time than a kept partial result takes to open. */
   reusedRows: 10_000,
   /** A partial result must be this much smaller than its rows to be worth keeping. */

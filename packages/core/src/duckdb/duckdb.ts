@@ -9,6 +9,7 @@ import {
 } from '@duckdb/node-api';
 import { textDecoder } from '@duckdb/node-api/lib/vectors/dataAccessors.js';
 import bindings from '@duckdb/node-bindings';
+import { present } from '../common/errors.ts';
 import type { Settings } from '../common/settings.ts';
 import { asFiloError } from './faults.ts';
 import { literal } from './sql-text.ts';
@@ -109,17 +110,24 @@ export class DuckDB {
   }
 
   /** Runs a query whose one column is a row position. */
-  positions(sql: string): Promise<Int32Array> {
+  async positions(sql: string): Promise<Int32Array> {
+    return present((await this.integers(`SELECT CAST(#1 AS INTEGER) FROM (${sql})`))[0]);
+  }
+
+  /** The columns of a query that gives only INTEGERs, and no NULL. */
+  integers(sql: string): Promise<Int32Array[]> {
     return this.borrowing(async (connection) => {
-      const result = await connection.run(`SELECT CAST(#1 AS INTEGER) FROM (${sql})`);
-      const positions = new Int32Array(result.rowCount);
+      const result = await connection.run(sql);
+      const columns = Array.from({ length: result.columnCount }, () => new Int32Array(result.rowCount));
       for (let index = 0, filled = 0; index < result.chunkCount; index++) {
         const { chunk, rowCount } = result.getChunk(index);
-        const bytes = bindings.vector_get_data(bindings.data_chunk_get_vector(chunk, 0), 4 * rowCount);
-        new Uint8Array(positions.buffer).set(bytes, 4 * filled);
+        for (const [place, { buffer }] of columns.entries()) {
+          const bytes = bindings.vector_get_data(bindings.data_chunk_get_vector(chunk, place), 4 * rowCount);
+          new Uint8Array(buffer).set(bytes, 4 * filled);
+        }
         filled += rowCount;
       }
-      return positions;
+      return columns;
     });
   }
 

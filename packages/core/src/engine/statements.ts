@@ -32,11 +32,13 @@ async function showTables(catalog: Catalog, given: string | undefined, streams =
 }
 
 function describe(definition: Definition): Outcome {
-  const { partitionKeys, segmentKey, rowKeys, sequenceColumn } = definition;
+  const { partitionKeys, segmentKey, rowKeys, uniqueKey = [], sortKeys = [], sequenceColumn } = definition;
   const roles: [string, readonly Key[]][] = [
     ['partition', partitionKeys],
     ['segment', segmentKey ? [segmentKey] : []],
     ['row', rowKeys],
+    ['unique', uniqueKey],
+    ['sort', sortKeys],
     ['sequence', sequenceColumn === undefined ? [] : [{ fn: 'column', column: sequenceColumn }]],
   ];
   const rows = definition.columns.map((column) => {

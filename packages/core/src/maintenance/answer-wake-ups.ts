@@ -18,11 +18,12 @@ export class WakeUps {
   ) {}
 
   /** Does what is due for one dataset until `mustStop`, and asks to be woken for the rest. */
-  async answer({ dataset, oldest, queries }: WakeUp, mustStop: MustStop): Promise<void> {
+  async answer({ dataset, oldest, queries, matches }: WakeUp, mustStop: MustStop): Promise<void> {
     const { flusher, tasks } = this.work;
     const found = await this.catalog.find(parseDatasetName(dataset));
     if (!found) return;
     const { log } = found;
+    if (matches) return void (await tasks.run(log, ['match']));
     if (queries) return this.followWrites(log, mustStop);
     const flushed = await flusher.flushIfDue(log, mustStop);
     const next = forMemtable(this.env, log);

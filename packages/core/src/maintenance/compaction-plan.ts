@@ -1,8 +1,10 @@
 // Pure: chooses the files to merge.
+
 import { addTo, sum } from '../common/collections.ts';
 import { type Definition, storedColumns } from '../schema/definition.ts';
 import { type DataFile, liveRows } from '../table/files/data-file.ts';
 import type { FileSizes } from '../table/files/sort.ts';
+import { lacksIndex } from '../table/key-index/rules.ts';
 
 const FILES_PER_TIER = 4;
 /** Files below this many rows share the lowest tier: merging them costs next to nothing. */
@@ -49,6 +51,12 @@ export function planTieredMerge(files: readonly DataFile[], sizes: FileSizes): D
 export function planFullMerges(files: readonly DataFile[], definition: Definition, sizes: FileSizes): DataFile[][] {
   const columns = new Set(storedColumns(definition).map(({ id }) => id));
   const isCompact = (group: readonly DataFile[]): boolean =>
-    group.every((file) => file.run === group[0]?.run && !file.skip && file.columns.every((id) => columns.has(id)));
+    group.every(
+      (file) =>
+        file.run === group[0]?.run &&
+        !file.skip &&
+        file.columns.every((id) => columns.has(id)) &&
+        !lacksIndex(definition, file),
+    );
   return bounded(files, sizes).filter((group) => !isCompact(group));
 }

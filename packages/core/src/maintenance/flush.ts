@@ -8,9 +8,12 @@ import type { Settings } from '../common/settings.ts';
 import { traced } from '../common/spans.ts';
 import type { Operation } from '../storage/operation.ts';
 import type { DataFile } from '../table/files/data-file.ts';
+import { lacksIndex } from '../table/key-index/rules.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 import type { Batch, DatasetState } from '../table/log/dataset-state.ts';
 import { recordMemtable } from '../table/memtable/gauges.ts';
+import type { Run } from '../table/memtable/key-matches.ts';
+import { hasCostlyMatches, runOf } from '../table/memtable/key-matches.ts';
 import { overlapsChanged } from '../table/rewrites.ts';
 import type { Tables } from '../table/tables.ts';
 import { toTheEnd } from './task.ts';
@@ -81,7 +84,8 @@ export class Flusher {
   /** Flushes a run of batches from the front of the memtable. Gives up if someone else took any of them. */
   private async step(op: Operation, log: DatasetLog, start: DefinedState, batches: readonly Batch[]): Promise<boolean> {
     const { rewrites, writer } = this.tables;
-    const { runs, written } = await this.buildRuns(op, log, start, batches);
+    const { runs: merged, written } = await this.buildRuns(op, log, start, batches);
+    const runs = merged.map(({ file }) => file);
     const isFront = (state: DatasetState): boolean =>
       state.epoch === start.epoch && batches.every(({ id }, index) => state.memtable[index]?.id === id);
     const [rows, remove] = [sum(batches, (batch) => batch.rows), batches.map(({ id }) => id)];
@@ -89,7 +93,7 @@ export class Flusher {
     const flushed = await rewrites.untilCommitted(log, async () => {
       if (!isFront(state)) return false;
       const base = state;
-      const skips = await rewrites.newVectors(op, log, base, runs);
+      const skips = await rewrites.newVectors(op, log, base, merged);
       const unchanged = (now: DatasetState): boolean => isFront(now) && !overlapsChanged(base, now, runs);
       if (await rewrites.commit(log, base, { operation: 'flush', rows, remove, add: runs, skips }, unchanged))
         return true;
@@ -97,21 +101,23 @@ export class Flusher {
       return undefined;
     });
     if (!flushed) await writer.discardFiles(written);
+    else if (hasCostlyMatches(start)) await this.tables.storedMatches.removeFlushed(log);
     return flushed;
   }
 
   /** The batches as files fit to keep, oldest first, and which of those are new. */
   private async buildRuns(op: Operation, log: DatasetLog, { definition }: DefinedState, batches: readonly Batch[]) {
     const { writer, memtable } = this.tables;
-    const runs: DataFile[] = [];
+    const runs: Run[] = [];
     const written: DataFile[] = [];
     for (const group of mergeGroups(batches)) {
       const { committedMs: _, ...file } = group[0] as Batch;
-      const adopt = group.length === 1 && 'key' in file.blob;
+      const adopt =
+        group.length === 1 && 'key' in file.blob && (file.rows >= limits.adoptRows || !lacksIndex(definition, file));
       const files = adopt
         ? [file]
         : await writer.storeSorted(op, log.name, definition, await memtable.mergedRows(op, definition, group));
-      runs.push(...files);
+      runs.push(...(adopt ? [runOf(file)] : files.map((merged) => ({ file: merged, batches: group }))));
       if (!adopt) written.push(...files);
     }
     return { runs, written };

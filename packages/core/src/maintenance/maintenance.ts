@@ -6,6 +6,7 @@ import type { Uploads } from '../write/uploads.ts';
 import { Compactor } from './compact.ts';
 import { Flusher } from './flush.ts';
 import { retention } from './retention.ts';
+import { shareMatches } from './share-matches.ts';
 import { Tasks } from './task.ts';
 import { Vacuum } from './vacuum.ts';
 
@@ -25,7 +26,7 @@ export class Maintenance {
     this.flusher = new Flusher(env, tables);
     this.compactor = new Compactor(env, tables);
     this.vacuum = new Vacuum(env, tables.chunks);
-    this.tasks.add(retention(env.runtime, tables), this.compactor, this.vacuum);
+    this.tasks.add(shareMatches(env, tables), retention(env.runtime, tables), this.compactor, this.vacuum);
   }
 
   async runDue(log: DatasetLog): Promise<void> {

@@ -1,5 +1,6 @@
 // Decides when maintenance runs: at once when asked, and otherwise by timers in this process or, where the host has no
 // background, by its alarm.
+
 import type { Environment } from '../common/environment.ts';
 import { hasCode } from '../common/errors.ts';
 import { backgroundTimer } from '../common/runtime.ts';
@@ -8,8 +9,9 @@ import type { Catalog } from '../table/catalog/catalog.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import { flushDueInMs } from './flush.ts';
 import type { Maintenance } from './maintenance.ts';
-import { type Alarm, forMemtable, wakeUpAfter, wakeUpForWriteTasks } from './wake-ups.ts';
-import { WriteLanes } from './write-lanes.ts';
+import { type Alarm, forMemtable, wakeUpAfter, wakeUpInSlot } from './wake-ups.ts';
+import type { Pace } from './write-lanes.ts';
+import { atOnce, WHEN_QUIET, WriteLanes } from './write-lanes.ts';
 
 const RETRY_MS = 10_000;
 
@@ -22,6 +24,7 @@ export class Scheduler {
   private readonly timers = new Map<DatasetLog, NodeJS.Timeout>();
   private readonly woken = new Set<DatasetLog>();
   private readonly lanes: WriteLanes;
+  private readonly matchLanes: WriteLanes;
   private stopped = false;
 
   /** `onError` hears of the failures that no caller is waiting for. */
@@ -32,7 +35,10 @@ export class Scheduler {
     private readonly onError: (error: unknown) => unknown,
     private readonly alarm?: Alarm,
   ) {
-    this.lanes = new WriteLanes(env.settings, work.tasks, (target) => this.changed(target), onError);
+    const lanes = (pace: Pace): WriteLanes =>
+      new WriteLanes(pace, work.tasks, (target) => this.changed(target), onError);
+    this.lanes = lanes(atOnce(env.settings));
+    this.matchLanes = lanes(WHEN_QUIET);
   }
 
   inTurn<T>(log: DatasetLog, task: () => Promise<T>): Promise<T> {
@@ -84,6 +90,7 @@ export class Scheduler {
     const { alarm, env, work } = this;
     if (!env.settings.autoMaintenance) return;
     if (batches?.length && work.tasks.areDue(log, ['write'])) await this.followSoon(log, batches);
+    if (batches?.length && work.tasks.areDue(log, ['match'])) await this.matchSoon(log, batches);
     if (!alarm) return batches ? this.setTimer(log) : this.wake(log);
     const now = { dataset: log.label, afterMs: 0 };
     const wakeUp = batches ? wakeUpAfter(env, log, batches) : work.tasks.areDue(log) ? now : forMemtable(env, log);
@@ -95,7 +102,7 @@ export class Scheduler {
     const { alarm, env } = this;
     if (!env.settings.autoMaintenance) return;
     if (!alarm) return this.lanes.soon(log);
-    const wakeUp = wakeUpForWriteTasks(env, log, batches);
+    const wakeUp = wakeUpInSlot(env, log, batches);
     if (wakeUp) await alarm(wakeUp).catch(this.onError);
   }
 
@@ -114,8 +121,16 @@ export class Scheduler {
   async stop(): Promise<void> {
     this.stopped = true;
     await this.lanes.stop();
+    await this.matchLanes.stop();
     for (const timer of this.timers.values()) clearTimeout(timer);
     while (this.queues.size > 0) await Promise.all(this.queues.values());
+  }
+
+  private async matchSoon(log: DatasetLog, batches: readonly string[]): Promise<void> {
+    const { alarm, env } = this;
+    if (!alarm) return this.matchLanes.soon(log);
+    const wakeUp = wakeUpInSlot(env, log, batches, WHEN_QUIET.patienceMs);
+    if (wakeUp) await alarm({ ...wakeUp, matches: true }).catch(this.onError);
   }
 
   /** Runs the dataset's lane first. A failure there does not keep the task from being done, and is reported after it. */

@@ -4,12 +4,14 @@ import type { FiloError } from '../common/errors.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 
 /**
- * When a task runs. `write` is soon after each write, in a lane of its own, so that no long merge holds it up. The others
- * follow a flush, in this order.
+ * When a task runs. `write` and `match` follow writes, each in a lane of its own, so that no long merge holds them up.
+ * The others follow a flush, in this order.
  */
 export const STAGES = ['expire', 'compact', 'refresh', 'vacuum'] as const;
 
-export type Stage = 'write' | (typeof STAGES)[number];
+export type LaneStage = 'write' | 'match';
+
+export type Stage = LaneStage | (typeof STAGES)[number];
 
 /** Is asked after each step. The task then returns, and stays due. */
 export type MustStop = () => boolean;

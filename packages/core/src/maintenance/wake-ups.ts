@@ -15,19 +15,21 @@ export interface WakeUp {
   readonly oldest?: string;
   /** It is for the tasks of the stage `write` alone. Wake-ups travel between processes, so the field keeps this name. */
   readonly queries?: boolean;
+  /** It is for the stage `match` instead. It has `queries` too, which is the least work for an older function. */
+  readonly matches?: boolean;
 }
 
 /**
  * Time is cut into slots, and the first write of each asks for a run at its end, which takes the others too.
  * So does a write that landed too late for that.
  */
-export function wakeUpForWriteTasks(
+export function wakeUpInSlot(
   { settings, runtime }: Environment,
   log: DatasetLog,
   batches?: readonly string[],
-): WakeUp | undefined {
   // A queue delays by whole seconds.
-  const slotMs = Math.max(1000, settings.continuousMs);
+  slotMs = Math.max(1000, settings.continuousMs),
+): WakeUp | undefined {
   const slotOf = (ms = Number.NaN): number => Math.floor(ms / slotMs);
   const memtable = log.cached?.state.memtable ?? [];
   const index = memtable.findIndex(({ id }) => id === batches?.[0]);

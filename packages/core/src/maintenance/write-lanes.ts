@@ -7,7 +7,7 @@ import { backgroundTimer } from '../common/runtime.ts';
 import type { Settings } from '../common/settings.ts';
 import { detached } from '../common/spans.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
-import type { TaskReport, Tasks } from './task.ts';
+import type { LaneStage, TaskReport, Tasks } from './task.ts';
 
 const RETRY_MS = 10_000;
 
@@ -15,15 +15,42 @@ interface Lane {
   readonly turns: LimitFunction;
   /** The earliest time for the next run that nobody asked for. */
   restUntilMs: number;
+  lastWriteMs: number;
   next?: { readonly timer: NodeJS.Timeout; readonly isRetry: boolean };
 }
+
+/** How often a lane runs while writes keep coming. */
+export interface Pace {
+  readonly stage: LaneStage;
+  /** The least time from the start of one run to that of the next. */
+  everyMs(lastRunMs: number): number;
+  /** A run waits until no write has come for `quietMs`, but no longer than `patienceMs`. */
+  readonly quietMs: number;
+  readonly patienceMs: number;
+}
+
+/** A long window is computed whole at each run, so runs that took all the time would starve the writes. */
+export const atOnce = ({ continuousMs }: Settings): Pace => ({
+  stage: 'write',
+  everyMs: (lastRunMs) => Math.max(continuousMs, 1.5 * lastRunMs),
+  quietMs: 0,
+  patienceMs: 0,
+});
+
+/** Many batches are matched in little more time than one, and nobody waits for the result. */
+export const WHEN_QUIET: Pace = {
+  stage: 'match',
+  everyMs: (lastRunMs) => 5 * lastRunMs,
+  quietMs: 1000,
+  patienceMs: 5000,
+};
 
 export class WriteLanes {
   private readonly lanes = new Map<DatasetLog, Lane>();
   private stopped = false;
 
   constructor(
-    private readonly settings: Settings,
+    private readonly pace: Pace,
     private readonly tasks: Tasks,
     private readonly wrote: (target: DatasetLog) => Promise<void>,
     private readonly onError: (error: unknown) => void,
@@ -35,20 +62,21 @@ export class WriteLanes {
       clearTimeout(lane.next?.timer);
       lane.next = undefined;
       const startedMs = performance.now();
-      const report = await this.tasks.run(log, ['write']);
-      // A long window is computed whole at each run, so runs that took all the time would starve the writes.
-      lane.restUntilMs = startedMs + Math.max(this.settings.continuousMs, 1.5 * (performance.now() - startedMs));
+      const report = await this.tasks.run(log, [this.pace.stage]);
+      lane.restUntilMs = startedMs + this.pace.everyMs(performance.now() - startedMs);
       for (const target of report.targets) await this.wrote(target);
       return report;
     });
   }
 
   soon(log: DatasetLog, isRetry = false): void {
-    const lane = this.laneOf(log);
+    const [lane, askedMs] = [this.laneOf(log), performance.now()];
+    lane.lastWriteMs = askedMs;
     if (this.stopped || (lane.next && (isRetry || !lane.next.isRetry))) return;
     clearTimeout(lane.next?.timer);
     const fire = (): void => {
-      const restMs = lane.turns.activeCount > 0 ? 20 : lane.restUntilMs - performance.now();
+      const quietAtMs = Math.min(lane.lastWriteMs + this.pace.quietMs, askedMs + this.pace.patienceMs);
+      const restMs = lane.turns.activeCount > 0 ? 20 : Math.max(lane.restUntilMs, quietAtMs) - performance.now();
       if (restMs > 0) lane.next = { timer: backgroundTimer(fire, restMs), isRetry };
       else void this.runUnasked(log);
     };
@@ -77,7 +105,7 @@ export class WriteLanes {
   }
 
   private laneOf(log: DatasetLog): Lane {
-    const lane = this.lanes.get(log) ?? { turns: pLimit(1), restUntilMs: 0 };
+    const lane = this.lanes.get(log) ?? { turns: pLimit(1), restUntilMs: 0, lastWriteMs: 0 };
     this.lanes.set(log, lane);
     return lane;
   }

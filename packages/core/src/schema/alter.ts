@@ -1,7 +1,16 @@
 // What ALTER TABLE does to a definition. Files name columns by id, so no alteration rewrites one.
+
 import { conflict, invalid, shown } from '../common/errors.ts';
 import { addColumns, checkColumnName, define, specOf } from './define.ts';
-import { type Column, columnsOfKeys, type Definition, findColumn, nearColumn, primaryKey } from './definition.ts';
+import {
+  type Column,
+  columnsOfKeys,
+  type Definition,
+  findColumn,
+  nearColumn,
+  orderKeys,
+  primaryKey,
+} from './definition.ts';
 
 export type Alteration =
   | { readonly action: 'add'; readonly column: string; readonly type: string; readonly lenient: boolean }
@@ -24,7 +33,11 @@ export function keyRole(definition: Definition, { id }: Column): string | undefi
 }
 
 function dropColumn(definition: Definition, column: Column): Definition {
-  const role = keyRole(definition, column) ?? (definition.timeColumn === column.id ? 'the time column' : undefined);
+  const places = columnsOfKeys(definition, orderKeys(definition)).includes(column);
+  const role =
+    keyRole(definition, column) ??
+    (places ? 'part of a partition, segment or sort key' : undefined) ??
+    (definition.timeColumn === column.id ? 'the time column' : undefined);
   if (role) throw invalid(`cannot drop ${shown(column.name)}: it is ${role}`);
   if (definition.columns.length === 1) throw invalid(`cannot drop ${shown(column.name)}: it is the only column`);
   return { ...definition, columns: definition.columns.filter((each) => each !== column) };

@@ -64,11 +64,25 @@ function readKeys(faults: Faults, role: string, texts: readonly string[], column
   const read = (text: string): Key => {
     const key = parseKey(text, columns);
     need(role !== 'row key' || key.fn === 'column' || key.fn === 'getOrElse', 'use a column or :getOrElse');
+    need(role !== 'unique key' || key.fn === 'column', 'use a column');
+    need(role !== 'sort key' || key.fn !== 'string', 'a constant orders nothing');
     need(!seen.has(JSON.stringify(key)), 'it is given twice');
     seen.add(JSON.stringify(key));
     return key;
   };
   return texts.flatMap((text) => faults.check(`${role} ${shown(text)}`, () => read(text)) ?? []);
+}
+
+function readUniqueAndSortKeys(faults: Faults, spec: DatasetOptions, columns: readonly Column[]): Partial<Definition> {
+  const { uniqueKey = [], sortKeys = [], rowKeys = [] } = spec;
+  const both = (texts: readonly string[]): boolean => texts.length > 0 && rowKeys.length > 0;
+  faults.need('unique_key', !both(uniqueKey), 'give it or row_keys, not both');
+  faults.need('unique_key', !spec.stream || uniqueKey.length === 0, 'a stream table is append-only, and has none');
+  faults.need('sort_keys', !both(sortKeys), 'row_keys are the order already; give unique_key in their place');
+  return {
+    uniqueKey: uniqueKey.length > 0 ? readKeys(faults, 'unique key', uniqueKey, columns) : undefined,
+    sortKeys: sortKeys.length > 0 ? readKeys(faults, 'sort key', sortKeys, columns) : undefined,
+  };
 }
 
 function duration(text: string): number {
@@ -124,7 +138,7 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
   faults.need('columns', spec.columns.length > 0, 'a dataset needs at least one');
   const columns = withIds(faults, spec.columns, firstColumnId, []);
   const partitionTexts = spec.partitionKeys?.length ? spec.partitionKeys : [':string /0'];
-  const chunkSize = spec.chunkSize ?? limits.rowGroupRows;
+  const chunkSize = spec.chunkSize ?? (spec.sortKeys?.length ? limits.sortedChunkRows : limits.rowGroupRows);
   const isSize = Number.isInteger(chunkSize) && chunkSize > 0 && chunkSize < 2 ** 31;
   faults.need('chunk_size', isSize, 'it must be a whole number above zero');
   faults.need('row_keys', !spec.stream || !spec.rowKeys?.length, 'a stream table is append-only, and has none');
@@ -135,9 +149,10 @@ export function define(name: string, spec: DatasetSpec, firstColumnId = 1): Defi
     partitionKeys: readKeys(faults, 'partition key', partitionTexts, columns),
     segmentKey: readKeys(faults, 'segment key', spec.segmentKey === undefined ? [] : [spec.segmentKey], columns)[0],
     rowKeys: readKeys(faults, 'row key', spec.rowKeys ?? [], columns),
+    ...readUniqueAndSortKeys(faults, spec, columns),
     sequenceColumn: faults.check('sequence_column', () => {
       if (spec.sequenceColumn === undefined) return undefined;
-      need(spec.rowKeys?.length, 'it needs row keys');
+      need(spec.rowKeys?.length || spec.uniqueKey?.length, 'it needs row keys or a unique key');
       need(!spec.bulkWriteMode, 'bulk_write_mode replaces no rows, so it would have no effect');
       return namedColumn(columns, spec.sequenceColumn).id;
     }),
@@ -173,6 +188,8 @@ export function specOf(definition: Definition): DatasetSpec {
     partitionKeys: definition.partitionKeys.map(text),
     segmentKey: definition.segmentKey && text(definition.segmentKey),
     rowKeys: definition.rowKeys.map(text),
+    uniqueKey: definition.uniqueKey?.map(text),
+    sortKeys: definition.sortKeys?.map(text),
     sequenceColumn: nameOf(definition.sequenceColumn),
     chunkSize: definition.chunkSize,
     bulkWriteMode: definition.bulkWriteMode,

@@ -29,6 +29,9 @@ export interface Definition extends Readonly<ReadDefaults> {
   readonly partitionKeys: readonly Key[];
   readonly segmentKey?: Key;
   readonly rowKeys: readonly Key[];
+  /** Columns that identify a row in all partitions. There are no row keys then. */
+  readonly uniqueKey?: readonly Key[];
+  readonly sortKeys?: readonly Key[];
   readonly sequenceColumn?: number;
   readonly timeColumn?: number;
   readonly chunkSize: number;
@@ -77,8 +80,8 @@ export function columnById({ columns }: Definition, id: number): Column {
 }
 
 /** Whether a row replaces the earlier row of its key. */
-export function replacesRows({ rowKeys, bulkWriteMode }: Definition): boolean {
-  return rowKeys.length > 0 && !bulkWriteMode;
+export function replacesRows({ rowKeys, uniqueKey, bulkWriteMode }: Definition): boolean {
+  return (rowKeys.length > 0 || uniqueKey !== undefined) && !bulkWriteMode;
 }
 
 /** Every column that a rewritten file holds. */
@@ -88,12 +91,18 @@ export function storedColumns(definition: Definition): readonly Column[] {
 }
 
 /** The keys that order rows inside a partition. Each chunkset records their ranges, in this order. */
-export function clusterKeys({ segmentKey, rowKeys }: Definition): readonly Key[] {
-  return segmentKey ? [segmentKey, ...rowKeys] : rowKeys;
+export function clusterKeys({ segmentKey, rowKeys, sortKeys = [], uniqueKey = [] }: Definition): readonly Key[] {
+  return [...(segmentKey ? [segmentKey] : []), ...rowKeys, ...sortKeys, ...uniqueKey];
 }
 
-export function primaryKey(definition: Definition): readonly Key[] {
+/** The order of the rows in a file. */
+export function orderKeys(definition: Definition): readonly Key[] {
   return [...definition.partitionKeys, ...clusterKeys(definition)];
+}
+
+/** The keys that a row keeps for as long as it lives. Any other key only places it. */
+export function primaryKey({ uniqueKey, partitionKeys, segmentKey, rowKeys }: Definition): readonly Key[] {
+  return uniqueKey ?? [...partitionKeys, ...(segmentKey ? [segmentKey] : []), ...rowKeys];
 }
 
 /** The fewest keys that tell two rows apart: one computed from another key's column adds nothing. */
@@ -108,6 +117,13 @@ export function identityKeys(definition: Definition): readonly Key[] {
 export function columnsOfKeys(definition: Definition, keys: readonly Key[]): Column[] {
   const ids = new Set(keys.flatMap((key) => (key.fn === 'string' ? [] : [key.column])));
   return [...ids].map((id) => columnById(definition, id));
+}
+
+/** All that it takes to tell which of two rows supersedes the other. */
+export function matchColumns(definition: Definition): Column[] {
+  const { sequenceColumn } = definition;
+  const sequence = sequenceColumn === undefined ? [] : [columnById(definition, sequenceColumn)];
+  return [...new Set([...columnsOfKeys(definition, identityKeys(definition)), ...sequence])];
 }
 
 export function keyType(definition: Definition, key: Key): ColumnType {

@@ -16,6 +16,10 @@ export interface DatasetOptions extends ReadDefaults {
   segmentKey?: string;
   /** Identity and order inside a partition. Without any, the dataset keeps duplicates. */
   rowKeys?: readonly string[];
+  /** Columns that alone identify a row, in all partitions. A write that changes its partition moves the row. */
+  uniqueKey?: readonly string[];
+  /** The order inside a partition, for a dataset with a unique key or with no key. */
+  sortKeys?: readonly string[];
   /** Of two rows with one key, the one with the higher value here wins. */
   sequenceColumn?: string;
   /** The most rows in one chunkset. */
@@ -51,6 +55,8 @@ export const specSchema = z.strictObject({
   partitionKeys: z.array(z.string()).optional(),
   segmentKey: z.string().optional(),
   rowKeys: z.array(z.string()).optional(),
+  uniqueKey: z.array(z.string()).optional(),
+  sortKeys: z.array(z.string()).optional(),
   sequenceColumn: z.string().optional(),
   chunkSize: z.number().optional(),
   bulkWriteMode: z.boolean().optional(),

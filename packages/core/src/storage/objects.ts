@@ -40,10 +40,11 @@ export async function readBlob(chunks: ChunkStore, blob: Blob, ranges?: readonly
 
 export const blobName = (blob: Blob): string => ('key' in blob ? `object ${blob.key}` : 'data in a log entry');
 
+export const damagedBytes = (blob: Blob, { offset, length }: ByteRange): FiloError =>
+  corrupt(`${blobName(blob)} is damaged: bytes ${offset} to ${offset + length} fail their checksum`);
+
 export function verify(blob: Blob, [offset, length, crc]: Extent, bytes: Uint8Array): void {
-  if (bytes.length !== length || crc32(bytes) !== crc) {
-    throw corrupt(`${blobName(blob)} is damaged: bytes ${offset} to ${offset + length} fail their checksum`);
-  }
+  if (bytes.length !== length || crc32(bytes) !== crc) throw damagedBytes(blob, { offset, length });
 }
 
 /** A whole file as extents small enough to hold in memory. */

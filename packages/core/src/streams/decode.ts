@@ -2,6 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import { gunzipSync } from 'node:zlib';
+import { asBuffer } from '../common/bytes.ts';
 import { invalid, messageOf, need, present, shown } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { DecodedMessage } from '../formats/format.ts';
@@ -9,7 +10,6 @@ import { RowScanner } from '../formats/json/row.ts';
 import { OPEN_ARRAY, OPEN_OBJECT, QUOTE, Tokenizer } from '../formats/json/tokens.ts';
 import { PADDING } from '../formats/json/window.ts';
 import { MESSAGE_FORMATS } from '../formats/registry.ts';
-import { asBuffer } from '../formats/source/bytes.ts';
 import type { Definition } from '../schema/definition.ts';
 
 const ZSTD = [0x28, 0xb5, 0x2f, 0xfd];

@@ -14,8 +14,9 @@ import type { FileWriter } from './files/writer.ts';
 import type { Snapshot } from './log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from './log/dataset-log.ts';
 import type { DatasetState, Rewrite } from './log/dataset-state.ts';
-import type { KeyMatcher } from './memtable/key-matches.ts';
+import type { Run } from './memtable/key-matches.ts';
 import { overlapping } from './memtable/overlap.ts';
+import type { SupersededRows } from './memtable/superseded.ts';
 
 /** A file with its deletion vector: equal versions hold the same live rows. */
 export const fileVersion = (file: DataFile): string => `${file.id} ${file.skip?.id}`;
@@ -53,7 +54,7 @@ export class Rewrites {
     private readonly duckdb: DuckDB,
     private readonly vectors: DeletionVectors,
     private readonly writer: FileWriter,
-    private readonly keys: KeyMatcher,
+    private readonly superseded: SupersededRows,
   ) {}
 
   /**
@@ -102,12 +103,13 @@ export class Rewrites {
     op: Operation,
     log: DatasetLog,
     state: DefinedState,
-    runs: readonly DataFile[],
+    runs: readonly Run[],
     files = state.files,
   ): Promise<Rewrite['skips']> {
     const skips: Rewrite['skips'][number][] = [];
-    for (const [index, file] of [...files, ...runs].entries()) {
-      const dead = await this.keys.deadRows(op, state.definition, file, files, runs);
+    const scans = [...files, ...runs.map(({ file }) => file)].map((file) => ({ file }));
+    const found = await this.superseded.withDeadRows(op, { definition: state.definition, files, runs }, scans);
+    for (const [index, { file, dead }] of found.entries()) {
       if (dead && dead.id !== (state.files[index] ?? file).skip?.id)
         skips.push([file.id, await this.vectors.store(log.name, await this.vectors.bitmapOf(op, file, dead))]);
     }

@@ -8,8 +8,14 @@ import type { WorkFolder } from '../storage/work-folder.ts';
 import { DeletionVectors } from './files/deletion-vectors.ts';
 import { FileReader } from './files/reader.ts';
 import { FileWriter } from './files/writer.ts';
-import { KeyMatcher } from './memtable/key-matches.ts';
+import { withKeyIndex } from './key-index/build.ts';
+import { KeyIndex } from './key-index/key-index.ts';
+import { KeyLookup } from './key-index/lookup.ts';
+import { KeyJoin } from './memtable/key-join.ts';
+import { KeyMatches } from './memtable/key-matches.ts';
 import { MemtableRuns } from './memtable/runs.ts';
+import { StoredMatches } from './memtable/stored-matches.ts';
+import { SupersededRows } from './memtable/superseded.ts';
 import { Rewrites } from './rewrites.ts';
 
 /** The rows of datasets, as files and deletion vectors. Every layer above reads and stores them through this. */
@@ -18,7 +24,11 @@ export class Tables {
   readonly vectors: DeletionVectors;
   readonly reader: FileReader;
   readonly writer: FileWriter;
-  readonly keys: KeyMatcher;
+  readonly lookups: KeyLookup;
+  readonly join: KeyJoin;
+  readonly storedMatches: StoredMatches;
+  readonly matches: KeyMatches;
+  readonly superseded: SupersededRows;
   readonly memtable: MemtableRuns;
   readonly rewrites: Rewrites;
 
@@ -31,10 +41,15 @@ export class Tables {
     this.cache = new DiskCache(folder, env.settings.cacheBytes);
     this.vectors = new DeletionVectors(chunks, env.runtime);
     this.reader = new FileReader(chunks, this.cache, this.vectors, env.observer);
-    this.writer = new FileWriter(env, chunks, duckdb, this.reader);
-    this.keys = new KeyMatcher(duckdb, this.reader, this.vectors);
+    this.writer = new FileWriter(env, chunks, duckdb, this.reader, withKeyIndex);
+    const index = new KeyIndex(this.reader);
+    this.lookups = new KeyLookup(duckdb, this.reader, this.vectors, index);
+    this.join = new KeyJoin(duckdb, this.reader, index);
+    this.storedMatches = new StoredMatches(chunks);
+    this.matches = new KeyMatches(this.join, this.storedMatches);
+    this.superseded = new SupersededRows(this.matches, this.vectors);
     this.memtable = new MemtableRuns(this.cache, this.reader, this.writer);
-    this.rewrites = new Rewrites(env.runtime, duckdb, this.vectors, this.writer, this.keys);
+    this.rewrites = new Rewrites(env.runtime, duckdb, this.vectors, this.writer, this.superseded);
   }
 
   /** The caller must end it, or use its `run`. */

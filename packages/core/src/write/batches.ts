@@ -1,10 +1,11 @@
 import { sum } from '../common/collections.ts';
 import type { Environment } from '../common/environment.ts';
 import { counted, invalid } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import type { SourceTable } from '../formats/source/input.ts';
 import type { Rejects } from '../formats/source/rejects.ts';
 import { typedRows, withInputFaults } from '../formats/values/typed-rows.ts';
-import { type Column, columnsOfKeys, type Definition, primaryKey, replacesRows } from '../schema/definition.ts';
+import { type Column, columnsOfKeys, type Definition, orderKeys, replacesRows } from '../schema/definition.ts';
 import { foldCase } from '../schema/names.ts';
 import type { Operation } from '../storage/operation.ts';
 import type { DataFile } from '../table/files/data-file.ts';
@@ -15,7 +16,7 @@ import type { Progress } from './options.ts';
 /** A column that a file lacks is NULL, so a narrow write to a wide dataset need not pay for the rest. */
 function columnsToStore(definition: Definition, tables: readonly SourceTable[]): Column[] {
   const given = new Set(tables.flatMap(({ fields }) => fields.map(({ name }) => foldCase(name))));
-  const keyIds = columnsOfKeys(definition, primaryKey(definition)).map(({ id }) => id);
+  const keyIds = columnsOfKeys(definition, orderKeys(definition)).map(({ id }) => id);
   const keys = new Set([...keyIds, definition.sequenceColumn]);
   return definition.columns.filter(({ id, name }, index) => index === 0 || keys.has(id) || given.has(foldCase(name)));
 }
@@ -43,7 +44,9 @@ export async function storeBatches(
       const source = { ...typed, dedupe: replacesRows(definition) };
       report({ stage: 'sorting', rows: source.rows });
       const run = env.runtime.newId();
-      for await (const local of source.rows > 0 ? writer.sort(op, definition, source) : []) {
+      for await (const sorted of source.rows > 0 ? writer.sort(op, definition, source) : []) {
+        // A smaller batch is likely to be merged by its flush, which indexes the result.
+        const local = sorted.content.rows >= limits.adoptRows ? await writer.indexed(op, definition, sorted) : sorted;
         batches.push(await writer.store(op, (await log()).name, local, run, env.settings.inlineBatchBytes));
         report({ stage: 'storing', rows: source.rows, storedRows: sum(batches, (batch) => batch.rows) });
       }

@@ -1,9 +1,10 @@
 // Changes that touch no file: one log entry each.
 
-import { conflict, invalid, present, shown } from '../common/errors.ts';
+import { conflict, invalid, present } from '../common/errors.ts';
 import { type Alteration, alter } from '../schema/alter.ts';
 import { checkAvroFields } from '../schema/avro-schema.ts';
 import { define } from '../schema/define.ts';
+import type { Column } from '../schema/definition.ts';
 import { columnsOfKeys, primaryKey } from '../schema/definition.ts';
 import { type DatasetName, sameName } from '../schema/names.ts';
 import type { DatasetSpec } from '../schema/spec.ts';
@@ -39,18 +40,16 @@ export async function restore(catalog: Catalog, name: DatasetName, asOf: AsOf): 
   return restored.commit;
 }
 
-/** PRIMARY KEY promises one row for each of its values, which a partition or segment key of other columns would break. */
+/** A PRIMARY KEY is the row keys, unless other columns place the rows. It is the unique key then. */
 export function specOfTable(name: DatasetName, statement: CreateTable): DatasetSpec {
-  const { columns = [], primaryKey: rowKeys, options } = statement;
-  if (!rowKeys) return { ...options, columns };
+  const { columns = [], primaryKey: keys, options } = statement;
+  const spec = { ...options, columns };
+  if (!keys) return spec;
   if (options.rowKeys) throw invalid('give PRIMARY KEY or row_keys, not both');
-  const spec = { ...options, columns, rowKeys };
-  const definition = define(name.name, spec);
-  const outside = columnsOfKeys(definition, primaryKey(definition)).filter(
-    (column) => !rowKeys.some((key) => sameName(key, column.name)),
-  );
-  if (outside.length === 0) return spec;
-  throw invalid(
-    `PRIMARY KEY must include ${outside.map((column) => shown(column.name)).join(', ')}, which the partition or segment key uses`,
-  );
+  if (options.uniqueKey) throw invalid('give PRIMARY KEY or unique_key, not both');
+  if (options.sortKeys?.length) return { ...spec, uniqueKey: keys };
+  const definition = define(name.name, { ...spec, rowKeys: keys });
+  const isKey = (column: Column): boolean => keys.some((key) => sameName(key, column.name));
+  const hasAll = columnsOfKeys(definition, primaryKey(definition)).every(isKey);
+  return hasAll ? { ...spec, rowKeys: keys } : { ...spec, uniqueKey: keys };
 }

@@ -23,7 +23,7 @@ function refuseContradictions(definition: Definition, { columns = [], ...options
   }
   if (Object.keys(options).length === 0) return;
   const actual = specOf(definition);
-  const asked = specOf(define(definition.name, { ...actual, ...options }));
+  const asked = specOf(inherit(definition, options));
   for (const option of Object.keys(options) as (keyof DatasetSpec)[]) {
     if (JSON.stringify(asked[option]) === JSON.stringify(actual[option])) continue;
     const text = (spec: DatasetSpec): string => shown(String(spec[option] ?? ''));
@@ -34,7 +34,12 @@ function refuseContradictions(definition: Definition, { columns = [], ...options
 
 /** The definition of a version that starts from another, with whatever is given in its place. */
 export function inherit(from: Definition, given: Partial<DatasetSpec>): Definition {
-  return define(from.name, { ...specOf(from), ...given });
+  // A key of one kind takes the place of the other kind.
+  const excluded = {
+    ...(given.rowKeys?.length && { uniqueKey: undefined, sortKeys: undefined }),
+    ...(given.uniqueKey?.length && { rowKeys: undefined }),
+  };
+  return define(from.name, { ...specOf(from), ...excluded, ...given });
 }
 
 /**

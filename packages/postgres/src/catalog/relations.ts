@@ -19,13 +19,14 @@ export interface Relations {
 /** The same for a name in every query and server, since clients look a table up by it in their next query. */
 export const oidOf = (...names: string[]): number => 16_384 + (crc32(foldCase(names.join('.'))) >>> 4) * 4;
 
-function keyOf({ columns, rowKeys = [], partitionKeys = [], segmentKey, bulkWriteMode }: DatasetSpec): number[] {
-  if (rowKeys.length === 0 || bulkWriteMode) return [];
+function keyOf(spec: DatasetSpec): number[] {
+  const { columns, rowKeys = [], uniqueKey, partitionKeys = [], segmentKey, bulkWriteMode } = spec;
+  if ((rowKeys.length === 0 && !uniqueKey) || bulkWriteMode) return [];
   const numberOf = (key: string): number => {
     const text = key.startsWith(':') ? (/^:\w+\s+("(?:[^"]|"")*"|\S+)/.exec(key)?.[1] ?? '') : key;
     return columns.findIndex(({ name }) => sameName(name, unquoted(text))) + 1;
   };
-  const keys = [...rowKeys, ...partitionKeys, ...(segmentKey ? [segmentKey] : [])].filter(
+  const keys = (uniqueKey ?? [...rowKeys, ...partitionKeys, ...(segmentKey ? [segmentKey] : [])]).filter(
     (key) => !key.startsWith(':string '),
   );
   return [...new Set(keys.map(numberOf))].filter(Boolean);

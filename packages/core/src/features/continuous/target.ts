@@ -12,6 +12,7 @@ import { columnBounds, type DataFile } from '../../table/files/data-file.ts';
 import { LOCATED, type Naming } from '../../table/files/scan.ts';
 import type { DatasetLog, OpenDataset } from '../../table/log/dataset-log.ts';
 import type { DatasetState, QueryProgress, WindowRun } from '../../table/log/dataset-state.ts';
+import { runOf } from '../../table/memtable/key-matches.ts';
 import { overlapsChanged, stillHas } from '../../table/rewrites.ts';
 import type { Tables } from '../../table/tables.ts';
 
@@ -75,7 +76,7 @@ export async function replaceWindows(
     if (isOvertaken(state)) return false;
     targetColumns(state, query);
     const files = await Promise.all(state.files.map(withoutWindows));
-    const skips = await rewrites.newVectors(op, log, state, add, files);
+    const skips = await rewrites.newVectors(op, log, state, add.map(runOf), files);
     const touched = state.files.filter((file, index) => file !== files[index]);
     const known = new Set(state.files.map(({ id }) => id));
     const unchanged = (now: DatasetState): boolean =>

@@ -8,12 +8,12 @@ import { Message } from 'apache-arrow/fb/message';
 import { MessageHeader } from 'apache-arrow/fb/message-header';
 import { RecordBatch } from 'apache-arrow/fb/record-batch';
 import { Builder } from 'flatbuffers';
+import { asBuffer } from '../../common/bytes.ts';
 import { sum } from '../../common/collections.ts';
 import { tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { padded } from '../arrow-schema/flatbuffers.ts';
 import type { Allowance } from '../source/allowance.ts';
-import { asBuffer } from '../source/bytes.ts';
 import { type IpcMessage, parsed } from './messages.ts';
 
 export interface Batch extends IpcMessage {

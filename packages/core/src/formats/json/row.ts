@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
+import { viewOf } from '../../common/bytes.ts';
 import { shown } from '../../common/errors.ts';
 import { foldCase } from '../../schema/names.ts';
-import { viewOf } from '../source/bytes.ts';
 import { notText } from '../source/line-faults.ts';
 import {
   CLOSE_OBJECT,

@@ -2,48 +2,26 @@
 // in as the bytes they are. The libraries take strings, and making those would cost more than all else in a write.
 
 import { appendFileSync, closeSync, openSync } from 'node:fs';
+import { varint, viewOf } from '../../common/bytes.ts';
 import { sum } from '../../common/collections.ts';
 import { MB } from '../../common/limits.ts';
-import { varint, viewOf } from '../source/bytes.ts';
+import type { ChunkPlace } from '../../table/parquet/metadata.ts';
+import {
+  BYTE_ARRAY,
+  dataPageHeader,
+  footerOf,
+  MAGIC,
+  optionalColumn,
+  PLAIN,
+  UNCOMPRESSED,
+} from '../../table/parquet/metadata.ts';
+import type { Thrift } from '../../table/parquet/thrift.ts';
+import { i32, struct } from '../../table/parquet/thrift.ts';
 
 const GROUP_ROWS = 30_720;
 const GROUP_BYTES = 16 * MB;
-const MAGIC = Buffer.from('PAR1');
 
-// Parquet's numbers for its types and encodings.
-const [BYTE_ARRAY, OPTIONAL, UTF8, PLAIN, RLE, UNCOMPRESSED, DATA_PAGE] = [6, 1, 0, 0, 3, 0, 0];
-
-/** A value in Thrift's compact protocol. */
-interface Thrift {
-  readonly type: number;
-  readonly bytes: readonly number[];
-}
-
-const i32 = (value: number): Thrift => ({ type: 5, bytes: varint(2 * value) });
-const i64 = (value: number): Thrift => ({ type: 6, bytes: varint(2 * value) });
-const text = (value: string): Thrift => ({ type: 8, bytes: [value.length, ...Buffer.from(value)] });
-const STRUCT = 12;
-
-function list(items: readonly Thrift[]): Thrift {
-  const type = items[0]?.type ?? STRUCT;
-  const bytes = items.length < 15 ? [items.length * 16 + type] : [0xf0 + type, ...varint(items.length)];
-  for (const item of items) for (const byte of item.bytes) bytes.push(byte);
-  return { type: 9, bytes };
-}
-
-/** The fields in the order of their ids, from 1. */
-function struct(...fields: (Thrift | undefined)[]): Thrift {
-  const bytes: number[] = [];
-  let last = -1;
-  for (const [index, field] of fields.entries()) {
-    if (!field) continue;
-    bytes.push((index - last) * 16 + field.type);
-    for (const byte of field.bytes) bytes.push(byte);
-    last = index;
-  }
-  bytes.push(0);
-  return { type: STRUCT, bytes };
-}
+const UTF8 = 0;
 
 function grown(bytes: Buffer, size: number, make: (size: number) => Buffer): Buffer {
   const larger = make(Math.max(size, 4 * bytes.length));
@@ -79,7 +57,7 @@ export class TextColumn {
   }
 
   /** One page of all that was added since the last. It must be written before more is. */
-  takePage(rows: number): Buffer[] {
+  takePage(rows: number): Uint8Array[] {
     const groups = Math.ceil(rows / 8);
     const run = this.length === 0 ? [...varint(2 * rows), 0] : varint(2 * groups + 1);
     const levels = Buffer.alloc(4 + run.length + (this.length === 0 ? 0 : groups));
@@ -87,19 +65,13 @@ export class TextColumn {
     levels.set(run, 4);
     this.levels.copy(levels, 4 + run.length);
     const values = this.values.subarray(0, this.length);
-    const size = i32(levels.length + values.length);
-    const header = struct(i32(DATA_PAGE), size, size, undefined, struct(i32(rows), i32(PLAIN), i32(RLE), i32(RLE)));
+    const header = dataPageHeader(rows, PLAIN, levels.length + values.length);
     this.length = 0;
     this.levels.fill(0);
     // Or every column would keep the room that it once needed.
     if (this.values.length > 8 * values.length + 1024) this.moveTo(Buffer.allocUnsafe(values.length + 64));
-    return [Buffer.from(header.bytes), levels, values];
+    return [header, levels, values];
   }
-}
-
-interface RowGroup {
-  readonly rows: number;
-  readonly chunks: { readonly offset: number; readonly size: number }[];
 }
 
 export class TextColumns {
@@ -108,8 +80,8 @@ export class TextColumns {
   /** The row being added, counted from the start of its row group. */
   row = 0;
   private readonly columns: TextColumn[] = [];
-  private readonly groups: RowGroup[] = [];
-  private pending: Buffer[] = [MAGIC];
+  private readonly groups: { readonly rows: number; readonly chunks: ChunkPlace[] }[] = [];
+  private pending: Uint8Array[] = [MAGIC];
   private groupBytes = 0;
 
   constructor(readonly path: string) {}
@@ -132,13 +104,7 @@ export class TextColumns {
     if (this.columns.length === 0) this.addColumn();
     if (this.row > 0) this.endGroup();
     for (const group of this.groups) this.fill(group, () => new TextColumn(''));
-    const root = struct(undefined, undefined, undefined, text('rows'), i32(this.columns.length));
-    const schema = [root, ...this.columns.map(describeColumn)];
-    const rows = sum(this.groups, (group) => group.rows);
-    const footer = Buffer.from(struct(i32(1), list(schema), i64(rows), list(this.groups.map(describeGroup))).bytes);
-    const length = Buffer.alloc(4);
-    length.writeUInt32LE(footer.length);
-    this.pending.push(footer, length, MAGIC);
+    this.pending.push(footerOf(this.columns.map(describeColumn), this.groups));
     this.write();
   }
 
@@ -150,11 +116,11 @@ export class TextColumns {
   }
 
   /** Adds the chunks that a group lacks. */
-  private fill({ rows, chunks }: RowGroup, sourceOf: (column: TextColumn) => TextColumn): void {
+  private fill({ rows, chunks }: TextColumns['groups'][number], sourceOf: (column: TextColumn) => TextColumn): void {
     for (const column of this.columns.slice(chunks.length)) {
       const parts = sourceOf(column).takePage(rows);
       const size = sum(parts, (part) => part.length);
-      chunks.push({ offset: this.bytes, size });
+      chunks.push({ offset: this.bytes, size, codec: UNCOMPRESSED });
       this.pending.push(...parts);
       this.bytes += size;
     }
@@ -172,14 +138,4 @@ export class TextColumns {
   }
 }
 
-const describeColumn = ({ name }: TextColumn): Thrift =>
-  struct(i32(BYTE_ARRAY), undefined, i32(OPTIONAL), text(name), undefined, i32(UTF8));
-
-function describeGroup({ rows, chunks }: RowGroup): Thrift {
-  const encodings = list([i32(PLAIN), i32(RLE)]);
-  const columns = chunks.map(({ offset, size }, index) => {
-    const kind = [i32(BYTE_ARRAY), encodings, list([text(`t${index}`)]), i32(UNCOMPRESSED)];
-    return struct(undefined, i64(offset), struct(...kind, i64(rows), i64(size), i64(size), undefined, i64(offset)));
-  });
-  return struct(list(columns), i64(sum(chunks, ({ size }) => size)), i64(rows));
-}
+const describeColumn = ({ name }: TextColumn): Thrift => struct({ ...optionalColumn(name, BYTE_ARRAY), 6: i32(UTF8) });

@@ -1,6 +1,6 @@
 // JSON's grammar, over bytes. Parsers give values, and with them lose digits, repeated keys and the place of a fault.
 // This only finds where each value ends. Beyond the standard, it takes NaN, Infinity and a trailing comma.
-import { viewOf } from '../source/bytes.ts';
+import { viewOf } from '../../common/bytes.ts';
 
 const code = (character: string): number => character.charCodeAt(0);
 

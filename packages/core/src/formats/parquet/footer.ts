@@ -3,7 +3,7 @@
 import { constants } from 'node:fs';
 import { appendFile, chmod, copyFile, type FileHandle, open, truncate } from 'node:fs/promises';
 import { deserializeTCompactProtocol, readVarInt } from 'hyparquet/src/thrift.js';
-import { varint, viewOf } from '../source/bytes.ts';
+import { varint, viewOf } from '../../common/bytes.ts';
 
 /** A Thrift struct. The numbers are those of parquet.thrift. */
 type Struct = { readonly [field: `field_${number}`]: unknown };

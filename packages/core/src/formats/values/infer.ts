@@ -32,7 +32,7 @@ interface Source {
 }
 
 export interface InferOptions
-  extends Pick<Partial<DatasetSpec>, 'columns' | 'rowKeys' | 'partitionKeys' | 'segmentKey'> {
+  extends Pick<Partial<DatasetSpec>, 'columns' | 'rowKeys' | 'uniqueKey' | 'partitionKeys' | 'segmentKey'> {
   /** Lets some fields be marked `isGuessed` instead of being read to the end. */
   readonly mayGuess?: boolean;
 }
@@ -110,8 +110,8 @@ async function guessShapes(space: Workspace, table: SourceTable, sources: readon
 }
 
 /** The columns by whose values rows replace each other. A function that rounds merges keys on purpose. */
-function keyNames({ rowKeys = [], partitionKeys = [], segmentKey = '' }: InferOptions): Set<string> {
-  const keys = rowKeys.length > 0 ? [...rowKeys, ...partitionKeys, segmentKey] : [];
+function keyNames({ rowKeys = [], uniqueKey = [], partitionKeys = [], segmentKey = '' }: InferOptions): Set<string> {
+  const keys = rowKeys.length > 0 ? [...rowKeys, ...partitionKeys, segmentKey] : uniqueKey;
   const columnOf = (key: string): string => /^:(?:hash|getOrElse) +("[^"]*"|\S+)/i.exec(key)?.[1] ?? key;
   return new Set(keys.map((key) => foldCase(unquoted(columnOf(key.trim())))));
 }

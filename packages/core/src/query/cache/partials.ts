@@ -12,6 +12,7 @@ import type { Tables } from '../../table/tables.ts';
 import { inTwoPhases, type Phases, partialRows, partialSql } from '../aggregates/partial.ts';
 import { type Plan, withReplacement } from '../plan.ts';
 import { planScans } from '../scans/choose.ts';
+import { lookupOf } from '../scans/lookup.ts';
 import { textCache } from './text-cache.ts';
 
 /** Keeps partial results in the disk cache. */
@@ -26,7 +27,7 @@ export class PartialCache {
     const { session, select, relations } = plan;
     const { cache, reader } = this.tables;
     const [relation, other] = relations;
-    if (!relation || other || relation.replacement) return undefined;
+    if (!relation || other || relation.replacement || lookupOf(relation)) return undefined;
     const { snapshot, columns } = relation;
     const { state } = snapshot;
     if (columns.length > limits.reusedColumns || select.expressions.length > limits.reusedExpressions) return undefined;

@@ -12,6 +12,7 @@ import { unlessUnwritable } from '../../sql/render.ts';
 import type { Operation } from '../../storage/operation.ts';
 import { inTwoPhases, partialRows, partialSql } from '../aggregates/partial.ts';
 import { type Plan, type PrunedRelation, tableSql, withReplacement } from '../plan.ts';
+import { lookupOf } from '../scans/lookup.ts';
 import { planSplits } from '../scans/splits.ts';
 import { neededRows } from './rows.ts';
 import type { Task, WorkerPool } from './task.ts';
@@ -34,7 +35,7 @@ export class Dispatcher {
     for (const index of plan.relations.keys()) {
       const relation = rest.relations[index] as PrunedRelation;
       const { name, log, snapshot, predicate, columns, located, isGiven, replacement } = relation;
-      if (!log || located || isGiven || replacement) continue;
+      if (!log || located || isGiven || replacement || lookupOf(relation)) continue;
       const splits = planSplits(snapshot.state, predicate, columns, this.env.settings);
       if (splits.length === 0) continue;
       const phases = aggregates ? await inTwoPhases(rest, relation).catch(unlessUnwritable) : undefined;

@@ -16,6 +16,7 @@ import type { Dispatcher } from '../distributed/dispatch.ts';
 import type { Plan, PrunedRelation } from '../plan.ts';
 import { LOCATORS, overEmptyTables, readingFrom, withTimeTypes } from '../relations-sql.ts';
 import { planScans } from '../scans/choose.ts';
+import { lookupOf } from '../scans/lookup.ts';
 import { reportScans } from './report-scans.ts';
 
 /** A smaller footer is parsed in under a millisecond, and those of short-lived batches would only fill memory. */
@@ -121,8 +122,12 @@ export class Executor {
     const read = async (relation: PrunedRelation): Promise<{ sql: string; scans: Scan[] }> => {
       const { snapshot, predicate, columns, located, split, replacement } = relation;
       if (replacement) return { sql: await replacement.sql(op, relation, liveOnly), scans: [] };
-      const planned = await planScans(this.tables, op, snapshot.state, predicate, liveOnly, split);
-      const scans = located ? planned : await Promise.all(planned.map((scan) => this.copies.prefer(op, scan, columns)));
+      const [{ state }, lookup] = [snapshot, lookupOf(relation)];
+      const planned = await (lookup
+        ? this.tables.lookups.scans(op, state.definition, lookup.files, lookup.keys)
+        : planScans(this.tables, op, state, predicate, liveOnly, split));
+      const scans =
+        located || lookup ? planned : await Promise.all(planned.map((scan) => this.copies.prefer(op, scan, columns)));
       const naming = located ? { ...AS_NAMED, locators: LOCATORS } : AS_NAMED;
       return { sql: await this.tables.reader.scanSql(op, scans, columns, naming), scans };
     };

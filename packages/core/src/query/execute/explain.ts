@@ -10,6 +10,7 @@ import { EVIDENCE } from '../prune/may-match.ts';
 import { predicateText } from '../prune/predicate-text.ts';
 import { countAll, countMatching, type ScanCount, scanStatistics } from '../prune/scan-statistics.ts';
 import { overEmptyTables } from '../relations-sql.ts';
+import { lookupOf } from '../scans/lookup.ts';
 import type { Executor, Use } from './executor.ts';
 import { pruningStats } from './report-scans.ts';
 
@@ -42,6 +43,7 @@ async function planLines({ session, relations }: Plan): Promise<string[]> {
     const unflushed = sum(memtable, ({ rows }) => rows);
     const columns = relation.columns.filter((column) => definition.columns.includes(column));
     const { total, read } = scanStatistics(relation);
+    const lookup = !relation.replacement && lookupOf(relation);
     lines.push(
       `scan ${relation.label} at commit ${commit}`,
       ...(relation.replacement?.explain ? [`  ${relation.replacement.explain(state)}`] : []),
@@ -50,6 +52,7 @@ async function planLines({ session, relations }: Plan): Promise<string[]> {
       `  partitions: ${read.partitions} of ${total.partitions}`,
       `  chunksets: ${read.chunksets} of ${total.chunksets}`,
       ...(memtable.length > 0 ? [`  memtable: ${counted(unflushed, 'row')}`] : []),
+      ...(lookup ? [`  key index: only the rows of ${counted(lookup.keys.length, 'key')} are read`] : []),
       ...(await pruningLines(session.duckdb, relation)),
     );
   }

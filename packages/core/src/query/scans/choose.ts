@@ -1,6 +1,8 @@
 // Chooses the files, and the ranges in them, that a relation reads.
 
-import { replacesRows } from '../../schema/definition.ts';
+import { present } from '../../common/errors.ts';
+import type { Definition } from '../../schema/definition.ts';
+import { columnsOfKeys, primaryKey, replacesRows } from '../../schema/definition.ts';
 import type { Operation } from '../../storage/operation.ts';
 import { type Chunkset, coveringRanges, type DataFile, startsIn } from '../../table/files/data-file.ts';
 import { RANGES_PER_FILE, type Scan, scannedRows } from '../../table/files/scan.ts';
@@ -17,12 +19,28 @@ function scanOf(file: DataFile, chunksets: readonly Chunkset[]): Scan {
   return scannedRows(scan) === file.rows ? { file } : scan;
 }
 
+/** The tests of these columns alone. */
+function onColumns(predicate: Predicate, ids: ReadonlySet<number>): Predicate {
+  if (predicate.kind === 'atom') return ids.has(predicate.column.id) ? predicate : MATCH_ALL;
+  return { ...predicate, parts: predicate.parts.map((part) => onColumns(part, ids)) };
+}
+
+/** Pure: whether a file may hold the key of a matching row. Two rows of one key need share no other value. */
+export function mayHoldKeys(definition: Definition, predicate: Predicate): (file: DataFile) => boolean {
+  const ids = new Set(columnsOfKeys(definition, primaryKey(definition)).map(({ id }) => id));
+  const matches = matching(definition, onColumns(predicate, ids), 'key range');
+  return (file) => matches(file).length > 0;
+}
+
 /** Pure: the groups of unflushed batches that may hold a matching row, or may supersede one. */
 export function chooseBatches(state: DefinedState, predicate: Predicate): Batch[][] {
   const { definition } = state;
-  // A batch shares its keys, but not its other values, with the rows it replaces. So only keys may rule it out here.
-  const byKeys = matching(definition, predicate, replacesRows(definition) ? 'key range' : undefined);
-  return groupBatches(state).filter((group) => group.some((batch) => byKeys(batch).length > 0));
+  if (state.memtable.length === 0) return [];
+  const matches = matching(definition, predicate);
+  const matters = replacesRows(definition)
+    ? mayHoldKeys(definition, predicate)
+    : (batch: Batch) => matches(batch).length > 0;
+  return groupBatches(state).filter((group) => group.some(matters));
 }
 
 /** Pure: a file's rows that may match and start in these ranges. Undefined if it has none. */
@@ -37,7 +55,7 @@ export function chooseRows(file: DataFile, matches: Matching, ranges: SplitRange
  * match may come too, and unless `exact`, so may superseded ones that cannot.
  */
 export async function planScans(
-  { memtable, keys }: Tables,
+  { memtable, superseded }: Tables,
   op: Operation,
   state: DefinedState,
   predicate: Predicate,
@@ -46,14 +64,15 @@ export async function planScans(
 ): Promise<Scan[]> {
   const { definition, files } = state;
   const groups = chooseBatches(state, exact ? MATCH_ALL : predicate);
-  const runs = await Promise.all(groups.map((group) => memtable.localRun(op, definition, group)));
+  const runs = await Promise.all(
+    groups.map(async (batches) => ({ file: await memtable.localRun(op, definition, batches), batches })),
+  );
   const matches = matching(definition, predicate);
-  const ids = [...files, ...groups.map(([first]) => first)].map((file) => file?.id ?? '');
-  const scans = [...files, ...runs].flatMap((file, index) => {
-    const ranges = split ? (split[ids[index] as string] ?? []) : 'all';
-    const scan = chooseRows(file, matches, ranges);
-    const within = ranges === 'all' ? undefined : { start: ranges[0]?.start ?? 0, end: ranges.at(-1)?.end ?? 0 };
-    return scan ? [keys.deadRows(op, definition, file, files, runs, within).then((dead) => ({ ...scan, dead }))] : [];
-  });
-  return Promise.all(scans);
+  const scanOfSplit = (file: DataFile, id: string) =>
+    chooseRows(file, matches, split ? (split[id] ?? []) : 'all') ?? [];
+  const scans = [
+    ...files.flatMap((file) => scanOfSplit(file, file.id)),
+    ...runs.flatMap(({ file, batches }) => scanOfSplit(file, present(batches[0]).id)),
+  ];
+  return superseded.withDeadRows(op, { definition, files, runs }, scans);
 }

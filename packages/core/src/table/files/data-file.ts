@@ -28,13 +28,31 @@ export interface FileLayout {
   readonly footer: Extent;
 }
 
-/** What a Parquet file holds, sorted by partition, segment and row key. */
+/** Where a file's key index lies inside it. */
+export interface StoredKeyIndex {
+  /** Which hash function it was made with. */
+  readonly hash: number;
+  /** Missing if the file's key columns could not be cut into pages. */
+  readonly parts?: {
+    readonly hashBits: number;
+    /** The ids of the columns that are in pages, and the rows in each page. */
+    readonly columns: readonly number[];
+    readonly pageRows: number;
+    readonly directory: Extent;
+    /** The hash table follows the directory. Keys belong in its `buckets` first pages, and may spill over into more. */
+    readonly buckets: number;
+    readonly pages: number;
+  };
+}
+
+/** What a Parquet file holds, sorted by its `orderKeys`. */
 export interface FileContent extends FileLayout {
   readonly rows: number;
   readonly columns: readonly number[];
   /** The range of each of `columns`. */
   readonly bounds: readonly Range[];
   readonly chunksets: readonly Chunkset[];
+  readonly keyIndex?: StoredKeyIndex;
 }
 
 /** An immutable file as the partition index describes it: a batch in the memtable, or flushed. */
@@ -67,6 +85,14 @@ export const liveRows = (file: DataFile): number => file.rows - (file.skip?.rows
 
 export const columnBounds = (file: FileContent, columnId: number): Range | undefined =>
   file.bounds[file.columns.indexOf(columnId)];
+
+export function rowGroupRanges({ rowGroups }: FileLayout): RowRange[] {
+  let end = 0;
+  return rowGroups.map(({ rows }) => {
+    end += rows;
+    return { start: end - rows, end };
+  });
+}
 
 export const partitionId = (chunkset: Chunkset): string => JSON.stringify(chunkset.partition);
 

@@ -20,8 +20,9 @@ type Cell = string | null;
 const BOUND_CHARACTERS = 64;
 const LAST_CHARACTER = '\u{10FFFF}';
 
-export async function readLayout(path: string): Promise<FileLayout> {
-  const bytes = await readFile(path);
+export const readLayout = async (path: string): Promise<FileLayout> => layoutOf(await readFile(path));
+
+export function layoutOf(bytes: Buffer): FileLayout {
   const extent = (at: number, length: number): Extent => [at, length, crc32(bytes.subarray(at, at + length))];
   const footerBytes = bytes.readUInt32LE(bytes.length - 8) + 8;
   const rowGroups = parquetMetadata(new Uint8Array(bytes.subarray(-footerBytes))).row_groups.map((group) => ({

@@ -1,16 +1,17 @@
 // Data files are read through sparse local copies. Only the column chunks that a scan needs are fetched, and each is
 // checked against its checksum before DuckDB sees it.
 
-import { closeSync, linkSync, openSync, writeFileSync, writeSync } from 'node:fs';
+import { closeSync, linkSync, openSync, readSync, writeFileSync, writeSync } from 'node:fs';
+import { crc32 } from 'node:zlib';
 import pLimit from 'p-limit';
-import { present } from '../../common/errors.ts';
+import { present, unavailable } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { Observer } from '../../common/observer.ts';
 import type { RowRange } from '../../common/ranges.ts';
 import type { Column } from '../../schema/definition.ts';
-import type { ChunkStore } from '../../storage/column-store.ts';
+import type { ByteRange, ChunkStore } from '../../storage/column-store.ts';
 import type { CacheEntry, DiskCache } from '../../storage/disk-cache.ts';
-import { type Extent, readBlob, readVerified, verify } from '../../storage/objects.ts';
+import { damagedBytes, type Extent, readBlob, readVerified, verify } from '../../storage/objects.ts';
 import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from './data-file.ts';
 import type { DeletionVectors } from './deletion-vectors.ts';
@@ -21,8 +22,26 @@ const READ_BYTES = 16 * 1024 * 1024;
 /** Bounds the memory that reads in flight hold, across all queries. */
 const reads = pLimit(16);
 
-/** The extents of a sparse local copy that are there or on their way, by offset; or all of them. */
-type Filled = Map<number, Promise<void>> | 'all';
+interface SparseCopy {
+  /** The extents that are there or on their way, by offset. */
+  readonly extents: Map<number, Promise<void>>;
+  /** How often a part of each other extent was read from the store. */
+  readonly partReads: Map<number, number>;
+}
+
+type Filled = SparseCopy | 'all';
+
+/** A few bytes of an extent. */
+export interface Part extends ByteRange {
+  readonly of: Extent;
+  /** Tells whether they are whole, if they are read without the rest. */
+  isIntact(bytes: Uint8Array): boolean;
+}
+
+export const wholeOf = (extent: Extent): Part => {
+  const [offset, length, crc] = extent;
+  return { offset, length, of: extent, isIntact: (bytes) => crc32(bytes) === crc };
+};
 
 function neededExtents(file: DataFile, columns: ReadonlySet<number>, ranges?: readonly RowRange[]): Extent[] {
   const extents: Extent[] = [];
@@ -52,6 +71,13 @@ function inReads(extents: readonly Extent[]): Extent[][] {
   return groups;
 }
 
+function readLocal(descriptor: number, { offset, length }: ByteRange): Uint8Array {
+  const bytes = Buffer.allocUnsafe(length);
+  if (readSync(descriptor, bytes, 0, length, offset) < length)
+    throw unavailable('a cached file was cut short; try again');
+  return bytes;
+}
+
 /** Fetches data files into the disk cache. */
 export class FileReader {
   constructor(
@@ -65,14 +91,45 @@ export class FileReader {
   async scanSql(op: Operation, scans: readonly Scan[], columns: readonly Column[], naming?: Naming): Promise<string> {
     const ids = new Set(columns.map(({ id }) => id));
     const fetched = scans.map(async (scan): Promise<FetchedScan> => {
-      const { file, dead, localPath } = scan;
+      const { file, ranges, dead, known, localPath } = scan;
+      const read = known ? new Set([...ids].filter((id) => !known.every((values) => values.has(id)))) : ids;
       const [path, bitmap] = await Promise.all([
-        localPath ?? this.fetch(op, scan, ids),
+        localPath ?? this.fetch(op, file, () => neededExtents(file, read, ranges)),
         dead && this.vectors.bitmapOf(op, file, dead),
       ]);
       return { ...scan, path, bitmap };
     });
     return selectSql(await Promise.all(fetched), columns, naming);
+  }
+
+  /**
+   * The bytes of each part. An extent is fetched whole, and kept, once the reads of its parts would have cost as much.
+   * So a few keys cost a few small reads, and an engine that keeps reading ends up with all that it needs.
+   */
+  async readParts(op: Operation, file: DataFile, parts: readonly Part[]): Promise<Uint8Array[]> {
+    const { value: filled } = await this.copyOf(op, file);
+    const isLocal = ({ of: [offset, length] }: Part): boolean =>
+      filled === 'all' ||
+      filled.extents.has(offset) ||
+      (filled.partReads.get(offset) ?? 0) * limits.readCostBytes >= length;
+    for (const {
+      of: [offset, length],
+      length: own,
+    } of parts)
+      if (filled !== 'all')
+        filled.partReads.set(offset, (filled.partReads.get(offset) ?? 0) + (own === length ? Infinity : 1));
+    const [local, remote] = [parts.filter(isLocal), parts.filter((part) => !isLocal(part))];
+    const [path, fetched] = await Promise.all([
+      this.fetch(op, file, () => [...new Map(local.map(({ of }) => [of[0], of])).values()]),
+      remote.length > 0 ? this.readRemote(op, file, remote) : [],
+    ]);
+    const found = new Map(remote.map((part, index) => [part, fetched[index]]));
+    const descriptor = openSync(path, 'r');
+    try {
+      return parts.map((part) => found.get(part) ?? readLocal(descriptor, part));
+    } finally {
+      closeSync(descriptor);
+    }
   }
 
   /** Reads every byte from the store, past the cache, and throws if one is damaged. */
@@ -89,14 +146,14 @@ export class FileReader {
   }
 
   /**
-   * The path of a local copy that holds at least these columns of these rows. The rest may be holes,
+   * The path of a local copy that holds at least these extents. The rest may be holes,
    * which DuckDB reports as an error if it ever reads one.
    */
-  private async fetch(op: Operation, { file, ranges }: Scan, columns: ReadonlySet<number>): Promise<string> {
+  private async fetch(op: Operation, file: DataFile, wanted: () => readonly Extent[]): Promise<string> {
     const wasThere = this.cache.has(`file ${file.id}`);
-    const entry = await this.cache.use(op, `file ${file.id}`, (path) => this.startCopy(op, file, path));
-    const filled = entry.value;
-    const needed = filled === 'all' ? [] : neededExtents(file, columns, ranges);
+    const entry = await this.copyOf(op, file);
+    const filled = entry.value === 'all' ? entry.value : entry.value.extents;
+    const needed = filled === 'all' ? [] : wanted();
     const missing = needed.filter(([offset]) => filled !== 'all' && !filled.has(offset));
     if ('key' in file.blob) this.observer.record(wasThere && missing.length === 0 ? 'cache_hits' : 'cache_misses', 1);
     if (filled === 'all') return entry.path;
@@ -111,15 +168,28 @@ export class FileReader {
     return entry.path;
   }
 
+  private copyOf(op: Operation, file: DataFile): Promise<CacheEntry<Filled>> {
+    return this.cache.use(op, `file ${file.id}`, (path) => this.startCopy(op, file, path));
+  }
+
+  private async readRemote(op: Operation, { blob }: DataFile, parts: readonly Part[]): Promise<Uint8Array[]> {
+    const ranges = parts.map(({ offset, length }) => ({ offset, length }));
+    const found = await reads(() => readBlob(this.chunks, blob, ranges));
+    for (const [index, part] of parts.entries()) {
+      const bytes = present(found[index]);
+      if (bytes.length !== part.length || !part.isIntact(bytes)) throw damagedBytes(blob, part);
+      op.stats.bytesFetched += bytes.length;
+    }
+    return found;
+  }
+
   private async startCopy(op: Operation, file: DataFile, path: string): Promise<{ value: Filled; bytes: number }> {
-    if ('key' in file.blob && file.bytes > limits.wholeFileBytes) {
+    if ('key' in file.blob && (file.bytes > limits.wholeFileBytes || file.keyIndex)) {
       writeFileSync(path, 'PAR1');
-      return { value: new Map(), bytes: 0 };
+      return { value: { extents: new Map(), partReads: new Map() }, bytes: 0 };
     }
     const bytes = present((await reads(() => readBlob(this.chunks, file.blob)))[0]);
-    for (const extent of allExtents(file)) {
-      verify(file.blob, extent, bytes.subarray(extent[0], extent[0] + extent[1]));
-    }
+    for (const extent of allExtents(file)) verify(file.blob, extent, bytes.subarray(extent[0], extent[0] + extent[1]));
     writeFileSync(path, bytes);
     if ('key' in file.blob) op.stats.bytesFetched += bytes.length;
     return { value: 'all', bytes: bytes.length };

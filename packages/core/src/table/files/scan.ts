@@ -16,6 +16,8 @@ export interface Scan {
   /** All rows, when missing. */
   readonly ranges?: readonly RowRange[];
   readonly dead?: DeadRows;
+  /** For each range, the SQL of some columns' values, by id. Those columns are not read. */
+  readonly known?: readonly ReadonlyMap<number, string>[];
   /** A local file to read instead of fetching. */
   readonly localPath?: string;
 }
@@ -55,8 +57,13 @@ export function selectSql(
   columns: readonly Column[],
   { column: nameOf, locators }: Naming = AS_STORED,
 ): string {
-  const select = (file: DataFile | undefined, scan: number, pos: string): string => {
-    const list = columns.map((column) => `${valueSql(file, column)} AS ${nameOf(column)}`);
+  const select = (
+    file: DataFile | undefined,
+    scan: number,
+    pos: string,
+    known?: ReadonlyMap<number, string>,
+  ): string => {
+    const list = columns.map((column) => `${known?.get(column.id) ?? valueSql(file, column)} AS ${nameOf(column)}`);
     if (locators) list.push(`${scan} AS ${locators.scan}`, `${pos} AS ${locators.pos}`);
     return `SELECT ${list.join(', ') || 'NULL AS "#none"'}`;
   };
@@ -67,18 +74,20 @@ export function selectSql(
   const wholeFiles = new Map<string, string[]>();
   for (const [index, scan] of scans.entries()) {
     const { file, path, bitmap } = scan;
-    const ranges = scannedRows(scan) < file.rows ? scan.ranges : undefined;
-    const head = select(file, index, 'CAST(file_row_number AS INTEGER)');
+    const ranges = scan.known || scannedRows(scan) < file.rows ? scan.ranges : undefined;
+    const head = (at: number): string => select(file, index, 'CAST(file_row_number AS INTEGER)', scan.known?.[at]);
     if (!ranges && !bitmap) {
-      addTo(wholeFiles, head, path);
+      addTo(wholeFiles, head(0), path);
       continue;
     }
-    for (const range of ranges ?? [undefined]) {
+    for (const [at, range] of (ranges ?? [undefined]).entries()) {
       const conditions = [
         range && `file_row_number BETWEEN ${range.start} AND ${range.end - 1}`,
         bitmap && isLive(bitmap, range),
       ];
-      selects.push(`${head} FROM ${readParquet([path])} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`);
+      selects.push(
+        `${head(at)} FROM ${readParquet([path])} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`,
+      );
     }
   }
   return unionAll([...[...wholeFiles].map(([head, paths]) => `${head} FROM ${readParquet(paths)}`), ...selects]);

@@ -8,12 +8,13 @@ import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { keyExpressions } from '../../duckdb/key-sql.ts';
 import { literal, readParquet, stored } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
-import { type Definition, identityKeys, primaryKey, ROW_ID } from '../../schema/definition.ts';
+import { type Definition, identityKeys, orderKeys, ROW_ID } from '../../schema/definition.ts';
 import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
-import { Bitmap, isLive } from './bitmap.ts';
+import { isLive } from './bitmap.ts';
 import { planCuts } from './cut.ts';
 import type { FileContent } from './data-file.ts';
 import { describeFile } from './describe.ts';
+import { findRepeats, WINDOW_ROWS, winnerOrder } from './repeats.ts';
 
 /** Where files are cut. */
 export type FileSizes = Pick<Settings, 'fileRows' | 'fileBytes'>;
@@ -23,8 +24,6 @@ export interface LocalFile {
   readonly content: FileContent;
 }
 
-/** Above this, a window costs more than sorting once and comparing neighbours. */
-const WINDOW_ROWS = 200_000;
 const ROW_GROUP_BYTES = 32 * 1024 * 1024;
 
 function fileOptions(definition: Definition, { columns, rows, bytes }: UnsortedRows, compression: string): string {
@@ -39,33 +38,17 @@ function fileOptions(definition: Definition, { columns, rows, bytes }: UnsortedR
 
 function sortedSql(definition: Definition, source: UnsortedRows, byWindow: boolean): string {
   const { sql, columns, arrival, inOrder, dedupe } = source;
-  const sequence =
-    definition.sequenceColumn === undefined ? [] : [`${stored(definition.sequenceColumn)} DESC NULLS LAST`];
-  const winnerFirst = [...sequence, `${arrival} DESC`];
+  const winnerFirst = winnerOrder(definition, source);
   const identity = dedupe && byWindow && keyExpressions(definition, identityKeys(definition)).join(', ');
   const qualify = identity
     ? `QUALIFY row_number() OVER (PARTITION BY ${identity} ORDER BY ${winnerFirst.join(', ')}) = 1`
     : '';
   const inArrivalOrder = columns.includes(ROW_ID) ? [stored(ROW_ID.id)] : arrival ? [arrival] : [];
-  const keys = keyExpressions(definition, primaryKey(definition));
+  const keys = keyExpressions(definition, orderKeys(definition));
   const order =
     inOrder && keys.length === 0 ? [] : [...keys, ...(identity ? [] : dedupe ? winnerFirst : inArrivalOrder)];
   const orderBy = order.length > 0 ? `ORDER BY ${order.join(', ')}` : '';
   return `SELECT ${columns.map(({ id }) => stored(id)).join(', ')} FROM (${sql}) ${qualify} ${orderBy}`;
-}
-
-/** The rows whose key equals the one before, if there are any. */
-async function findRepeats(
-  duckdb: DuckDB,
-  definition: Definition,
-  path: string,
-  rows: number,
-): Promise<Bitmap | undefined> {
-  const keys = keyExpressions(definition, identityKeys(definition));
-  const repeats = await duckdb.positions(`
-    SELECT file_row_number FROM ${readParquet([path])}
-    QUALIFY file_row_number > 0 AND ${keys.map((key) => `${key} IS NOT DISTINCT FROM lag(${key}) OVER ()`).join(' AND ')}`);
-  return repeats.length > 0 ? new Bitmap(rows).add(repeats) : undefined;
 }
 
 async function partitionSizes(duckdb: DuckDB, definition: Definition, path: string): Promise<number[]> {

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import type { Environment } from '../../common/environment.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
+import type { Workspace } from '../../duckdb/workspace.ts';
 import type { Definition } from '../../schema/definition.ts';
 import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
 import type { ChunkStore } from '../../storage/column-store.ts';
@@ -9,7 +10,12 @@ import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from './data-file.ts';
 import { partitionBatches } from './partition-batches.ts';
 import type { FileReader } from './reader.ts';
+import { withoutScatteredRepeats } from './repeats.ts';
 import { type FileSizes, type LocalFile, sortIntoFiles } from './sort.ts';
+
+/** The log under whose prefix a file is stored, unless it is no object. */
+export const logOf = ({ blob }: DataFile): string | undefined =>
+  'key' in blob ? /^(.*)\/data\//.exec(blob.key)?.[1] : undefined;
 
 /** Turns rows into stored data files. No reader sees one until a commit names it. */
 export class FileWriter {
@@ -18,6 +24,7 @@ export class FileWriter {
     private readonly chunks: ChunkStore,
     private readonly duckdb: DuckDB,
     private readonly reader: FileReader,
+    private readonly addIndex: (space: Workspace, definition: Definition, file: LocalFile) => Promise<LocalFile>,
   ) {}
 
   async *sort(
@@ -27,8 +34,14 @@ export class FileWriter {
     given?: FileSizes,
   ): AsyncIterable<LocalFile> {
     const [space, sizes] = [{ duckdb: this.duckdb, op }, given ?? this.env.settings];
-    for await (const batch of partitionBatches(space, sizes.fileRows, definition, source))
+    const rows = await withoutScatteredRepeats(space, definition, source, sizes.fileRows);
+    for await (const batch of partitionBatches(space, sizes.fileRows, definition, rows))
       yield* sortIntoFiles(space, sizes, definition, batch);
+  }
+
+  /** The file with its key index, if it should have one. */
+  indexed(op: Operation, definition: Definition, file: LocalFile): Promise<LocalFile> {
+    return this.addIndex({ duckdb: this.duckdb, op }, definition, file);
   }
 
   /** Stores a local file under a log's prefix. One of up to `inlineBytes` rides in the entry instead. */
@@ -47,7 +60,8 @@ export class FileWriter {
   async storeSorted(op: Operation, log: string, definition: Definition, source: UnsortedRows): Promise<DataFile[]> {
     const run = this.env.runtime.newId();
     const files: DataFile[] = [];
-    for await (const local of this.sort(op, definition, source)) files.push(await this.store(op, log, local, run));
+    for await (const local of this.sort(op, definition, source))
+      files.push(await this.store(op, log, await this.indexed(op, definition, local), run));
     return files;
   }
 

@@ -30,7 +30,7 @@ async function checkVector(tables: Tables, op: Operation, file: DataFile): Promi
 async function checkKeys(tables: Tables, op: Operation, { definition, files }: DefinedState): Promise<void> {
   for (const [index, a] of replacesRows(definition) ? files.entries() : []) {
     for (const b of files.slice(index + 1).filter(({ run }) => run !== a.run)) {
-      const twice = await op.step((step) => tables.keys.inBoth(step, definition, a, b));
+      const twice = await op.step((step) => tables.join.inBoth(step, definition, a, b));
       if (twice > 0)
         throw corrupt(`${blobName(a.blob)} and ${blobName(b.blob)} both hold a live row for ${twice} keys`);
     }

@@ -12,5 +12,6 @@ export function formatOfReading({ epochUnit, jsonRoot, sheet }: ReadDefaults & {
 
 /** Of a dataset's checkpoints, and of each entry that leads to such a state. A feature adds its condition here. */
 export function formatOfDataset({ definition }: { readonly definition?: Definition }): number {
+  if (definition?.uniqueKey || definition?.sortKeys) return 3;
   return definition ? formatOfReading(definition) : FIRST_FORMAT;
 }

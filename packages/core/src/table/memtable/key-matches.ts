@@ -1,160 +1,143 @@
-// Finds the rows that unflushed batches supersede, by joining the keys of each pair of overlapping files. A query does
-// this to leave them out, and a flush to store them as deletion vectors.
+// Keeps the key match of each pair of files. A batch is matched with a large file once: this process remembers the result,
+// the store has it for the others, and the match of a merged run is put together from those of its batches.
 
-import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import { MB } from '../../common/limits.ts';
-import type { RowRange } from '../../common/ranges.ts';
-import type { DuckDB } from '../../duckdb/duckdb.ts';
-import { keySql } from '../../duckdb/key-sql.ts';
-import { stored, typedLiteral } from '../../duckdb/sql-text.ts';
-import {
-  clusterKeys,
-  columnById,
-  columnsOfKeys,
-  type Definition,
-  identityKeys,
-  replacesRows,
-} from '../../schema/definition.ts';
+import { present } from '../../common/errors.ts';
+import { limits, MB } from '../../common/limits.ts';
+import { type Definition, replacesRows } from '../../schema/definition.ts';
 import type { Operation } from '../../storage/operation.ts';
-import { type Chunkset, columnBounds, coveringRanges, type DataFile, startsIn } from '../files/data-file.ts';
-import type { DeadRows, DeletionVectors } from '../files/deletion-vectors.ts';
-import type { FileReader } from '../files/reader.ts';
-import { LOCATED, liveScan, RANGES_PER_FILE } from '../files/scan.ts';
-import { boundsMeet, overlapping } from './overlap.ts';
+import type { DataFile } from '../files/data-file.ts';
+import { type Scan, scannedRows } from '../files/scan.ts';
+import { logOf } from '../files/writer.ts';
+import type { DefinedState } from '../log/dataset-log.ts';
+import type { KeyJoin, KeyMatch } from './key-join.ts';
+import { boundsMeet } from './overlap.ts';
+import { type Matches, matchId, type StoredMatches } from './stored-matches.ts';
 
-/** Where two files hold the same key, the position of the superseded row, in one or the other. */
-interface KeyMatch {
-  readonly id: string;
-  readonly inOlder: Int32Array;
-  readonly inNewer: Int32Array;
+/** Unflushed rows with one row for each key: a batch, or a file that was merged from several. */
+export interface Run {
+  readonly file: DataFile;
+  readonly batches: readonly DataFile[];
 }
 
-/** Two overlapping files. Only the older one's rows `within` a range need be matched. */
-type Pair = { readonly older: DataFile; readonly newer: DataFile; readonly within?: RowRange };
+export const runOf = (batch: DataFile): Run => ({ file: batch, batches: [batch] });
 
-/** The condition on which rows of `o`, and of `n` from the file `newer`, have one key. */
-function sameKey(definition: Definition, newer: DataFile): string {
-  const keys = identityKeys(definition).filter((key) => key.fn !== 'string');
-  const [olds = [], news = []] = ['o', 'n'].map((table) => keys.map((key) => keySql(definition, key, table)));
-  const equal = olds.map((old, index) => `${old} IS NOT DISTINCT FROM ${news[index]}`).join(' AND ');
-  // Bounds let DuckDB skip row groups.
-  const plainKeys = clusterKeys(definition).filter(({ fn }) => fn === 'column');
-  const bounds = columnsOfKeys(definition, plainKeys).flatMap(({ id, type }) => {
-    const [min = null, max = null, hasNull] = columnBounds(newer, id) ?? [];
-    if (min === null || max === null || hasNull || type === 'double') return [];
-    return [`o.${stored(id)} BETWEEN ${typedLiteral(type, min)} AND ${typedLiteral(type, max)}`];
-  });
-  // A join on one integer takes a third less time than one on several keys. `coalesce` keeps the rest out of its table.
-  const join = keys.length > 1 ? `hash(${olds}) = hash(${news}) AND coalesce(${equal}, false)` : equal;
-  return [join, ...bounds].join(' AND ');
+/** Past this many, batches take longer to open than their merged run takes to match. */
+const BATCHES_AT_ONCE = 16;
+
+const isLarge = (scan: Scan): boolean => scannedRows(scan) >= limits.storedMatchRows;
+
+/** A small part of a large file is matched alone. For any more, the whole is, since that serves every later query. */
+const partToMatch = ({ file, ranges }: Scan): Scan =>
+  isLarge({ file }) && 4 * scannedRows({ file, ranges }) <= file.rows ? { file, ranges } : { file };
+
+const idOf = ({ file, ranges = [] }: Scan, newer: DataFile): string =>
+  [matchId(file, newer), ...ranges.map(({ start, end }) => `${start}-${end}`)].join(' ');
+
+/** Whether matching the memtable is enough work to be worth storing. */
+export function hasCostlyMatches({ definition, files, memtable }: DefinedState): boolean {
+  const isCostly = (file: DataFile): boolean =>
+    isLarge({ file }) && memtable.some((batch) => boundsMeet(definition, file, batch));
+  return replacesRows(definition) && files.some(isCostly);
 }
 
-/** Matches keys between files, and keeps the result for each pair. */
-export class KeyMatcher {
-  private readonly matches = new LRUCache<string, KeyMatch>({
-    max: 8192,
+export class KeyMatches {
+  private readonly known = new LRUCache<string, KeyMatch & { readonly isStored?: boolean }>({
     maxSize: 64 * MB,
-    sizeCalculation: ({ inOlder, inNewer }) => inOlder.byteLength + inNewer.byteLength + 512,
+    sizeCalculation: ({ superseded, late }) => superseded.byteLength + 2 * late.byteLength + 1024,
   });
+  /** The stored objects that this process has read or written. */
+  private readonly seen = new LRUCache<string, true>({ max: 4096 });
   /** Bounds the joins under way, and with them the key columns that the cache must hold at once. */
   private readonly turns = pLimit(2);
 
   constructor(
-    private readonly duckdb: DuckDB,
-    private readonly reader: FileReader,
-    private readonly vectors: DeletionVectors,
+    private readonly join: KeyJoin,
+    private readonly stored: StoredMatches,
   ) {}
 
-  /**
-   * The dead rows of a flushed file or a run, given every flushed file and the unflushed runs, oldest first.
-   * It returns the file's own deletion vector where the runs replace nothing. Outside `within`, it may miss some.
-   */
-  async deadRows(
-    op: Operation,
-    definition: Definition,
-    file: DataFile,
-    flushed: readonly DataFile[],
-    runs: readonly DataFile[],
-    within?: RowRange,
-  ): Promise<DeadRows | undefined> {
-    if (runs.length === 0 || !replacesRows(definition)) return file.skip;
-    const index = runs.indexOf(file);
-    const overlappingFiles = (files: readonly DataFile[]): DataFile[] =>
-      files.filter((other) => other.run !== file.run && boundsMeet(definition, file, other));
-    // Only a sequence column lets an older row win.
-    const older = index >= 0 && definition.sequenceColumn !== undefined ? [...flushed, ...runs.slice(0, index)] : [];
-    const matched = await Promise.all([
-      ...overlappingFiles(runs.slice(index + 1)).map(async (newer) => {
-        const { id, inOlder } = await this.match(op, definition, { older: file, newer, within });
-        return { id, positions: inOlder };
-      }),
-      ...overlappingFiles(older).map(async (other) => {
-        const { id, inNewer } = await this.match(op, definition, { older: other, newer: file });
-        return { id, positions: inNewer };
-      }),
-    ]);
-    const superseded = matched.filter(({ positions }) => positions.length > 0);
-    if (superseded.length === 0) return file.skip;
-    return {
-      id: createHash('sha256')
-        .update([file.id, file.skip?.id, ...superseded.map(({ id }) => id)].join('|'))
-        .digest('base64'),
-      build: async () =>
-        superseded.reduce((bitmap, { positions }) => bitmap.add(positions), await this.vectors.load(op, file)),
-    };
-  }
-
-  /** How many keys are live in both of two flushed files, which should be none. */
-  async inBoth(op: Operation, definition: Definition, a: DataFile, b: DataFile): Promise<number> {
-    const shared = overlapping(definition, a, b);
-    if (shared.older.length === 0) return 0;
-    const columns = columnsOfKeys(definition, identityKeys(definition));
-    const live = (file: DataFile, chunksets: readonly Chunkset[]): Promise<string> =>
-      this.reader.scanSql(op, [{ ...liveScan(file), ranges: coveringRanges(chunksets, RANGES_PER_FILE) }], columns);
-    const pairs = `(${await live(a, shared.older)}) o JOIN (${await live(b, shared.newer)}) n`;
-    return Number(await this.duckdb.value(`SELECT count(*) FROM ${pairs} ON ${sameKey(definition, b)}`));
-  }
-
-  private async match(op: Operation, definition: Definition, pair: Pair): Promise<KeyMatch> {
-    const { older, newer, within } = pair;
-    const hasSequence = definition.sequenceColumn !== undefined;
-    const id = `${older.id} ${hasSequence ? older.skip?.id : ''} ${newer.id} ${within?.start} ${within?.end}`;
-    const decide = async (step: Operation): Promise<KeyMatch> => {
-      const rows = await this.supersededRows(step, definition, pair);
-      const inNewer = hasSequence ? rows.filter((n) => n < 0).map((n) => -1 - n) : new Int32Array();
-      const match = { id, inOlder: inNewer.length > 0 ? rows.filter((n) => n >= 0) : rows, inNewer };
-      this.matches.set(id, match);
-      return match;
-    };
-    // A step of its own, so that the key columns of a large table are not all held in the cache at once.
-    return this.matches.get(id) ?? this.turns(() => this.matches.get(id) ?? op.step(decide));
-  }
-
-  /** Positions in the older file, and, as -1 - position, in the newer one. Reads only key columns, where ranges overlap. */
-  private async supersededRows(op: Operation, definition: Definition, pair: Pair): Promise<Int32Array> {
-    const { older, newer, within } = pair;
-    const shared = overlapping(definition, older, newer);
-    if (within) shared.older = shared.older.filter((chunkset) => startsIn(chunkset, within));
-    if (shared.older.length === 0) return new Int32Array();
-    const keys = identityKeys(definition);
-    const { sequenceColumn } = definition;
-    const sequence = sequenceColumn === undefined ? [] : [columnById(definition, sequenceColumn)];
-    const columns = [...new Set([...columnsOfKeys(definition, keys), ...sequence])];
-    // A deleted row must not beat a later write, however high its sequence value.
-    const dead = sequenceColumn === undefined ? undefined : older.skip;
-    const scans = [
-      { file: older, ranges: coveringRanges(shared.older, RANGES_PER_FILE), dead },
-      { file: newer, ranges: coveringRanges(shared.newer, 1) },
-    ];
-    const [olderSql, newerSql] = await Promise.all(
-      scans.map((scan) => this.reader.scanSql(op, [scan], columns, LOCATED)),
+  /** Takes from the store what it has of the costly matches that are about to be asked for. */
+  async prepare(op: Operation, asked: readonly (readonly [older: Scan, runs: readonly Run[]])[]): Promise<void> {
+    const costly = asked.filter(([older]) => isLarge(older) && logOf(older.file) !== undefined);
+    const batches = costly.flatMap(([older, runs]) =>
+      runs.flatMap((run) => (this.recall(partToMatch(older), run.file) ? [] : this.unmatched(older.file, run))),
     );
-    const name = stored(sequenceColumn ?? 0);
-    const newerWins = sequenceColumn === undefined ? 'true' : `o.${name} IS NULL OR n.${name} >= o.${name}`;
-    return this.duckdb.positions(`
-    SELECT CASE WHEN ${newerWins} THEN o.pos ELSE -1 - n.pos END
-    FROM (${olderSql}) o JOIN (${newerSql}) n ON ${sameKey(definition, newer)}`);
+    if (batches.length > 0) await this.load(op, present(logOf(present(costly[0])[0].file)), batches);
+  }
+
+  /** The older file's match with each run. Outside the scan's ranges, it may miss keys. */
+  async of(op: Operation, definition: Definition, scan: Scan, runs: readonly Run[]): Promise<KeyMatch[]> {
+    const older = partToMatch(scan);
+    const known = runs.flatMap((run) => this.recall(older, run.file) ?? []);
+    if (known.length === runs.length) return known;
+    // A step of its own, so that the key columns of a large table are not all held in the cache at once.
+    return this.turns(() => op.step((step) => this.workOut(step, definition, older, runs)));
+  }
+
+  /** Matches every batch with the flushed files, and stores the matches that the store lacks. Returns whether there were any. */
+  async share(op: Operation, log: string, { definition, files, memtable }: DefinedState): Promise<boolean> {
+    const lacking = (file: DataFile): DataFile[] =>
+      memtable.filter(
+        (batch) =>
+          batch.run !== file.run &&
+          !this.known.get(matchId(file, batch))?.isStored &&
+          boundsMeet(definition, file, batch),
+      );
+    const before = [...new Set(files.flatMap(lacking))];
+    if (before.length > 0) await this.load(op, log, before);
+    const [matches, covered]: [Matches, DataFile[]] = [new Map(), []];
+    for (const file of files) {
+      const batches = lacking(file);
+      const found = await this.of(op, definition, { file }, batches.map(runOf));
+      for (const [index, batch] of batches.entries()) matches.set(matchId(file, batch), present(found[index]));
+      covered.push(...batches);
+    }
+    if (matches.size > 0) this.remember(await this.stored.save(log, covered, matches), matches);
+    return matches.size > 0;
+  }
+
+  private recall(older: Scan, newer: DataFile): KeyMatch | undefined {
+    return this.known.get(matchId(older.file, newer)) ?? (older.ranges && this.known.get(idOf(older, newer)));
+  }
+
+  private unmatched(older: DataFile, { batches }: Run): DataFile[] {
+    return batches.filter((batch) => !this.known.has(matchId(older, batch)));
+  }
+
+  private async load(op: Operation, log: string, batches: readonly DataFile[]): Promise<void> {
+    const keys = (await this.stored.list(log, batches)).filter((key) => !this.seen.has(key));
+    await pLimit(16).map(keys, async (key) => this.remember(key, await this.stored.read(op, key)));
+  }
+
+  private remember(key: string, matches: Matches): void {
+    for (const [id, match] of matches) this.known.set(id, { ...match, isStored: true });
+    this.seen.set(key, true);
+  }
+
+  /** The files that a run is best matched as: its batches, whose matches outlast it, or itself. */
+  private piecesOf(older: Scan, run: Run): readonly DataFile[] {
+    if (this.recall(older, run.file)) return [run.file];
+    const { length } = this.unmatched(older.file, run);
+    const isWorthIt = !older.ranges && isLarge(older) && length <= Math.max(BATCHES_AT_ONCE, run.batches.length / 2);
+    return length === 0 || isWorthIt ? run.batches : [run.file];
+  }
+
+  private async workOut(op: Operation, definition: Definition, older: Scan, runs: readonly Run[]): Promise<KeyMatch[]> {
+    const pieces = runs.map((run) => this.piecesOf(older, run));
+    const found = new Map(pieces.flat().map((piece) => [piece, this.recall(older, piece)]));
+    const missing = [...found].flatMap(([piece, match]) => (match ? [] : [piece]));
+    for (const [index, match] of (await this.join.match(op, definition, older, missing)).entries()) {
+      found.set(present(missing[index]), match);
+      this.known.set(idOf(older, present(missing[index])), match);
+    }
+    const matches: KeyMatch[] = [];
+    for (const [index, { file }] of runs.entries()) {
+      const own = new Map(present(pieces[index]).map((piece) => [piece, present(found.get(piece))]));
+      const match = own.get(file) ?? (await this.join.ofRun(op, definition, file, own));
+      if (!own.has(file)) this.known.set(idOf(older, file), match);
+      matches.push(match);
+    }
+    return matches;
   }
 }

@@ -60,13 +60,15 @@ export class MemtableRuns {
     const columns = storedColumns(definition);
     const dedupe = mayShareKeys(definition, batches);
     const scans = batches.map((file) => ({ file }));
+    const sql = await this.reader.scanSql(op, scans, columns, dedupe ? LOCATED : undefined);
     return {
-      sql: await this.reader.scanSql(op, scans, columns, dedupe ? LOCATED : undefined),
+      sql: dedupe ? `SELECT *, (CAST(scan AS BIGINT) << 32) + pos AS arrival FROM (${sql})` : sql,
       columns,
       rows: sum(batches, (batch) => batch.rows),
       bytes: sum(batches, (batch) => batch.bytes),
-      arrival: dedupe ? 'scan' : undefined,
+      arrival: dedupe ? 'arrival' : undefined,
       dedupe,
+      hasRepeats: dedupe,
     };
   }
 
