@@ -1,5 +1,5 @@
 // The three functions as JavaScript alone. The construct adds the native code for the architecture it deploys to.
-import { rmSync } from 'node:fs';
+import { copyFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 
 rmSync('dist/bundles', { recursive: true, force: true });
@@ -20,8 +20,11 @@ for (const name of ['ingest', 'flush', 'query']) {
     minifySyntax: true,
     external: ['@duckdb/node-bindings-*', 'parquet-wasm/node'],
     banner: {
-      js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
+      js: `import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);
+        const __dirname = require('node:url').fileURLToPath(new URL('.', import.meta.url));`,
     },
     logLevel: 'warning',
   });
+  // The compressor looks for it in `__dirname`.
+  copyFileSync('node_modules/@bokuweb/zstd-wasm/dist/common/zstd.wasm', `dist/bundles/${name}/zstd.wasm`);
 }

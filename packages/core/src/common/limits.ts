@@ -31,16 +31,18 @@ export const limits = {
   sortedChunkRows: 24_576,
   /** A smaller file needs no key index: all its keys take a few reads' worth of bytes. */
   indexedRows: 8192,
-  /** Nor does a file in the order of keys that take fewer bytes a row than this, as counters and times do. */
+  /** Nor does a file in the order of numbers that take fewer bytes a row than this, as counters and times do. */
   indexedKeyBytes: 3,
   /** The rows in a page of an indexed key column, which is what confirming one key reads. */
   keyPageRows: 512,
+  /** The same for its other columns: a multiple of that. Smaller pages would slow scans down. */
+  pageRows: 4096,
   /** Of a key's hash. One probe in 500 then finds another key in a full file, which costs it a page. */
   keyHashBits: 31,
   /** Finding one key by the index takes as long as joining this many rows. */
   rowsPerProbe: 256,
-  /** The most keys that a query looks up one by one. Each is a scan of its own. */
-  lookupKeys: 64,
+  /** The most keys that a query looks up one by one. */
+  lookupKeys: 1000,
   /** Keys are matched with fewer rows in less time than a stored match takes to find. */
   storedMatchRows: 100_000,
   /** A read of the store costs as much as this many bytes more in another. */

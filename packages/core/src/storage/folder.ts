@@ -1,5 +1,7 @@
+import { readSync } from 'node:fs';
 import { type FileHandle, open, readdir, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { KB } from '../common/limits.ts';
 import type { ByteRange, ChunkStore, ColumnStore } from './column-store.ts';
 import { DurableFiles, unlessMissing } from './durable-files.ts';
 import { FolderLog } from './folder-log.ts';
@@ -7,7 +9,8 @@ import { withLake } from './lake.ts';
 
 async function readRange(file: FileHandle, { offset, length }: ByteRange): Promise<Uint8Array> {
   const bytes = Buffer.allocUnsafe(length);
-  let filled = 0;
+  // A small read takes less time than handing it to another thread.
+  let filled = length <= 64 * KB ? readSync(file.fd, bytes, 0, length, offset) : 0;
   while (filled < length) {
     const { bytesRead } = await file.read(bytes, filled, length - filled, offset + filled);
     if (bytesRead === 0) break;

@@ -6,11 +6,12 @@ import { DiskCache } from '../storage/disk-cache.ts';
 import { Operation } from '../storage/operation.ts';
 import type { WorkFolder } from '../storage/work-folder.ts';
 import { DeletionVectors } from './files/deletion-vectors.ts';
+import { FileFetcher } from './files/fetcher.ts';
 import { FileReader } from './files/reader.ts';
 import { FileWriter } from './files/writer.ts';
 import { withKeyIndex } from './key-index/build.ts';
-import { KeyIndex } from './key-index/key-index.ts';
 import { KeyLookup } from './key-index/lookup.ts';
+import { alwaysIndexes } from './key-index/rules.ts';
 import { KeyJoin } from './memtable/key-join.ts';
 import { KeyMatches } from './memtable/key-matches.ts';
 import { MemtableRuns } from './memtable/runs.ts';
@@ -22,6 +23,7 @@ import { Rewrites } from './rewrites.ts';
 export class Tables {
   readonly cache: DiskCache;
   readonly vectors: DeletionVectors;
+  readonly fetcher: FileFetcher;
   readonly reader: FileReader;
   readonly writer: FileWriter;
   readonly lookups: KeyLookup;
@@ -40,15 +42,15 @@ export class Tables {
   ) {
     this.cache = new DiskCache(folder, env.settings.cacheBytes);
     this.vectors = new DeletionVectors(chunks, env.runtime);
-    this.reader = new FileReader(chunks, this.cache, this.vectors, env.observer);
-    this.writer = new FileWriter(env, chunks, duckdb, this.reader, withKeyIndex);
-    const index = new KeyIndex(this.reader);
-    this.lookups = new KeyLookup(duckdb, this.reader, this.vectors, index);
-    this.join = new KeyJoin(duckdb, this.reader, index);
+    this.fetcher = new FileFetcher(chunks, this.cache, env.observer);
+    this.reader = new FileReader(this.fetcher, this.vectors);
+    this.writer = new FileWriter(env, chunks, duckdb, this.fetcher, { alwaysIndexes, withKeyIndex });
+    this.lookups = new KeyLookup(duckdb, this.reader, this.fetcher, this.vectors);
+    this.join = new KeyJoin(duckdb, this.reader, this.fetcher);
     this.storedMatches = new StoredMatches(chunks);
     this.matches = new KeyMatches(this.join, this.storedMatches);
     this.superseded = new SupersededRows(this.matches, this.vectors);
-    this.memtable = new MemtableRuns(this.cache, this.reader, this.writer);
+    this.memtable = new MemtableRuns(this.cache, this.fetcher, this.reader, this.writer);
     this.rewrites = new Rewrites(env.runtime, duckdb, this.vectors, this.writer, this.superseded);
   }
 

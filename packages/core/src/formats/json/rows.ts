@@ -5,7 +5,7 @@ import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
 import { foldCase } from '../../schema/names.ts';
 import { unknownColumn, withMergeAdvice } from '../source/field-names.ts';
-import type { Destination, SourceTable } from '../source/input.ts';
+import type { Destination, FieldText, SourceTable } from '../source/input.ts';
 import type { ReadOptions } from '../source/read-options.ts';
 import { withoutNullMarks } from '../values/spelling.ts';
 import { FieldOrder } from './field-order.ts';
@@ -26,6 +26,11 @@ interface JsonField {
 function valueSql({ quoted, bare }: JsonField, inQuotes: boolean): string {
   const values = [quoted && (inQuotes ? `'"' || ${quoted.name} || '"'` : quoted.name), bare?.name];
   return quoted && bare ? `coalesce(${values})` : (values[0] ?? values[1] ?? 'CAST(NULL AS VARCHAR)');
+}
+
+function textOf({ quoted, bare }: JsonField): FieldText | undefined {
+  const page = (quoted ?? bare)?.last;
+  return page && { ...page, isQuoted: quoted !== undefined };
 }
 
 const isNull = (bytes: Buffer, start: number): boolean => bytes[start] === 110 && bytes[start + 1] === 117;
@@ -109,6 +114,7 @@ export class JsonRows {
       sql: select(false),
       numberedSql: select(false, 'file_row_number AS position'),
       rawSql: select(true),
+      texts: this.file.isOnePage && !fields.some(({ quoted, bare }) => quoted && bare) ? fields.map(textOf) : undefined,
       bytes: this.file.bytes,
       rows: this.count,
       locate: async (row) => this.places.of(row),

@@ -17,6 +17,7 @@ import {
 } from '../../table/parquet/metadata.ts';
 import type { Thrift } from '../../table/parquet/thrift.ts';
 import { i32, struct } from '../../table/parquet/thrift.ts';
+import type { FieldText } from '../source/input.ts';
 
 const GROUP_ROWS = 30_720;
 const GROUP_BYTES = 16 * MB;
@@ -33,6 +34,8 @@ export class TextColumn {
   private values: Buffer = Buffer.allocUnsafe(64);
   private view = viewOf(this.values);
   private length = 0;
+  /** What its last page held. It lasts until more is added. */
+  last: Omit<FieldText, 'isQuoted'> | undefined;
   /** A bit for each row that has a value. */
   private levels: Buffer = Buffer.alloc(8);
 
@@ -66,6 +69,7 @@ export class TextColumn {
     this.levels.copy(levels, 4 + run.length);
     const values = this.values.subarray(0, this.length);
     const header = dataPageHeader(rows, PLAIN, levels.length + values.length);
+    this.last = { values, bits: levels.subarray(4 + run.length) };
     this.length = 0;
     this.levels.fill(0);
     // Or every column would keep the room that it once needed.
@@ -85,6 +89,11 @@ export class TextColumns {
   private groupBytes = 0;
 
   constructor(readonly path: string) {}
+
+  /** Once it is closed: whether each column's last page is its only one. */
+  get isOnePage(): boolean {
+    return this.groups.length === 1;
+  }
 
   /** It is NULL in the rows so far. */
   addColumn(): TextColumn {

@@ -112,6 +112,15 @@ export interface Reject {
 
 export type OnReject = (row: Reject) => void;
 
+/** The values of one JSON field, which are all strings or all bare, as text. */
+export interface FieldText {
+  readonly isQuoted: boolean;
+  /** A bit for each row that has a value, the lowest first. */
+  readonly bits: Uint8Array;
+  /** Each a 32-bit length, and then its UTF-8. */
+  readonly values: Buffer;
+}
+
 /** Incoming rows that DuckDB can read, not yet checked. */
 export interface SourceTable {
   /** Its CSV was made from a spreadsheet. */
@@ -130,6 +139,8 @@ export interface SourceTable {
   readonly numberedSql?: string;
   /** For JSON: the same with strings still in their quotes, which tells 5 from "5". */
   readonly rawSql?: string;
+  /** For a little JSON: the text of each field, unless it is all NULL. */
+  readonly texts?: readonly (FieldText | undefined)[];
   readonly bytes: number;
   /** Where known beforehand. A write is refused if `sql` gives another number. */
   readonly rows?: number;

@@ -124,7 +124,7 @@ export class Executor {
       if (replacement) return { sql: await replacement.sql(op, relation, liveOnly), scans: [] };
       const [{ state }, lookup] = [snapshot, lookupOf(relation)];
       const planned = await (lookup
-        ? this.tables.lookups.scans(op, state.definition, lookup.files, lookup.keys)
+        ? this.tables.lookups.scans(op, state.definition, lookup.files, lookup.keys, liveOnly)
         : planScans(this.tables, op, state, predicate, liveOnly, split));
       const scans =
         located || lookup ? planned : await Promise.all(planned.map((scan) => this.copies.prefer(op, scan, columns)));

@@ -46,8 +46,7 @@ export function lookupOf({ snapshot, predicate, split }: PrunedRelation): Lookup
   if (split || !replacesRows(definition)) return undefined;
   let keys: KeyValues[] = [[]];
   for (const column of columnsOfKeys(definition, identityKeys(definition))) {
-    // A double's value does not say which zero the row holds.
-    const values = column.type === 'double' ? undefined : valuesOf(predicate, column);
+    const values = valuesOf(predicate, column);
     if (!values?.length || keys.length * values.length > limits.lookupKeys) return undefined;
     keys = keys.flatMap((key) => values.map((value) => [...key, value]));
   }

@@ -9,6 +9,10 @@ export class Bitmap {
     if (bytes) this.bytes.set(bytes);
   }
 
+  static allBut(rows: number, positions: Int32Array): Bitmap {
+    return new Bitmap(rows).add(positions).exceptAddedSince(new Bitmap(rows));
+  }
+
   has(position: number): boolean {
     return ((this.bytes[position >> 3] as number) & (128 >> (position & 7))) !== 0;
   }

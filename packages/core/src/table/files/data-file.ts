@@ -28,21 +28,20 @@ export interface FileLayout {
   readonly footer: Extent;
 }
 
-/** Where a file's key index lies inside it. */
-export interface StoredKeyIndex {
-  /** Which hash function it was made with. */
-  readonly hash: number;
-  /** Missing if the file's key columns could not be cut into pages. */
-  readonly parts?: {
-    readonly hashBits: number;
-    /** The ids of the columns that are in pages, and the rows in each page. */
-    readonly columns: readonly number[];
-    readonly pageRows: number;
-    readonly directory: Extent;
-    /** The hash table follows the directory. Keys belong in its `buckets` first pages, and may spill over into more. */
-    readonly buckets: number;
-    readonly pages: number;
-  };
+/** How one column of a file is cut into pages, each of which can be read alone. */
+export interface ColumnPages {
+  /** In each page but the last of a row group. */
+  readonly rows: number;
+  readonly directory: Extent;
+}
+
+/** A hash table from keys to positions, inside its file. */
+export interface StoredHashTable {
+  readonly hashBits: number;
+  /** Keys belong in this many first pages, and may spill over into more. */
+  readonly buckets: number;
+  /** Its bytes, in pieces that are fetched and cached whole. */
+  readonly segments: readonly Extent[];
 }
 
 /** What a Parquet file holds, sorted by its `orderKeys`. */
@@ -52,7 +51,10 @@ export interface FileContent extends FileLayout {
   /** The range of each of `columns`. */
   readonly bounds: readonly Range[];
   readonly chunksets: readonly Chunkset[];
-  readonly keyIndex?: StoredKeyIndex;
+  /** For each of `columns`, if the file has a key index. */
+  readonly pages?: readonly ColumnPages[];
+  /** `hash` says which function it was made with. It has no `table` if the file could not be cut into pages. */
+  readonly keyIndex?: { readonly hash: number; readonly table?: StoredHashTable };
 }
 
 /** An immutable file as the partition index describes it: a batch in the memtable, or flushed. */
@@ -113,7 +115,7 @@ export function partitionsOf({ chunksets }: FileContent): ReadonlyMap<string, re
 const SMALL_GAP_ROWS = 16_384;
 
 /** Covers the chunksets with at most `most` ranges. */
-export function coveringRanges(chunksets: readonly Chunkset[], most: number): RowRange[] {
+export function coveringRanges(chunksets: readonly Pick<Chunkset, 'start' | 'rows'>[], most: number): RowRange[] {
   const ranges = chunksets.map(({ start, rows }) => ({ start, end: start + rows }));
   ranges.sort((a, b) => a.start - b.start);
   return cover(ranges, most, SMALL_GAP_ROWS);

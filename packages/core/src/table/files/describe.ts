@@ -10,7 +10,7 @@ import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { keySql, scalarFromText, scalarSql } from '../../duckdb/key-sql.ts';
 import { readParquet, stored } from '../../duckdb/sql-text.ts';
 import { type Column, clusterKeys, type Definition, keyType } from '../../schema/definition.ts';
-import type { Range } from '../../schema/scalar.ts';
+import type { Range, Scalar } from '../../schema/scalar.ts';
 import type { ColumnType } from '../../schema/types.ts';
 import type { Extent } from '../../storage/objects.ts';
 import type { Chunkset, FileContent, FileLayout } from './data-file.ts';
@@ -54,14 +54,17 @@ function stringRange(min: string, max: string): [string, string] {
   ];
 }
 
+export function shortRange(min: Scalar, max: Scalar, hasNull: boolean): Range {
+  const isLong =
+    typeof min === 'string' && typeof max === 'string' && Math.max(min.length, max.length) > BOUND_CHARACTERS;
+  return isLong ? [...stringRange(min, max), hasNull] : [min, max, hasNull];
+}
+
 function readRanges(types: readonly ColumnType[], cells: readonly Cell[], first: number): Range[] {
   return types.map((type, index) => {
     const [min = null, max = null, nulls] = cells.slice(first + 3 * index, first + 3 * index + 3);
     if (min === null || max === null) return [null, null, true];
-    const hasNull = nulls !== '0';
-    if (type === 'string' && Math.max(min.length, max.length) > BOUND_CHARACTERS)
-      return [...stringRange(min, max), hasNull];
-    return [scalarFromText(type, min), scalarFromText(type, max), hasNull];
+    return shortRange(scalarFromText(type, min), scalarFromText(type, max), nulls !== '0');
   });
 }
 

@@ -1,218 +1,40 @@
-// Data files are read through sparse local copies. Only the column chunks that a scan needs are fetched, and each is
-// checked against its checksum before DuckDB sees it.
+// Turns scans into SQL over local files, and fetches what that SQL reads.
 
-import { closeSync, linkSync, openSync, readSync, writeFileSync, writeSync } from 'node:fs';
-import { crc32 } from 'node:zlib';
-import pLimit from 'p-limit';
-import { present, unavailable } from '../../common/errors.ts';
-import { limits } from '../../common/limits.ts';
-import type { Observer } from '../../common/observer.ts';
-import type { RowRange } from '../../common/ranges.ts';
 import type { Column } from '../../schema/definition.ts';
-import type { ByteRange, ChunkStore } from '../../storage/column-store.ts';
-import type { CacheEntry, DiskCache } from '../../storage/disk-cache.ts';
-import { damagedBytes, type Extent, readBlob, readVerified, verify } from '../../storage/objects.ts';
 import type { Operation } from '../../storage/operation.ts';
-import type { DataFile } from './data-file.ts';
+import { Bitmap } from './bitmap.ts';
 import type { DeletionVectors } from './deletion-vectors.ts';
-import { type FetchedScan, type Naming, type Scan, selectSql } from './scan.ts';
+import { Excerpts } from './excerpts.ts';
+import type { FileFetcher } from './fetcher.ts';
+import { neededExtents } from './fetcher.ts';
+import type { FetchedScan, Naming, Scan } from './scan.ts';
+import { rangesAround, selectSql } from './scan.ts';
 
-const READ_BYTES = 16 * 1024 * 1024;
-
-/** Bounds the memory that reads in flight hold, across all queries. */
-const reads = pLimit(16);
-
-interface SparseCopy {
-  /** The extents that are there or on their way, by offset. */
-  readonly extents: Map<number, Promise<void>>;
-  /** How often a part of each other extent was read from the store. */
-  readonly partReads: Map<number, number>;
-}
-
-type Filled = SparseCopy | 'all';
-
-/** A few bytes of an extent. */
-export interface Part extends ByteRange {
-  readonly of: Extent;
-  /** Tells whether they are whole, if they are read without the rest. */
-  isIntact(bytes: Uint8Array): boolean;
-}
-
-export const wholeOf = (extent: Extent): Part => {
-  const [offset, length, crc] = extent;
-  return { offset, length, of: extent, isIntact: (bytes) => crc32(bytes) === crc };
-};
-
-function neededExtents(file: DataFile, columns: ReadonlySet<number>, ranges?: readonly RowRange[]): Extent[] {
-  const extents: Extent[] = [];
-  let first = 0;
-  for (const { rows, extents: group } of file.rowGroups) {
-    if (!ranges || ranges.some(({ start, end }) => start < first + rows && end > first)) {
-      extents.push(...group.filter((_, index) => columns.has(file.columns[index] as number)));
-    }
-    first += rows;
-  }
-  return [...extents, file.footer];
-}
-
-const allExtents = (file: DataFile): Extent[] => neededExtents(file, new Set(file.columns));
-
-function inReads(extents: readonly Extent[]): Extent[][] {
-  const groups: Extent[][] = [];
-  let bytes = Number.POSITIVE_INFINITY;
-  for (const extent of extents) {
-    if (bytes + extent[1] > READ_BYTES) {
-      groups.push([]);
-      bytes = 0;
-    }
-    groups.at(-1)?.push(extent);
-    bytes += extent[1];
-  }
-  return groups;
-}
-
-function readLocal(descriptor: number, { offset, length }: ByteRange): Uint8Array {
-  const bytes = Buffer.allocUnsafe(length);
-  if (readSync(descriptor, bytes, 0, length, offset) < length)
-    throw unavailable('a cached file was cut short; try again');
-  return bytes;
-}
-
-/** Fetches data files into the disk cache. */
 export class FileReader {
+  private readonly excerpts: Excerpts;
+
   constructor(
-    private readonly chunks: ChunkStore,
-    private readonly cache: DiskCache,
+    private readonly fetcher: FileFetcher,
     private readonly vectors: DeletionVectors,
-    private readonly observer: Observer,
-  ) {}
+  ) {
+    this.excerpts = new Excerpts(fetcher);
+  }
 
   /** Fetches what the scans need, and returns a SELECT of these columns. */
   async scanSql(op: Operation, scans: readonly Scan[], columns: readonly Column[], naming?: Naming): Promise<string> {
     const ids = new Set(columns.map(({ id }) => id));
-    const fetched = scans.map(async (scan): Promise<FetchedScan> => {
-      const { file, ranges, dead, known, localPath } = scan;
-      const read = known ? new Set([...ids].filter((id) => !known.every((values) => values.has(id)))) : ids;
-      const [path, bitmap] = await Promise.all([
-        localPath ?? this.fetch(op, file, () => neededExtents(file, read, ranges)),
-        dead && this.vectors.bitmapOf(op, file, dead),
-      ]);
-      return { ...scan, path, bitmap };
-    });
-    return selectSql(await Promise.all(fetched), columns, naming);
+    return selectSql(await Promise.all(scans.map((scan) => this.fetch(op, scan, ids))), columns, naming);
   }
 
-  /**
-   * The bytes of each part. An extent is fetched whole, and kept, once the reads of its parts would have cost as much.
-   * So a few keys cost a few small reads, and an engine that keeps reading ends up with all that it needs.
-   */
-  async readParts(op: Operation, file: DataFile, parts: readonly Part[]): Promise<Uint8Array[]> {
-    const { value: filled } = await this.copyOf(op, file);
-    const isLocal = ({ of: [offset, length] }: Part): boolean =>
-      filled === 'all' ||
-      filled.extents.has(offset) ||
-      (filled.partReads.get(offset) ?? 0) * limits.readCostBytes >= length;
-    for (const {
-      of: [offset, length],
-      length: own,
-    } of parts)
-      if (filled !== 'all')
-        filled.partReads.set(offset, (filled.partReads.get(offset) ?? 0) + (own === length ? Infinity : 1));
-    const [local, remote] = [parts.filter(isLocal), parts.filter((part) => !isLocal(part))];
-    const [path, fetched] = await Promise.all([
-      this.fetch(op, file, () => [...new Map(local.map(({ of }) => [of[0], of])).values()]),
-      remote.length > 0 ? this.readRemote(op, file, remote) : [],
+  private async fetch(op: Operation, scan: Scan, ids: ReadonlySet<number>): Promise<FetchedScan> {
+    const { file, positions, dead, localPath } = scan;
+    if (positions && file.pages)
+      return { file, path: await this.excerpts.write(op, file, ids, positions), isExcerpt: true };
+    const ranges = positions ? rangesAround(positions) : scan.ranges;
+    const [path, bitmap] = await Promise.all([
+      localPath ?? this.fetcher.fetch(op, file, () => neededExtents(file, ids, ranges)),
+      positions ? Bitmap.allBut(file.rows, positions) : dead && this.vectors.bitmapOf(op, file, dead),
     ]);
-    const found = new Map(remote.map((part, index) => [part, fetched[index]]));
-    const descriptor = openSync(path, 'r');
-    try {
-      return parts.map((part) => found.get(part) ?? readLocal(descriptor, part));
-    } finally {
-      closeSync(descriptor);
-    }
-  }
-
-  /** Reads every byte from the store, past the cache, and throws if one is damaged. */
-  async check(file: DataFile): Promise<void> {
-    for (const extents of inReads(allExtents(file))) await readVerified(this.chunks, file.blob, extents);
-  }
-
-  /** Puts a whole local file into the cache, so that reading it fetches nothing. */
-  async keep(op: Operation, file: DataFile, localPath: string): Promise<void> {
-    await this.cache.use<Filled>(op, `file ${file.id}`, async (path) => {
-      linkSync(localPath, path);
-      return { value: 'all', bytes: file.bytes };
-    });
-  }
-
-  /**
-   * The path of a local copy that holds at least these extents. The rest may be holes,
-   * which DuckDB reports as an error if it ever reads one.
-   */
-  private async fetch(op: Operation, file: DataFile, wanted: () => readonly Extent[]): Promise<string> {
-    const wasThere = this.cache.has(`file ${file.id}`);
-    const entry = await this.copyOf(op, file);
-    const filled = entry.value === 'all' ? entry.value : entry.value.extents;
-    const needed = filled === 'all' ? [] : wanted();
-    const missing = needed.filter(([offset]) => filled !== 'all' && !filled.has(offset));
-    if ('key' in file.blob) this.observer.record(wasThere && missing.length === 0 ? 'cache_hits' : 'cache_misses', 1);
-    if (filled === 'all') return entry.path;
-    for (const extents of inReads(missing)) {
-      const read = reads(() => this.readExtents(op, file, entry, extents)).catch((error) => {
-        for (const [offset] of extents) filled.delete(offset);
-        throw error;
-      });
-      for (const [offset] of extents) filled.set(offset, read);
-    }
-    await Promise.all(new Set(needed.map(([offset]) => filled.get(offset))));
-    return entry.path;
-  }
-
-  private copyOf(op: Operation, file: DataFile): Promise<CacheEntry<Filled>> {
-    return this.cache.use(op, `file ${file.id}`, (path) => this.startCopy(op, file, path));
-  }
-
-  private async readRemote(op: Operation, { blob }: DataFile, parts: readonly Part[]): Promise<Uint8Array[]> {
-    const ranges = parts.map(({ offset, length }) => ({ offset, length }));
-    const found = await reads(() => readBlob(this.chunks, blob, ranges));
-    for (const [index, part] of parts.entries()) {
-      const bytes = present(found[index]);
-      if (bytes.length !== part.length || !part.isIntact(bytes)) throw damagedBytes(blob, part);
-      op.stats.bytesFetched += bytes.length;
-    }
-    return found;
-  }
-
-  private async startCopy(op: Operation, file: DataFile, path: string): Promise<{ value: Filled; bytes: number }> {
-    if ('key' in file.blob && (file.bytes > limits.wholeFileBytes || file.keyIndex)) {
-      writeFileSync(path, 'PAR1');
-      return { value: { extents: new Map(), partReads: new Map() }, bytes: 0 };
-    }
-    const bytes = present((await reads(() => readBlob(this.chunks, file.blob)))[0]);
-    for (const extent of allExtents(file)) verify(file.blob, extent, bytes.subarray(extent[0], extent[0] + extent[1]));
-    writeFileSync(path, bytes);
-    if ('key' in file.blob) op.stats.bytesFetched += bytes.length;
-    return { value: 'all', bytes: bytes.length };
-  }
-
-  private async readExtents(
-    op: Operation,
-    file: DataFile,
-    entry: CacheEntry<Filled>,
-    extents: readonly Extent[],
-  ): Promise<void> {
-    const parts = await readVerified(this.chunks, file.blob, extents);
-    const descriptor = openSync(entry.path, 'r+');
-    try {
-      for (const [index, extent] of extents.entries()) {
-        const bytes = present(parts[index]);
-        for (let done = 0; done < bytes.length; )
-          done += writeSync(descriptor, bytes, done, bytes.length - done, extent[0] + done);
-        op.stats.bytesFetched += bytes.length;
-        entry.grow(bytes.length);
-      }
-    } finally {
-      closeSync(descriptor);
-    }
+    return { file, ranges, path, bitmap };
   }
 }

@@ -8,6 +8,7 @@ import { type Column, ROW_ID } from '../../schema/definition.ts';
 import { sqlType } from '../../schema/types.ts';
 import { type Bitmap, isLive } from './bitmap.ts';
 import type { DataFile } from './data-file.ts';
+import { coveringRanges } from './data-file.ts';
 import type { DeadRows } from './deletion-vectors.ts';
 
 /** Some rows of one file. */
@@ -16,8 +17,8 @@ export interface Scan {
   /** All rows, when missing. */
   readonly ranges?: readonly RowRange[];
   readonly dead?: DeadRows;
-  /** For each range, the SQL of some columns' values, by id. Those columns are not read. */
-  readonly known?: readonly ReadonlyMap<number, string>[];
+  /** Just these rows, in place of `ranges` and `dead`. There is at least one, and they are in order. */
+  readonly positions?: Int32Array;
   /** A local file to read instead of fetching. */
   readonly localPath?: string;
 }
@@ -27,8 +28,14 @@ export const RANGES_PER_FILE = 8;
 
 export const liveScan = (file: DataFile): Scan => ({ file, dead: file.skip });
 
-export const scannedRows = ({ file, ranges }: Scan): number =>
-  ranges ? sum(ranges, ({ start, end }) => end - start) : file.rows;
+export const scannedRows = ({ file, ranges, positions }: Scan): number =>
+  positions?.length ?? (ranges ? sum(ranges, ({ start, end }) => end - start) : file.rows);
+
+export const rangesAround = (positions: Int32Array): RowRange[] =>
+  coveringRanges(
+    Array.from(positions, (start) => ({ start, rows: 1 })),
+    RANGES_PER_FILE,
+  );
 
 /** What a scan calls its columns. */
 export interface Naming {
@@ -49,7 +56,9 @@ function valueSql(file: DataFile | undefined, { id, type }: Column): string {
 /** A scan whose bytes are at hand. */
 export interface FetchedScan extends Scan {
   readonly path: string;
-  readonly bitmap: Bitmap | undefined;
+  readonly bitmap?: Bitmap;
+  /** The file at `path` holds some pages, and marks the rows that are asked for with their `pos`. */
+  readonly isExcerpt?: boolean;
 }
 
 export function selectSql(
@@ -57,13 +66,8 @@ export function selectSql(
   columns: readonly Column[],
   { column: nameOf, locators }: Naming = AS_STORED,
 ): string {
-  const select = (
-    file: DataFile | undefined,
-    scan: number,
-    pos: string,
-    known?: ReadonlyMap<number, string>,
-  ): string => {
-    const list = columns.map((column) => `${known?.get(column.id) ?? valueSql(file, column)} AS ${nameOf(column)}`);
+  const select = (file: DataFile | undefined, scan: number, pos: string): string => {
+    const list = columns.map((column) => `${valueSql(file, column)} AS ${nameOf(column)}`);
     if (locators) list.push(`${scan} AS ${locators.scan}`, `${pos} AS ${locators.pos}`);
     return `SELECT ${list.join(', ') || 'NULL AS "#none"'}`;
   };
@@ -74,20 +78,22 @@ export function selectSql(
   const wholeFiles = new Map<string, string[]>();
   for (const [index, scan] of scans.entries()) {
     const { file, path, bitmap } = scan;
-    const ranges = scan.known || scannedRows(scan) < file.rows ? scan.ranges : undefined;
-    const head = (at: number): string => select(file, index, 'CAST(file_row_number AS INTEGER)', scan.known?.[at]);
-    if (!ranges && !bitmap) {
-      addTo(wholeFiles, head(0), path);
+    const ranges = scannedRows(scan) < file.rows ? scan.ranges : undefined;
+    if (scan.isExcerpt) {
+      selects.push(`${select(file, index, 'pos')} FROM ${readParquet([path])} WHERE pos IS NOT NULL`);
       continue;
     }
-    for (const [at, range] of (ranges ?? [undefined]).entries()) {
+    const head = select(file, index, 'CAST(file_row_number AS INTEGER)');
+    if (!ranges && !bitmap) {
+      addTo(wholeFiles, head, path);
+      continue;
+    }
+    for (const range of ranges ?? [undefined]) {
       const conditions = [
         range && `file_row_number BETWEEN ${range.start} AND ${range.end - 1}`,
         bitmap && isLive(bitmap, range),
       ];
-      selects.push(
-        `${head(at)} FROM ${readParquet([path])} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`,
-      );
+      selects.push(`${head} FROM ${readParquet([path])} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`);
     }
   }
   return unionAll([...[...wholeFiles].map(([head, paths]) => `${head} FROM ${readParquet(paths)}`), ...selects]);

@@ -60,7 +60,7 @@ async function partitionSizes(duckdb: DuckDB, definition: Definition, path: stri
 /** Sorts one partition batch. */
 export async function* sortIntoFiles(
   { duckdb, op }: Workspace,
-  sizes: FileSizes,
+  sizes: FileSizes & { isShortLived(rows: number): boolean },
   definition: Definition,
   source: UnsortedRows,
 ): AsyncIterable<LocalFile> {
@@ -71,11 +71,14 @@ export async function* sortIntoFiles(
   const copy = async (sql: string, path: string, compression: string): Promise<number> =>
     Number(await duckdb.value(`COPY (${sql}) TO ${literal(path)} (${fileOptions(definition, source, compression)})`));
 
+  // A file that is about to be indexed is compressed again then.
+  const codecFor = (rows: number): string => (sizes.isShortLived(rows) ? 'snappy' : 'zstd');
+
   // DuckDB cannot cut a sorted output into files, so large ones are written lightly first, and cut afterwards.
   const oneFile = source.rows <= sizes.fileRows;
   const byWindow = source.rows <= WINDOW_ROWS;
   const sorted = op.tempPath();
-  const rows = await copy(sortedSql(definition, source, byWindow), sorted, oneFile ? 'zstd' : 'snappy');
+  const rows = await copy(sortedSql(definition, source, byWindow), sorted, oneFile ? codecFor(source.rows) : 'snappy');
   if (rows === 0) return;
   const repeats = source.dedupe && !byWindow ? await findRepeats(duckdb, definition, sorted, rows) : undefined;
   const fileRows = Math.min(sizes.fileRows, Math.ceil((sizes.fileBytes * rows) / statSync(sorted).size));
@@ -85,7 +88,7 @@ export async function* sortIntoFiles(
     const path = op.tempPath();
     const slice = `SELECT * FROM ${readParquet([sorted])} WHERE file_row_number BETWEEN ${start} AND ${end - 1}`;
     const filter = repeats && isLive(repeats, { start, end });
-    if (await copy(filter ? `${slice} AND ${filter}` : slice, path, 'zstd')) yield finish(path);
+    if (await copy(filter ? `${slice} AND ${filter}` : slice, path, codecFor(end - start))) yield finish(path);
   }
   rmSync(sorted);
 }

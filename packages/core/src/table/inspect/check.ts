@@ -61,7 +61,7 @@ export async function check(catalog: Catalog, tables: Tables, op: Operation, log
     for (const file of [...files, ...memtable, ...sidecars]) {
       if (seen.size < seen.add(file.id).size) {
         [result.files, result.bytes] = [result.files + 1, result.bytes + file.bytes];
-        await attempt(() => tables.reader.check(file));
+        await attempt(() => tables.fetcher.check(file));
       }
       if (file.skip && seen.size < seen.add(file.skip.id).size) await attempt(() => checkVector(tables, op, file));
     }

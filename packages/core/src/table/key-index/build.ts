@@ -1,113 +1,154 @@
-// Gives a file that has just been written its key index: a hash table from keys to positions, and key columns in small
-// pages, so that a candidate can be confirmed with one small read. Both are inside the file, which stays plain Parquet.
-// So the index comes and goes with its file, and a release that knows nothing of it does it no harm.
+// Gives a file that has just been written its key index: a hash table from keys to positions, and columns in small
+// pages, so that a row can be confirmed and read with a few small reads. All of it is inside the file, which stays plain
+// Parquet. So the index comes and goes with its file, and a release that knows nothing of it does it no harm.
 
 import { readFileSync, rmSync } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
-import type { Zstd } from '@hpcc-js/wasm-zstd';
 import { present } from '../../common/errors.ts';
-import { limits } from '../../common/limits.ts';
+import { KB, limits } from '../../common/limits.ts';
 import type { RowRange } from '../../common/ranges.ts';
-import { literal, readParquet, stored } from '../../duckdb/sql-text.ts';
+import { literal, readParquet } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
-import { type Definition, matchColumns } from '../../schema/definition.ts';
+import type { Definition } from '../../schema/definition.ts';
+import { matchColumns } from '../../schema/definition.ts';
+import type { Extent } from '../../storage/objects.ts';
+import type { ColumnPages, FileContent, StoredHashTable } from '../files/data-file.ts';
 import { rowGroupRanges } from '../files/data-file.ts';
-import { layoutOf, readLayout } from '../files/describe.ts';
+import { layoutOf } from '../files/describe.ts';
+import { directoryEntry } from '../files/page-directory.ts';
 import type { LocalFile } from '../files/sort.ts';
-import { columnsInFooter, valueWidth, ZSTD } from '../parquet/metadata.ts';
-import { cutIntoPages, type Page } from '../parquet/pages.ts';
-import { type NewChunk, Splice } from '../parquet/splice.ts';
-import { chunkEntry, encodeDirectory } from './directory.ts';
-import { buildTable, TABLE_PAGE_BYTES } from './hash-table.ts';
-import { type IndexParts, KEY_HASH, keyHashSql, lacksIndex } from './rules.ts';
+import { cutIntoPages } from '../parquet/cut-pages.ts';
+import type { ChunkPlace } from '../parquet/metadata.ts';
+import { columnsInFooter, MAGIC, withPlaces } from '../parquet/metadata.ts';
+import { ChunkBuilder } from '../parquet/pages.ts';
+import { buildTable, SEGMENT_PAGES, TABLE_PAGE_BYTES } from './hash-table.ts';
+import { KEY_HASH, keyHashSql, lacksIndex } from './rules.ts';
 
-/** A chunk's dictionary is read with any of its pages, so only a small one is kept. */
-const DICTIONARY_VALUES = 1024;
 /** About three milliseconds of work, after which queries get a turn. */
-const PAGES_AT_ONCE = 16;
+const BYTES_AT_ONCE = 256 * KB;
 
-/** One row group's key columns, as a Parquet file that is neither compressed nor delta-encoded, and its keys' hashes. */
-function plainKeys({ duckdb, op }: Workspace, definition: Definition, source: string, { start, end }: RowRange) {
+interface PagedGroup {
+  readonly rows: number;
+  /** `entry` is for the column's page directory. */
+  readonly chunks: { place: ChunkPlace; extent: Extent; entry: Uint8Array }[];
+}
+
+/** A file that is written from start to end. */
+class Output {
+  length = 0;
+
+  constructor(private readonly file: FileHandle) {}
+
+  async append(bytes: Uint8Array): Promise<Extent> {
+    await this.file.appendFile(bytes);
+    this.length += bytes.length;
+    return [this.length - bytes.length, bytes.length, crc32(bytes)];
+  }
+}
+
+/** One row group as a Parquet file that is neither compressed nor delta-encoded, and its keys' hashes. */
+function plainGroup({ duckdb, op }: Workspace, definition: Definition, source: string, { start, end }: RowRange) {
   return op.step(async (step) => {
     const path = step.tempPath();
-    const columns = matchColumns(definition).map(({ id }) => stored(id));
-    const rows = `SELECT ${columns} FROM ${readParquet([source])} WHERE file_row_number BETWEEN ${start} AND ${end - 1}`;
+    const rows = `FROM ${readParquet([source])} WHERE file_row_number BETWEEN ${start} AND ${end - 1}`;
     await duckdb.rows(`COPY (${rows}) TO ${literal(path)} (FORMAT parquet, COMPRESSION uncompressed, PARQUET_VERSION v1,
-      WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT ${DICTIONARY_VALUES}, ROW_GROUP_SIZE ${2 * limits.rowGroupRows})`);
+      WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT ${Math.ceil((end - start) / 16)}, ROW_GROUP_SIZE ${2 * limits.rowGroupRows})`);
     const hashes = await duckdb.positions(`SELECT ${keyHashSql(definition)} FROM ${readParquet([path])}`);
     return { bytes: readFileSync(path), hashes };
   });
 }
 
-async function pagedChunk(zstd: Zstd, dictionary: Page | undefined, pages: readonly Page[]) {
-  const parts: Uint8Array[] = [];
-  let plainSize = 0;
-  for (const page of [dictionary, ...pages]) {
-    const body = page ? zstd.compress(page.body, 1) : new Uint8Array();
-    const header = page?.header(body.length) ?? body;
-    plainSize += header.length + (page?.body.length ?? 0);
-    if (parts.push(Buffer.concat([header, body])) % PAGES_AT_ONCE === 0) await setImmediate();
+/** Writes a row group's chunks in pages of these sizes. Undefined if one of them cannot be cut. */
+async function appendGroup(
+  output: Output,
+  plain: Buffer,
+  rows: number,
+  pageRows: readonly number[],
+): Promise<PagedGroup | undefined> {
+  const { zstd } = await import('../parquet/zstd.ts');
+  const { rowGroups, footer } = layoutOf(plain);
+  const chunks: PagedGroup['chunks'] = [];
+  for (const [index, column] of columnsInFooter(plain.subarray(footer[0])).entries()) {
+    const [offset, length] = present(rowGroups[0]?.extents[index]);
+    const cut = cutIntoPages(plain.subarray(offset, offset + length), column, rows, present(pageRows[index]));
+    if (!cut) return undefined;
+    const { dictionary, pages } = cut;
+    const chunk = new ChunkBuilder(
+      zstd,
+      [0, pages.length >> 1, pages.length - 1].map((at) => present(pages[at])),
+    );
+    let bytes = 0;
+    for (const page of dictionary ? [dictionary, ...pages] : pages) {
+      chunk.add(page);
+      bytes = bytes > BYTES_AT_ONCE ? await setImmediate(0) : bytes + page.body.length;
+    }
+    const place = chunk.placeAt(output.length, dictionary !== undefined);
+    const entry = directoryEntry(chunk.codec, dictionary ? chunk.pages : [new Uint8Array(), ...chunk.pages]);
+    chunks.push({ place, entry, extent: await output.append(Buffer.concat(chunk.pages)) });
   }
-  const chunk: NewChunk = { bytes: Buffer.concat(parts), codec: ZSTD, dictionarySize: parts[0]?.length, plainSize };
-  return { chunk, entry: chunkEntry(parts) };
+  return { rows, chunks };
 }
 
-async function pagedChunks(zstd: Zstd, plain: Buffer, rows: number) {
-  const { rowGroups, footer } = layoutOf(plain);
-  const chunks = [];
-  for (const [index, column] of columnsInFooter(plain.subarray(footer[0])).entries()) {
-    const [[offset, length], width] = [present(rowGroups[0]?.extents[index]), valueWidth(column)];
-    const cut =
-      width !== undefined && cutIntoPages(plain.subarray(offset, offset + length), rows, width, limits.keyPageRows);
-    if (!cut) return undefined;
-    chunks.push(await pagedChunk(zstd, cut.dictionary, cut.pages));
-  }
-  return chunks;
+async function appendTable(output: Output, hashes: Int32Array): Promise<StoredHashTable> {
+  const [hashBits, segments, segmentBytes] = [limits.keyHashBits, [] as Extent[], SEGMENT_PAGES * TABLE_PAGE_BYTES];
+  const { bytes, buckets } = buildTable(hashes, hashBits);
+  for (let start = 0; start < bytes.length; start += segmentBytes)
+    segments.push(await output.append(bytes.subarray(start, start + segmentBytes)));
+  return { hashBits, buckets, segments };
+}
+
+async function readExtent(path: string, [offset, length]: Extent): Promise<Buffer> {
+  const file = await open(path);
+  return (await file.read(Buffer.alloc(length), 0, length, offset).finally(() => file.close())).buffer;
 }
 
 async function writeIndexed(
   space: Workspace,
   definition: Definition,
   { path, content }: LocalFile,
-  splice: Splice,
-): Promise<IndexParts | undefined> {
-  const zstd = await (await import('@hpcc-js/wasm-zstd')).Zstd.load();
-  const columns = matchColumns(definition).map(({ id }) => id);
-  const [ranges, hashes, entries] = [rowGroupRanges(content), new Int32Array(content.rows), [] as number[][]];
-  const read = (range: RowRange | undefined) => range && plainKeys(space, definition, path, range);
+  output: Output,
+): Promise<FileContent | undefined> {
+  const keys = matchColumns(definition).map(({ id }) => id);
+  const pageRows = content.columns.map((id) => (keys.includes(id) ? limits.keyPageRows : limits.pageRows));
+  const [ranges, hashes] = [rowGroupRanges(content), new Int32Array(content.rows)];
+  const groups: PagedGroup[] = [];
+  const read = (range: RowRange | undefined) => range && plainGroup(space, definition, path, range);
+  await output.append(MAGIC);
   let next = await read(ranges[0]);
-  for (const [group, { rows, extents }] of content.rowGroups.entries()) {
-    const keys = present(next);
-    hashes.set(keys.hashes, ranges[group]?.start);
-    // DuckDB reads the next group while this thread compresses.
-    const [chunks, following] = await Promise.all([pagedChunks(zstd, keys.bytes, rows), read(ranges[group + 1])]);
-    if (!chunks) return undefined;
-    const placeOf = (index: number): number => content.columns.indexOf(present(columns[index]));
-    await splice.addGroup(extents, new Map(chunks.map(({ chunk }, index) => [placeOf(index), chunk])));
-    entries.push(...chunks.map(({ entry }) => entry));
+  for (const [index, { start, end }] of ranges.entries()) {
+    hashes.set(present(next).hashes, start);
+    // DuckDB reads the next group while this thread encodes.
+    const [following, group] = await Promise.all([
+      read(ranges[index + 1]),
+      appendGroup(output, present(next).bytes, end - start, pageRows),
+    ]);
+    if (!group) return undefined;
+    groups.push(group);
     next = following;
   }
-  const { keyHashBits: hashBits, keyPageRows: pageRows } = limits;
-  const { bytes: table, buckets } = buildTable(hashes, hashBits);
-  const encoded = encodeDirectory(entries, table);
-  const directory = [splice.length, encoded.length, crc32(encoded)] as const;
-  await splice.append(encoded);
-  await splice.append(table);
-  await splice.finish();
-  return { hashBits, columns, pageRows, directory, buckets, pages: table.length / TABLE_PAGE_BYTES };
+  const pages: ColumnPages[] = [];
+  for (const [place, rows] of pageRows.entries())
+    pages.push({
+      rows,
+      directory: await output.append(Buffer.concat(groups.map(({ chunks }) => present(chunks[place]).entry))),
+    });
+  const keyIndex = { hash: KEY_HASH, table: await appendTable(output, hashes) };
+  const places = groups.map(({ chunks }) => chunks.map(({ place }) => place));
+  const footer = await output.append(withPlaces(await readExtent(path, content.footer), places));
+  const rowGroups = groups.map(({ rows, chunks }) => ({ rows, extents: chunks.map(({ extent }) => extent) }));
+  return { ...content, bytes: output.length, rowGroups, footer, pages, keyIndex };
 }
 
 /** The same rows, in the same positions, with an index if they should have one. */
 export async function withKeyIndex(space: Workspace, definition: Definition, file: LocalFile): Promise<LocalFile> {
-  const { content } = file;
-  if (!lacksIndex(definition, content)) return file;
+  if (!lacksIndex(definition, file.content)) return file;
   const path = space.op.tempPath();
-  const parts = await Splice.run(file.path, content.footer, path, (splice) =>
-    writeIndexed(space, definition, file, splice),
-  );
+  const target = await open(path, 'w');
+  const content = await writeIndexed(space, definition, file, new Output(target)).finally(() => target.close());
   // It is marked all the same, or maintenance would try again for ever.
-  if (!parts) return { ...file, content: { ...content, keyIndex: { hash: KEY_HASH } } };
+  if (!content) return { ...file, content: { ...file.content, keyIndex: { hash: KEY_HASH } } };
   rmSync(file.path);
-  return { path, content: { ...content, ...(await readLayout(path)), keyIndex: { hash: KEY_HASH, parts } } };
+  return { path, content };
 }

@@ -6,6 +6,7 @@ import { viewOf } from '../../common/bytes.ts';
 
 /** A page is its checksum, a 16-bit tag for each entry, and then each entry's position + 1. Empty entries are 0. */
 export const TABLE_PAGE_BYTES = 1024;
+export const SEGMENT_PAGES = 1024;
 const ENTRIES = 170;
 const [TAGS_AT, POSITIONS_AT] = [4, 4 + 2 * ENTRIES];
 /** At this mean, one page in a hundred is full, and a key takes 7.3 bytes. */

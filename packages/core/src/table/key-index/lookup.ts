@@ -3,44 +3,39 @@
 
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import { addTo } from '../../common/collections.ts';
+import { addTo, sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
 import { limits, MB } from '../../common/limits.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { keySql, scalarFromText, scalarSql } from '../../duckdb/key-sql.ts';
-import { stored, typedLiteral, unionAll } from '../../duckdb/sql-text.ts';
-import {
-  type Column,
-  columnsOfKeys,
-  type Definition,
-  identityKeys,
-  keyType,
-  matchColumns,
-} from '../../schema/definition.ts';
-import { comparator, type Scalar } from '../../schema/scalar.ts';
-import { type ColumnType, sqlType } from '../../schema/types.ts';
+import { stored, typedLiteral } from '../../duckdb/sql-text.ts';
+import type { Definition } from '../../schema/definition.ts';
+import { columnsOfKeys, identityKeys, keyType, matchColumns } from '../../schema/definition.ts';
+import type { Scalar } from '../../schema/scalar.ts';
+import { comparator } from '../../schema/scalar.ts';
+import type { ColumnType } from '../../schema/types.ts';
 import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from '../files/data-file.ts';
 import type { DeletionVectors } from '../files/deletion-vectors.ts';
+import type { FileFetcher } from '../files/fetcher.ts';
 import type { FileReader } from '../files/reader.ts';
-import { LOCATED, type Scan } from '../files/scan.ts';
-import type { KeyIndex } from './key-index.ts';
+import type { Scan } from '../files/scan.ts';
+import { LOCATED, scannedRows } from '../files/scan.ts';
+import { candidatesIn } from './probe.ts';
 import { indexOf, keyHashSql } from './rules.ts';
 
 /** A value for each of the identity keys' columns. */
 export type KeyValues = readonly Scalar[];
 
-/** One stored row of a key that was asked for. */
+/** One stored row of a key. */
 interface Version {
-  /** Of the files, which are oldest first. */
-  readonly file: number;
+  /** Of the scans, which are oldest first. */
+  readonly scan: number;
   readonly position: number;
-  readonly sequence: string | null;
-  /** The text of each of the identity keys' columns. */
-  readonly values: readonly (string | null)[];
+  readonly sequence: Scalar | undefined;
 }
 
-/** Whether the keys of a file with no index are few enough to hash, and to keep the hashes. */
+/** Whether it has an index, or so few keys that their hashes can be worked out and kept. */
 export const isSearchable = (file: DataFile): boolean => indexOf(file) !== undefined || file.rows <= limits.adoptRows;
 
 const textSql = (type: ColumnType, value: string): string => `CAST(${scalarSql(type, value)} AS VARCHAR)`;
@@ -48,16 +43,13 @@ const textSql = (type: ColumnType, value: string): string => `CAST(${scalarSql(t
 const identitySql = (definition: Definition): string[] =>
   identityKeys(definition).map((key) => textSql(keyType(definition, key), keySql(definition, key)));
 
-const valueSql = ({ type }: Column, text: string | null | undefined): string =>
-  typeof text === 'string' ? typedLiteral(type, scalarFromText(type, text)) : `CAST(NULL AS ${sqlType(type)})`;
-
-function winnerOf({ columns, sequenceColumn }: Definition, versions: readonly Version[]): Version {
-  const type = columns.find(({ id }) => id === sequenceColumn)?.type;
-  const holds = ({ sequence: old }: Version, { sequence: fresh }: Version): boolean =>
-    type !== undefined &&
-    old !== null &&
-    (fresh === null || comparator(type)(scalarFromText(type, old), scalarFromText(type, fresh)) > 0);
-  return versions.toSorted((a, b) => a.file - b.file).reduce((best, next) => (holds(best, next) ? best : next));
+function positionsOf(own: Int32Array, hashes: ReadonlySet<number>): Int32Array {
+  const found: number[] = [];
+  if (hashes.size > 16) {
+    for (let at = 0; at < own.length; at++) if (hashes.has(own[at] as number)) found.push(at);
+  } else
+    for (const hash of hashes) for (let at = own.indexOf(hash); at >= 0; at = own.indexOf(hash, at + 1)) found.push(at);
+  return Int32Array.from(found).sort();
 }
 
 export class KeyLookup {
@@ -70,50 +62,40 @@ export class KeyLookup {
   constructor(
     private readonly duckdb: DuckDB,
     private readonly reader: FileReader,
+    private readonly fetcher: FileFetcher,
     private readonly vectors: DeletionVectors,
-    private readonly index: KeyIndex,
   ) {}
 
-  /** Scans of just the live rows with these keys. `files` are all that may hold one, oldest first, and searchable. */
+  /**
+   * Scans of the live rows with these keys. Unless `exact`, one row of another key may come instead of none.
+   * `files` are all that may hold one of the keys, oldest first, and are searchable.
+   */
   async scans(
     op: Operation,
     definition: Definition,
     files: readonly DataFile[],
     keys: readonly KeyValues[],
+    exact: boolean,
   ): Promise<Scan[]> {
-    const columns = columnsOfKeys(definition, identityKeys(definition));
+    const unhashed = files.filter((file) => !indexOf(file) && !this.hashes.has(file.id));
     const [wanted] = await Promise.all([
-      this.identify(definition, columns, keys),
-      pLimit(4).map(
-        files.filter((file) => !indexOf(file)),
-        (file) => this.hashesOf(op, definition, file),
-      ),
+      this.identify(definition, keys),
+      pLimit(4).map(unhashed, (file) => this.hashesOf(op, definition, file)),
     ]);
-    const hashes = [...wanted.values()];
-    const selects = await Promise.all(
-      files.map((file, place) => this.candidatesSql(op, definition, file, place, hashes)),
+    const hashes = new Set(wanted.values());
+    const found = (await Promise.all(files.map((file) => this.candidates(op, definition, file, hashes)))).flat();
+    if (sum(found, scannedRows) <= (exact ? 0 : 1)) return found;
+    const byScan = new Map<number, number[]>();
+    for (const [identity, { scan, position }] of await this.winners(op, definition, found))
+      if (wanted.has(identity)) addTo(byScan, scan, position);
+    return found.flatMap(({ file }, scan) =>
+      byScan.has(scan) ? { file, positions: Int32Array.from(byScan.get(scan) ?? []).sort() } : [],
     );
-    const byFile = new Map<number, Version[]>();
-    for (const [identity, versions] of await this.readVersions(definition, columns, selects.flat())) {
-      const winner = winnerOf(definition, versions);
-      if (wanted.has(identity)) addTo(byFile, winner.file, winner);
-    }
-    return [...byFile]
-      .sort(([a], [b]) => a - b)
-      .map(([place, rows]) => {
-        rows.sort((a, b) => a.position - b.position);
-        return {
-          file: present(files[place]),
-          ranges: rows.map(({ position }) => ({ start: position, end: position + 1 })),
-          known: rows.map(
-            ({ values }) => new Map(columns.map((column, at) => [column.id, valueSql(column, values[at])])),
-          ),
-        };
-      });
   }
 
   /** The hash of each key, by the text of its identity. */
-  private async identify(definition: Definition, columns: readonly Column[], keys: readonly KeyValues[]) {
+  private async identify(definition: Definition, keys: readonly KeyValues[]): Promise<Map<string, number>> {
+    const columns = columnsOfKeys(definition, identityKeys(definition));
     const rows = keys.map(
       (values) => `(${columns.map(({ type }, index) => typedLiteral(type, present(values[index])))})`,
     );
@@ -131,46 +113,34 @@ export class KeyLookup {
     return hashes;
   }
 
-  /** Selects the rows of one file that may have these hashes, and are not in its deletion vector, if there are any. */
-  private async candidatesSql(
+  /** The rows of a file that may have these hashes, and are not in its deletion vector, if there are any. */
+  private async candidates(
     op: Operation,
     definition: Definition,
     file: DataFile,
-    place: number,
-    hashes: readonly number[],
-  ) {
+    hashes: ReadonlySet<number>,
+  ): Promise<Scan[]> {
     const found = indexOf(file)
-      ? await this.index.candidates(op, file, hashes)
+      ? await candidatesIn(this.fetcher, op, file, hashes)
       : positionsOf(await this.hashesOf(op, definition, file), hashes);
     const dead = found.length > 0 && file.skip ? await this.vectors.bitmapOf(op, file, file.skip) : undefined;
-    const live = found.filter((position) => !dead?.has(position));
-    if (live.length === 0) return [];
-    const columns = matchColumns(definition);
-    const ranges = [{ start: present(live[0]), end: present(live.at(-1)) + 1 }];
-    const rows = indexOf(file)
-      ? await this.index.keysSql(op, file, live)
-      : `FROM (${await this.reader.scanSql(op, [{ file, ranges }], columns, LOCATED)}) WHERE pos IN (${live})`;
-    return [`SELECT ${place} AS file, pos, ${columns.map(({ id }) => stored(id))} FROM (${rows})`];
+    const positions = found.filter((position) => !dead?.has(position));
+    return positions.length > 0 ? [{ file, positions }] : [];
   }
 
-  /** By the text of their identity. */
-  private async readVersions(definition: Definition, columns: readonly Column[], selects: readonly string[]) {
-    const versions = new Map<string, Version[]>();
-    if (selects.length === 0) return versions;
-    const sequence = definition.columns.find(({ id }) => id === definition.sequenceColumn);
-    const texts = [sequence, ...columns].map((column) => (column ? textSql(column.type, stored(column.id)) : 'NULL'));
-    const sql = `SELECT file, pos, ${texts}, ${identitySql(definition)} FROM (${unionAll(selects)})`;
-    for (const [file, position, ...cells] of await this.duckdb.rows(sql)) {
-      const [sequence = null, ...values] = cells.splice(0, texts.length) as (string | null)[];
-      addTo(versions, JSON.stringify(cells), { file: Number(file), position: Number(position), sequence, values });
+  /** The row that wins among those of each key, by the text of its identity. */
+  private async winners(op: Operation, definition: Definition, scans: readonly Scan[]): Promise<Map<string, Version>> {
+    const column = definition.columns.find(({ id }) => id === definition.sequenceColumn);
+    const rows = await this.duckdb.rows(`SELECT scan, pos, ${column ? textSql(column.type, stored(column.id)) : 'NULL'},
+      ${identitySql(definition)} FROM (${await this.reader.scanSql(op, scans, matchColumns(definition), LOCATED)})`);
+    const winners = new Map<string, Version>();
+    for (const [scan, position, text, ...cells] of rows.sort(([a], [b]) => Number(a) - Number(b))) {
+      const sequence = column && text !== null ? scalarFromText(column.type, String(text)) : undefined;
+      const [identity, held] = [JSON.stringify(cells), winners.get(JSON.stringify(cells))?.sequence];
+      const isLate =
+        column && held !== undefined && (sequence === undefined || comparator(column.type)(sequence, held) < 0);
+      if (!isLate) winners.set(identity, { scan: Number(scan), position: Number(position), sequence });
     }
-    return versions;
+    return winners;
   }
-}
-
-function positionsOf(own: Int32Array, hashes: readonly number[]): Int32Array {
-  const found: number[] = [];
-  for (const hash of new Set(hashes))
-    for (let at = own.indexOf(hash); at >= 0; at = own.indexOf(hash, at + 1)) found.push(at);
-  return Int32Array.from(found).sort();
 }

@@ -2,7 +2,6 @@
 // joins the key columns wherever their ranges overlap.
 
 import { sum } from '../../common/collections.ts';
-import { digestOf } from '../../common/digest.ts';
 import { present } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { RowRange } from '../../common/ranges.ts';
@@ -19,11 +18,11 @@ import {
 } from '../../schema/definition.ts';
 import { comparator, type Scalar } from '../../schema/scalar.ts';
 import type { Operation } from '../../storage/operation.ts';
-import { Bitmap } from '../files/bitmap.ts';
 import { type Chunkset, columnBounds, coveringRanges, type DataFile, startsIn } from '../files/data-file.ts';
+import type { FileFetcher } from '../files/fetcher.ts';
 import type { FileReader } from '../files/reader.ts';
 import { LOCATED, liveScan, RANGES_PER_FILE, type Scan, scannedRows } from '../files/scan.ts';
-import type { KeyIndex } from '../key-index/key-index.ts';
+import { candidatesIn } from '../key-index/probe.ts';
 import { indexOf, keyHashSql } from '../key-index/rules.ts';
 import { overlapping } from './overlap.ts';
 
@@ -84,7 +83,7 @@ export class KeyJoin {
   constructor(
     private readonly duckdb: DuckDB,
     private readonly reader: FileReader,
-    private readonly index: KeyIndex,
+    private readonly fetcher: FileFetcher,
   ) {}
 
   /** One match for each of the newer files. Outside the older one's `ranges`, it may miss keys. */
@@ -110,13 +109,11 @@ export class KeyJoin {
       definition,
       shared.map((each) => each.file),
     );
-    const olderSql = positions
-      ? await this.index.keysSql(op, file, positions)
-      : `FROM (${await this.reader.scanSql(op, [olderRows], columns, LOCATED)}) WHERE ${bounds}`;
+    const olderSql = await this.reader.scanSql(op, [positions ? { file, positions } : olderRows], columns, LOCATED);
     const name = stored(definition.sequenceColumn ?? 0);
     const newerWins = definition.sequenceColumn === undefined ? 'true' : `o.${name} IS NULL OR n.${name} >= o.${name}`;
     const rows = await this.duckdb.integers(`SELECT o.pos, n.scan, CASE WHEN ${newerWins} THEN -1 ELSE n.pos END
-      FROM (${olderSql}) o JOIN (${newerSql}) n ON ${sameKey(definition)}`);
+      FROM (FROM (${olderSql}) WHERE ${positions ? 'true' : bounds}) o JOIN (${newerSql}) n ON ${sameKey(definition)}`);
     const found = new Map(matchesOf(shared.length, rows).map((match, place) => [shared[place]?.file, match]));
     return newer.map((each) => found.get(each) ?? NO_MATCH);
   }
@@ -138,10 +135,7 @@ export class KeyJoin {
     if (withLate.length === 0) return { ...NO_MATCH, superseded };
 
     // A run's row is late if a late row has its key and sequence value.
-    const scans = withLate.map(([file, { late }]): Scan => {
-      const others = new Bitmap(file.rows).add(late).exceptAddedSince(new Bitmap(file.rows));
-      return { file, dead: { id: `only ${file.id} ${digestOf([late])}`, build: async () => others } };
-    });
+    const scans = withLate.map(([file, { late }]) => ({ file, positions: Int32Array.from(new Set(late)).sort() }));
     const [columns, name] = [matchColumns(definition), stored(present(definition.sequenceColumn))];
     const [lateSql, runSql] = await Promise.all(
       [scans, [{ file: run }]].map((each) => this.reader.scanSql(op, each, columns, LOCATED)),
@@ -171,6 +165,6 @@ export class KeyJoin {
     if (!indexOf(older.file) || sum(newer, scannedRows) > 16 * most) return undefined;
     const sql = `SELECT ${keyHashSql(definition)} FROM (${newerSql}) WHERE ${insideBounds(definition, [older.file])}`;
     const hashes = await this.duckdb.positions(sql);
-    return hashes.length <= most ? this.index.candidates(op, older.file, hashes) : undefined;
+    return hashes.length <= most ? candidatesIn(this.fetcher, op, older.file, hashes) : undefined;
   }
 }

@@ -11,6 +11,7 @@ import { collect } from '../../storage/column-store.ts';
 import type { DiskCache } from '../../storage/disk-cache.ts';
 import type { Operation } from '../../storage/operation.ts';
 import type { DataFile, FileContent } from '../files/data-file.ts';
+import type { FileFetcher } from '../files/fetcher.ts';
 import type { FileReader } from '../files/reader.ts';
 import { LOCATED } from '../files/scan.ts';
 import type { FileWriter } from '../files/writer.ts';
@@ -51,6 +52,7 @@ export function groupBatches({ definition, memtable: batches }: Contents): Batch
 export class MemtableRuns {
   constructor(
     private readonly cache: DiskCache,
+    private readonly fetcher: FileFetcher,
     private readonly reader: FileReader,
     private readonly writer: FileWriter,
   ) {}
@@ -78,14 +80,13 @@ export class MemtableRuns {
     // Keys are unique once merged, so a copy made again has its rows in the same positions and can keep the id.
     const id = `${batches[0]?.id} ${batches.at(-1)?.id} ${definition.columns.map((column) => column.id).join()}`;
     const { path, value } = await this.cache.use<FileContent>(op, `run ${id}`, async (target) => {
-      const uncut = { fileRows: Infinity, fileBytes: Infinity };
       const rows = await this.mergedRows(op, definition, batches);
-      const merged = present((await collect(this.writer.sort(op, definition, rows, uncut)))[0]);
+      const merged = present((await collect(this.writer.sort(op, definition, rows, 'cache')))[0]);
       renameSync(merged.path, target);
       return { value: merged.content, bytes: merged.content.bytes };
     });
     const run: DataFile = { id, run: id, blob: { key: 'local' }, ...value };
-    await this.reader.keep(op, run, path);
+    await this.fetcher.keep(op, run, path);
     return run;
   }
 }

@@ -3,15 +3,18 @@
 
 import { sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
+import { stored } from '../../duckdb/sql-text.ts';
+import type { Column } from '../../schema/definition.ts';
+import { decimalParts, kindOf } from '../../schema/types.ts';
 import {
   binary,
+  bool,
   type Fields,
   fieldsOf,
   i32,
   i64,
   itemsOf,
   list,
-  numberOf,
   readStruct,
   struct,
   type Thrift,
@@ -19,8 +22,8 @@ import {
 
 export const MAGIC = Buffer.from('PAR1');
 
-export const [INT32, BYTE_ARRAY] = [1, 6];
-export const [PLAIN, RLE, RLE_DICTIONARY] = [0, 3, 8];
+export const [BOOLEAN, INT32, INT64, DOUBLE, BYTE_ARRAY, FIXED_LEN_BYTE_ARRAY] = [0, 1, 2, 5, 6, 7];
+export const [PLAIN, RLE, DELTA_BINARY_PACKED, RLE_DICTIONARY, BYTE_STREAM_SPLIT] = [0, 3, 5, 8, 9];
 export const [UNCOMPRESSED, ZSTD] = [0, 6];
 export const [DATA_PAGE, DICTIONARY_PAGE] = [0, 2];
 const OPTIONAL = 1;
@@ -48,11 +51,20 @@ export interface ChunkPlace {
   readonly codec: number;
   readonly dictionarySize?: number;
   readonly plainSize?: number;
+  /** Of its pages' values. Default: plain. */
+  readonly encodings?: readonly number[];
 }
 
 /** The fields of a chunk's ColumnMetaData that say where and how its pages are stored. */
-export const placeFields = ({ offset, size, codec, dictionarySize = 0, plainSize = size }: ChunkPlace): Fields => ({
-  2: list([PLAIN, RLE, ...(dictionarySize > 0 ? [RLE_DICTIONARY] : [])].map(i32)),
+export const placeFields = ({
+  offset,
+  size,
+  codec,
+  dictionarySize = 0,
+  plainSize = size,
+  encodings = [],
+}: ChunkPlace): Fields => ({
+  2: list([...new Set([PLAIN, RLE, ...encodings])].map(i32)),
   4: i32(codec),
   6: i64(plainSize),
   7: i64(size),
@@ -62,7 +74,7 @@ export const placeFields = ({ offset, size, codec, dictionarySize = 0, plainSize
 });
 
 /** The end of a file, from the fields of its FileMetaData. */
-export function encodeFooter(file: Fields): Buffer {
+function encodeFooter(file: Fields): Buffer {
   const { bytes } = struct(file);
   const length = Buffer.alloc(4);
   length.writeUInt32LE(bytes.length);
@@ -92,8 +104,48 @@ export function footerOf(
 /** The SchemaElement of each column of a flat file, from its footer. */
 export const columnsInFooter = (footer: Uint8Array): Thrift[] => itemsOf(readStruct(footer, 2).fields[2]).slice(1);
 
-/** The bytes that each value of a column takes; 0 where each says so itself, and undefined for booleans. */
-export function valueWidth(column: Thrift): number | undefined {
-  const { 1: type, 2: length } = fieldsOf(column);
-  return [undefined, 4, 8, 12, 4, 8, 0, numberOf(length)][numberOf(type)];
+/** The SchemaElement of a column, as DuckDB would write it. Undefined for a decimal that does not fit a long. */
+export function schemaOf({ id, type }: Column): Fields | undefined {
+  const column = (physical: number, more?: Fields): Fields => ({
+    ...optionalColumn(stored(id), physical),
+    ...more,
+    9: i32(id),
+  });
+  const [UTF8, DECIMAL, DATE, TIMESTAMP_MICROS] = [0, 5, 6, 10];
+  const kind = kindOf(type);
+  if (kind === 'decimal') {
+    const { precision, scale } = decimalParts(type);
+    const digits = {
+      6: i32(DECIMAL),
+      7: i32(scale),
+      8: i32(precision),
+      10: struct({ 5: struct({ 1: i32(scale), 2: i32(precision) }) }),
+    };
+    return precision <= 18 ? column(precision <= 9 ? INT32 : INT64, digits) : undefined;
+  }
+  const zoneless = struct({ 8: struct({ 1: bool(false), 2: struct({ 2: struct({}) }) }) });
+  return {
+    bool: column(BOOLEAN),
+    int: column(INT32),
+    long: column(INT64),
+    double: column(DOUBLE),
+    string: column(BYTE_ARRAY, { 6: i32(UTF8) }),
+    date: column(INT32, { 6: i32(DATE) }),
+    timestamp: column(INT64, { 6: i32(TIMESTAMP_MICROS), 10: zoneless }),
+  }[kind];
+}
+
+/** A footer with the schema and statistics that it has, for a file whose chunks are in these new places. */
+export function withPlaces(footer: Uint8Array, places: readonly (readonly ChunkPlace[])[]): Buffer {
+  const file = readStruct(footer).fields;
+  const groups = itemsOf(file[4])
+    .map(fieldsOf)
+    .map((group, index) => {
+      const own = present(places[index]);
+      const moved = (chunk: Thrift, column: number): Thrift =>
+        struct({ 2: i64(0), 3: struct({ ...fieldsOf(fieldsOf(chunk)[3]), ...placeFields(present(own[column])) }) });
+      const sizes = { 2: i64(sum(own, ({ plainSize = 0 }) => plainSize)), 6: i64(sum(own, ({ size }) => size)) };
+      return struct({ ...group, ...sizes, 1: list(itemsOf(group[1]).map(moved)), 5: i64(present(own[0]).offset) });
+    });
+  return encodeFooter({ ...file, 4: list(groups) });
 }

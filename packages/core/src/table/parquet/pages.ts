@@ -1,102 +1,92 @@
-// DuckDB writes a column chunk as one page, which can only be decompressed whole. This cuts a chunk into small pages,
-// each of which can be read alone.
+// Parquet's pages, and column chunks made of them.
 
-import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
-import { varint, viewOf } from '../../common/bytes.ts';
-import { DATA_PAGE, DICTIONARY_PAGE, dataPageHeader, dictionaryPageHeader, PLAIN, RLE_DICTIONARY } from './metadata.ts';
-import { fieldsOf, numberOf, readStruct } from './thrift.ts';
+import { viewOf } from '../../common/bytes.ts';
+import { sum } from '../../common/collections.ts';
+import { byteStreams, deltaPacked, hybrid } from './encodings.ts';
+import {
+  BYTE_STREAM_SPLIT,
+  type ChunkPlace,
+  DELTA_BINARY_PACKED,
+  DOUBLE,
+  dataPageHeader,
+  INT32,
+  INT64,
+  PLAIN,
+  UNCOMPRESSED,
+  ZSTD,
+} from './metadata.ts';
 
-const PLAIN_DICTIONARY = 2;
+/** Some values that are not NULL. */
+export interface Encoded {
+  readonly encoding: number;
+  readonly bytes: Uint8Array;
+}
 
 /** A page that is yet to be compressed. */
 export interface Page {
+  readonly encoding: number;
   readonly body: Uint8Array;
-  header(compressedBytes: number): Uint8Array;
-}
-
-/** Numbers of `width` bits in Parquet's hybrid encoding, as one run: of repeats if they are that, or else packed. */
-function hybrid(values: Uint8Array | Int32Array, width: number): Uint8Array {
-  const first = values[0] ?? 0;
-  if (values.every((value) => value === first)) {
-    const value = Array.from({ length: Math.ceil(width / 8) }, (_, index) => (first >> (8 * index)) & 255);
-    return Uint8Array.from([...varint(2 * values.length), ...value]);
-  }
-  const groups = Math.ceil(values.length / 8);
-  const header = varint(2 * groups + 1);
-  const bytes = new Uint8Array(header.length + groups * width);
-  bytes.set(header);
-  for (let index = 0, bit = 8 * header.length; index < values.length; index++, bit += width)
-    for (let rest = (values[index] as number) << (bit & 7), at = bit >> 3; rest > 0; rest >>= 8, at++)
-      bytes[at] = (bytes[at] as number) | (rest & 255);
-  return bytes;
+  header(storedBytes: number): Uint8Array;
 }
 
 /** `levels` has a 1 for each row that has a value, and a 0 for each NULL. */
-export function dataPage(levels: Uint8Array, encoding: number, ...values: Uint8Array[]): Page {
+export function dataPage(levels: Uint8Array, { encoding, bytes }: Encoded): Page {
   const runs = hybrid(levels, 1);
-  const body = Buffer.concat([Buffer.alloc(4), runs, ...values]);
+  const body = Buffer.concat([Buffer.alloc(4), runs, bytes]);
   body.writeUInt32LE(runs.length);
-  return { body, header: (bytes) => dataPageHeader(levels.length, encoding, body.length, bytes) };
+  return { encoding, body, header: (storedBytes) => dataPageHeader(levels.length, encoding, body.length, storedBytes) };
 }
 
-/** Gives the next so many values of a page, encoded as the start of a new one. */
-type TakeValues = (count: number) => Uint8Array[];
-
-function plainValues(bytes: Uint8Array, width: number): TakeValues {
-  const view = viewOf(bytes);
-  let end = 0;
-  return (count) => {
-    const start = end;
-    if (width > 0) end += count * width;
-    else for (let index = 0; index < count; index++) end += 4 + view.getUint32(end, true);
-    return [bytes.subarray(start, end)];
-  };
+/** Plain values of a physical type, in the encoding that DuckDB would choose, where that is known here. */
+export function reencoded(type: number, bytes: Uint8Array): Encoded {
+  if (type === DOUBLE && bytes.length > 0) return { encoding: BYTE_STREAM_SPLIT, bytes: byteStreams(bytes) };
+  if (type !== INT32 && type !== INT64) return { encoding: PLAIN, bytes };
+  const [view, values] = [viewOf(bytes), new Float64Array(bytes.length / (type === INT32 ? 4 : 8))];
+  for (let index = 0; index < values.length; index++)
+    values[index] =
+      type === INT32
+        ? view.getInt32(4 * index, true)
+        : view.getInt32(8 * index + 4, true) * 2 ** 32 + view.getUint32(8 * index, true);
+  const packed = deltaPacked(values, type === INT32 ? 32 : 64);
+  return packed ? { encoding: DELTA_BINARY_PACKED, bytes: packed } : { encoding: PLAIN, bytes };
 }
 
-function dictionaryValues(bytes: Uint8Array, total: number): TakeValues {
-  const [width = 0, indexes] = [bytes[0], new Int32Array(total)];
-  readRleBitPackedHybrid({ view: viewOf(bytes), offset: 1 }, width, indexes, bytes.length - 1);
-  let end = 0;
-  return (count) => {
-    end += count;
-    return [Uint8Array.of(width), hybrid(indexes.subarray(end - count, end), width)];
-  };
-}
+/** Builds a column chunk, page by page. */
+export class ChunkBuilder {
+  /** Each with its header. */
+  readonly pages: Uint8Array[] = [];
+  readonly codec: number;
+  private plainSize = 0;
+  private readonly encodings = new Set<number>();
 
-const countOnes = (levels: Uint8Array): number => levels.reduce((total, level) => total + level, 0);
+  /** Pages are compressed only if that shrinks the `sample`, since each costs a scan time. */
+  constructor(
+    private readonly zstd: (bytes: Uint8Array) => Uint8Array,
+    sample: readonly Page[],
+  ) {
+    const shrinks = ({ body }: Page): boolean =>
+      zstd(body.subarray(0, 8192)).length < 0.85 * Math.min(body.length, 8192);
+    this.codec = sample.some(shrinks) ? ZSTD : UNCOMPRESSED;
+  }
 
-/**
- * Cuts an uncompressed chunk of a nullable column, whose values take `width` bytes each, or have lengths if that is 0.
- * Undefined unless it is one plain or dictionary-encoded page of these rows.
- */
-export function cutIntoPages(
-  chunk: Uint8Array,
-  rows: number,
-  width: number,
-  pageRows: number,
-): { dictionary?: Page; pages: Page[] } | undefined {
-  let at = 0;
-  const nextPage = () => {
-    const { fields, end } = readStruct(chunk.subarray(at));
-    const body = chunk.subarray(at + end, at + end + numberOf(fields[3]));
-    at += end + body.length;
-    const { 1: values, 2: encoding } = fieldsOf(fields[5] ?? fields[7]);
-    return { type: numberOf(fields[1]), values: numberOf(values), encoding: numberOf(encoding), body };
-  };
-  const first = nextPage();
-  const hasDictionary = first.type === DICTIONARY_PAGE;
-  const { type, values, encoding, body } = hasDictionary ? nextPage() : first;
-  const encodings = hasDictionary ? [RLE_DICTIONARY, PLAIN_DICTIONARY] : [PLAIN];
-  if (type !== DATA_PAGE || values !== rows || !encodings.includes(encoding)) return undefined;
+  add({ encoding, body, header }: Page): void {
+    const stored = this.codec === ZSTD ? this.zstd(body) : body;
+    const head = header(stored.length);
+    this.pages.push(Buffer.concat([head, stored]));
+    this.plainSize += head.length + body.length;
+    this.encodings.add(encoding);
+  }
 
-  const [levels, reader] = [new Uint8Array(rows), { view: viewOf(body), offset: 0 }];
-  readRleBitPackedHybrid(reader, 1, levels);
-  const rest = body.subarray(reader.offset);
-  const take = hasDictionary ? dictionaryValues(rest, countOnes(levels)) : plainValues(rest, width);
-  const pages = Array.from({ length: Math.ceil(rows / pageRows) }, (_, index) => {
-    const own = levels.subarray(index * pageRows, (index + 1) * pageRows);
-    return dataPage(own, hasDictionary ? RLE_DICTIONARY : PLAIN, ...take(countOnes(own)));
-  });
-  const header = (bytes: number): Uint8Array => dictionaryPageHeader(first.values, first.body.length, bytes);
-  return { dictionary: hasDictionary ? { body: first.body, header } : undefined, pages };
+  placeAt(offset: number, hasDictionary = false): ChunkPlace {
+    const { pages, codec, plainSize, encodings } = this;
+    const dictionarySize = hasDictionary ? pages[0]?.length : 0;
+    return {
+      offset,
+      size: sum(pages, (page) => page.length),
+      codec,
+      dictionarySize,
+      plainSize,
+      encodings: [...encodings],
+    };
+  }
 }

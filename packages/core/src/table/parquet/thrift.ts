@@ -27,6 +27,8 @@ function joined(type: number, parts: readonly ArrayLike<number>[]): Thrift {
 export const i32 = (value: number): Thrift => joined(I32, [varint(2 * value)]);
 export const i64 = (value: number): Thrift => joined(I64, [varint(2 * value)]);
 
+export const bool = (value: boolean): Thrift => joined(value ? TRUE : FALSE, []);
+
 export const binary = (text: string): Thrift => joined(BINARY, [varint(Buffer.byteLength(text)), Buffer.from(text)]);
 
 export function list(items: readonly Thrift[]): Thrift {

@@ -1,0 +1,97 @@
+// Pure: DuckDB writes a column chunk as one page, which can only be read whole. This cuts one into small pages.
+
+import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
+import { viewOf } from '../../common/bytes.ts';
+import { hybrid, packedBits } from './encodings.ts';
+import {
+  BOOLEAN,
+  BYTE_ARRAY,
+  DATA_PAGE,
+  DICTIONARY_PAGE,
+  DOUBLE,
+  dictionaryPageHeader,
+  FIXED_LEN_BYTE_ARRAY,
+  INT32,
+  INT64,
+  PLAIN,
+  RLE_DICTIONARY,
+} from './metadata.ts';
+import { dataPage, type Encoded, type Page, reencoded } from './pages.ts';
+import { fieldsOf, numberOf, readStruct, type Thrift } from './thrift.ts';
+
+const PLAIN_DICTIONARY = 2;
+
+/** Gives the next so many values of a page, encoded as those of a new one. */
+type TakeValues = (count: number) => Encoded;
+
+function plainValues(bytes: Uint8Array, column: Thrift): TakeValues | undefined {
+  const [view, fields] = [viewOf(bytes), fieldsOf(column)];
+  const type = numberOf(fields[1]);
+  const width = { [INT32]: 4, [INT64]: 8, [DOUBLE]: 8, [FIXED_LEN_BYTE_ARRAY]: numberOf(fields[2]) }[type];
+  let end = 0;
+  if (type === BOOLEAN) {
+    const nextBit = (): number => ((bytes[end >> 3] as number) >> (end++ & 7)) & 1;
+    return (length) => ({ encoding: PLAIN, bytes: packedBits(Uint8Array.from({ length }, nextBit)) });
+  }
+  if (!width && type !== BYTE_ARRAY) return undefined;
+  return (count) => {
+    const start = end;
+    if (width) end += count * width;
+    else for (let index = 0; index < count; index++) end += 4 + view.getUint32(end, true);
+    return reencoded(type, bytes.subarray(start, end));
+  };
+}
+
+function dictionaryValues(bytes: Uint8Array, total: number): TakeValues {
+  const [width = 0, indexes] = [bytes[0], new Int32Array(total)];
+  readRleBitPackedHybrid({ view: viewOf(bytes), offset: 1 }, width, indexes, bytes.length - 1);
+  let end = 0;
+  return (count) => {
+    end += count;
+    const runs = hybrid(indexes.subarray(end - count, end), width);
+    return { encoding: RLE_DICTIONARY, bytes: Buffer.concat([Uint8Array.of(width), runs]) };
+  };
+}
+
+function countOnes(levels: Uint8Array): number {
+  let count = levels.length;
+  for (let at = levels.indexOf(0); at >= 0 && at < levels.length; at++) count -= 1 - (levels[at] as number);
+  return count;
+}
+
+/**
+ * Cuts an uncompressed chunk of a nullable column, which is a SchemaElement.
+ * Undefined unless the chunk is one plain or dictionary-encoded page of these rows.
+ */
+export function cutIntoPages(
+  chunk: Uint8Array,
+  column: Thrift,
+  rows: number,
+  pageRows: number,
+): { dictionary?: Page; pages: Page[] } | undefined {
+  let at = 0;
+  const nextPage = () => {
+    const { fields, end } = readStruct(chunk.subarray(at));
+    const body = chunk.subarray(at + end, at + end + numberOf(fields[3]));
+    at += end + body.length;
+    const { 1: values, 2: encoding } = fieldsOf(fields[5] ?? fields[7]);
+    return { type: numberOf(fields[1]), values: numberOf(values), encoding: numberOf(encoding), body };
+  };
+  const first = nextPage();
+  const hasDictionary = first.type === DICTIONARY_PAGE;
+  const { type, values, encoding, body } = hasDictionary ? nextPage() : first;
+  const encodings = hasDictionary ? [RLE_DICTIONARY, PLAIN_DICTIONARY] : [PLAIN];
+  if (type !== DATA_PAGE || values !== rows || !encodings.includes(encoding)) return undefined;
+
+  const [levels, reader] = [new Uint8Array(rows), { view: viewOf(body), offset: 0 }];
+  readRleBitPackedHybrid(reader, 1, levels);
+  const rest = body.subarray(reader.offset);
+  const take = hasDictionary ? dictionaryValues(rest, countOnes(levels)) : plainValues(rest, column);
+  if (!take) return undefined;
+  const pages = Array.from({ length: Math.ceil(rows / pageRows) }, (_, index) => {
+    const own = levels.subarray(index * pageRows, (index + 1) * pageRows);
+    return dataPage(own, take(countOnes(own)));
+  });
+  const header = (bytes: number): Uint8Array => dictionaryPageHeader(first.values, first.body.length, bytes);
+  return { dictionary: hasDictionary ? { encoding: PLAIN, body: first.body, header } : undefined, pages };
+}
