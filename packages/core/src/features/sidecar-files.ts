@@ -37,6 +37,10 @@ export async function writeSidecar(
 ): Promise<LocalFile> {
   const path = op.tempPath();
   await duckdb.rows(writeScratch(sql, path));
+  return sidecarAt(path, columns);
+}
+
+export async function sidecarAt(path: string, columns: readonly Column[]): Promise<LocalFile> {
   const layout = await readLayout(path);
   const rows = sum(layout.rowGroups, (group) => group.rows);
   return { path, content: { ...layout, rows, columns: columns.map(({ id }) => id), bounds: [], chunksets: [] } };

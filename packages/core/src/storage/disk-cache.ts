@@ -66,6 +66,13 @@ export class DiskCache {
     }
   }
 
+  /** The entry for a key, if it is there and whole. */
+  async useIfThere<T>(op: Operation, key: string): Promise<CacheEntry<T> | undefined> {
+    const slot = this.slots.get(key);
+    const isWhole = slot?.stamp !== undefined && slot.stamp === stampOf(slot.path);
+    return isWhole ? this.use<T>(op, key, () => Promise.reject(new Error('it was there'))) : undefined;
+  }
+
   /** Drops every entry that an operation uses. Returns whether there was any. */
   forget(op: Operation): boolean {
     const used = [...this.slots.values()].filter(({ users }) => users.includes(op));

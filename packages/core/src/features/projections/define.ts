@@ -3,7 +3,7 @@
 import { hasCode, invalid } from '../../common/errors.ts';
 import { functionKinds } from '../../duckdb/functions.ts';
 import { groupingOf, groupRow, operandsOf, outputsOf, soleReader } from '../../query/aggregates/grouping.ts';
-import { carrying, typedPartials } from '../../query/aggregates/partial.ts';
+import { COUNT_ROWS, carrying, typedPartials } from '../../query/aggregates/partial.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
 import { partialsSql, TRAVELS, TWO_PHASE, twoPhaseOf } from '../../query/aggregates/two-phase.ts';
 import type { BoundQuery } from '../../query/planner.ts';
@@ -16,8 +16,6 @@ import type { Expression } from '../../sql/tree.ts';
 import type { Operation } from '../../storage/operation.ts';
 import type { Defined } from '../attachments.ts';
 import type { Services } from '../feature.ts';
-
-const COUNT_ROWS = '(count_star())';
 
 function refuseClauses({ root, expressions }: Select, portable: Portable): void {
   const clauses = {

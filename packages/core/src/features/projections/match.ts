@@ -2,9 +2,11 @@
 
 import { sum } from '../../common/collections.ts';
 import type { Settings } from '../../common/settings.ts';
+import { FilePartials, ROWS_PER_SUBTRACTED } from '../../query/aggregates/file-partials.ts';
 import { type Grouping, groupingOf, operandsOf, soleReader } from '../../query/aggregates/grouping.ts';
 import { finalAggregate, finalSelect } from '../../query/aggregates/partial.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
+import { canSubtract } from '../../query/aggregates/subtract.ts';
 import { ignoresRepeats, partialsSql } from '../../query/aggregates/two-phase.ts';
 import { textCache } from '../../query/cache/text-cache.ts';
 import { type Plan, type PrunedRelation, type ScanReplacer, withReplacement } from '../../query/plan.ts';
@@ -95,10 +97,12 @@ async function findMatch(
 /** Whether the rows that the projection lacks are so many that workers would be sent for them. */
 function lacksTooMuch({ snapshot, predicate }: PrunedRelation, projection: Projection, settings: Settings): boolean {
   const { definition, files, memtable } = snapshot.state;
+  const isFew = sum(memtable, ({ rows }) => rows) * ROWS_PER_SUBTRACTED <= sum(files, ({ rows }) => rows);
+  const losesRows = replacesRows(definition) && !(isFew && canSubtract(partialQueryOf(projection)));
   const stale = files.filter(
     (file) =>
       !freshSidecar(file, projection, file.skip?.id)?.file ||
-      (replacesRows(definition) && memtable.some((batch) => overlapping(definition, file, batch).older.length > 0)),
+      (losesRows && memtable.some((batch) => overlapping(definition, file, batch).older.length > 0)),
   );
   return planSplits({ definition, files: stale, memtable }, predicate, projection.uses, settings).length > 0;
 }
@@ -113,12 +117,15 @@ function smallestFirst(state: DefinedState): Projection[] {
 /** Has each table of a query read from its smallest projection that matches. */
 export class ProjectionScans implements ScanReplacer {
   private readonly matches = textCache<ProjectionMatch | false>();
+  private readonly partials: FilePartials;
 
   constructor(
     private readonly settings: Settings,
     private readonly tables: Tables,
     private readonly hasWorkers: boolean,
-  ) {}
+  ) {
+    this.partials = new FilePartials(tables);
+  }
 
   async replace(start: Plan): Promise<Plan> {
     let plan = start;
@@ -131,7 +138,7 @@ export class ProjectionScans implements ScanReplacer {
           this.matches.get(key) ?? (await findMatch(plan, relation, projection).catch(unlessUnwritable)) ?? false;
         this.matches.set(key, match);
         if (!match || (this.hasWorkers && lacksTooMuch(relation, projection, this.settings))) continue;
-        const scan = projectionScan(this.tables, projection, match.partials);
+        const scan = projectionScan(this.tables, this.partials, projection, match.partials);
         plan = { ...withReplacement(plan, name, scan, match.select), fallback: start };
         break;
       }

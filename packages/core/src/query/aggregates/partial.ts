@@ -23,6 +23,8 @@ export interface PartialQuery {
   /** The columns that its rows carry, by id, with the expression for each. */
   readonly carried: readonly (readonly [column: number, sql: string])[];
   readonly partials: readonly (readonly [sql: string, type: string])[];
+  /** The expressions that it groups by, if it groups. */
+  readonly keys?: readonly string[];
   /** What follows FROM. */
   readonly clauses: string;
   /** Parquet would round a 128-bit integer, so one is written as this type instead. Default: text. */
@@ -33,6 +35,9 @@ export type Phases = { readonly partial: PartialQuery; readonly final: Select };
 
 /** The column of one partial aggregate. Its real type is in the `PartialQuery`. */
 export const partialColumn = (index: number): Column => hiddenColumn(1000 + index, `partial${index}`, 'string');
+
+/** Tells when a group has lost its last row. */
+export const COUNT_ROWS = '(count_star())';
 
 export const carrying = (columns: ReadonlyMap<Column, string>): PartialQuery['carried'] =>
   [...columns].map(([{ id }, sql]) => [id, sql]);
@@ -143,10 +148,13 @@ export async function inTwoPhases(plan: Plan, relation: Relation): Promise<Phase
   const distinct = grouping.calls.filter((call) => call.distinct).flatMap(operandsOf);
   const keys = [...grouping.keys, ...distinct.filter((key) => portable.columnsIn([key]).length > 0)];
   const wanted = await partialsSql(grouping.calls, portable);
-  const partials = await typedPartials(session, relation, [...wanted.values()].flat()).catch(() => session.recover());
+  const partials = await typedPartials(session, relation, [COUNT_ROWS, ...[...wanted.values()].flat()]).catch(() =>
+    session.recover(),
+  );
   if (!partials?.every(([, type]) => TRAVELS.test(type))) return undefined;
-  const clauses = `${await whereSql(node, portable)} ${groupClauses(await portable.render(keys))}`;
-  const partial = { carried: carrying(groupRow(keys, portable)), partials, clauses };
+  const keyTexts = await portable.render(keys);
+  const clauses = `${await whereSql(node, portable)} ${groupClauses(keyTexts)}`;
+  const partial = { carried: carrying(groupRow(keys, portable)), partials, keys: keyTexts, clauses };
   const texts = new Map<Expression, string>();
   for (const [call, own] of wanted) {
     const merged = finalAggregate(call, own, partials);

@@ -1,15 +1,15 @@
 // A repeated aggregate runs in two phases, and each file's partial result is kept. Files never change, so after a write
-// the query reads only the new rows, and the files that lost some.
+// the query reads only the new rows, and the rows that they replace.
 
-import { statSync } from 'node:fs';
 import { sum } from '../../common/collections.ts';
 import { limits } from '../../common/limits.ts';
-import { readParquet, writeScratch } from '../../duckdb/sql-text.ts';
+import { readParquet } from '../../duckdb/sql-text.ts';
 import { unlessUnwritable } from '../../sql/render.ts';
 import { liveRows } from '../../table/files/data-file.ts';
-import { AS_NAMED, type Scan, scannedRows } from '../../table/files/scan.ts';
+import { scannedRows } from '../../table/files/scan.ts';
 import type { Tables } from '../../table/tables.ts';
-import { inTwoPhases, type Phases, partialRows, partialSql } from '../aggregates/partial.ts';
+import { FilePartials, reducedSql } from '../aggregates/file-partials.ts';
+import { inTwoPhases, type Phases, partialRows } from '../aggregates/partial.ts';
 import { type Plan, withReplacement } from '../plan.ts';
 import { planScans } from '../scans/choose.ts';
 import { lookupOf } from '../scans/lookup.ts';
@@ -20,12 +20,15 @@ export class PartialCache {
   /** The two phases of each query, or false if it gains nothing by them. */
   private readonly phases = textCache<Phases | false>();
 
-  constructor(private readonly tables: Tables) {}
+  private readonly files: FilePartials;
+
+  constructor(private readonly tables: Tables) {
+    this.files = new FilePartials(tables);
+  }
 
   /** The plan that merges partial results, and how many rows those have. Undefined if the query is better run as it is. */
   async apply(plan: Plan, fingerprint: string): Promise<{ plan: Plan; rows: number } | undefined> {
     const { session, select, relations } = plan;
-    const { cache, reader } = this.tables;
     const [relation, other] = relations;
     if (!relation || other || relation.replacement || lookupOf(relation)) return undefined;
     const { snapshot, columns } = relation;
@@ -38,25 +41,23 @@ export class PartialCache {
     this.phases.set(id, phases);
     if (!phases) return undefined;
 
-    const reduce = async (scans: readonly Scan[]): Promise<string> =>
-      partialSql(phases.partial, `(${await reader.scanSql(session.op, scans, columns, AS_NAMED)})`);
+    const reduction = { id, query: phases.partial, columns, run: (sql: string) => session.run(sql) };
     const scans = await planScans(this.tables, session.op, state, relation.predicate, false);
     const small = scans.filter((scan) => scannedRows(scan) < limits.reusedRows);
     const paths: string[] = [];
     let inputRows = sum(small, scannedRows);
     for (const scan of scans.filter((each) => !small.includes(each))) {
-      const name = `partial ${scan.file.id} ${scan.dead?.id} ${id}`;
-      if (cache.has(name)) session.stats.reused = 'partials';
-      const { path, value: rows } = await cache.use(session.op, name, async (target) => {
-        const written = await session.run(writeScratch(await reduce([scan]), target));
-        return { value: written.rowsChanged, bytes: statSync(target).size };
-      });
+      const { path, rows, isReused } = await this.files.of(session.op, reduction, scan);
+      if (isReused) session.stats.reused = 'partials';
       if (rows * limits.reuseShrinking > scannedRows(scan)) return void this.phases.set(id, false);
       paths.push(path);
       inputRows += rows;
     }
     if (paths.length === 0) return undefined;
-    const parts = async () => [`FROM ${readParquet(paths)}`, ...(small.length > 0 ? [await reduce(small)] : [])];
+    const parts = async () => [
+      `FROM ${readParquet(paths)}`,
+      ...(small.length > 0 ? [await reducedSql(this.tables, session.op, reduction, small)] : []),
+    ];
     const merging = withReplacement(plan, relation.name, partialRows(phases.partial, parts), phases.final);
     return { plan: merging, rows: inputRows };
   }

@@ -35,11 +35,35 @@ export class Bitmap {
     return total;
   }
 
+  /** The positions that it has and the earlier one lacks. Undefined if they are over `most`, or if it has lost any. */
+  addedSince(earlier: Bitmap | undefined, most: number): number[] | undefined {
+    const added = new Bitmap(this.bytes.length * 8, this.bytes);
+    for (let index = 0; earlier && index < added.bytes.length; index++) {
+      const before = earlier.bytes[index] as number;
+      if (before & ~(added.bytes[index] as number)) return undefined;
+      added.bytes[index] = (added.bytes[index] as number) ^ before;
+    }
+    return positionsIn(added, { start: 0, end: added.bytes.length * 8 }, most);
+  }
+
   /** Sets every bit but those that this bitmap has and the earlier one lacks. */
   exceptAddedSince(earlier: Bitmap): Bitmap {
     const bytes = this.bytes.map((byte, index) => ~byte | (earlier.bytes[index] as number));
     return new Bitmap(bytes.length * 8, bytes);
   }
+}
+
+/** The positions that are set, in order, of those in the range. Undefined if there are more than `most`. */
+export function positionsIn({ bytes }: Bitmap, { start, end }: RowRange, most = Infinity): number[] | undefined {
+  const found: number[] = [];
+  for (let index = start >> 3; index < Math.ceil(end / 8); index++) {
+    const byte = bytes[index] as number;
+    if (byte === 0) continue;
+    for (let bit = 0, position = 8 * index; bit < 8; bit++, position++)
+      if (byte & (128 >> bit) && position >= start && position < end) found.push(position);
+    if (found.length > most) return undefined;
+  }
+  return found;
 }
 
 /**

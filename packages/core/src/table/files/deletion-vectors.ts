@@ -39,6 +39,11 @@ export class DeletionVectors {
     return bitmap;
   }
 
+  /** The bitmap with this id, if it is the file's own vector or is still in the cache. */
+  async recall(op: Operation, file: DataFile, id: string): Promise<Bitmap | undefined> {
+    return id === file.skip?.id ? this.bitmapOf(op, file, file.skip) : this.bitmaps.get(id);
+  }
+
   /** A copy of the file's vector that the caller may add to. */
   async load(op: Operation, file: DataFile): Promise<Bitmap> {
     return new Bitmap(file.rows, file.skip && (await this.bitmapOf(op, file, file.skip)).bytes);

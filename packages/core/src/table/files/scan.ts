@@ -6,7 +6,7 @@ import type { RowRange } from '../../common/ranges.ts';
 import { identifier, readParquet, stored, unionAll } from '../../duckdb/sql-text.ts';
 import { type Column, ROW_ID } from '../../schema/definition.ts';
 import { sqlType } from '../../schema/types.ts';
-import { type Bitmap, isLive } from './bitmap.ts';
+import { type Bitmap, isLive, positionsIn } from './bitmap.ts';
 import type { DataFile } from './data-file.ts';
 import { coveringRanges } from './data-file.ts';
 import type { DeadRows } from './deletion-vectors.ts';
@@ -61,6 +61,25 @@ export interface FetchedScan extends Scan {
   readonly isExcerpt?: boolean;
 }
 
+/** While at most one row in this many is dead, a join with their positions takes half the time of testing a bit for each row. */
+const ROWS_PER_LISTED = 200;
+/** In a smaller scan, planning that join takes longer than it saves. */
+const LISTED_SCAN_ROWS = 200_000;
+
+function liveRowsSql({ file, path, bitmap }: FetchedScan, range: RowRange | undefined): string {
+  const { start, end } = range ?? { start: 0, end: file.rows };
+  const isLarge = end - start >= LISTED_SCAN_ROWS;
+  const listed = bitmap && isLarge ? positionsIn(bitmap, { start, end }, (end - start) / ROWS_PER_LISTED) : undefined;
+  const join = listed?.length
+    ? `ANTI JOIN (SELECT unnest(CAST('[${listed}]' AS BIGINT[])) AS dead) ON dead = file_row_number`
+    : '';
+  const conditions = [
+    range && `file_row_number BETWEEN ${start} AND ${end - 1}`,
+    bitmap && !listed && isLive(bitmap, range),
+  ];
+  return `${readParquet([path])} ${join} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`;
+}
+
 export function selectSql(
   scans: readonly FetchedScan[],
   columns: readonly Column[],
@@ -88,13 +107,13 @@ export function selectSql(
       addTo(wholeFiles, head, path);
       continue;
     }
-    for (const range of ranges ?? [undefined]) {
-      const conditions = [
-        range && `file_row_number BETWEEN ${range.start} AND ${range.end - 1}`,
-        bitmap && isLive(bitmap, range),
-      ];
-      selects.push(`${head} FROM ${readParquet([path])} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`);
-    }
+    for (const range of ranges ?? [undefined]) selects.push(`${head} FROM ${liveRowsSql(scan, range)}`);
   }
   return unionAll([...[...wholeFiles].map(([head, paths]) => `${head} FROM ${readParquet(paths)}`), ...selects]);
 }
+
+/** The positions among these that a scan reads. */
+export const inScan = ({ ranges }: Scan, positions: Int32Array): Int32Array =>
+  ranges
+    ? positions.filter((position) => ranges.some(({ start, end }) => position >= start && position < end))
+    : positions;

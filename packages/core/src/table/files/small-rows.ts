@@ -5,13 +5,9 @@ import type { ColumnValues } from '../../schema/column-values.ts';
 import type { Column, Definition, Key } from '../../schema/definition.ts';
 import { clusterKeys, columnById, keyType, orderKeys, primaryKey, replacesRows } from '../../schema/definition.ts';
 import { keyValue } from '../../schema/key-value.ts';
-import type { Range, Scalar } from '../../schema/scalar.ts';
-import type { ColumnType } from '../../schema/types.ts';
 import type { Chunkset, FileContent } from './data-file.ts';
 import { shortRange } from './describe.ts';
-
-/** For each row, a value that `<` orders as DuckDB does, or null. A string is its UTF-8, with one character a byte. */
-type Sortable = readonly (number | string | null)[];
+import { Sortable } from './sortable.ts';
 
 /** A few rows, by column. */
 export interface SmallRows {
@@ -19,59 +15,37 @@ export interface SmallRows {
   readonly values: readonly ColumnValues[];
 }
 
-const toBytes = (text: string): string => Buffer.from(text).toString('latin1');
-const fromBytes = (value: Scalar): Scalar =>
-  typeof value === 'string' ? Buffer.from(value, 'latin1').toString() : value;
-
-function sortable({ levels, numbers, text }: ColumnValues): Sortable {
-  const [values, bytes] = [new Array<number | string | null>(levels.length), text?.toString('latin1')];
-  for (let row = 0; row < levels.length; row++) {
-    const at = numbers[row] as number;
-    values[row] = !levels[row] ? null : text && bytes ? bytes.slice(at + 4, at + 4 + text.readUInt32LE(at)) : at;
-  }
-  return values;
-}
-
-/** Undefined if a value is one that a double cannot hold. */
-function computed(key: Key, type: ColumnType, resultType: ColumnType, values: Sortable): Sortable | undefined {
-  const results = values.map((value) =>
-    value === null ? (key.fn === 'getOrElse' ? key.fallback : null) : keyValue(key, type, fromBytes(value)),
-  );
-  if (resultType === 'string') return results.map((value) => (value === null ? null : toBytes(String(value))));
-  return results.some((value) => typeof value === 'string') ? undefined : results;
+/** Undefined if a value is one that no double holds exactly. */
+function computed(
+  definition: Definition,
+  key: Key & { column: number },
+  source: Sortable,
+  length: number,
+): Sortable | undefined {
+  const [{ type }, isText] = [columnById(definition, key.column), keyType(definition, key) === 'string'];
+  const values = Array.from({ length }, (_, row) => {
+    const value = source.at(row);
+    return value !== null ? keyValue(key, type, value) : key.fn === 'getOrElse' ? key.fallback : null;
+  });
+  return isText || values.every((value) => typeof value !== 'string') ? Sortable.of(values, isText) : undefined;
 }
 
 function compareRows(keys: readonly Sortable[], a: number, b: number): number {
-  for (const key of keys) {
-    const x = key[a] as Scalar | null;
-    const y = key[b] as Scalar | null;
-    if (x !== y) return x === null ? 1 : y === null || x < y ? -1 : 1;
+  for (let index = 0; index < keys.length; index++) {
+    const order = (keys[index] as Sortable).compare(a, b);
+    if (order !== 0) return order;
   }
   return 0;
 }
 
-function rangeOf(values: Sortable, rows: readonly number[]): Range {
-  let [min, max, hasNull] = [null as Scalar | null, null as Scalar | null, false];
-  for (const row of rows) {
-    const value = values[row] as Scalar | null;
-    if (value === null) hasNull = true;
-    else if (min === null || max === null) min = max = value;
-    else if (value < min) min = value;
-    else if (value > max) max = value;
-  }
-  return min === null || max === null ? [null, null, true] : shortRange(fromBytes(min), fromBytes(max), hasNull);
-}
-
-/** The rows, in order of their keys, less those that another of their key supersedes. */
+/** The rows, which are in order of their keys and then of arrival, less those that are superseded. */
 function winners(order: readonly number[], keys: readonly Sortable[], sequence: Sortable | undefined): number[] {
   const kept: number[] = [];
   for (const row of order) {
-    const last = kept.at(-1);
+    const last = kept[kept.length - 1];
     if (last === undefined || compareRows(keys, last, row) !== 0) kept.push(row);
-    else {
-      const [held = null, given = null] = [sequence?.[last], sequence?.[row]];
-      if (held === null || (given !== null && given >= held)) kept[kept.length - 1] = row;
-    }
+    else if (!sequence || sequence.at(last) === null || (sequence.at(row) !== null && sequence.compare(row, last) >= 0))
+      kept[kept.length - 1] = row;
   }
   return kept;
 }
@@ -81,25 +55,22 @@ export function arrange(
   definition: Definition,
   { columns, values }: SmallRows,
 ): ({ order: number[] } & Pick<FileContent, 'bounds' | 'chunksets'>) | undefined {
-  const byId = new Map(columns.map(({ id }, place) => [id, sortable(present(values[place]))]));
-  const count = present(values[0]).levels.length;
-  const byKey = new Map<Key, Sortable | undefined>();
+  const byId = new Map(columns.map(({ id }, place) => [id, new Sortable(present(values[place]))]));
+  const { length } = present(values[0]).levels;
+  const byKey = new Map<Key, Sortable>();
   for (const key of orderKeys(definition)) {
-    if (key.fn === 'string') byKey.set(key, new Array(count).fill(toBytes(key.text)));
-    else if (key.fn === 'column') byKey.set(key, byId.get(key.column));
-    else
-      byKey.set(
-        key,
-        computed(key, columnById(definition, key.column).type, keyType(definition, key), present(byId.get(key.column))),
-      );
+    if (key.fn === 'string') continue;
+    const source = present(byId.get(key.column));
+    const own = key.fn === 'column' ? source : computed(definition, key, source, length);
+    if (!own) return undefined;
+    byKey.set(key, own);
   }
-  if ([...byKey.values()].includes(undefined)) return undefined;
-  const valuesOf = (keys: readonly Key[]): Sortable[] => keys.map((key) => present(byKey.get(key)));
-  const varying = (keys: readonly Key[]): Sortable[] => valuesOf(keys.filter(({ fn }) => fn !== 'string'));
+  const varying = (keys: readonly Key[]): Sortable[] => keys.flatMap((key) => byKey.get(key) ?? []);
   const sorted = (rows: number[], keys: readonly Sortable[]): number[] =>
     rows.sort((a, b) => compareRows(keys, a, b) || a - b);
 
-  let order = Array.from({ length: count }, (_, row) => row);
+  let order: number[] = [];
+  for (let row = 0; row < length; row++) order.push(row);
   if (replacesRows(definition)) {
     const keys = varying(primaryKey(definition));
     order = winners(sorted(order, keys), keys, byId.get(definition.sequenceColumn ?? -1));
@@ -108,7 +79,7 @@ export function arrange(
 
   const [partitionKeys, cluster, chunksets] = [
     varying(definition.partitionKeys),
-    valuesOf(clusterKeys(definition)),
+    clusterKeys(definition),
     [] as Chunkset[],
   ];
   for (let start = 0, end = 1; start < order.length; end++) {
@@ -119,12 +90,14 @@ export function arrange(
       compareRows(partitionKeys, first, order[end] as number) === 0
     )
       continue;
-    const rows = order.slice(start, end);
-    const partition = valuesOf(definition.partitionKeys).map((key) =>
-      key[first] === null ? null : fromBytes(key[first] as Scalar),
+    const partition = definition.partitionKeys.map((key) =>
+      key.fn === 'string' ? key.text : present(byKey.get(key)).at(first),
     );
-    chunksets.push({ partition, start, rows: rows.length, keys: cluster.map((key) => rangeOf(key, rows)) });
+    const keys = cluster.map((key) =>
+      key.fn === 'string' ? shortRange(key.text, key.text, false) : present(byKey.get(key)).range(order, start, end),
+    );
+    chunksets.push({ partition, start, rows: end - start, keys });
     start = end;
   }
-  return { order, bounds: [...byId.values()].map((column) => rangeOf(column, order)), chunksets };
+  return { order, bounds: [...byId.values()].map((column) => column.range(order)), chunksets };
 }

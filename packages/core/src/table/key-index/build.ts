@@ -77,7 +77,7 @@ async function appendGroup(
     const { dictionary, pages } = cut;
     const chunk = new ChunkBuilder(
       zstd,
-      [0, pages.length >> 1, pages.length - 1].map((at) => present(pages[at])),
+      [0, (pages.length - 1) >> 1].map((at) => present(pages[at])),
     );
     let bytes = 0;
     for (const page of dictionary ? [dictionary, ...pages] : pages) {

@@ -2,7 +2,6 @@
 // hold them all, and the newest wins.
 
 import { LRUCache } from 'lru-cache';
-import pLimit from 'p-limit';
 import { addTo, sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
 import { limits, MB } from '../../common/limits.ts';
@@ -34,6 +33,9 @@ interface Version {
   readonly position: number;
   readonly sequence: Scalar | undefined;
 }
+
+/** DuckDB holds buffers for every scan in a query. */
+const FILES_AT_ONCE = 32;
 
 /** Whether it has an index, or so few keys that their hashes can be worked out and kept. */
 export const isSearchable = (file: DataFile): boolean => indexOf(file) !== undefined || file.rows <= limits.adoptRows;
@@ -77,13 +79,14 @@ export class KeyLookup {
     keys: readonly KeyValues[],
     exact: boolean,
   ): Promise<Scan[]> {
-    const unhashed = files.filter((file) => !indexOf(file) && !this.hashes.has(file.id));
-    const [wanted] = await Promise.all([
+    const [wanted, unindexed] = await Promise.all([
       this.identify(definition, keys),
-      pLimit(4).map(unhashed, (file) => this.hashesOf(op, definition, file)),
+      this.hashesOf(op, definition, files),
     ]);
     const hashes = new Set(wanted.values());
-    const found = (await Promise.all(files.map((file) => this.candidates(op, definition, file, hashes)))).flat();
+    const found = (
+      await Promise.all(files.map((file) => this.candidates(op, file, hashes, unindexed.get(file))))
+    ).flat();
     if (sum(found, scannedRows) <= (exact ? 0 : 1)) return found;
     const byScan = new Map<number, number[]>();
     for (const [identity, { scan, position }] of await this.winners(op, definition, found))
@@ -104,25 +107,50 @@ export class KeyLookup {
     return new Map(found.map(([hash, ...identity]) => [JSON.stringify(identity), Number(hash)]));
   }
 
-  private async hashesOf(op: Operation, definition: Definition, file: DataFile): Promise<Int32Array> {
-    const known = this.hashes.get(file.id);
-    if (known) return known;
-    const rows = await this.reader.scanSql(op, [{ file }], columnsOfKeys(definition, identityKeys(definition)));
-    const hashes = await this.duckdb.positions(`SELECT ${keyHashSql(definition)} FROM (${rows})`);
-    this.hashes.set(file.id, hashes);
-    return hashes;
+  /** Those of each file that has no index. */
+  private async hashesOf(
+    op: Operation,
+    definition: Definition,
+    files: readonly DataFile[],
+  ): Promise<Map<DataFile, Int32Array>> {
+    const found = new Map<DataFile, Int32Array>();
+    const missing: DataFile[] = [];
+    for (const file of files.filter((each) => !indexOf(each))) {
+      const known = this.hashes.get(file.id);
+      if (known) found.set(file, known);
+      else missing.push(file);
+    }
+    const columns = columnsOfKeys(definition, identityKeys(definition));
+    while (missing.length > 0) {
+      const some = missing.splice(0, FILES_AT_ONCE);
+      const rows = await this.reader.scanSql(
+        op,
+        some.map((file) => ({ file })),
+        columns,
+        LOCATED,
+      );
+      const [scans, positions, hashes = []] = await this.duckdb.integers(
+        `SELECT scan, pos, ${keyHashSql(definition)} FROM (${rows})`,
+      );
+      const own = some.map(({ rows }) => new Int32Array(rows));
+      for (let row = 0; row < hashes.length; row++)
+        (own[scans?.[row] as number] as Int32Array)[positions?.[row] as number] = hashes[row] as number;
+      for (const [index, file] of some.entries()) {
+        found.set(file, present(own[index]));
+        this.hashes.set(file.id, own[index]);
+      }
+    }
+    return found;
   }
 
   /** The rows of a file that may have these hashes, and are not in its deletion vector, if there are any. */
   private async candidates(
     op: Operation,
-    definition: Definition,
     file: DataFile,
     hashes: ReadonlySet<number>,
+    own?: Int32Array,
   ): Promise<Scan[]> {
-    const found = indexOf(file)
-      ? await candidatesIn(this.fetcher, op, file, hashes)
-      : positionsOf(await this.hashesOf(op, definition, file), hashes);
+    const found = own ? positionsOf(own, hashes) : await candidatesIn(this.fetcher, op, file, hashes);
     const dead = found.length > 0 && file.skip ? await this.vectors.bitmapOf(op, file, file.skip) : undefined;
     const positions = found.filter((position) => !dead?.has(position));
     return positions.length > 0 ? [{ file, positions }] : [];

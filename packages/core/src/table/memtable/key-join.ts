@@ -113,7 +113,7 @@ export class KeyJoin {
     const name = stored(definition.sequenceColumn ?? 0);
     const newerWins = definition.sequenceColumn === undefined ? 'true' : `o.${name} IS NULL OR n.${name} >= o.${name}`;
     const rows = await this.duckdb.integers(`SELECT o.pos, n.scan, CASE WHEN ${newerWins} THEN -1 ELSE n.pos END
-      FROM (FROM (${olderSql}) WHERE ${positions ? 'true' : bounds}) o JOIN (${newerSql}) n ON ${sameKey(definition)}`);
+      FROM (FROM (${olderSql}) WHERE ${positions ? 'true' : bounds}) o JOIN (FROM (${newerSql}) WHERE ${insideBounds(definition, [file])}) n ON ${sameKey(definition)}`);
     const found = new Map(matchesOf(shared.length, rows).map((match, place) => [shared[place]?.file, match]));
     return newer.map((each) => found.get(each) ?? NO_MATCH);
   }

@@ -8,7 +8,7 @@ import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from '../files/data-file.ts';
 import { coveringRanges, startsIn } from '../files/data-file.ts';
 import type { DeadRows, DeletionVectors } from '../files/deletion-vectors.ts';
-import { RANGES_PER_FILE, type Scan } from '../files/scan.ts';
+import { inScan, RANGES_PER_FILE, type Scan } from '../files/scan.ts';
 import type { KeyMatches, Run } from './key-matches.ts';
 import { boundsMeet, overlapping } from './overlap.ts';
 
@@ -18,12 +18,6 @@ export interface Layers {
   readonly files: readonly DataFile[];
   readonly runs: readonly Run[];
 }
-
-/** The positions among these that a scan reads. */
-const inScan = ({ ranges }: Scan, positions: Int32Array): Int32Array =>
-  ranges
-    ? positions.filter((position) => ranges.some(({ start, end }) => position >= start && position < end))
-    : positions;
 
 export class SupersededRows {
   constructor(
