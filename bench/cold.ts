@@ -2,12 +2,12 @@
 import { execFileSync } from 'node:child_process';
 import { literal } from '#core';
 import { open } from '#filo';
-import { flightsFile, flightsStore, fresh, type Size } from './flights.ts';
+import { flightsFile, flightsStore, fresh, type Size, withServedFilo } from './flights.ts';
 import { type Rows, sideBySide } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';
 import { FULL_SCANS, GROUP_BY, PARTITION_FILTERS } from './queries.ts';
 import { atMost, type Comparison, printComparisons } from './report.ts';
-import { FILO, peakBytes, withServer } from './servers.ts';
+import { FILO, peakBytes } from './servers.ts';
 
 const BARE_DUCKDB = `const { DuckDBInstance } = await import('@duckdb/node-api');
   console.log(JSON.stringify(await (await (await (await DuckDBInstance.create()).connect()).run('SELECT 1 AS n')).getRowObjects()))`;
@@ -42,8 +42,7 @@ export async function benchCold(folder: string, size: Size): Promise<void> {
   }
   printComparisons(`Opening, one query with nothing cached, and closing, ${size.label}`, comparisons);
 
-  await withServer([FILO, 'serve', '--port', '0', '--store', store], async ({ child, urls: [url] }) => {
-    const db = await open(url);
+  await withServedFilo(folder, store, async (db, { child }) => {
     for (let round = 0; round < size.rounds; round++)
       await Promise.all(Object.values({ ...FULL_SCANS, ...PARTITION_FILTERS }).map((sql) => fresh(db, sql)));
     atMost('peak memory in GB of a server that runs all the scans at once', peakBytes(child) / 1e9, 1.5);

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { FLIGHT_ROWS, writeFlights } from '#cli';
 import { type Database, type ImportOptions, type OpenOptions, open } from '#filo';
 import { cached } from './peers/install.ts';
+import { FILO, type Server, withServer } from './servers.ts';
 
 /** The flights, once or several times over. */
 export interface Size {
@@ -54,23 +55,36 @@ export async function flightsStore(folder: string, size: Size, layout: Layout = 
   return loadedStore(store, 'flights', await flightsFile(size), { ...keysOf(layout), history: '0s' });
 }
 
+async function withCopy<T>(folder: string, from: string | undefined, work: (store: string) => Promise<T>): Promise<T> {
+  const store = mkdtempSync(join(folder, 'filo-'));
+  if (from) cpSync(from, store, { recursive: true });
+  return work(store).finally(() => rmSync(store, { recursive: true }));
+}
+
+async function withOpen<T>(place: string, work: (db: Database) => Promise<T>, options?: OpenOptions): Promise<T> {
+  const db = await open(place, options);
+  return work(db).finally(() => db.close());
+}
+
 /** Opens a copy of a store, or else an empty one. */
-export async function withFilo<T>(
+export const withFilo = <T>(
   folder: string,
   from: string | undefined,
   work: (db: Database) => Promise<T>,
   options?: OpenOptions,
-): Promise<T> {
-  const store = mkdtempSync(join(folder, 'filo-'));
-  if (from) cpSync(from, store, { recursive: true });
-  const db = await open(store, options);
-  try {
-    return await work(db);
-  } finally {
-    await db.close();
-    rmSync(store, { recursive: true });
-  }
-}
+): Promise<T> => withCopy(folder, from, (store) => withOpen(store, work, options));
+
+/** The same over HTTP, from a `filo serve` that has just started with its default settings. */
+export const withServedFilo = <T>(
+  folder: string,
+  from: string | undefined,
+  work: (db: Database, server: Server) => Promise<T>,
+): Promise<T> =>
+  withCopy(folder, from, (store) =>
+    withServer([FILO, 'serve', '--port', '0', '--store', store], (server) =>
+      withOpen(server.urls[0] ?? '', (db) => work(db, server)),
+    ),
+  );
 
 /** An answer with no reuse of earlier ones. */
 export const fresh = async (db: Database, sql: string) => (await db.sql(sql, { cache: false })).rows;

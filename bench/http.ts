@@ -1,17 +1,19 @@
 // Queries of one partition over HTTP, beside DuckDB behind a bare server that is handed the partition's own file.
+// Both servers have just started.
 import { mkdirSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { literal } from '#core';
-import { flightsFile, flightsStore, type Size } from './flights.ts';
+import { flightsFile, flightsStore, type Size, withServedFilo } from './flights.ts';
 import { checkEqual, median, quantile, type Rows, timed } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';
 import { atLeast, atMost } from './report.ts';
-import { FILO, peakBytes, withServer } from './servers.ts';
+import { peakBytes, withServer } from './servers.ts';
 
 const [ROUNDS, QUERIES] = [7, 1000];
 const DAY_MS = 86_400_000;
+const PEER = ['dist/bench/peers/duckdb-server.js'];
 
 interface Lookup {
   readonly origin: string;
@@ -43,38 +45,49 @@ function post(url: string, body: object): Promise<Rows> {
 
 type Ask = (lookup: Lookup) => Promise<Rows>;
 
-/** Prints both rates, and returns the median of the rounds' ratios. The first round warms up. */
+/** Filo's rate over DuckDB's. */
+interface Ratios {
+  readonly first: number;
+  /** The median of the rounds after the first. */
+  readonly warm: number;
+}
+
+const ask = (clients: number, lookups: readonly Lookup[], way: Ask) =>
+  timed(() => pLimit(clients).map(lookups, (lookup) => timed(() => way(lookup))));
+
 async function race(
   title: string,
   clients: number,
   next: () => Lookup,
   ways: Record<'Filo' | 'DuckDB', Ask>,
-): Promise<number> {
-  const sides = Object.entries(ways).map(([name, ask]) => ({
+): Promise<Ratios> {
+  const sides = Object.entries(ways).map(([name, way]) => ({
     name,
-    ask,
+    way,
     rates: [] as number[],
-    times: [] as number[],
+    times: [] as number[][],
   }));
   for (let round = 0; round <= ROUNDS; round++) {
     const lookups = Array.from({ length: QUERIES }, next);
     const answers: Rows[] = [];
-    for (const { ask, rates, times } of sides) {
-      const { ms, result } = await timed(() => pLimit(clients).map(lookups, (lookup) => timed(() => ask(lookup))));
+    for (const { way, rates, times } of sides) {
+      const { ms, result } = await ask(clients, lookups, way);
       answers.push(result.flatMap((each) => each.result));
-      if (round === 0) continue;
       rates.push((1000 * QUERIES) / ms);
-      times.push(...result.map((each) => each.ms));
+      times.push(result.map((each) => each.ms));
     }
     checkEqual(answers[0] ?? [], answers[1] ?? []);
   }
+  const figures = (rates: number[], times: number[]): string =>
+    `${median(rates).toFixed()} a second, p50 ${median(times).toFixed(1)} ms, p99 ${quantile(times, 0.99).toFixed(1)} ms`;
   console.log(`\n${title}\n`);
-  for (const { name, rates, times } of sides)
-    console.log(
-      `${name}: ${median(rates).toFixed()} a second, p50 ${median(times).toFixed(1)} ms, p99 ${quantile(times, 0.99).toFixed(1)} ms`,
-    );
+  for (const { name, rates, times } of sides) {
+    console.log(`${name}, the first ${QUERIES}: ${figures(rates.slice(0, 1), times[0] ?? [])}`);
+    console.log(`${name}, warm: ${figures(rates.slice(1), times.slice(1).flat())}`);
+  }
   const [ours = [], theirs = []] = sides.map(({ rates }) => rates);
-  return median(ours.map((rate, round) => rate / (theirs[round] ?? Number.NaN)));
+  const [first = Number.NaN, ...later] = ours.map((rate, round) => rate / (theirs[round] ?? Number.NaN));
+  return { first, warm: median(later) };
 }
 
 export async function benchHttp(folder: string, size: Size): Promise<void> {
@@ -94,27 +107,25 @@ export async function benchHttp(folder: string, size: Size): Promise<void> {
     origin: origins[++asked % origins.length] ?? '',
     fromMs: Date.UTC(2001, 0, 1) + ((asked * 7919) % 250_000) * 60_000,
   });
-  const serve = [FILO, 'serve', '--port', '0', '--store', await flightsStore(folder, size)];
-  await withServer(serve, ({ child, urls: [ours] }) =>
-    withServer(['dist/bench/peers/duckdb-server.js'], async ({ urls: [theirs = ''] }) => {
-      const ways = (cache: boolean): Record<'Filo' | 'DuckDB', Ask> => ({
-        Filo: (lookup) => post(`${ours}/v1/query`, { sql: sqlOf('flights', lookup), cache }),
-        DuckDB: (lookup) => post(theirs, { sql: sqlOf(`read_parquet(${pathOf(lookup.origin)})`, lookup) }),
-      });
-      const different = await race(
-        `One-partition queries, all different, 4 clients, ${size.label}`,
-        4,
-        another,
-        ways(false),
-      );
-      atLeast("Filo's rate over DuckDB's", different, 0.75);
+  const askPeer =
+    (url: string): Ask =>
+    (lookup) =>
+      post(url, { sql: sqlOf(`read_parquet(${pathOf(lookup.origin)})`, lookup) });
+  // Only the clients warm up, on a server that is then stopped. Otherwise the side that goes first would pay for them.
+  await withServer(PEER, ({ urls: [url = ''] }) => ask(4, Array.from({ length: QUERIES }, another), askPeer(url)));
+  await withServedFilo(folder, await flightsStore(folder, size), (_, { child, urls: [ours] }) =>
+    withServer(PEER, async ({ urls: [theirs = ''] }) => {
+      const ways: Record<'Filo' | 'DuckDB', Ask> = {
+        Filo: (lookup) => post(`${ours}/v1/query`, { sql: sqlOf('flights', lookup) }),
+        DuckDB: askPeer(theirs),
+      };
+      const different = await race(`One-partition queries, all different, 4 clients, ${size.label}`, 4, another, ways);
+      atLeast("Filo's rate over DuckDB's, from the start", different.first, 0.75);
+      atLeast("Filo's rate over DuckDB's, warm", different.warm, 0.75);
       const ten = Array.from({ length: 10 }, another);
       const oneOfTen = (): Lookup => ten[Math.floor(Math.random() * ten.length)] as Lookup;
-      atLeast(
-        "Filo's rate over DuckDB's",
-        await race(`Ten repeated queries, 8 clients, ${size.label}`, 8, oneOfTen, ways(true)),
-        3,
-      );
+      const repeated = await race(`Ten repeated queries, 8 clients, ${size.label}`, 8, oneOfTen, ways);
+      atLeast("Filo's rate over DuckDB's, warm", repeated.warm, 3);
       atMost('peak memory in GB of the server', peakBytes(child) / 1e9, 1.5);
     }),
   );

@@ -1,30 +1,37 @@
-// A file with inferred types, in a process of its own, beside DuckDB sorting it into Parquet with no memory limit.
-import { execFileSync } from 'node:child_process';
+// A file with inferred types, sent to a new `filo serve`, beside DuckDB sorting it into Parquet with no memory limit.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { literal } from '#core';
-import { flightsFile, type Size, withFilo } from './flights.ts';
-import { checkEqual, combined, type Rows, type Times, timed } from './measure.ts';
+import type { Database } from '#filo';
+import { flightsFile, fresh, keysOf, type Size, withFilo, withServedFilo } from './flights.ts';
+import { checkEqual, combined, type Times, timed } from './measure.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';
 import { atMost, printComparisons } from './report.ts';
+import { peakBytes } from './servers.ts';
 
-async function importBoth(folder: string, file: string): Promise<Times & { peakBytes: number }> {
-  const [store, sorted] = [join(folder, 'import'), join(folder, 'sorted.parquet')];
-  const output = execFileSync(process.execPath, ['dist/bench/import-process.js', store, file], { encoding: 'utf8' });
-  const { ms: filoMs, peakBytes, answer }: { ms: number; peakBytes: number; answer: Rows } = JSON.parse(output);
+const check = (table: string): string => `SELECT count(*), sum(delay), count(DISTINCT origin), max(date) FROM ${table}`;
+
+async function importBoth(folder: string, file: string, db: Database, dataset: string): Promise<Times> {
+  const sorted = join(folder, 'sorted.parquet');
+  const { ms: filoMs } = await timed(() => db.importFiles(dataset, [file], { create: true, ...keysOf(), flush: true }));
   const peerMs = await withDuckDB(async (peer) => {
     const { ms } = await timed(() =>
       peer.run(`COPY (FROM ${literal(file)} ORDER BY origin, id) TO ${literal(sorted)} (COMPRESSION zstd)`),
     );
-    checkEqual(
-      answer,
-      await rowsOf(peer, `SELECT count(*), sum(delay), count(DISTINCT origin), max(date) FROM ${literal(sorted)}`),
-    );
+    checkEqual(await fresh(db, check(dataset)), await rowsOf(peer, check(literal(sorted))));
     return ms;
   });
-  for (const path of [store, sorted]) rmSync(path, { recursive: true });
-  return { filoMs, peerMs, peakBytes };
+  rmSync(sorted);
+  return { filoMs, peerMs };
 }
+
+/** A server's first import, and its second. */
+const importTwice = (folder: string, file: string) =>
+  withServedFilo(folder, undefined, async (db, { child }) => ({
+    first: await importBoth(folder, file, db, 'flights'),
+    warm: await importBoth(folder, file, db, 'again'),
+    peakBytes: peakBytes(child),
+  }));
 
 const SPOILED_ROWS = 300_000;
 const BAD_ROWS = 10;
@@ -69,9 +76,13 @@ async function benchBadRows(folder: string): Promise<void> {
 export async function benchImports(folder: string, size: Size): Promise<void> {
   for (const name of ['csv', 'parquet'] as const) {
     const runs = [];
-    while (runs.length < (size.copies > 1 ? 1 : 5)) runs.push(await importBoth(folder, await flightsFile(size, name)));
-    const ratio = printComparisons(`Importing ${size.label}`, [{ name, ...combined(runs) }]);
-    if (name === 'csv') atMost('ratio', ratio, 1.75);
+    while (runs.length < (size.copies > 1 ? 1 : 5)) runs.push(await importTwice(folder, await flightsFile(size, name)));
+    const [first, warm] = [combined(runs.map((run) => run.first)), combined(runs.map((run) => run.warm))];
+    printComparisons(`Importing ${size.label} over HTTP`, [
+      { name: `${name}, a server's first`, ...first },
+      { name: `${name}, its second`, ...warm },
+    ]);
+    if (name === 'csv') atMost("ratio of a server's first", first.filoMs / first.peerMs, 1.75);
     atMost('peak memory in GB', Math.max(...runs.map(({ peakBytes }) => peakBytes)) / 1e9, 1.5);
   }
   if (size.copies === 1) await benchBadRows(folder);

@@ -19,7 +19,7 @@ import { benchColdOrders } from './orders/cold.ts';
 import { benchLiveOrders } from './orders/live.ts';
 import { benchPipeline } from './pipeline.ts';
 import { benchReplaced } from './replaced.ts';
-import { benchScans } from './scans.ts';
+import { benchFilters, benchScans } from './scans.ts';
 import { benchShortcuts } from './shortcuts.ts';
 import { benchTpch } from './tpch.ts';
 import { benchUpserts, benchWhileIngesting } from './upserts.ts';
@@ -45,6 +45,7 @@ const BESIDE_PEERS: Parts = {
   orders: atEachCount(benchLiveOrders),
   'orders-cold': atEachCount(benchColdOrders),
   scans: atEachSize(benchScans),
+  filters: atEachSize(benchFilters),
   replaced: atEachSize(benchReplaced),
   appends: atEachSize(benchAppends),
   http: atEachSize(benchHttp),

@@ -1,14 +1,15 @@
 // Batches of JSON rows, a tenth of which repeat an earlier key. Every side syncs a batch before it takes the next.
+// Filo is a `filo serve` that has just started, and its peers are embedded.
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { literal } from '#core';
-import type { Database } from '#filo';
-import { flightsFile, fresh, keysOf, type Size, withFilo } from './flights.ts';
-import { checkEqual, median, quantile, timed } from './measure.ts';
+import { type Database, open } from '#filo';
+import { flightsFile, fresh, keysOf, type Size, withServedFilo } from './flights.ts';
+import { checkEqual, median, quantile, timed, total } from './measure.ts';
 import { flightsTable, withClickHouse } from './peers/clickhouse.ts';
 import { rowsOf, withDuckDB } from './peers/duckdb.ts';
 import { GROUP_BY, PARTITION_FILTERS } from './queries.ts';
-import { atLeast } from './report.ts';
+import { atLeast, atMost } from './report.ts';
 
 const [BATCH_ROWS, NEW_ROWS] = [10_000, 9000];
 /** The sides take turns of this many batches. */
@@ -52,12 +53,23 @@ async function upsert(db: Database, paths: readonly string[]): Promise<void> {
 const rowsIn = (paths: readonly string[]): number =>
   paths.reduce((rows, path) => rows + readFileSync(path, 'latin1').split('\n').length - 1, 0);
 
+const SIDES = ['Filo', 'DuckDB', 'ClickHouse'] as const;
+
+/** Its rows, and the milliseconds that each side took. */
+type Turn = Record<'rows' | (typeof SIDES)[number], number>;
+
+function report(title: string, turns: readonly Turn[]): void {
+  const all = (field: keyof Turn): number => total(turns.map((turn) => turn[field]));
+  console.log(`\nUpserts in batches of ${BATCH_ROWS} JSON rows, ${title}\n`);
+  for (const side of SIDES) console.log(`${side}: ${Math.round(all('rows') / all(side))},000 rows a second`);
+  atLeast("Filo's rate over DuckDB's", all('DuckDB') / all('Filo'), 1);
+}
+
 export async function benchUpserts(folder: string, size: Size): Promise<void> {
   const work = mkdtempSync(join(folder, 'upserts-'));
-  const spent = { Filo: 0, DuckDB: 0, ClickHouse: 0 };
-  let rows = 0;
+  const turns: Turn[] = [];
   const columns = Object.entries(TYPES);
-  await withFilo(work, undefined, (db) =>
+  await withServedFilo(work, undefined, (db) =>
     withClickHouse(work, (clickhouse) =>
       withDuckDB(
         async (duckdb) => {
@@ -79,9 +91,9 @@ export async function benchUpserts(folder: string, size: Size): Promise<void> {
           };
           for (let first = 0; first < size.rows / BATCH_ROWS; first += TURN) {
             const paths = await writeBatches(work, size, first);
-            rows += rowsIn(paths);
-            for (const side of ['Filo', 'DuckDB', 'ClickHouse'] as const)
-              spent[side] += (await timed(() => ways[side](paths))).ms;
+            const turn = { rows: rowsIn(paths), Filo: 0, DuckDB: 0, ClickHouse: 0 };
+            for (const side of SIDES) turn[side] = (await timed(() => ways[side](paths))).ms;
+            turns.push(turn);
           }
           const ours = await fresh(db, CHECK);
           for (const theirs of [await rowsOf(duckdb, CHECK), await clickhouse.rows(CHECK)]) checkEqual(ours, theirs);
@@ -91,34 +103,41 @@ export async function benchUpserts(folder: string, size: Size): Promise<void> {
     ),
   );
   rmSync(work, { recursive: true });
-  console.log(`\nUpserts in batches of ${BATCH_ROWS} JSON rows, ${size.label}\n`);
-  for (const [side, ms] of Object.entries(spent)) console.log(`${side}: ${Math.round(rows / ms)},000 rows a second`);
-  atLeast("Filo's rate over DuckDB's", spent.DuckDB / spent.Filo, 1);
+  report('the first million', turns.slice(0, 1));
+  report(size.label, turns);
 }
 
-/** One client asks without a pause, while the last third of the flights is upserted as fast as it goes. */
+const ASKED = { 'group by destination': GROUP_BY, 'one partition': PARTITION_FILTERS['= the largest'] ?? '' };
+
+/** Asks the queries in turn, without a pause. Returns the median time of the one of one partition. */
+async function askUntil(db: Database, when: string, isOver: (asked: number) => boolean): Promise<number> {
+  const sides = Object.entries(ASKED).map(([name, sql]) => ({ name, sql, times: [] as number[] }));
+  for (let asked = 0; !isOver(asked); asked++)
+    for (const { sql, times } of sides) times.push((await timed(() => fresh(db, sql))).ms);
+  for (const { name, times } of sides)
+    console.log(`${when}, ${name}: p50 ${median(times).toFixed(1)} ms, p99 ${quantile(times, 0.99).toFixed()} ms`);
+  return median(sides.at(-1)?.times ?? []);
+}
+
+/** One client asks while another upserts the second million of the flights as fast as it goes, and then the third. */
 export async function benchWhileIngesting(folder: string, size: Size): Promise<void> {
-  const queries = { 'group by destination': GROUP_BY, 'one partition': PARTITION_FILTERS['= the largest'] ?? '' };
-  await withFilo(folder, undefined, async (db) => {
-    await create(db);
-    for (const first of [0, TURN]) await upsert(db, await writeBatches(folder, size, first));
-    const paths = await writeBatches(folder, size, 2 * TURN);
-    const askUntil = async (isOver: (asked: number) => boolean): Promise<string> => {
-      const sides = Object.entries(queries).map(([name, sql]) => ({ name, sql, times: [] as number[] }));
-      for (let asked = 0; !isOver(asked); asked++)
-        for (const { sql, times } of sides) times.push((await timed(() => fresh(db, sql))).ms);
-      return sides
-        .map(
-          ({ name, times }) => `${name}: p50 ${median(times).toFixed()} ms, p99 ${quantile(times, 0.99).toFixed()} ms`,
-        )
-        .join('; ');
-    };
-    let isDone = false;
-    const writing = timed(() => upsert(db, paths)).finally(() => {
-      isDone = true;
-    });
-    const [busy, { ms }] = await Promise.all([askUntil(() => isDone), writing]);
-    console.log(`\nQueries while ${Math.round(rowsIn(paths) / ms)},000 rows a second are upserted\n\n${busy}`);
-    console.log(`afterwards, ${await askUntil((asked) => asked === 50)}`);
+  const store = join(folder, 'first million');
+  const loading = await open(store);
+  await create(loading);
+  await upsert(loading, await writeBatches(folder, size, 0));
+  await loading.close();
+  await withServedFilo(folder, store, async (db) => {
+    for (const [index, title] of ["from the server's start", 'warm'].entries()) {
+      const paths = await writeBatches(folder, size, (index + 1) * TURN);
+      console.log(`\nQueries over HTTP under ingest, ${title}\n`);
+      let isDone = false;
+      const writing = timed(() => upsert(db, paths)).finally(() => {
+        isDone = true;
+      });
+      const [busyMs, { ms }] = await Promise.all([askUntil(db, 'during', () => isDone), writing]);
+      const quietMs = await askUntil(db, 'afterwards', (asked) => asked === 50);
+      console.log(`${Math.round(rowsIn(paths) / ms)},000 rows a second were upserted`);
+      atMost('one partition, over its quiet time', busyMs / quietMs, 3);
+    }
   });
 }
