@@ -62,6 +62,7 @@ export class Session {
   /** Waits for a thread, but not past an abort. */
   inTurn<T>(work: () => Promise<T>): Promise<T> {
     const { signal } = this.op;
+    if (threads.activeCount < threads.concurrency && !signal?.aborted) return threads(work);
     return new Promise((resolve, reject) => {
       const leave = (): void => reject(signal?.reason);
       signal?.addEventListener('abort', leave);

@@ -2,9 +2,10 @@ import { isKnownClass, isKnownJoin, isKnownSelect, isKnownTable, isPlainStar } f
 import { aliasOf, type Scopes } from './scopes.ts';
 import { type Expression, ownExpressions, sqlFold, type TableRef } from './tree.ts';
 
+const isWildcard = (node: Expression): boolean => node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE';
+
 /** The stars and `#1` references of a SELECT itself, not of the queries inside it. */
-const wildcardsOf = (node: object): Expression[] =>
-  ownExpressions(node).filter((part) => part.class === 'STAR' || part.class === 'POSITIONAL_REFERENCE');
+const wildcardsOf = (node: object): Expression[] => ownExpressions(node).filter(isWildcard);
 
 /** The columns that a query can see of each table: those it names anywhere, or all. In doubt, it has more. */
 export class NeededColumns {
@@ -15,12 +16,14 @@ export class NeededColumns {
 
   /** Syntax that is not known may show any column. */
   private readonly isUnderstood: boolean;
+  private readonly hasWildcards: boolean;
 
   constructor(
     expressions: readonly Expression[],
     private readonly scopes: Scopes,
   ) {
     this.isUnderstood = expressions.every(isKnownClass);
+    this.hasWildcards = expressions.some(isWildcard);
     for (const { column_names: path = [], schema, catalog, relation_name: starred } of expressions) {
       // `a.upper()` is parsed as the function `upper` of a schema `a`, and `a.*` may spread a struct.
       for (const part of [...path, schema, catalog, starred]) if (part) this.names.add(sqlFold(part));
@@ -50,7 +53,7 @@ export class NeededColumns {
       isKnownJoin(/^(ASOF|POSITIONAL)$/.test(join.ref_type ?? '') ? { ...join, ref_type: 'REGULAR' } : join);
     if (place.joins.some(({ join }) => join.ref_type === 'NATURAL' || !showsNamed(join))) return true;
     const { select, joins } = place;
-    const wildcards = wildcardsOf(select);
+    const wildcards = this.hasWildcards ? wildcardsOf(select) : [];
     if (wildcards.length === 0) return false;
     // A lone `SELECT * … WHERE …` needs only the columns that its readers need.
     const handsOn =

@@ -113,7 +113,8 @@ export interface QueryNode {
 }
 
 /** DuckDB matches names without regard to case in ASCII only. */
-export const sqlFold = (name: string): string => name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+export const sqlFold = (name: string): string =>
+  name.toLowerCase() === name ? name : name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 
 export const isExpression = (node: object): node is Expression => 'class' in node;
 
@@ -124,12 +125,12 @@ export function isBlank(field: unknown): boolean {
   return Object.values(field).every((inner) => inner === 'ORDER_MODIFIER' || isBlank(inner));
 }
 
+const isNode = (field: unknown): field is object => typeof field === 'object' && field !== null;
+
 export function childrenOf(node: object): object[] {
   // A long list is mostly constants, which hold only their value.
   if ((node as Partial<Expression>).class === 'CONSTANT') return [];
-  return (Array.isArray(node) ? node : Object.values(node)).filter(
-    (child) => typeof child === 'object' && child !== null,
-  );
+  return (Array.isArray(node) ? node : Object.values(node)).filter(isNode);
 }
 
 /** Every expression in and under a node, through subqueries too. */
@@ -198,8 +199,14 @@ export const stringOf = (node: Expression | undefined): string | undefined =>
   node?.value?.type.id === 'VARCHAR' ? constantText(node) : undefined;
 
 /** The expressions right under one, but for those of a subquery. */
-export const operandsIn = (node: object): Expression[] =>
-  childrenOf(node).flatMap((child) => (isExpression(child) ? [child] : 'cte_map' in child ? [] : operandsIn(child)));
+export function operandsIn(node: object): Expression[] {
+  const found: Expression[] = [];
+  for (const child of childrenOf(node)) {
+    if (isExpression(child)) found.push(child);
+    else if (!('cte_map' in child)) for (const operand of operandsIn(child)) found.push(operand);
+  }
+  return found;
+}
 
 /** Every SELECT in and under a node, outermost first. */
 export function selectsIn(node: object, found: QueryNode[] = []): QueryNode[] {
