@@ -20,6 +20,8 @@ export interface AppOptions {
 export interface Exchange {
   /** Breaks the connection without ending the answer. */
   cut(error: unknown): void;
+  /** The request's body, if the host can give it faster than a web stream does. */
+  body?(): AsyncIterable<Uint8Array>;
 }
 
 const pattern = (path: string): string => path.replace(/\{(\w+)\}/g, ':$1');
@@ -70,6 +72,7 @@ export function createApp(
         .handle({
           db,
           request: context.req.raw,
+          body: context.env.body,
           query,
           requestBytes,
           path: context.req.param() as Call['path'],

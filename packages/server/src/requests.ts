@@ -24,6 +24,7 @@ import {
 import { keyOf } from './idempotency-key.ts';
 import { ANY_FILE, bareType, formatOfType, INPUT_TYPES, TAB_SEPARATED, UNTOLD_TYPES } from './media-types.ts';
 import { HttpRefusal } from './problem.ts';
+import type { Call } from './routes/route.ts';
 
 /** The limit for a statement or a definition. Rows stream to disk instead. */
 const JSON_BODY_BYTES = 16 * 1024 * 1024;
@@ -62,9 +63,9 @@ function endedEarly(error: unknown): never {
   throw invalid(`the request ended early: ${messageOf(error)}`);
 }
 
-async function* bodyOf(request: Request): AsyncIterable<Uint8Array> {
+async function* bodyOf(request: Request, body?: Call['body']): AsyncIterable<Uint8Array> {
   try {
-    yield* request.body ?? [];
+    yield* body?.() ?? request.body ?? [];
   } catch (error) {
     endedEarly(error);
   }
@@ -99,7 +100,7 @@ export async function readJson(request: Request, ifEmpty?: object): Promise<unkn
   }
 }
 
-export function inputOf(request: Request, query: URLSearchParams, maxBytes: number): Input {
+export function inputOf({ request, body, query, requestBytes: maxBytes }: Call): Input {
   const charset = checkEncodings(request, ['gzip', 'zstd']);
   if (Number(request.headers.get('content-length')) > maxBytes) {
     throw tooLarge(`the rows take more than ${maxBytes} bytes, the setting requestBytes; send them in parts`);
@@ -115,7 +116,7 @@ export function inputOf(request: Request, query: URLSearchParams, maxBytes: numb
   const options = readOptions(query);
   return {
     ...options,
-    source: bodyOf(request),
+    source: bodyOf(request, body),
     format,
     maxBytes,
     name: query.get('filename') ?? undefined,

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { getRequestListener, RequestError } from '@hono/node-server';
+import { getRequestListener, type Http2Bindings, type HttpBindings, RequestError } from '@hono/node-server';
 import { type Database, invalid, settingsSchema } from '#core';
 import { isLoopback, localAccess } from './access.ts';
-import { createApp } from './app.ts';
+import { createApp, type Exchange } from './app.ts';
 import { CONSOLE_PATHS, consoleFile } from './console.ts';
 import { checkExposure, DRAIN_MS, listen, type PortOptions, type Server } from './listen.ts';
 import { problem } from './problem.ts';
@@ -12,6 +12,12 @@ export interface ServeOptions extends PortOptions {
   requestBytes?: number;
   metrics?(): Promise<Response>;
 }
+
+const exchangeOf = ({ incoming, outgoing }: HttpBindings | Http2Bindings): Exchange => ({
+  cut: () => outgoing.destroy(),
+  // A body that is refused halfway must leave the connection open for the answer.
+  body: () => incoming.iterator({ destroyOnReturn: false }),
+});
 
 /** Puts the routes and the console on a port. */
 export async function serve(db: Database, options: ServeOptions): Promise<Server> {
@@ -23,7 +29,7 @@ export async function serve(db: Database, options: ServeOptions): Promise<Server
   // No time limit on a request: a large file on a slow line takes what it takes.
   const server = createServer(
     { requestTimeout: 0, headersTimeout: 60_000, keepAliveTimeout: 65_000 },
-    getRequestListener((request, { outgoing }) => app(request, { cut: () => outgoing.destroy() }), {
+    getRequestListener((request, bindings) => app(request, exchangeOf(bindings)), {
       errorHandler(error) {
         if (error instanceof RequestError) return problem(invalid('the Host header or the path is not valid'));
         onError(error);

@@ -1,10 +1,10 @@
 // The one way in for every file. It is brought into the work folder, and its containers are opened layer by layer.
 
-import { constants, createReadStream, createWriteStream, writeFileSync } from 'node:fs';
+import { close, constants, createReadStream, createWriteStream, openSync, writeFileSync } from 'node:fs';
 import { access, copyFile, link, realpath, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { hasCode, invalid, notFound, shown, tooLarge } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
+import { limits, MB } from '../common/limits.ts';
 import { validated } from '../common/validate.ts';
 import type { Operation } from '../storage/operation.ts';
 import { decompress } from './containers/compressed.ts';
@@ -46,11 +46,24 @@ const atMost = (maxBytes: number) =>
     }
   };
 
+const SLOW_TO_REMOVE_BYTES = 32 * MB;
+
+/** Removing a file takes most of a millisecond for each megabyte. If it is open, that work falls to its closing. */
+function freeInBackground(op: Operation, path: string): void {
+  const descriptor = openSync(path, 'r');
+  op.onEnd(() => close(descriptor, () => undefined));
+}
+
 export async function spool(op: Operation, source: Input['source'], maxBytes = Infinity): Promise<string> {
   const path = op.tempPath();
   if (typeof source === 'string') await bringIn(source, path);
   else if (source instanceof Uint8Array && source.length <= maxBytes) writeFileSync(path, source);
-  else await pipeline(atMost(maxBytes)(source instanceof Uint8Array ? [source] : source), createWriteStream(path));
+  else {
+    // With less room, the source would be paused for each chunk that is written.
+    const file = createWriteStream(path, { highWaterMark: 4 * MB });
+    await pipeline(atMost(maxBytes)(source instanceof Uint8Array ? [source] : source), file);
+    if (file.bytesWritten > SLOW_TO_REMOVE_BYTES) freeInBackground(op, path);
+  }
   return path;
 }
 

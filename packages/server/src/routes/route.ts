@@ -3,6 +3,8 @@ import type { Database } from '#core';
 export interface Call {
   readonly db: Database;
   readonly request: Request;
+  /** A faster way to read the request's body. */
+  readonly body?: () => AsyncIterable<Uint8Array>;
   readonly query: URLSearchParams;
   readonly path: Readonly<Record<'name' | 'id' | 'part', string>>;
   readonly requestBytes: number;

@@ -26,8 +26,7 @@ export const writeRoutes: Route[] = [
     query: [...new Set([...WRITING, ...FILE])],
     body: 'rows',
     answer: 'Written',
-    handle: ({ db, path, query, request, requestBytes }) =>
-      db.importFiles(path.name, [inputOf(request, query, requestBytes)], writeOptions(request, query)),
+    handle: (call) => call.db.importFiles(call.path.name, [inputOf(call)], writeOptions(call.request, call.query)),
   },
   {
     method: 'post',
@@ -48,9 +47,10 @@ export const writeRoutes: Route[] = [
     query: [...NAMING, ...FILE, 'fragment'],
     body: 'rows',
     answer: 'Done',
-    handle({ db, path, query, request, requestBytes }) {
+    handle(call) {
+      const { db, path, query } = call;
       const part = wholeNumber('the part', path.part) ?? -1;
-      const input = inputOf(request, query, requestBytes);
+      const input = inputOf(call);
       const fragment = (query.get('fragment') ?? undefined) as PartOptions['fragment'];
       return db.uploadPart(path.name, path.id, part, input, { ...nameDefaults(query), fragment });
     },
