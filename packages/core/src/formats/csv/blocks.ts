@@ -23,6 +23,8 @@ export interface Run {
   readonly line: number;
   readonly rows: number;
   readonly text: Buffer;
+  /** Whether the narrower patterns matched it. */
+  readonly isFormed: boolean;
 }
 
 export interface Block {
@@ -30,31 +32,49 @@ export interface Block {
   readonly pieces: readonly (Run | CsvRecord)[];
 }
 
-export interface PlainRows {
+interface RowPatterns {
   readonly oneLine: RegExp;
   /** `BATCH_ROWS` of those, since starting a match costs more than a short row does. */
   readonly batch: RegExp;
+  /** The same in half the time, for a text that holds no quote. */
+  readonly unquotedBatch: RegExp;
   readonly manyLines: RegExp;
-  /** Lines whose records are wanted one by one, however plain. */
-  readonly except: ReadonlyMap<number, unknown>;
 }
 
-/** Patterns for a row of this width that is not empty, and does not start as `unlike`. */
-export function plainRows(syntax: Syntax, width: number, lineEnd: string, unlike?: string): Omit<PlainRows, 'except'> {
+export interface PlainRows extends RowPatterns {
+  /** Lines whose records are wanted one by one, however plain. */
+  readonly except: ReadonlyMap<number, unknown>;
+  /** Narrower patterns, to try first. They may be withdrawn between blocks. */
+  formed?: RowPatterns;
+}
+
+/** Patterns for a row of this width that is not empty, and does not start as `unlike`. A cell may have a pattern of its own. */
+export function plainRows(
+  syntax: Syntax,
+  width: number,
+  lineEnd: string,
+  unlike?: string,
+  own?: readonly (string | undefined)[],
+): RowPatterns {
   const delimiter = verbatim(asBytes(syntax.delimiter));
   const bare = syntax.delimiter < '\x80' ? `[^${delimiter}\\r\\n]*` : `(?:(?!${delimiter})[^\\r\\n])*`;
   const isNotEmpty = width > 1 ? `(?!(?:[ \\t\\v\\f]|${delimiter})*(?:[\\r\\n]|$))` : '';
   const isOther = unlike === undefined ? '' : `(?!(?:\xef\xbb\xbf)?${verbatim(asBytes(unlike))})`;
   const end = lineEnd === '\r' ? '\\r(?!\\n)' : verbatim(lineEnd);
-  const row = (barred: string): string => {
+  const anyCell = (barred: string): string => {
     const quoted = syntax.escapedBy === '"' ? `"[^"${barred}]*(?:""[^"${barred}]*)*"` : `"[^"\\\\${barred}]*"`;
-    const cell = `(?:${quoted}|(?!${syntax.delimiter === ' ' ? '' : ' *'}")${bare})`;
-    return `${isNotEmpty}${isOther}${cell}(?:${delimiter}${cell}){${width - 1}}`;
+    return `(?:${quoted}|(?!${syntax.delimiter === ' ' ? '' : ' *'}")${bare})`;
   };
+  const row = (cell: string): string => {
+    const cells = own?.map((pattern) => (pattern ? `(?:${pattern}|)` : cell)).join(delimiter);
+    return `${isNotEmpty}${isOther}${cells ?? `${cell}(?:${delimiter}${cell}){${width - 1}}`}`;
+  };
+  const batchOf = (cell: string): RegExp => new RegExp(`(?:${row(cell)}${end}){${BATCH_ROWS}}`, 'y');
   return {
-    oneLine: new RegExp(`${row('\\r\\n')}(?:${end}|$)`, 'y'),
-    batch: new RegExp(`(?:${row('\\r\\n')}${end}){${BATCH_ROWS}}`, 'y'),
-    manyLines: new RegExp(`${row('')}(?:${end}|$)`, 'y'),
+    oneLine: new RegExp(`${row(anyCell('\\r\\n'))}(?:${end}|$)`, 'y'),
+    batch: batchOf(anyCell('\\r\\n')),
+    unquotedBatch: batchOf(bare),
+    manyLines: new RegExp(`${row(anyCell(''))}(?:${end}|$)`, 'y'),
   };
 }
 
@@ -75,18 +95,25 @@ function cut(parser: RecordParser, bytes: Buffer, from: Place, isLast: boolean, 
   const skip = (pattern: RegExp, lines: number): void => {
     for (let end = plainEnd(pattern); end > 0; end = plainEnd(pattern)) [at, line] = [end, line + lines];
   };
+  const hasQuotes = text.includes('"');
   let mayBatch = true;
-  while (at < text.length) {
+  const runOf = (patterns: RowPatterns): Run | undefined => {
     const [start, first] = [at, line];
-    if (plain?.except.size === 0 && isText && mayBatch) skip(plain.batch, BATCH_ROWS);
-    if (plain) skip(plain.oneLine, 1);
+    if (plain?.except.size === 0 && isText && mayBatch)
+      skip(hasQuotes ? patterns.batch : patterns.unquotedBatch, BATCH_ROWS);
+    skip(patterns.oneLine, 1);
     // Where runs are short, batches would only fail.
     mayBatch = line - first >= BATCH_ROWS;
     const rows = line - first;
-    if (plain && rows === 0) at = Math.max(at, plainEnd(plain.manyLines));
-    if (at > start) {
-      pieces.push({ line: first, rows: rows || 1, text: bytes.subarray(start, at) });
-      if (rows === 0) line += countLines(text.slice(start, at));
+    if (rows === 0) at = Math.max(at, plainEnd(patterns.manyLines));
+    if (at === start) return undefined;
+    if (rows === 0) line += countLines(text.slice(start, at));
+    return { line: first, rows: rows || 1, text: bytes.subarray(start, at), isFormed: patterns !== plain };
+  };
+  while (at < text.length) {
+    const run = plain && ((plain.formed && runOf(plain.formed)) ?? runOf(plain));
+    if (run) {
+      pieces.push(run);
       continue;
     }
     let record = parser.read(text, at, line, isLast);

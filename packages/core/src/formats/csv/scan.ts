@@ -4,10 +4,11 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { present } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import type { LocalInput } from '../source/input.ts';
+import type { Form, LocalInput } from '../source/input.ts';
 import { lastBefore } from '../source/last-before.ts';
 import { type Block, blocks, type Place, type PlainRows, plainRows, type Run } from './blocks.ts';
 import { syntaxFault, widthFault } from './faults.ts';
+import { FORM_PATTERNS, sampledForms } from './forms.ts';
 import type { Layout } from './layout.ts';
 import { asBytes, type CsvRecord, isBlank, isEmpty, RecordParser, reach, withoutLineEnd } from './records.ts';
 
@@ -39,6 +40,8 @@ export class Scan {
   /** Rows of nothing but separators, which are left out. */
   emptyRows = 0;
   longestBytes = 0;
+  /** The form of each column, while every row so far has had them all. */
+  forms: readonly (Form | undefined)[] = [];
   readonly faults: Finding[] = [];
   /** The first suspect rows that were kept. */
   readonly suspects: Finding[] = [];
@@ -59,8 +62,14 @@ export class Scan {
     this.path = copyPath ?? input.path;
     this.hasHeader = Boolean(copyPath ?? header);
     this.headerText = header && headings.length > 1 ? withoutLineEnd(header.raw) : undefined;
-    const patterns = plainRows(layout, headings.length, lineEnd, this.headerText?.slice(0, 100));
-    this.plain = layout.isSpaced ? undefined : { ...patterns, except: options.suspects };
+    if (layout.isSpaced) return;
+    const patternsOf = (own?: readonly (string | undefined)[]) =>
+      plainRows(layout, headings.length, lineEnd, this.headerText?.slice(0, 100), own);
+    this.forms = sampledForms(layout);
+    const formed = this.forms.some(Boolean)
+      ? patternsOf(this.forms.map((form) => form && FORM_PATTERNS[form]))
+      : undefined;
+    this.plain = { ...patternsOf(), except: options.suspects, formed };
   }
 
   static async of(input: LocalInput, layout: Layout, options: ScanOptions, tempPath: () => string): Promise<Scan> {
@@ -108,6 +117,7 @@ export class Scan {
       for (const piece of pieces) {
         if (isRun(piece)) {
           this.rows += piece.rows;
+          if (!piece.isFormed) this.dropForms();
           parts.push(piece.text);
           continue;
         }
@@ -119,6 +129,11 @@ export class Scan {
       await copy?.writeFile(joined(parts));
     }
     return true;
+  }
+
+  private dropForms(): void {
+    this.forms = [];
+    if (this.plain) this.plain.formed = undefined;
   }
 
   private blocksFrom(start: Place): AsyncIterable<Block> {
@@ -148,6 +163,7 @@ export class Scan {
     const verdict = this.verdictOn(record);
     const isRow = this.isRow(verdict);
     if (isRow) this.rows++;
+    if (isRow) this.dropForms();
     if (verdict === 'empty') this.emptyRows++;
     if (typeof verdict === 'string') return isRow;
     const finding = { line: record.line, reason: verdict.reason, text: withoutLineEnd(record.raw) };

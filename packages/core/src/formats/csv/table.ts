@@ -2,7 +2,7 @@
 
 import { statSync } from 'node:fs';
 import { counted, hasCode } from '../../common/errors.ts';
-import { limits } from '../../common/limits.ts';
+import { MB } from '../../common/limits.ts';
 import { literal } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import { checkColumnCount } from '../../schema/define.ts';
@@ -21,8 +21,8 @@ const MOST_WARNINGS = 5;
 function selectRows(scan: Scan, { nulls }: LocalInput, isParallel: boolean): string {
   const { delimiter, lineEnd, headings } = scan.layout;
   const columns = headings.map((_, index) => `f${index}`);
-  // DuckDB allocates by these, so a small file should not pay for the largest row.
-  const longest = Math.min(Math.max(limits.rowBytes, scan.longestBytes), statSync(scan.path).size + 1024);
+  // DuckDB allocates by these, so a file should not pay for longer rows than it has. A plain row fits in a block of the scan.
+  const longest = Math.min(Math.max(4 * MB, scan.longestBytes), statSync(scan.path).size + 1024);
   return `SELECT ${columns.map((column) => withoutNullMarks(column, nulls))} FROM read_csv(${literal(scan.path)},
     header = ${scan.hasHeader}, delim = ${literal(delimiter)}, new_line = '${JSON.stringify(lineEnd).slice(1, -1)}',
     auto_detect = false, hive_partitioning = false, compression = 'none', parallel = ${isParallel},
@@ -30,13 +30,13 @@ function selectRows(scan: Scan, { nulls }: LocalInput, isParallel: boolean): str
     allow_quoted_nulls = false, columns = {${columns.map((name) => `${name}: 'VARCHAR'`).join(', ')}})`;
 }
 
-function fieldsOf({ layout, faults }: Scan, { nulls }: LocalInput): Field[] {
+function fieldsOf({ layout, faults, forms }: Scan, { nulls }: LocalInput): Field[] {
   const leftOut = new Set(faults.map(({ line }) => line));
   const rows = layout.sample.filter(({ line }) => !leftOut.has(line));
   return layout.headings.map((heading, index) => {
     const sample = rows.map(({ cells }) => cells[index]?.trim() ?? '').filter((cell) => cell && !nulls?.includes(cell));
     const compactDates = sample.filter((value) => COMPACT_DATE.test(value)).length > sample.length / 2;
-    return { ...heading, type: 'VARCHAR', sample, compactDates };
+    return { ...heading, type: 'VARCHAR', sample, compactDates, form: forms[index] };
   });
 }
 

@@ -71,6 +71,9 @@ export interface Seen {
   values: number;
 }
 
+/** A way of writing values that DuckDB's own cast reads exactly. */
+export type Form = 'integer' | 'instant';
+
 export interface Field {
   readonly name: string;
   /** DuckDB's type. Every field of a text format is VARCHAR. */
@@ -79,6 +82,8 @@ export interface Field {
   readonly compactDates?: boolean;
   /** For CSV: its first values, trimmed. */
   readonly sample?: readonly string[];
+  /** Every one of its values is known to be written so. */
+  readonly form?: Form;
   /** How it writes numbers and dates, once that has been looked into. */
   seen?: Seen;
   /** How its digits go into a timestamp, once that has been looked into. */

@@ -1,7 +1,7 @@
 // DuckDB's own casts are lenient: 1.5 becomes 2, and a timestamp loses its offset. These give NULL for
 // whatever would not be stored exactly.
 import { type ColumnType, kindOf, sqlType, typeForSql } from '../../schema/types.ts';
-import type { Field } from '../source/input.ts';
+import type { Field, Form } from '../source/input.ts';
 import { compactDate, type EpochReading, timestampFromNumber, whenSpelt, whenUsualEpoch } from './epochs.ts';
 import {
   decimalFromText,
@@ -97,8 +97,11 @@ export function asText(value: string, { type }: Field): string {
   return /^(STRUCT|MAP|UNION)\(|\]$/.test(type) ? `CAST(to_json(${value}) AS VARCHAR)` : `CAST(${value} AS VARCHAR)`;
 }
 
+const FORM_OF: Partial<Record<ColumnType, Form>> = { int: 'integer', long: 'integer', timestamp: 'instant' };
+
 /** The value as `type`, or NULL where it is not one. */
 export function tryCast(value: string, field: Field, type: ColumnType, epochs: EpochReading): string {
+  if (field.form && field.form === FORM_OF[type]) return `TRY_CAST(${value} AS ${sqlType(type)})`;
   if (field.isGuessed) return asGuessed(value, type, field, epochs);
   if (field.type === 'BLOB') return fromText(`TRY(decode(${value}))`, type, field, epochs);
   const source = field.type === 'VARCHAR' ? undefined : typeForSql(field.type);

@@ -69,7 +69,7 @@ function matchFields(table: SourceTable, columns: readonly Column[]): Match[] {
     ].map((step, at) => `${step(at === 0 ? `trim(${text})` : `g${index}_${at}`)} AS g${index}_${at + 1}`);
     const cast =
       steps.length > 0
-        ? tryCast(`g${index}_${steps.length}`, { ...field, type: 'VARCHAR' }, column.type, epochs)
+        ? tryCast(`g${index}_${steps.length}`, { ...field, type: 'VARCHAR', form: undefined }, column.type, epochs)
         : tryCast(`f${index}`, field, column.type, epochs);
     return [{ index, field, column, given, text, cast, steps, doubt }];
   });
