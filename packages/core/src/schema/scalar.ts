@@ -57,15 +57,16 @@ export function rangesOverlap(compare: Compare, [aMin, aMax, aNull]: Range, [bMi
 
 const DOUBLE = /^(NaN|[+-]?(Infinity|(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?))$/;
 const ISO_INSTANT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?(?:\.(\d+))?(?: ?(Z|[+-]\d\d)(?::?(\d\d))?)?)?$/;
+const IN_EVERY_MONTH = /-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])$/;
 
 /** Microseconds since the epoch, for ISO 8601 text. */
 export function parseInstant(text: string): bigint | undefined {
   const match = ISO_INSTANT.exec(text);
   if (!match) return undefined;
   const [, day = '', minute = '00:00', second = ':00', fraction = '', zone = 'Z', zoneMinutes = '00'] = match;
-  const midnight = Date.parse(day);
   const ms = Date.parse(`${day}T${minute}${second}${zone === 'Z' ? zone : `${zone}:${zoneMinutes}`}`);
-  if (Number.isNaN(ms) || !new Date(midnight).toISOString().startsWith(day)) return undefined;
+  // `Date.parse` takes February 30 for a day of March.
+  if (Number.isNaN(ms) || (!IN_EVERY_MONTH.test(day) && !new Date(day).toISOString().startsWith(day))) return undefined;
   return BigInt(ms) * 1000n + BigInt(fraction.padEnd(6, '0').slice(0, 6));
 }
 
