@@ -20,6 +20,7 @@ function scanOf(file: DataFile, chunksets: readonly Chunkset[]): Scan {
 /** Pure: the groups of unflushed batches that may hold a matching row, or may supersede one. */
 export function chooseBatches(state: DefinedState, predicate: Predicate): Batch[][] {
   const { definition } = state;
+  if (state.memtable.length === 0) return [];
   // A batch shares its keys, but not its other values, with the rows it replaces. So only keys may rule it out here.
   const byKeys = matching(definition, predicate, replacesRows(definition) ? 'key range' : undefined);
   return groupBatches(state).filter((group) => group.some((batch) => byKeys(batch).length > 0));
