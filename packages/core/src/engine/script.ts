@@ -6,7 +6,7 @@ import { traced } from '../common/spans.ts';
 import { validated } from '../common/validate.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import type { QueryStats, ResultStream } from '../formats/results/result.ts';
-import { textCache } from '../query/cache/text-cache.ts';
+import { ParseCache } from '../query/cache/text-cache.ts';
 import { splitSchema } from '../query/options.ts';
 import { DONE, type Outcome } from '../query/outcome.ts';
 import { located } from '../sql/faults.ts';
@@ -70,7 +70,7 @@ export class Scripts {
   /** The scripts in progress. */
   readonly running = new Set<AbortController>();
   /** Scripts that only read, by their text. */
-  private readonly parsed = textCache<readonly Statement[]>();
+  private readonly parsed = new ParseCache<readonly Statement[]>();
 
   constructor(
     private readonly env: Environment,
@@ -94,7 +94,7 @@ export class Scripts {
   private async runAll(sql: string, options: SqlOptions, streamed: boolean, ended: () => void): Promise<ResultStream> {
     const startedMs = performance.now();
     const statements = (options as ParsedOptions)[PARSED] ?? this.parsed.get(sql) ?? parseScript(sql);
-    if (statements.every(onlyReads)) this.parsed.set(sql, statements);
+    if (statements.every(onlyReads)) this.parsed.offer(sql, statements);
     const { params = [], database, version, columnsOnly, margins, cache } = options;
     const split = options.split === undefined ? undefined : validated(splitSchema, options.split, 'split');
     if ((columnsOnly || split) && statements.some(({ kind }) => kind !== 'select'))

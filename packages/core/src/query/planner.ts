@@ -14,7 +14,7 @@ import type { Tables } from '../table/tables.ts';
 import { Pins } from './bind/pins.ts';
 import { columnTest, relationsOf } from './bind/relations.ts';
 import { withInstants } from './bind/time/instants.ts';
-import { textCache } from './cache/text-cache.ts';
+import { ParseCache } from './cache/text-cache.ts';
 import type { QueryOptions } from './options.ts';
 import type { Bound, Pinned, Plan, Relation, ScanReplacer, Split } from './plan.ts';
 import { prune } from './prune/relations.ts';
@@ -42,7 +42,7 @@ async function atSplitCommit(relations: readonly Relation[], { commit }: Split):
 export class Planner {
   readonly replacers: ScanReplacer[] = [];
   /** Queries by their text, since parsing one costs as much as running a small one. */
-  private readonly parsed = textCache<Select>();
+  private readonly parsed = new ParseCache<Select>();
   private readonly shapes = new LRUCache<string, ParsedShape>({ max: 256 });
 
   constructor(
@@ -92,7 +92,7 @@ export class Planner {
     const { duckdb } = this.tables;
     const select =
       this.parsed.get(text.sql) ?? (await withNamesFixed(duckdb, await Select.parse(duckdb, text, this.shapes)));
-    this.parsed.set(text.sql, select);
+    this.parsed.offer(text.sql, select);
     return select;
   }
 

@@ -111,9 +111,10 @@ export class Select {
 
   private locateTokens(): Map<number, number> {
     const byByte = new Map<number, number>();
+    const isAscii = Buffer.byteLength(this.sql) === this.sql.length;
     let [bytes, at] = [0, 0];
     for (const [index, { start }] of this.tokens.entries()) {
-      bytes += Buffer.byteLength(this.sql.slice(at, start));
+      bytes += isAscii ? start - at : Buffer.byteLength(this.sql.slice(at, start));
       at = start;
       byByte.set(bytes, index);
     }

@@ -4,7 +4,7 @@
 import { addTo } from '../common/collections.ts';
 import { SqlText } from './text.ts';
 import { type Token, tokenValue } from './tokens.ts';
-import { type Expression, ownExpressions, type QueryNode } from './tree.ts';
+import { type Expression, isNode, ownExpressions, type QueryNode } from './tree.ts';
 
 /** A query's text, taken apart into its plain strings and small integers, and the rest. */
 export interface Shape {
@@ -37,31 +37,55 @@ export function shapeOf(query: string | SqlText): Shape | undefined {
   return { id: parts.join('') + sql.slice(literals.at(-1)?.end ?? 0), literals };
 }
 
-/** The tree of a query with the known one's shape. Undefined if a literal differs that is no value in its WHERE. */
-export function treeLike(known: ParsedShape, { literals }: Shape): QueryNode | undefined {
+const slots = new WeakMap<ParsedShape, object[][]>();
+
+/** For each literal, the values in the WHERE that it stands for. */
+function slotsOf(known: ParsedShape): object[][] {
+  const kept = slots.get(known);
+  if (kept) return kept;
   // Elsewhere the parser looks at values: it merges equal keys of a GROUP BY, and takes some strings for names.
   const inWhere = new Map<number | undefined, Expression[]>();
   for (const node of ownExpressions(known.root.where_clause ?? {})) addTo(inWhere, node.query_location, node);
+  const found = known.literals.map((literal) =>
+    (inWhere.get(literal.start) ?? []).flatMap(({ value }) => (value?.value === meaningOf(literal) ? [value] : [])),
+  );
+  slots.set(known, found);
+  return found;
+}
+
+/**
+ * The tree of a query with the known one's shape, which shares the nodes that are the same in both. Undefined if a
+ * literal differs that is no value in its WHERE.
+ */
+export function treeLike(known: ParsedShape, { literals }: Shape): QueryNode | undefined {
   const values = new Map<object, string | number>();
-  for (const [index, was] of known.literals.entries()) {
+  for (const [index, slot] of slotsOf(known).entries()) {
     const now = literals[index] as Token;
-    if (now.text === was.text) continue;
-    const constants = (inWhere.get(was.start) ?? []).filter(({ value }) => value?.value === meaningOf(was));
-    if (constants.length === 0) return undefined;
-    for (const { value } of constants) values.set(value as NonNullable<Expression['value']>, meaningOf(now));
+    if (now.text === known.literals[index]?.text) continue;
+    if (slot.length === 0) return undefined;
+    for (const value of slot) values.set(value, meaningOf(now));
   }
+  const hasMoved = literals.some(({ end }, index) => end !== known.literals[index]?.end);
   const moved = (place: number): number => {
     const before = known.literals.findLastIndex(({ end }) => end <= place);
     return place + (literals[before]?.end ?? 0) - (known.literals[before]?.end ?? 0);
   };
-  const copy = (node: unknown): unknown => {
-    if (typeof node !== 'object' || node === null) return node;
-    if (Array.isArray(node)) return node.map(copy);
-    const fields: Record<string, unknown> = { ...node };
-    for (const key in fields) fields[key] = copy(fields[key]);
-    if (typeof fields.query_location === 'number') fields.query_location = moved(fields.query_location);
-    if (values.has(node)) fields.value = values.get(node);
-    return fields;
+  const changed = (node: object): object => {
+    if (values.has(node)) return { ...node, value: values.get(node) };
+    if (Array.isArray(node)) {
+      const items = node.map((item) => (isNode(item) ? changed(item) : item));
+      return items.some((item, index) => item !== node[index]) ? items : node;
+    }
+    let copy: Record<string, unknown> | undefined;
+    for (const key in node) {
+      const was = (node as Record<string, unknown>)[key];
+      const isPlace = hasMoved && key === 'query_location' && typeof was === 'number';
+      const now = isPlace ? moved(was) : isNode(was) ? changed(was) : was;
+      if (now === was) continue;
+      copy ??= { ...node };
+      copy[key] = now;
+    }
+    return copy ?? node;
   };
-  return copy(known.root) as QueryNode;
+  return changed(known.root) as QueryNode;
 }

@@ -125,7 +125,7 @@ export function isBlank(field: unknown): boolean {
   return Object.values(field).every((inner) => inner === 'ORDER_MODIFIER' || isBlank(inner));
 }
 
-const isNode = (field: unknown): field is object => typeof field === 'object' && field !== null;
+export const isNode = (field: unknown): field is object => typeof field === 'object' && field !== null;
 
 export function childrenOf(node: object): object[] {
   // A long list is mostly constants, which hold only their value.

@@ -38,8 +38,19 @@ function search(chunksets: readonly Chunkset[], index: number, past: (value: Sca
   return first;
 }
 
+// A query asks twice: for its statistics, and for its scans.
+const latest = new WeakMap<Predicate, { definition: Definition; evidence: Evidence; matches: Matching }>();
+
 export function matching(definition: Definition, predicate: Predicate, evidence: Evidence = 'column bounds'): Matching {
   if (matchesAll(predicate)) return (file) => file.chunksets;
+  const known = latest.get(predicate);
+  if (known?.definition === definition && known.evidence === evidence) return known.matches;
+  const matches = searching(definition, predicate, evidence);
+  latest.set(predicate, { definition, evidence, matches });
+  return matches;
+}
+
+function searching(definition: Definition, predicate: Predicate, evidence: Evidence): Matching {
   const keeps = mayMatch(definition, predicate, evidence);
   const index = definition.partitionKeys.findIndex(({ fn }) => fn !== 'string');
   const key = definition.partitionKeys[index];
