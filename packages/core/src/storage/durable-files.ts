@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { constants } from 'node:fs';
-import { copyFile, link, mkdir, open, readdir, rm, stat } from 'node:fs/promises';
+import { closeSync, constants, fsync, openSync, writeFile, writeFileSync } from 'node:fs';
+import { copyFile, link, mkdir, readdir, rm, stat, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
 import { hasCode } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { ObjectBody } from './column-store.ts';
@@ -12,13 +13,17 @@ export function unlessMissing(error: unknown): undefined {
   throw error;
 }
 
+const [flush, writeAll] = [promisify(fsync), promisify(writeFile)];
+
+/** Opening and closing take less time than handing them to another thread does, and so does a small write. */
 async function sync(path: string, bytes?: Uint8Array): Promise<void> {
-  const file = await open(path, bytes ? 'wx' : 'r');
+  const file = openSync(path, bytes ? 'wx' : 'r');
   try {
-    if (bytes) await file.writeFile(bytes);
-    await file.sync();
+    if (bytes && bytes.length <= limits.wholeFileBytes) writeFileSync(file, bytes);
+    else if (bytes) await writeAll(file, bytes);
+    await flush(file);
   } finally {
-    await file.close();
+    closeSync(file);
   }
 }
 
@@ -46,7 +51,7 @@ export class DurableFiles {
       await sync(dirname(path)).catch(unlessMissing);
       return created;
     } finally {
-      await rm(staged, { force: true });
+      await unlink(staged).catch(unlessMissing);
     }
   }
 

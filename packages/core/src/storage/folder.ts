@@ -1,22 +1,32 @@
-import { readSync } from 'node:fs';
-import { type FileHandle, open, readdir, rm, rmdir } from 'node:fs/promises';
+import { closeSync, openSync, read } from 'node:fs';
+import { readdir, readFile, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { KB } from '../common/limits.ts';
+import { promisify } from 'node:util';
 import type { ByteRange, ChunkStore, ColumnStore } from './column-store.ts';
 import { DurableFiles, unlessMissing } from './durable-files.ts';
 import { FolderLog } from './folder-log.ts';
 import { withLake } from './lake.ts';
 
-async function readRange(file: FileHandle, { offset, length }: ByteRange): Promise<Uint8Array> {
+const readAt = promisify(read);
+
+async function readRange(file: number, { offset, length }: ByteRange): Promise<Uint8Array> {
   const bytes = Buffer.allocUnsafe(length);
-  // A small read takes less time than handing it to another thread.
-  let filled = length <= 64 * KB ? readSync(file.fd, bytes, 0, length, offset) : 0;
+  let filled = 0;
   while (filled < length) {
-    const { bytesRead } = await file.read(bytes, filled, length - filled, offset + filled);
+    const { bytesRead } = await readAt(file, bytes, filled, length - filled, offset + filled);
     if (bytesRead === 0) break;
     filled += bytesRead;
   }
   return bytes.subarray(0, filled);
+}
+
+/** Opening takes microseconds, which is less than handing it to another thread does. */
+async function readRanges(path: string, ranges: readonly ByteRange[]): Promise<Uint8Array[]> {
+  const file = openSync(path, 'r');
+  const reads = ranges.map((range) => readRange(file, range));
+  await Promise.allSettled(reads);
+  closeSync(file);
+  return Promise.all(reads);
 }
 
 async function* keysUnder(objects: string, prefix: string): AsyncIterable<string> {
@@ -44,13 +54,9 @@ export function folderStore(folder: string): ColumnStore {
     async put(key, body) {
       await files.create(join(objects, key), body);
     },
-    async get(key, ranges) {
-      const file = await open(join(objects, key)).catch(unlessMissing);
-      try {
-        return file && (await Promise.all(ranges?.map((range) => readRange(file, range)) ?? [file.readFile()]));
-      } finally {
-        await file?.close();
-      }
+    get(key, ranges) {
+      const path = join(objects, key);
+      return (ranges ? readRanges(path, ranges) : Promise.all([readFile(path)])).catch(unlessMissing);
     },
     list: (prefix) => keysUnder(objects, prefix),
     async delete(keys) {

@@ -95,11 +95,13 @@ export class JsonRows {
   /** Ends the rows. */
   table({ duckdb }: Workspace, name: string | undefined, options: ReadOptions): SourceTable {
     this.file.close();
+    if (!this.file.isOnePage) this.file.write();
     const keys = new Map<number, Key>();
     for (const key of [...this.order.keys(), ...this.fields.flatMap((field) => field?.key ?? [])])
       if (!keys.has(key.slot)) keys.set(key.slot, key);
     const fields = [...keys.keys()].flatMap((slot) => this.fields[slot] ?? []);
     const select = (inQuotes: boolean, ...more: string[]): string => {
+      this.file.write();
       const list = fields.map((field, index) => `${valueSql(field, inQuotes)} AS f${index}`);
       const sql = `SELECT ${[...list, ...more].join(', ') || 'NULL AS nothing'} FROM ${readParquet([this.file.path])}`;
       if (!options.nulls?.length || fields.length === 0) return sql;
@@ -111,9 +113,15 @@ export class JsonRows {
       options,
       syntax: 'json',
       fields: [...keys.values()].map((key) => ({ name: key.name, type: 'VARCHAR' })),
-      sql: select(false),
-      numberedSql: select(false, 'file_row_number AS position'),
-      rawSql: select(true),
+      get sql() {
+        return select(false);
+      },
+      get numberedSql() {
+        return select(false, 'file_row_number AS position');
+      },
+      get rawSql() {
+        return select(true);
+      },
       texts: this.file.isOnePage && !fields.some(({ quoted, bare }) => quoted && bare) ? fields.map(textOf) : undefined,
       bytes: this.file.bytes,
       rows: this.count,

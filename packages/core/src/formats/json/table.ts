@@ -68,7 +68,7 @@ async function readJson(
   const beside = [...reader.besideRoot].map(shown).join(', ');
   const besideNote = beside && `left out what is beside ${root?.path}: ${beside}`;
   const note = root ? besideNote : !input.isObjects && rows.wrapperNote();
-  return { ...rows.table(space, name, input), notes: note ? [about(name, note)] : [] };
+  return Object.assign(rows.table(space, name, input), { notes: note ? [about(name, note)] : [] });
 }
 
 export const openJson: FileFormat['open'] = async (space, input, into, reject) => {

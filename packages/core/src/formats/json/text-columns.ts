@@ -1,28 +1,18 @@
 // A scratch Parquet file of nullable text columns, which DuckDB reads several times faster than JSON or CSV. Values go
 // in as the bytes they are. The libraries take strings, and making those would cost more than all else in a write.
 
-import { appendFileSync, closeSync, openSync } from 'node:fs';
 import { varint, viewOf } from '../../common/bytes.ts';
 import { sum } from '../../common/collections.ts';
+import { present } from '../../common/errors.ts';
 import { MB } from '../../common/limits.ts';
+import { writeParts } from '../../storage/write-parts.ts';
+import { columnSchema } from '../../table/parquet/column-schema.ts';
 import type { ChunkPlace } from '../../table/parquet/metadata.ts';
-import {
-  BYTE_ARRAY,
-  dataPageHeader,
-  footerOf,
-  MAGIC,
-  optionalColumn,
-  PLAIN,
-  UNCOMPRESSED,
-} from '../../table/parquet/metadata.ts';
-import type { Thrift } from '../../table/parquet/thrift.ts';
-import { i32, struct } from '../../table/parquet/thrift.ts';
+import { dataPageHeader, footerOf, MAGIC, PLAIN, UNCOMPRESSED } from '../../table/parquet/metadata.ts';
 import type { FieldText } from '../source/input.ts';
 
 const GROUP_ROWS = 30_720;
 const GROUP_BYTES = 16 * MB;
-
-const UTF8 = 0;
 
 function grown(bytes: Buffer, size: number, make: (size: number) => Buffer): Buffer {
   const larger = make(Math.max(size, 4 * bytes.length));
@@ -109,12 +99,17 @@ export class TextColumns {
     this.write();
   }
 
+  /** The end of the file is held back until `write`, since a small write may never read it. */
   close(): void {
     if (this.columns.length === 0) this.addColumn();
     if (this.row > 0) this.endGroup();
     for (const group of this.groups) this.fill(group, () => new TextColumn(''));
-    this.pending.push(footerOf(this.columns.map(describeColumn), this.groups));
-    this.write();
+    this.pending.push(
+      footerOf(
+        this.columns.map(({ name }) => present(columnSchema(name, 'string'))),
+        this.groups,
+      ),
+    );
   }
 
   private endGroup(): void {
@@ -135,16 +130,9 @@ export class TextColumns {
     }
   }
 
-  private write(): void {
-    const file = openSync(this.path, 'a');
-    try {
-      // Joining saves calls for a small file, and costs a copy of a large one.
-      for (const part of this.bytes < MB ? [Buffer.concat(this.pending)] : this.pending) appendFileSync(file, part);
-    } finally {
-      closeSync(file);
-    }
+  write(): void {
+    if (this.pending.length === 0) return;
+    writeParts(this.path, this.pending);
     this.pending = [];
   }
 }
-
-const describeColumn = ({ name }: TextColumn): Thrift => struct({ ...optionalColumn(name, BYTE_ARRAY), 6: i32(UTF8) });

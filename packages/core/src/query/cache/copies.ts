@@ -17,6 +17,8 @@ import { type Scan, scannedRows } from '../../table/files/scan.ts';
 import type { Tables } from '../../table/tables.ts';
 
 const SCANS_PER_COPY = 3;
+/** While the memtable supersedes rows of a whole file, the next write is likely to supersede more. */
+const LIVE_SCANS_PER_COPY = 10;
 /** A scan of a shared copy takes only half as long again as one of a partition's own. */
 const SHARED_SCANS_PER_COPY = 8;
 
@@ -76,8 +78,8 @@ export class LocalCopies {
     const rows = scannedRows(scan);
     const isSlow = dead || rows <= file.rows / 2;
     if (!isSlow || file.rows < limits.copiedFileRows) return scan;
-    const around = sharedRange(scan);
-    const own = await this.copyOf(op, scan, columns, around ? SHARED_SCANS_PER_COPY : SCANS_PER_COPY);
+    const [around, due] = [sharedRange(scan), dead?.build && !ranges ? LIVE_SCANS_PER_COPY : SCANS_PER_COPY];
+    const own = await this.copyOf(op, scan, columns, around ? SHARED_SCANS_PER_COPY : due);
     if (own || !around) return own ?? scan;
     const shared = await this.copyOf(op, { file, ranges: [around] }, columns, SCANS_PER_COPY);
     const shifted = ranges?.map(({ start, end }) => ({ start: start - around.start, end: end - around.start }));

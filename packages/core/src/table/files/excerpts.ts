@@ -1,25 +1,18 @@
 // Reads single rows of a file that is in pages. The pages that hold them are copied, as they are, into a small Parquet
 // file, with the position of each row that is asked for. DuckDB reads that like any other.
 
-import { writeFileSync } from 'node:fs';
 import { LRUCache } from 'lru-cache';
 import { addTo, sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
 import { MB } from '../../common/limits.ts';
 import type { RowRange } from '../../common/ranges.ts';
 import type { Operation } from '../../storage/operation.ts';
-import {
-  type ChunkPlace,
-  columnsInFooter,
-  footerOf,
-  INT32,
-  MAGIC,
-  optionalColumn,
-  PLAIN,
-  UNCOMPRESSED,
-} from '../parquet/metadata.ts';
-import { dataPage } from '../parquet/pages.ts';
-import { struct, type Thrift } from '../parquet/thrift.ts';
+import { writeParts } from '../../storage/write-parts.ts';
+import { columnSchema } from '../parquet/column-schema.ts';
+import { sparseLevels } from '../parquet/encodings.ts';
+import { type ChunkPlace, columnsInFooter, footerOf, MAGIC, PLAIN, UNCOMPRESSED } from '../parquet/metadata.ts';
+import { pageOf } from '../parquet/pages.ts';
+import type { Fields } from '../parquet/thrift.ts';
 import { type DataFile, rowGroupRanges } from './data-file.ts';
 import { type FileFetcher, wholeOf } from './fetcher.ts';
 import { PageDirectory } from './page-directory.ts';
@@ -30,8 +23,8 @@ interface Wanted {
   /** Counted from the start of the group. */
   readonly spans: readonly RowRange[];
   readonly positions: Int32Array;
-  /** For each row of the spans, 1 if it is at one of the positions. */
-  readonly levels: Uint8Array;
+  /** Where each of them is among the rows of the spans. */
+  readonly places: readonly number[];
 }
 
 interface Chunk {
@@ -40,7 +33,9 @@ interface Chunk {
   readonly pages: readonly Uint8Array[];
 }
 
-type OpenColumn = { readonly schema: Thrift; readonly directory: PageDirectory };
+const POSITION = present(columnSchema('pos', 'int'));
+
+type OpenColumn = { readonly schema: Fields; readonly directory: PageDirectory };
 
 function wantedRows(file: DataFile, spanRows: number, positions: Int32Array): Wanted[] {
   let next = 0;
@@ -52,10 +47,8 @@ function wantedRows(file: DataFile, spanRows: number, positions: Int32Array): Wa
     }
     if (next === first) return [];
     const spans = [...bySpan.keys()].map((row) => ({ start: row, end: Math.min(row + spanRows, end - start) }));
-    const levels = new Uint8Array(sum(spans, (span) => span.end - span.start));
-    for (const [index, rows] of [...bySpan.values()].entries())
-      for (const row of rows) levels[index * spanRows + row] = 1;
-    return [{ group, spans, positions: positions.subarray(first, next), levels }];
+    const places = [...bySpan.values()].flatMap((rows, index) => rows.map((row) => index * spanRows + row));
+    return [{ group, spans, positions: positions.subarray(first, next), places }];
   });
 }
 
@@ -64,7 +57,7 @@ const pagesOf = (spans: readonly RowRange[], pageRows: number): number[] =>
     Array.from({ length: Math.ceil((end - start) / pageRows) }, (_, index) => start / pageRows + index),
   );
 
-function excerpt(columns: readonly Thrift[], wanted: readonly Wanted[], chunks: readonly Chunk[][]): Buffer {
+function excerpt(columns: readonly Fields[], wanted: readonly Wanted[], chunks: readonly Chunk[][]): Uint8Array[] {
   const parts: Uint8Array[] = [MAGIC];
   let length = MAGIC.length;
   const add = ({ codec, pages }: Chunk): ChunkPlace => {
@@ -73,12 +66,16 @@ function excerpt(columns: readonly Thrift[], wanted: readonly Wanted[], chunks: 
     length += place.size;
     return place;
   };
-  const groups = wanted.map(({ positions, levels }, index) => {
-    const { body, header } = dataPage(levels, { encoding: PLAIN, bytes: new Uint8Array(positions.slice().buffer) });
+  const groups = wanted.map(({ spans, positions, places }, index) => {
+    const rows = sum(spans, ({ start, end }) => end - start);
+    const { body, header } = pageOf(rows, sparseLevels(rows, places), {
+      encoding: PLAIN,
+      bytes: new Uint8Array(positions.slice().buffer),
+    });
     const own = { codec: UNCOMPRESSED, pages: [new Uint8Array(), header(body.length), body] };
-    return { rows: levels.length, chunks: [...present(chunks[index]), own].map(add) };
+    return { rows, chunks: [...present(chunks[index]), own].map(add) };
   });
-  return Buffer.concat([...parts, footerOf([...columns, struct(optionalColumn('pos', INT32))], groups)]);
+  return [...parts, footerOf([...columns, POSITION], groups)];
 }
 
 export class Excerpts {
@@ -109,7 +106,7 @@ export class Excerpts {
       })),
     );
     const path = op.tempPath();
-    writeFileSync(
+    writeParts(
       path,
       excerpt(
         columns.map(({ schema }) => schema),
@@ -128,12 +125,8 @@ export class Excerpts {
       const [footer, ...directories] = await this.fetcher.readParts(op, file, extents.map(wholeOf));
       const schemas = columnsInFooter(present(footer));
       for (const [index, place] of missing.entries()) {
-        const [bytes, { type, bytes: element }] = [present(directories[index]), present(schemas[place])];
-        // A copy, or the whole footer would stay in memory with it.
-        const column = {
-          schema: { type, bytes: Uint8Array.from(element) },
-          directory: new PageDirectory(file, place, bytes),
-        };
+        const bytes = present(directories[index]);
+        const column = { schema: present(schemas[place]), directory: new PageDirectory(file, place, bytes) };
         this.opened.set(`${file.id} ${place}`, column, { size: bytes.length + 1024 });
         known.set(place, column);
       }

@@ -4,6 +4,7 @@
 import { closeSync, linkSync, openSync, readSync, writeFileSync, writeSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import pLimit from 'p-limit';
+import { sum } from '../../common/collections.ts';
 import { present, unavailable } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { Observer } from '../../common/observer.ts';
@@ -72,11 +73,28 @@ function inReads(extents: readonly Extent[]): Extent[][] {
   return groups;
 }
 
-function readLocal(descriptor: number, { offset, length }: ByteRange): Uint8Array {
-  const bytes = Buffer.allocUnsafe(length);
-  if (readSync(descriptor, bytes, 0, length, offset) < length)
-    throw unavailable('a cached file was cut short; try again');
-  return bytes;
+/** Counts the reads that these parts would take, and tells those whose extents are there, or are now worth fetching. */
+function chooseLocal({ extents, partReads }: SparseCopy, parts: readonly Part[]): (part: Part) => boolean {
+  const local = new Set<number>();
+  let end = -1;
+  for (const { of, offset, length } of parts) {
+    const count = (partReads.get(of[0]) ?? 0) + Number(offset !== end);
+    partReads.set(of[0], count);
+    if (extents.has(of[0]) || length === of[1] || count * limits.readCostBytes >= of[1]) local.add(of[0]);
+    end = offset + length;
+  }
+  return ({ of }) => local.has(of[0]);
+}
+
+/** A part that starts where the one before it ends is read with it. */
+function joined(parts: readonly ByteRange[]): ByteRange[] {
+  const spans: { offset: number; length: number }[] = [];
+  for (const { offset, length } of parts) {
+    const last = spans.at(-1);
+    if (last && last.offset + last.length === offset) last.length += length;
+    else spans.push({ offset, length });
+  }
+  return spans;
 }
 
 /** Fetches data files into the disk cache. */
@@ -93,28 +111,14 @@ export class FileFetcher {
    */
   async readParts(op: Operation, file: DataFile, parts: readonly Part[]): Promise<Uint8Array[]> {
     const { value: filled } = await this.copyOf(op, file);
-    const isLocal = ({ of: [offset, length] }: Part): boolean =>
-      filled === 'all' ||
-      filled.extents.has(offset) ||
-      (filled.partReads.get(offset) ?? 0) * limits.readCostBytes >= length;
-    for (const {
-      of: [offset, length],
-      length: own,
-    } of parts)
-      if (filled !== 'all')
-        filled.partReads.set(offset, (filled.partReads.get(offset) ?? 0) + (own === length ? Infinity : 1));
+    const isLocal = filled === 'all' ? () => true : chooseLocal(filled, parts);
     const [local, remote] = [parts.filter(isLocal), parts.filter((part) => !isLocal(part))];
-    const [path, fetched] = await Promise.all([
-      this.fetch(op, file, () => [...new Map(local.map(({ of }) => [of[0], of])).values()]),
+    const [found, fetched] = await Promise.all([
+      local.length > 0 ? this.readLocal(op, file, local) : [],
       remote.length > 0 ? this.readRemote(op, file, remote) : [],
     ]);
-    const found = new Map(remote.map((part, index) => [part, fetched[index]]));
-    const descriptor = openSync(path, 'r');
-    try {
-      return parts.map((part) => found.get(part) ?? readLocal(descriptor, part));
-    } finally {
-      closeSync(descriptor);
-    }
+    const [fromLocal, fromRemote] = [found.values(), fetched.values()];
+    return parts.map((part) => present((isLocal(part) ? fromLocal : fromRemote).next().value));
   }
 
   /** Reads every byte from the store, past the cache, and throws if one is damaged. */
@@ -157,15 +161,34 @@ export class FileFetcher {
     return this.cache.use(op, `file ${file.id}`, (path) => this.startCopy(op, file, path));
   }
 
+  private async readLocal(op: Operation, file: DataFile, parts: readonly Part[]): Promise<Uint8Array[]> {
+    const path = await this.fetch(op, file, () => [...new Map(parts.map(({ of }) => [of[0], of])).values()]);
+    const [descriptor, bytes] = [openSync(path, 'r'), Buffer.allocUnsafe(sum(parts, ({ length }) => length))];
+    let end = 0;
+    try {
+      return parts.map(({ offset, length }) => {
+        if (readSync(descriptor, bytes, end, length, offset) < length)
+          throw unavailable('a cached file was cut short; try again');
+        end += length;
+        return bytes.subarray(end - length, end);
+      });
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
   private async readRemote(op: Operation, { blob }: DataFile, parts: readonly Part[]): Promise<Uint8Array[]> {
-    const ranges = parts.map(({ offset, length }) => ({ offset, length }));
-    const found = await reads(() => readBlob(this.chunks, blob, ranges));
-    for (const [index, part] of parts.entries()) {
-      const bytes = present(found[index]);
+    const spans = joined(parts);
+    const read = await reads(() => readBlob(this.chunks, blob, spans));
+    let [span, passed] = [0, 0];
+    return parts.map((part) => {
+      if (passed === spans[span]?.length) [span, passed] = [span + 1, 0];
+      const bytes = present(read[span]).subarray(passed, passed + part.length);
       if (bytes.length !== part.length || !part.isIntact(bytes)) throw damagedBytes(blob, part);
       op.stats.bytesFetched += bytes.length;
-    }
-    return found;
+      passed += part.length;
+      return bytes;
+    });
   }
 
   private async startCopy(op: Operation, file: DataFile, path: string): Promise<{ value: Filled; bytes: number }> {

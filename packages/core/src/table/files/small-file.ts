@@ -1,67 +1,84 @@
 // Writes a few rows that are in memory as a data file, with no call to DuckDB.
 
-import { writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { viewOf } from '../../common/bytes.ts';
+import { varint, viewOf } from '../../common/bytes.ts';
+import { sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
+import { stored } from '../../duckdb/sql-text.ts';
 import type { ColumnValues } from '../../schema/column-values.ts';
 import type { Definition } from '../../schema/definition.ts';
 import type { Extent } from '../../storage/objects.ts';
 import type { Operation } from '../../storage/operation.ts';
+import { writeParts } from '../../storage/write-parts.ts';
+import { columnSchema } from '../parquet/column-schema.ts';
 import { packedBits } from '../parquet/encodings.ts';
 import type { ChunkPlace } from '../parquet/metadata.ts';
-import { BOOLEAN, BYTE_ARRAY, DOUBLE, footerOf, INT32, INT64, MAGIC, schemaOf } from '../parquet/metadata.ts';
-import { ChunkBuilder, dataPage, reencoded } from '../parquet/pages.ts';
-import { numberOf, struct } from '../parquet/thrift.ts';
+import { BOOLEAN, footerOf, INT32, INT64, MAGIC, PLAIN } from '../parquet/metadata.ts';
+import type { Encoded, Page } from '../parquet/pages.ts';
+import { asDeltas, ChunkBuilder, dataPage, pageOf } from '../parquet/pages.ts';
+import { numberOf } from '../parquet/thrift.ts';
 import type { SmallRows } from './small-rows.ts';
 import { arrange } from './small-rows.ts';
 import type { LocalFile } from './sort.ts';
 
-/** These rows' values, of which none is NULL, in Parquet's plain encoding. */
-function plainBytes(type: number, { numbers, text }: ColumnValues, rows: readonly number[]): Uint8Array {
-  if (type === BOOLEAN) return packedBits(Uint8Array.from(rows, (row) => numbers[row] as number));
-  const bytes = Buffer.allocUnsafe(type === BYTE_ARRAY ? (text?.length ?? 0) + 4 : 8 * rows.length);
-  const [view, source] = [viewOf(bytes), text && viewOf(text)];
+function gatheredText({ numbers, text }: Required<ColumnValues>, rows: readonly number[]): Uint8Array {
+  const bytes = Buffer.allocUnsafe(text.length);
+  const [view, source] = [viewOf(bytes), viewOf(text)];
   let length = 0;
-  for (const row of rows) {
-    const value = numbers[row] as number;
-    if (source) {
-      const end = value + 4 + source.getUint32(value, true);
-      // A call to copy each short string would take several times as long.
-      let from = value;
-      for (; from + 4 <= end; from += 4, length += 4) view.setInt32(length, source.getInt32(from, true), true);
-      for (; from < end; from++) bytes[length++] = source.getUint8(from);
-    } else {
-      if (type === DOUBLE) view.setFloat64(length, value, true);
-      else view.setInt32(length, value, true);
-      if (type === INT64) view.setInt32(length + 4, Math.floor(value / 2 ** 32), true);
-      length += type === INT32 ? 4 : 8;
-    }
+  for (let index = 0; index < rows.length; index++) {
+    let from = numbers[rows[index] as number] as number;
+    const end = from + 4 + source.getUint32(from, true);
+    // A call to copy each short string would take several times as long.
+    for (; from + 4 <= end; from += 4, length += 4) view.setInt32(length, source.getInt32(from, true), true);
+    for (; from < end; from++) bytes[length++] = text[from] as number;
   }
   return bytes.subarray(0, length);
 }
 
-/** The rows, sorted and with one for each key, as a local file. Undefined if DuckDB must write them. */
+/** These rows' values, of which none is NULL. */
+function encodedValues(type: number, values: ColumnValues, rows: readonly number[]): Encoded {
+  const { text, numbers } = values;
+  if (text) return { encoding: PLAIN, bytes: gatheredText({ ...values, text }, rows) };
+  const own = new Float64Array(rows.length);
+  for (let index = 0; index < rows.length; index++) own[index] = numbers[rows[index] as number] as number;
+  if (type === BOOLEAN) return { encoding: PLAIN, bytes: packedBits(Uint8Array.from(own)) };
+  const plain = () => (type === INT32 ? Int32Array.from(own) : type === INT64 ? BigInt64Array.from(own, BigInt) : own);
+  return asDeltas(type, own) ?? { encoding: PLAIN, bytes: new Uint8Array(plain().buffer) };
+}
+
+function pageOfColumn(type: number, values: ColumnValues, order: readonly number[]): Page {
+  if (!values.levels.includes(0))
+    return pageOf(order.length, Uint8Array.of(...varint(2 * order.length), 1), encodedValues(type, values, order));
+  const given = order.filter((row) => values.levels[row]);
+  return dataPage(
+    Uint8Array.from(order, (row) => values.levels[row] as number),
+    encodedValues(type, values, given),
+  );
+}
+
+/**
+ * The rows, sorted and with one for each key, as a local file. Undefined if DuckDB must write them.
+ * A flush soon merges it, so it is compressed tightly only if that may bring it within `inlineBytes`.
+ */
 export async function writeSmallFile(
   op: Operation,
   definition: Definition,
   rows: SmallRows,
+  inlineBytes: number,
 ): Promise<LocalFile | undefined> {
-  const schemas = rows.columns.map(schemaOf).filter((schema) => schema !== undefined);
+  const schemas = rows.columns
+    .map(({ id, type }) => columnSchema(stored(id), type, id))
+    .filter((schema) => schema !== undefined);
   const arranged = schemas.length === rows.columns.length ? arrange(definition, rows) : undefined;
   if (!arranged) return undefined;
-  const { zstd } = await import('../parquet/zstd.ts');
   const { order, bounds, chunksets } = arranged;
-  const parts: Uint8Array[] = [MAGIC];
-  const chunks: ChunkPlace[] = [];
-  const extents: Extent[] = [];
+  const pages = rows.values.map((values, place) => pageOfColumn(numberOf(schemas[place]?.[1]), values, order));
+  const { zstd, quickZstd } = await import('../parquet/zstd.ts');
+  const compress = sum(pages, ({ body }) => body.length) <= 3 * inlineBytes ? zstd : quickZstd;
+  const [parts, chunks, extents]: [Uint8Array[], ChunkPlace[], Extent[]] = [[MAGIC], [], []];
   let length = MAGIC.length;
-  for (const [place, values] of rows.values.entries()) {
-    const [type, levels] = [numberOf(schemas[place]?.[1]), new Uint8Array(order.length)];
-    for (let at = 0; at < order.length; at++) levels[at] = values.levels[order[at] as number] as number;
-    const given = levels.includes(0) ? order.filter((row) => values.levels[row]) : order;
-    const page = dataPage(levels, reencoded(type, plainBytes(type, values, given)));
-    const chunk = new ChunkBuilder(zstd, [page]);
+  for (const page of pages) {
+    const chunk = new ChunkBuilder(page.body.length > 64 && page.encoding === PLAIN ? compress : undefined);
     chunk.add(page);
     const bytes = present(chunk.pages[0]);
     chunks.push(chunk.placeAt(length));
@@ -69,8 +86,8 @@ export async function writeSmallFile(
     parts.push(bytes);
     length += bytes.length;
   }
-  const [path, footer] = [op.tempPath(), footerOf(schemas.map(struct), [{ rows: order.length, chunks }])];
-  writeFileSync(path, Buffer.concat([...parts, footer]));
+  const [path, footer] = [op.tempPath(), footerOf(schemas, [{ rows: order.length, chunks }])];
+  writeParts(path, [...parts, footer]);
   const layout = {
     bytes: length + footer.length,
     rowGroups: [{ rows: order.length, extents }],

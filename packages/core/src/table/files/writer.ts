@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { Environment } from '../../common/environment.ts';
-import { limits } from '../../common/limits.ts';
+import { limits, MB } from '../../common/limits.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { Definition } from '../../schema/definition.ts';
@@ -56,7 +56,7 @@ export class FileWriter {
     const id = datedId(this.env.runtime);
     const blob =
       content.bytes <= inlineBytes ? { inline: readFileSync(path, 'base64') } : { key: `${log}/data/${id}.parquet` };
-    if (blob.key) await this.chunks.put(blob.key, { path });
+    if (blob.key) await this.chunks.put(blob.key, content.bytes <= MB ? readFileSync(path) : { path });
     const file = { id, run, blob, ...content };
     await this.fetcher.keep(op, file, path);
     return file;

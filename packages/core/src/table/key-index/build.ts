@@ -22,6 +22,7 @@ import type { LocalFile } from '../files/sort.ts';
 import { cutIntoPages } from '../parquet/cut-pages.ts';
 import type { ChunkPlace } from '../parquet/metadata.ts';
 import { columnsInFooter, MAGIC, withPlaces } from '../parquet/metadata.ts';
+import type { Page } from '../parquet/pages.ts';
 import { ChunkBuilder } from '../parquet/pages.ts';
 import { buildTable, SEGMENT_PAGES, TABLE_PAGE_BYTES } from './hash-table.ts';
 import { KEY_HASH, keyHashSql, lacksIndex } from './rules.ts';
@@ -75,9 +76,10 @@ async function appendGroup(
     const cut = cutIntoPages(plain.subarray(offset, offset + length), column, rows, present(pageRows[index]));
     if (!cut) return undefined;
     const { dictionary, pages } = cut;
+    // Each compressed page costs a scan time, so that must save something.
+    const shrinks = ({ body }: Page): boolean => zstd(body).length < 0.85 * body.length;
     const chunk = new ChunkBuilder(
-      zstd,
-      [0, (pages.length - 1) >> 1].map((at) => present(pages[at])),
+      [0, (pages.length - 1) >> 1].some((at) => shrinks(present(pages[at]))) ? zstd : undefined,
     );
     let bytes = 0;
     for (const page of dictionary ? [dictionary, ...pages] : pages) {

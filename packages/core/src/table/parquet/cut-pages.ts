@@ -17,17 +17,17 @@ import {
   RLE_DICTIONARY,
 } from './metadata.ts';
 import { dataPage, type Encoded, type Page, reencoded } from './pages.ts';
-import { fieldsOf, numberOf, readStruct, type Thrift } from './thrift.ts';
+import type { Fields } from './thrift.ts';
+import { fieldsOf, numberOf, readStruct } from './thrift.ts';
 
 const PLAIN_DICTIONARY = 2;
 
 /** Gives the next so many values of a page, encoded as those of a new one. */
 type TakeValues = (count: number) => Encoded;
 
-function plainValues(bytes: Uint8Array, column: Thrift): TakeValues | undefined {
-  const [view, fields] = [viewOf(bytes), fieldsOf(column)];
-  const type = numberOf(fields[1]);
-  const width = { [INT32]: 4, [INT64]: 8, [DOUBLE]: 8, [FIXED_LEN_BYTE_ARRAY]: numberOf(fields[2]) }[type];
+function plainValues(bytes: Uint8Array, column: Fields): TakeValues | undefined {
+  const [view, type] = [viewOf(bytes), numberOf(column[1])];
+  const width = { [INT32]: 4, [INT64]: 8, [DOUBLE]: 8, [FIXED_LEN_BYTE_ARRAY]: numberOf(column[2]) }[type];
   let end = 0;
   if (type === BOOLEAN) {
     const nextBit = (): number => ((bytes[end >> 3] as number) >> (end++ & 7)) & 1;
@@ -65,7 +65,7 @@ function countOnes(levels: Uint8Array): number {
  */
 export function cutIntoPages(
   chunk: Uint8Array,
-  column: Thrift,
+  column: Fields,
   rows: number,
   pageRows: number,
 ): { dictionary?: Page; pages: Page[] } | undefined {

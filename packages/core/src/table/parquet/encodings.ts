@@ -92,3 +92,15 @@ export function byteStreams(plain: Uint8Array): Uint8Array {
     for (let index = 0; index < count; index++) bytes[stream * count + index] = plain[8 * index + stream] as number;
   return bytes;
 }
+
+/** The levels of rows that are NULL but at these places, which are in order, as runs of repeats. */
+export function sparseLevels(rows: number, places: readonly number[]): Uint8Array {
+  const bytes: number[] = [];
+  let next = 0;
+  for (const place of [...places, rows]) {
+    if (place > next) bytes.push(...varint(2 * (place - next)), 0);
+    if (place < rows) bytes.push(2, 1);
+    next = place + 1;
+  }
+  return Uint8Array.from(bytes);
+}

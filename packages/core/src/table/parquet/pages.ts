@@ -29,12 +29,20 @@ export interface Page {
   header(storedBytes: number): Uint8Array;
 }
 
+/** `runs` are the rows' encoded levels. */
+export function pageOf(rows: number, runs: Uint8Array, { encoding, bytes }: Encoded): Page {
+  const body = Buffer.allocUnsafe(4 + runs.length + bytes.length);
+  body.set(runs, body.writeUInt32LE(runs.length));
+  body.set(bytes, 4 + runs.length);
+  return { encoding, body, header: (storedBytes) => dataPageHeader(rows, encoding, body.length, storedBytes) };
+}
+
 /** `levels` has a 1 for each row that has a value, and a 0 for each NULL. */
-export function dataPage(levels: Uint8Array, { encoding, bytes }: Encoded): Page {
-  const runs = hybrid(levels, 1);
-  const body = Buffer.concat([Buffer.alloc(4), runs, bytes]);
-  body.writeUInt32LE(runs.length);
-  return { encoding, body, header: (storedBytes) => dataPageHeader(levels.length, encoding, body.length, storedBytes) };
+export const dataPage = (levels: Uint8Array, values: Encoded): Page => pageOf(levels.length, hybrid(levels, 1), values);
+
+export function asDeltas(type: number, values: Float64Array): Encoded | undefined {
+  const bytes = type === INT32 || type === INT64 ? deltaPacked(values, type === INT32 ? 32 : 64) : undefined;
+  return bytes && { encoding: DELTA_BINARY_PACKED, bytes };
 }
 
 /** Plain values of a physical type, in the encoding that DuckDB would choose, where that is known here. */
@@ -47,8 +55,7 @@ export function reencoded(type: number, bytes: Uint8Array): Encoded {
       type === INT32
         ? view.getInt32(4 * index, true)
         : view.getInt32(8 * index + 4, true) * 2 ** 32 + view.getUint32(8 * index, true);
-  const packed = deltaPacked(values, type === INT32 ? 32 : 64);
-  return packed ? { encoding: DELTA_BINARY_PACKED, bytes: packed } : { encoding: PLAIN, bytes };
+  return asDeltas(type, values) ?? { encoding: PLAIN, bytes };
 }
 
 /** Builds a column chunk, page by page. */
@@ -59,18 +66,13 @@ export class ChunkBuilder {
   private plainSize = 0;
   private readonly encodings = new Set<number>();
 
-  /** Pages are compressed only if that shrinks the `sample`, since each costs a scan time. */
-  constructor(
-    private readonly zstd: (bytes: Uint8Array) => Uint8Array,
-    sample: readonly Page[],
-  ) {
-    const shrinks = ({ body }: Page): boolean =>
-      zstd(body.subarray(0, 8192)).length < 0.85 * Math.min(body.length, 8192);
-    this.codec = sample.some(shrinks) ? ZSTD : UNCOMPRESSED;
+  /** Without `zstd`, pages are stored as they are. */
+  constructor(private readonly zstd?: (bytes: Uint8Array) => Uint8Array) {
+    this.codec = zstd ? ZSTD : UNCOMPRESSED;
   }
 
   add({ encoding, body, header }: Page): void {
-    const stored = this.codec === ZSTD ? this.zstd(body) : body;
+    const stored = this.zstd?.(body) ?? body;
     const head = header(stored.length);
     this.pages.push(Buffer.concat([head, stored]));
     this.plainSize += head.length + body.length;

@@ -5,7 +5,8 @@ import { varint } from '../../common/bytes.ts';
 
 export interface Thrift {
   readonly type: number;
-  readonly bytes: Uint8Array;
+  /** A plain array is far cheaper to make than a typed one. */
+  readonly bytes: Uint8Array | readonly number[];
 }
 
 /** A struct's fields by their ids. */
@@ -13,46 +14,55 @@ export type Fields = Record<number, Thrift | undefined>;
 
 const [TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, STRUCT] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 12];
 
-function joined(type: number, parts: readonly ArrayLike<number>[]): Thrift {
-  const bytes = Buffer.allocUnsafe(parts.reduce((total, part) => total + part.length, 0));
-  let at = 0;
-  for (const part of parts) {
-    bytes.set(part, at);
-    at += part.length;
-  }
-  return { type, bytes };
-}
-
 /** Neither takes a negative number. */
-export const i32 = (value: number): Thrift => joined(I32, [varint(2 * value)]);
-export const i64 = (value: number): Thrift => joined(I64, [varint(2 * value)]);
+export const i32 = (value: number): Thrift => ({ type: I32, bytes: varint(2 * value) });
+export const i64 = (value: number): Thrift => ({ type: I64, bytes: varint(2 * value) });
 
-export const bool = (value: boolean): Thrift => joined(value ? TRUE : FALSE, []);
+export const bool = (value: boolean): Thrift => ({ type: value ? TRUE : FALSE, bytes: [] });
 
-export const binary = (text: string): Thrift => joined(BINARY, [varint(Buffer.byteLength(text)), Buffer.from(text)]);
+export const binary = (text: string): Thrift => ({
+  type: BINARY,
+  bytes: [...varint(Buffer.byteLength(text)), ...Buffer.from(text)],
+});
+
+function append(target: number[], { bytes }: Thrift): void {
+  for (let index = 0; index < bytes.length; index++) target.push(bytes[index] as number);
+}
 
 export function list(items: readonly Thrift[]): Thrift {
   const type = items[0]?.type ?? STRUCT;
-  const header = items.length < 15 ? [items.length * 16 + type] : [0xf0 + type, ...varint(items.length)];
-  return joined(LIST, [header, ...items.map(({ bytes }) => bytes)]);
+  const bytes = items.length < 15 ? [items.length * 16 + type] : [0xf0 + type, ...varint(items.length)];
+  for (const item of items) append(bytes, item);
+  return { type: LIST, bytes };
 }
 
+/** Parquet's ids end below this. */
+const FIELD_IDS = 20;
+
 export function struct(fields: Fields): Thrift {
-  const parts: ArrayLike<number>[] = [];
-  let last = 0;
-  for (const [key, field] of Object.entries(fields)) {
+  const bytes: number[] = [];
+  for (let id = 1, last = 0; id < FIELD_IDS; id++) {
+    const field = fields[id];
     if (!field) continue;
-    const id = Number(key);
-    parts.push(id - last < 16 ? [(id - last) * 16 + field.type] : [field.type, ...varint(2 * id)], field.bytes);
+    if (id - last < 16) bytes.push((id - last) * 16 + field.type);
+    else bytes.push(field.type, 2 * id);
+    append(bytes, field);
     last = id;
   }
-  return joined(STRUCT, [...parts, [0]]);
+  bytes.push(0);
+  return { type: STRUCT, bytes };
 }
+
+export const encoded = (fields: Fields): Buffer => Buffer.from(struct(fields).bytes);
 
 class Cursor {
   at = 0;
 
-  constructor(private readonly bytes: Uint8Array) {}
+  private readonly bytes: Uint8Array;
+
+  constructor(bytes: Thrift['bytes']) {
+    this.bytes = bytes instanceof Uint8Array ? bytes : Uint8Array.from(bytes);
+  }
 
   varint(): number {
     let value = 0;
@@ -103,7 +113,7 @@ class Cursor {
 }
 
 /** The struct that these bytes start with, as far as the field `lastId`, and where that ends. */
-export function readStruct(bytes: Uint8Array, lastId?: number): { fields: Fields; end: number } {
+export function readStruct(bytes: Thrift['bytes'], lastId?: number): { fields: Fields; end: number } {
   const cursor = new Cursor(bytes);
   return { fields: cursor.fields(lastId), end: cursor.at };
 }

@@ -5,3 +5,6 @@ await init();
 
 /** On pages this small, higher levels take three times as long and save nothing. */
 export const zstd = (bytes: Uint8Array): Uint8Array => compress(bytes, 1);
+
+/** Four times as fast, since it only finds repeats. Random text stays as large as it is. */
+export const quickZstd = (bytes: Uint8Array): Uint8Array => compress(bytes, -3);
