@@ -41,7 +41,7 @@ async function smallBatch(
   const { rows = 0, bytes = 0 } = table ?? {};
   const values =
     table && !other && rows <= settings.fileRows && bytes <= settings.fileBytes && plainValues(table, columns);
-  const file = values && (await writeSmallFile(op, definition, { columns, values }, settings.inlineBatchBytes));
+  const file = values && (await writeSmallFile(op, definition, values, settings.inlineBatchBytes));
   return file ? { rows, files: [file] } : undefined;
 }
 

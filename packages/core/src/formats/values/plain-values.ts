@@ -2,6 +2,7 @@
 // here. So JSON whose every value is in the plainest form of its type is read in this process. One value in any other
 // form sends the whole write through the casts, which alone decide what is valid.
 
+import { viewOf } from '../../common/bytes.ts';
 import type { ColumnValues } from '../../schema/column-values.ts';
 import type { Column } from '../../schema/definition.ts';
 import { DAY_MS } from '../../schema/scalar.ts';
@@ -27,26 +28,36 @@ function digits(bytes: Buffer, start: number, end: number): number {
   return value;
 }
 
+function pointIn(bytes: Buffer, start: number, end: number): number {
+  let point = start;
+  while (point < end && bytes[point] !== POINT) point++;
+  return point;
+}
+
 /** A number with no exponent and at most `scale` digits after its point, times ten to that scale. It is below `limit`. */
+function unscaled(bytes: Buffer, start: number, end: number, scale: number, limit: number): number {
+  const first = bytes[start] === MINUS ? start + 1 : start;
+  const point = scale > 0 ? pointIn(bytes, first, end) : end;
+  const fraction =
+    point < end ? digits(bytes, point + 1, end) * (POWERS_OF_TEN[scale - (end - point - 1)] ?? Number.NaN) : 0;
+  const value = digits(bytes, first, point) * (POWERS_OF_TEN[scale] ?? Number.NaN) + fraction;
+  return value >= limit ? Number.NaN : first > start ? 0 - value : value;
+}
+
 const scaled =
   (scale: number, limit: number): Read =>
-  (bytes, start, end) => {
-    const first = bytes[start] === MINUS ? start + 1 : start;
-    let point = first;
-    while (point < end && bytes[point] !== POINT) point++;
-    const fraction =
-      point < end ? digits(bytes, point + 1, end) * (POWERS_OF_TEN[scale - (end - point - 1)] ?? Number.NaN) : 0;
-    const value = digits(bytes, first, point) * (POWERS_OF_TEN[scale] ?? Number.NaN) + fraction;
-    return value >= limit ? Number.NaN : first > start ? 0 - value : value;
-  };
+  (bytes, start, end) =>
+    unscaled(bytes, start, end, scale, limit);
 
-/** The tokenizer has seen that a bare value which starts so is a number. */
+/** Up to 15 digits and the power of ten are both exact, so their quotient is the nearest double. */
 const double: Read = (bytes, start, end) => {
-  const isNumber = !Number.isNaN(digits(bytes, end - 1, end)) && end - start < 32;
-  const value = isNumber ? Number(bytes.toString('latin1', start, end)) : Number.NaN;
-  return Number.isFinite(value) && (Math.abs(value) > 1e-300 || !/[1-9]/.test(bytes.toString('latin1', start, end)))
-    ? value + 0
-    : Number.NaN;
+  const point = pointIn(bytes, start, end);
+  const scale = Math.max(0, end - point - 1);
+  const short = unscaled(bytes, start, end, scale, 1e15) / (POWERS_OF_TEN[scale] ?? Number.NaN);
+  if (!Number.isNaN(short) || Number.isNaN(digits(bytes, end - 1, end))) return short;
+  // The tokenizer has seen that a bare value which ends in a digit is a number.
+  const value = Number(bytes.toString('latin1', start, end));
+  return Math.abs(value) > 1e-300 && Math.abs(value) < 1e300 ? value : Number.NaN;
 };
 
 const bool: Read = (bytes, start, end) => ({ true: 1, false: 0 })[bytes.toString('latin1', start, end)] ?? Number.NaN;
@@ -117,10 +128,11 @@ function valuesOf(
   if (!text) return { levels, numbers };
   const [{ bits, values }, read] = [text, readerOf(type, text, options)];
   if (!read) return undefined;
+  const view = viewOf(values);
   for (let row = 0, end = 0; row < rows; row++) {
     if (!((bits[row >> 3] as number) & (1 << (row & 7)))) continue;
     const start = end + 4;
-    end = start + values.readUInt32LE(end);
+    end = start + view.getUint32(end, true);
     levels[row] = 1;
     numbers[row] = read(values, start, end);
     if (Number.isNaN(numbers[row])) return undefined;
@@ -129,7 +141,7 @@ function valuesOf(
 }
 
 /** The values of each of these columns, if the input is a little JSON in plain forms, and no option bears on them. */
-export function plainValues(table: SourceTable, columns: readonly Column[]): ColumnValues[] | undefined {
+export function plainValues(table: SourceTable, columns: readonly Column[]): Map<Column, ColumnValues> | undefined {
   const { texts, rows, fields, options = {} } = table;
   const isHarmless = (key: keyof ReadOptions): boolean =>
     options[key] === undefined || /^(encoding|epochUnit|jsonRoot)$/.test(key);
@@ -140,11 +152,11 @@ export function plainValues(table: SourceTable, columns: readonly Column[]): Col
   )
     return undefined;
   const filled = columnsOf(table, columns);
-  const values: ColumnValues[] = [];
+  const values = new Map<Column, ColumnValues>();
   for (const column of columns) {
     const own = valuesOf(rows, column.type, texts[filled.indexOf(column)], options);
     if (!own) return undefined;
-    values.push(own);
+    values.set(column, own);
   }
   return values;
 }

@@ -6,24 +6,28 @@ import { sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
 import { stored } from '../../duckdb/sql-text.ts';
 import type { ColumnValues } from '../../schema/column-values.ts';
-import type { Definition } from '../../schema/definition.ts';
+import type { Column, Definition } from '../../schema/definition.ts';
 import type { Extent } from '../../storage/objects.ts';
 import type { Operation } from '../../storage/operation.ts';
 import { writeParts } from '../../storage/write-parts.ts';
 import { columnSchema } from '../parquet/column-schema.ts';
-import { packedBits } from '../parquet/encodings.ts';
+import { hybrid, packedBits } from '../parquet/encodings.ts';
 import type { ChunkPlace } from '../parquet/metadata.ts';
 import { BOOLEAN, footerOf, INT32, INT64, MAGIC, PLAIN } from '../parquet/metadata.ts';
 import type { Encoded, Page } from '../parquet/pages.ts';
-import { asDeltas, ChunkBuilder, dataPage, pageOf } from '../parquet/pages.ts';
+import { asDeltas, asIndexes, ChunkBuilder, dictionaryPage, pageOf } from '../parquet/pages.ts';
 import { numberOf } from '../parquet/thrift.ts';
-import type { SmallRows } from './small-rows.ts';
 import { arrange } from './small-rows.ts';
 import type { LocalFile } from './sort.ts';
+import { Sortable } from './sortable.ts';
+
+/** So much of a long column shows whether compressing it is worth the time. */
+const SAMPLE_BYTES = 4096;
 
 function gatheredText({ numbers, text }: Required<ColumnValues>, rows: readonly number[]): Uint8Array {
-  const bytes = Buffer.allocUnsafe(text.length);
-  const [view, source] = [viewOf(bytes), viewOf(text)];
+  const source = viewOf(text);
+  const bytes = Buffer.allocUnsafe(sum(rows, (row) => 4 + source.getUint32(numbers[row] as number, true)));
+  const view = viewOf(bytes);
   let length = 0;
   for (let index = 0; index < rows.length; index++) {
     let from = numbers[rows[index] as number] as number;
@@ -32,7 +36,7 @@ function gatheredText({ numbers, text }: Required<ColumnValues>, rows: readonly 
     for (; from + 4 <= end; from += 4, length += 4) view.setInt32(length, source.getInt32(from, true), true);
     for (; from < end; from++) bytes[length++] = text[from] as number;
   }
-  return bytes.subarray(0, length);
+  return bytes;
 }
 
 /** These rows' values, of which none is NULL. */
@@ -46,55 +50,70 @@ function encodedValues(type: number, values: ColumnValues, rows: readonly number
   return asDeltas(type, own) ?? { encoding: PLAIN, bytes: new Uint8Array(plain().buffer) };
 }
 
-function pageOfColumn(type: number, values: ColumnValues, order: readonly number[]): Page {
-  if (!values.levels.includes(0))
-    return pageOf(order.length, Uint8Array.of(...varint(2 * order.length), 1), encodedValues(type, values, order));
-  const given = order.filter((row) => values.levels[row]);
-  return dataPage(
-    Uint8Array.from(order, (row) => values.levels[row] as number),
-    encodedValues(type, values, given),
-  );
+/** A column's dictionary, if it has one, and its one page. */
+function pagesOf(type: number, { values, dictionary, leads }: Sortable, order: readonly number[]): Page[] {
+  const { levels, text } = values;
+  const given = levels.includes(0) ? order.filter((row) => levels[row]) : order;
+  const runs =
+    given === order
+      ? Uint8Array.of(...varint(2 * order.length), 1)
+      : hybrid(
+          Uint8Array.from(order, (row) => levels[row] as number),
+          1,
+        );
+  if (!text || !dictionary?.length) return [pageOf(order.length, runs, encodedValues(type, values, given))];
+  const indexes = new Int32Array(given.length);
+  for (let index = 0; index < given.length; index++) indexes[index] = leads[given[index] as number] as number;
+  const entries = dictionaryPage(dictionary.length, gatheredText({ ...values, text }, dictionary));
+  return [entries, pageOf(order.length, runs, asIndexes(indexes, dictionary.length.toString(2).length))];
 }
 
-/**
- * The rows, sorted and with one for each key, as a local file. Undefined if DuckDB must write them.
- * A flush soon merges it, so it is compressed tightly only if that may bring it within `inlineBytes`.
- */
+/** A flush soon merges the file, so it is compressed tightly only if that may bring it within `inlineBytes`. */
+async function chunksOf(columns: readonly Page[][], inlineBytes: number): Promise<ChunkBuilder[]> {
+  const { zstd, quickZstd } = await import('../parquet/zstd.ts');
+  const compress = sum(columns.flat(), ({ body }) => body.length) <= 1.5 * inlineBytes ? zstd : quickZstd;
+  return columns.map((pages) => {
+    const sample = pages.length === 1 && pages[0]?.encoding === PLAIN && pages[0].body.subarray(0, SAMPLE_BYTES);
+    const shrinks =
+      sample && sample.length > 256 && (sample.length < SAMPLE_BYTES || compress(sample).length < 0.75 * sample.length);
+    const chunk = new ChunkBuilder(shrinks ? compress : undefined);
+    for (const page of pages) chunk.add(page);
+    return chunk;
+  });
+}
+
+/** The rows, sorted and with one for each key, as a local file. Undefined if DuckDB must write them. */
 export async function writeSmallFile(
   op: Operation,
   definition: Definition,
-  rows: SmallRows,
+  given: ReadonlyMap<Column, ColumnValues>,
   inlineBytes: number,
 ): Promise<LocalFile | undefined> {
-  const schemas = rows.columns
+  const schemas = [...given.keys()]
     .map(({ id, type }) => columnSchema(stored(id), type, id))
     .filter((schema) => schema !== undefined);
-  const arranged = schemas.length === rows.columns.length ? arrange(definition, rows) : undefined;
+  const byId = new Map([...given].map(([{ id }, values]) => [id, new Sortable(values)]));
+  const columns = [...byId.values()];
+  const arranged = schemas.length === given.size && arrange(definition, byId, present(columns[0]).leads.length);
   if (!arranged) return undefined;
   const { order, bounds, chunksets } = arranged;
-  const pages = rows.values.map((values, place) => pageOfColumn(numberOf(schemas[place]?.[1]), values, order));
-  const { zstd, quickZstd } = await import('../parquet/zstd.ts');
-  const compress = sum(pages, ({ body }) => body.length) <= 3 * inlineBytes ? zstd : quickZstd;
+  const pages = columns.map((column, place) => pagesOf(numberOf(schemas[place]?.[1]), column, order));
   const [parts, chunks, extents]: [Uint8Array[], ChunkPlace[], Extent[]] = [[MAGIC], [], []];
   let length = MAGIC.length;
-  for (const page of pages) {
-    const chunk = new ChunkBuilder(page.body.length > 64 && page.encoding === PLAIN ? compress : undefined);
-    chunk.add(page);
-    const bytes = present(chunk.pages[0]);
-    chunks.push(chunk.placeAt(length));
-    extents.push([length, bytes.length, crc32(bytes)]);
-    parts.push(bytes);
-    length += bytes.length;
+  for (const chunk of await chunksOf(pages, inlineBytes)) {
+    const place = chunk.placeAt(length, chunk.pages.length > 1);
+    chunks.push(place);
+    extents.push([length, place.size, chunk.pages.reduce((crc, page) => crc32(page, crc), 0)]);
+    parts.push(...chunk.pages);
+    length += place.size;
   }
-  const [path, footer] = [op.tempPath(), footerOf(schemas, [{ rows: order.length, chunks }])];
+  const [path, rows] = [op.tempPath(), order.length];
+  const footer = footerOf(schemas, [{ rows, chunks }]);
   writeParts(path, [...parts, footer]);
   const layout = {
     bytes: length + footer.length,
-    rowGroups: [{ rows: order.length, extents }],
+    rowGroups: [{ rows, extents }],
     footer: [length, footer.length, crc32(footer)] as const,
   };
-  return {
-    path,
-    content: { ...layout, rows: order.length, columns: rows.columns.map(({ id }) => id), bounds, chunksets },
-  };
+  return { path, content: { ...layout, rows, columns: [...byId.keys()], bounds, chunksets } };
 }

@@ -1,19 +1,12 @@
 // Pure: sorts a few rows that are in memory, and describes them, just as `sort.ts` and `describe.ts` have DuckDB do.
 
 import { present } from '../../common/errors.ts';
-import type { ColumnValues } from '../../schema/column-values.ts';
-import type { Column, Definition, Key } from '../../schema/definition.ts';
+import type { Definition, Key } from '../../schema/definition.ts';
 import { clusterKeys, columnById, keyType, orderKeys, primaryKey, replacesRows } from '../../schema/definition.ts';
 import { keyValue } from '../../schema/key-value.ts';
 import type { Chunkset, FileContent } from './data-file.ts';
 import { shortRange } from './describe.ts';
 import { Sortable } from './sortable.ts';
-
-/** A few rows, by column. */
-export interface SmallRows {
-  readonly columns: readonly Column[];
-  readonly values: readonly ColumnValues[];
-}
 
 /** Undefined if a value is one that no double holds exactly. */
 function computed(
@@ -53,10 +46,9 @@ function winners(order: readonly number[], keys: readonly Sortable[], sequence: 
 /** The rows to keep, in the order of the file, and what the partition index says of them. Undefined if DuckDB must do it. */
 export function arrange(
   definition: Definition,
-  { columns, values }: SmallRows,
+  byId: ReadonlyMap<number, Sortable>,
+  length: number,
 ): ({ order: number[] } & Pick<FileContent, 'bounds' | 'chunksets'>) | undefined {
-  const byId = new Map(columns.map(({ id }, place) => [id, new Sortable(present(values[place]))]));
-  const { length } = present(values[0]).levels;
   const byKey = new Map<Key, Sortable>();
   for (const key of orderKeys(definition)) {
     if (key.fn === 'string') continue;

@@ -2,21 +2,20 @@
 
 import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
 import { viewOf } from '../../common/bytes.ts';
-import { hybrid, packedBits } from './encodings.ts';
+import { packedBits } from './encodings.ts';
 import {
   BOOLEAN,
   BYTE_ARRAY,
   DATA_PAGE,
   DICTIONARY_PAGE,
   DOUBLE,
-  dictionaryPageHeader,
   FIXED_LEN_BYTE_ARRAY,
   INT32,
   INT64,
   PLAIN,
   RLE_DICTIONARY,
 } from './metadata.ts';
-import { dataPage, type Encoded, type Page, reencoded } from './pages.ts';
+import { asIndexes, dataPage, dictionaryPage, type Encoded, type Page, reencoded } from './pages.ts';
 import type { Fields } from './thrift.ts';
 import { fieldsOf, numberOf, readStruct } from './thrift.ts';
 
@@ -48,8 +47,7 @@ function dictionaryValues(bytes: Uint8Array, total: number): TakeValues {
   let end = 0;
   return (count) => {
     end += count;
-    const runs = hybrid(indexes.subarray(end - count, end), width);
-    return { encoding: RLE_DICTIONARY, bytes: Buffer.concat([Uint8Array.of(width), runs]) };
+    return asIndexes(indexes.subarray(end - count, end), width);
   };
 }
 
@@ -92,6 +90,5 @@ export function cutIntoPages(
     const own = levels.subarray(index * pageRows, (index + 1) * pageRows);
     return dataPage(own, take(countOnes(own)));
   });
-  const header = (bytes: number): Uint8Array => dictionaryPageHeader(first.values, first.body.length, bytes);
-  return { dictionary: hasDictionary ? { encoding: PLAIN, body: first.body, header } : undefined, pages };
+  return { dictionary: hasDictionary ? dictionaryPage(first.values, first.body) : undefined, pages };
 }

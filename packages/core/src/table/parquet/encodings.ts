@@ -3,18 +3,21 @@
 import { varint } from '../../common/bytes.ts';
 
 /** Writes numbers of up to 52 bits, the lowest bit first, into bytes that are still 0. */
-function pack(target: Uint8Array, offset: number, values: ArrayLike<number>, width: number): void {
-  let [at, held, bits] = [offset, 0, 0];
+function pack(target: Uint8Array, offset: number, values: Float64Array | Int32Array | Uint8Array, width: number): void {
+  let at = offset;
+  let held = 0;
+  let bits = 0;
   for (let index = 0; index < values.length; index++) {
     let value = values[index] as number;
     // Shifts work on 32 bits, so a number goes in pieces of 24.
     for (let left = width; left > 0; left -= 24) {
-      held |= (value & 0xffffff) << bits;
+      const high = left > 24 ? Math.floor(value / 0x1000000) : 0;
+      held |= (value - high * 0x1000000) << bits;
       for (bits += Math.min(left, 24); bits >= 8; bits -= 8) {
         target[at++] = held;
         held >>>= 8;
       }
-      if (left > 24) value = Math.floor(value / 0x1000000);
+      value = high;
     }
   }
   if (bits > 0) target[at] = held;

@@ -9,9 +9,11 @@ import {
   DELTA_BINARY_PACKED,
   DOUBLE,
   dataPageHeader,
+  dictionaryPageHeader,
   INT32,
   INT64,
   PLAIN,
+  RLE_DICTIONARY,
   UNCOMPRESSED,
   ZSTD,
 } from './metadata.ts';
@@ -39,6 +41,19 @@ export function pageOf(rows: number, runs: Uint8Array, { encoding, bytes }: Enco
 
 /** `levels` has a 1 for each row that has a value, and a 0 for each NULL. */
 export const dataPage = (levels: Uint8Array, values: Encoded): Page => pageOf(levels.length, hybrid(levels, 1), values);
+
+/** `body` has that many plain values. */
+export const dictionaryPage = (values: number, body: Uint8Array): Page => ({
+  encoding: PLAIN,
+  body,
+  header: (storedBytes) => dictionaryPageHeader(values, body.length, storedBytes),
+});
+
+/** Places in a dictionary, of `width` bits each. */
+export const asIndexes = (indexes: Int32Array, width: number): Encoded => ({
+  encoding: RLE_DICTIONARY,
+  bytes: Buffer.concat([Uint8Array.of(width), hybrid(indexes, width)]),
+});
 
 export function asDeltas(type: number, values: Float64Array): Encoded | undefined {
   const bytes = type === INT32 || type === INT64 ? deltaPacked(values, type === INT32 ? 32 : 64) : undefined;
