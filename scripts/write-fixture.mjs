@@ -11,7 +11,7 @@ const folder = `test/fixtures/format-${FORMAT_VERSION}`;
 if (existsSync(folder)) throw new Error(`${folder} exists, and must stay as it is`);
 
 // So that small data takes the forms that large data does.
-Object.assign(limits, { entryBytes: 600, inlineSkipBytes: 24 });
+Object.assign(limits, { entryBytes: 600, inlineIndexBytes: 24 });
 let nowMs = Date.parse('2026-01-01');
 const settings = { autoMaintenance: false, inlineBatchBytes: 900, sources: { clicks: { kinesis: 'clicks' } } };
 const db = await Engine.start(folderStore(`${folder}/store`), settings, { ...systemRuntime, nowMs: () => nowMs++ });
@@ -52,6 +52,15 @@ await db.uploadPart('trail', wrappedUpload, 1, {
   source: Buffer.from('{"items": [{"id": 3, "at": 1767398400000000}]}'),
 });
 
+// Format 3, with key indexes and a stored key match.
+Object.assign(limits, { indexedRows: 1, keyPageRows: 8, pageRows: 16, storedMatchRows: 1 });
+const orders = (from, to, days) =>
+  `SELECT 'o' || range AS id, TIMESTAMP '2026-01-01' + to_hours(range + 24 * ${days}) AS ts, ${days} AS n FROM range(${from}, ${to})`;
+await db.sql(`CREATE TABLE orders OPTIONS (unique_key 'id', sort_keys 'ts', partition_keys ':timeslice ts 1d') AS ${orders(0, 50, 0)};
+  FLUSH TABLE orders; INSERT INTO orders ${orders(40, 60, 5)}; FLUSH TABLE orders; INSERT INTO orders ${orders(5, 10, 9)}`);
+await db.write('orders', [{ id: 'o45', ts: '2025-12-31T00:00:00Z', n: 1 }]);
+await db.withServices(({ wakeUps }) => wakeUps.answer({ dataset: 'orders', matches: true }, () => false));
+
 const answers = {};
 for (const from of [
   'shop.typed',
@@ -61,6 +70,8 @@ for (const from of [
   'plain AT (COMMIT => 2)',
   '"plain@2"',
   'trail',
+  'orders',
+  "orders WHERE id IN ('o1', 'o7', 'o41', 'o45', 'none')",
 ]) {
   answers[`FROM ${from} ORDER BY ALL`] = (await db.sql(`FROM ${from} ORDER BY ALL`)).rows;
 }

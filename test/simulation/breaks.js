@@ -48,6 +48,27 @@ export const BREAKS = [
     seed: 1,
   },
   {
+    rule: 'key index: a candidate is confirmed against the key',
+    scenario: 'indexed',
+    file: 'table/memtable/key-join',
+    edit: ['return keys.length > 1 ?', "return 'true'; keys.length > 1 ?"],
+    seed: 1,
+  },
+  {
+    rule: 'lookups: the newest version of a key wins',
+    scenario: 'indexed',
+    file: 'table/key-index/lookup',
+    edit: ['<= (exact ? 0 : 1)', '<= Infinity'],
+    seed: 1,
+  },
+  {
+    rule: 'unique key: a batch in another partition may supersede a row',
+    scenario: 'indexed',
+    file: 'query/scans/choose',
+    edit: ['onColumns(predicate, ids), ', 'predicate, '],
+    seed: 1,
+  },
+  {
     rule: 'windows: a run that was overtaken gives up',
     scenario: 'stream',
     file: 'features/continuous/target',

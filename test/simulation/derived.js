@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { table, unlessUnavailable } from './operations.js';
 
-const CREATE = {
+export const CREATE = {
   projection: 'CREATE PROJECTION IF NOT EXISTS p AS SELECT q, sum(tag * 10 + n), max(tag) FROM t GROUP BY q',
   sample:
     "CREATE SAMPLE TABLE IF NOT EXISTS s OPTIONS (baseTable 't', qcs 'q', fraction '0.1', strataReservoirSize '2')",

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { Model, textOf } from './model.js';
 
-const KEYS = 12;
+export const KEYS = 12;
 
 /** Runs a change, and holds it to its answer: acknowledged is applied once, refused never, and unknown at most once. */
 export async function change({ actor, model, random }, apply, run, { repeats = false, mayBeEmpty } = {}) {

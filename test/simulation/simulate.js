@@ -39,6 +39,7 @@ export async function simulator(root, tempDir) {
       cacheBytes: random.pick([0, 1e9]),
     };
     limits.inlineIndexBytes = random.pick([0, 2048]);
+    Object.assign(limits, scenario.limits?.(random));
     // The model follows the table that is made first.
     const onAppend = ({ operation }, log, position, bytes) =>
       log === 'datasets/ownerx0/0' && model.appended(operation, position, bytes);

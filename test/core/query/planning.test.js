@@ -136,6 +136,7 @@ test('an average has two phases, and a median has none', async () => {
   };
   const { partial, final } = await phasesOf('avg');
   expect(partial.partials).toEqual([
+    ['(count_star())', 'BIGINT'],
     ['(sum(price))', 'HUGEINT'],
     ['(count(price))', 'BIGINT'],
   ]);

@@ -142,7 +142,7 @@ describe('statements', () => {
     await db.sql('CREATE TABLE IF NOT EXISTS t (z INT)');
     expect((await rows(db, 'DESCRIBE t')).flat()).toEqual(['a', 'int', 'partition, row', 'b', 'int', null]);
     await refused(db.sql('CREATE TABLE t (a INT)'), 'conflict');
-    await refused(db.sql("CREATE TABLE u (a INT PRIMARY KEY, b INT) OPTIONS (partition_keys 'b')"), 'invalid', '"b"');
+    await refused(db.sql("CREATE TABLE u (a INT PRIMARY KEY) OPTIONS (row_keys 'a')"), 'invalid', 'not both');
     await refused(db.sql("CREATE TABLE u (a INT) OPTIONS (rowkeys 'a')"), 'invalid', 'row_keys');
     expect(await rows(db, 'DROP TABLE t; DROP TABLE IF EXISTS t; SHOW TABLES')).toEqual([]);
   });

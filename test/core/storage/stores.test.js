@@ -1,5 +1,5 @@
-import { fstatSync, readlinkSync } from 'node:fs';
-import { open as openFile } from 'node:fs/promises';
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { describe, expect, test, vi } from 'vitest';
 import { folderStore, memoryStore } from '../../../dist/packages/filo/src/index.js';
 import { conformanceChecks } from '../../../dist/packages/filo/src/testing.js';
@@ -25,20 +25,21 @@ test.each([
 
 test('the folder store syncs a file and its folder before it answers', async () => {
   const folder = tempFolder();
-  const handle = await openFile(folder);
-  const prototype = Object.getPrototypeOf(handle);
-  await handle.close();
-  const { sync } = prototype;
+  const { fsync } = fs;
   const synced = [];
-  const spy = vi.spyOn(prototype, 'sync').mockImplementation(async function () {
-    await sync.call(this);
-    const info = fstatSync(this.fd);
-    synced.push(info.isFile() ? `${info.size} bytes` : readlinkSync(`/proc/self/fd/${this.fd}`).slice(folder.length));
-  });
+  const spy = vi.spyOn(fs, 'fsync').mockImplementation((file, done) =>
+    fsync(file, (error) => {
+      const info = fs.fstatSync(file);
+      synced.push(info.isFile() ? `${info.size} bytes` : fs.readlinkSync(`/proc/self/fd/${file}`).slice(folder.length));
+      done(error);
+    }),
+  );
+  syncBuiltinESMExports();
   const store = folderStore(folder);
   await store.log.append('a', 1, Buffer.from('entry'));
   expect(synced.splice(0)).toEqual(expect.arrayContaining(['5 bytes', '', '/logs', '/logs/a']));
   await store.chunks.put('b/c', Buffer.from('object'));
   expect(synced).toEqual(expect.arrayContaining(['6 bytes', '/objects', '/objects/b']));
   spy.mockRestore();
+  syncBuiltinESMExports();
 });

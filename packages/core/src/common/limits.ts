@@ -49,6 +49,8 @@ export const limits = {
   readCostBytes: 32 * KB,
   /** Fewer rows are aggregated in less time than a kept partial result takes to open. */
   reusedRows: 10_000,
+  /** Past one dead row in this many, reading the pages that hold them takes as long as aggregating the file again. */
+  rowsPerSubtracted: 1024,
   /** A partial result must be this much smaller than its rows to be worth keeping. */
   reuseShrinking: 8,
   /** Splitting a query of more columns or expressions costs several times what running it does. */

@@ -13,15 +13,13 @@ export function unlessMissing(error: unknown): undefined {
   throw error;
 }
 
-const [flush, writeAll] = [promisify(fsync), promisify(writeFile)];
-
 /** Opening and closing take less time than handing them to another thread does, and so does a small write. */
 async function sync(path: string, bytes?: Uint8Array): Promise<void> {
   const file = openSync(path, bytes ? 'wx' : 'r');
   try {
     if (bytes && bytes.length <= limits.wholeFileBytes) writeFileSync(file, bytes);
-    else if (bytes) await writeAll(file, bytes);
-    await flush(file);
+    else if (bytes) await promisify(writeFile)(file, bytes);
+    await promisify(fsync)(file);
   } finally {
     closeSync(file);
   }

@@ -1,8 +1,9 @@
 // Finds a projection that gives a query's very answer, and turns the query into one that merges its partial aggregates.
 
 import { sum } from '../../common/collections.ts';
+import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
-import { FilePartials, ROWS_PER_SUBTRACTED } from '../../query/aggregates/file-partials.ts';
+import { FilePartials } from '../../query/aggregates/file-partials.ts';
 import { type Grouping, groupingOf, operandsOf, soleReader } from '../../query/aggregates/grouping.ts';
 import { finalAggregate, finalSelect } from '../../query/aggregates/partial.ts';
 import { type Portable, portableOf } from '../../query/aggregates/portable.ts';
@@ -97,7 +98,7 @@ async function findMatch(
 /** Whether the rows that the projection lacks are so many that workers would be sent for them. */
 function lacksTooMuch({ snapshot, predicate }: PrunedRelation, projection: Projection, settings: Settings): boolean {
   const { definition, files, memtable } = snapshot.state;
-  const isFew = sum(memtable, ({ rows }) => rows) * ROWS_PER_SUBTRACTED <= sum(files, ({ rows }) => rows);
+  const isFew = sum(memtable, ({ rows }) => rows) * limits.rowsPerSubtracted <= sum(files, ({ rows }) => rows);
   const losesRows = replacesRows(definition) && !(isFew && canSubtract(partialQueryOf(projection)));
   const stale = files.filter(
     (file) =>

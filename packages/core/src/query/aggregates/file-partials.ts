@@ -4,6 +4,7 @@
 import { statSync } from 'node:fs';
 import { LRUCache } from 'lru-cache';
 import { digestOf } from '../../common/digest.ts';
+import { limits } from '../../common/limits.ts';
 import { readParquet, writeScratch } from '../../duckdb/sql-text.ts';
 import type { Column } from '../../schema/definition.ts';
 import type { Operation } from '../../storage/operation.ts';
@@ -30,9 +31,6 @@ export interface Earlier {
   sql(): Promise<string>;
 }
 
-/** Past one dead row in this many, reading the pages that hold them takes as long as reading all. */
-export const ROWS_PER_SUBTRACTED = 1024;
-
 export async function reducedSql(
   tables: Tables,
   op: Operation,
@@ -52,7 +50,7 @@ async function subtractedSql(
   const [{ file, dead }, { query, columns }, { vectors }] = [scan, reduction, tables];
   const before = earlier.deadId === undefined ? undefined : await vectors.recall(op, file, earlier.deadId);
   if (!dead || (earlier.deadId !== undefined && !before)) return undefined;
-  const died = (await vectors.bitmapOf(op, file, dead)).addedSince(before, file.rows / ROWS_PER_SUBTRACTED);
+  const died = (await vectors.bitmapOf(op, file, dead)).addedSince(before, file.rows / limits.rowsPerSubtracted);
   const positions = died && inScan(scan, Int32Array.from(died));
   if (positions?.length === 0) return earlier.sql();
   if (!positions || !canSubtract(query)) return undefined;

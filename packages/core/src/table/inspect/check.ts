@@ -10,6 +10,7 @@ import type { Snapshot } from '../log/checkpoints.ts';
 import type { DatasetLog, DefinedState } from '../log/dataset-log.ts';
 import type { DatasetState } from '../log/dataset-state.ts';
 import type { Tables } from '../tables.ts';
+import { checkIndex, checkMatches } from './check-index.ts';
 
 /** What a check of one dataset version read, and what it found wrong. */
 export interface Check {
@@ -78,7 +79,12 @@ export async function check(catalog: Catalog, tables: Tables, op: Operation, log
       if (checkpointed.has(snapshot.commit)) await attempt(() => checkCheckpoint(log, snapshot));
     }
     if (last.commit < head.commit) throw corrupt(`entry ${last.commit + 1} of log ${log.name} is missing`);
-    if (result.faults.length === 0) await checkKeys(tables, op, head.state);
+    if (result.faults.length > 0) return;
+    const { definition, files, memtable } = head.state;
+    for (const file of [...files, ...memtable])
+      await attempt(() => op.step((step) => checkIndex(tables, step, definition, file)));
+    await attempt(() => checkMatches(tables, op, log.name, head.state));
+    await checkKeys(tables, op, head.state);
   };
   await attempt(() => log.readHistory(walk));
   return result;

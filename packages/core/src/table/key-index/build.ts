@@ -24,7 +24,7 @@ import type { ChunkPlace } from '../parquet/metadata.ts';
 import { columnsInFooter, MAGIC, withPlaces } from '../parquet/metadata.ts';
 import type { Page } from '../parquet/pages.ts';
 import { ChunkBuilder } from '../parquet/pages.ts';
-import { buildTable, SEGMENT_PAGES, TABLE_PAGE_BYTES } from './hash-table.ts';
+import { buildTable } from './hash-table.ts';
 import { KEY_HASH, keyHashSql, lacksIndex } from './rules.ts';
 
 /** About three milliseconds of work, after which queries get a turn. */
@@ -94,11 +94,10 @@ async function appendGroup(
 }
 
 async function appendTable(output: Output, hashes: Int32Array): Promise<StoredHashTable> {
-  const [hashBits, segments, segmentBytes] = [limits.keyHashBits, [] as Extent[], SEGMENT_PAGES * TABLE_PAGE_BYTES];
-  const { bytes, buckets } = buildTable(hashes, hashBits);
-  for (let start = 0; start < bytes.length; start += segmentBytes)
-    segments.push(await output.append(bytes.subarray(start, start + segmentBytes)));
-  return { hashBits, buckets, segments };
+  const [{ keyHashBits: hashBits }, extents] = [limits, [] as Extent[]];
+  const { segments, buckets } = buildTable(hashes, hashBits);
+  for (const segment of segments) extents.push(await output.append(segment));
+  return { hashBits, buckets, segments: extents };
 }
 
 async function readExtent(path: string, [offset, length]: Extent): Promise<Buffer> {

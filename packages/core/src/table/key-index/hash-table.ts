@@ -20,7 +20,7 @@ export const shortened = (hash: number, bits: number): number => (hash >> (HASH_
 export const bucketOf = (hash: number, buckets: number): number => Math.floor((hash / 2 ** HASH_BITS) * buckets);
 
 /** `hashes` are by position. An entry whose page is full goes into the next one that is not. */
-export function buildTable(hashes: Int32Array, bits: number): { bytes: Buffer; buckets: number } {
+export function buildTable(hashes: Int32Array, bits: number): { segments: Buffer[]; buckets: number } {
   const buckets = Math.ceil(hashes.length / KEYS_PER_BUCKET);
   // At worst, every key is in the last bucket.
   const most = buckets + Math.ceil(hashes.length / ENTRIES);
@@ -38,7 +38,10 @@ export function buildTable(hashes: Int32Array, bits: number): { bytes: Buffer; b
   const end = Math.max(buckets, counts.findLastIndex((count) => count > 0) + 1) * TABLE_PAGE_BYTES;
   for (let start = 0; start < end; start += TABLE_PAGE_BYTES)
     view.setUint32(start, crc32(bytes.subarray(start + TAGS_AT, start + TABLE_PAGE_BYTES)), true);
-  return { bytes: bytes.subarray(0, end), buckets };
+  const segments: Buffer[] = [];
+  for (let start = 0; start < end; start += SEGMENT_PAGES * TABLE_PAGE_BYTES)
+    segments.push(bytes.subarray(start, Math.min(end, start + SEGMENT_PAGES * TABLE_PAGE_BYTES)));
+  return { segments, buckets };
 }
 
 export const isIntactPage = (page: Uint8Array): boolean =>
