@@ -23,6 +23,8 @@ export async function simulator(root, tempDir) {
   // It holds no state between queries, and starting one for each actor would take most of the time.
   const duckdb = Object.assign(await DuckDB.start(tempDir, { threads: 1, memoryBytes: 2 ** 28 }), { close() {} });
   DuckDB.start = async () => duckdb;
+  // The scheduler cannot see WebAssembly being compiled.
+  await load('table/parquet/zstd');
   await (await load('duckdb/functions')).functionKinds(duckdb);
 
   async function live(scenario, scheduler, random, engines) {
