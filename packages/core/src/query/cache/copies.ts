@@ -20,8 +20,11 @@ const SCANS_PER_COPY = 3;
 /** A scan of a shared copy takes only half as long again as one of a partition's own. */
 const SHARED_SCANS_PER_COPY = 8;
 
-/** Small groups let a filter pass over most of a partition, but each adds to the footer that every query parses. */
-const groupRows = (rows: number): number => Math.min(limits.rowGroupRows, Math.max(8192, Math.ceil(rows / 64)));
+/** Small groups let a filter pass over most of a partition, but each costs every query as much as this many rows do. */
+const GROUP_COST_ROWS = 2048;
+
+const groupRows = (rows: number): number =>
+  Math.min(limits.rowGroupRows, Math.max(8192, Math.ceil(Math.sqrt(rows * GROUP_COST_ROWS))));
 
 /** How some rows of one file have been read. */
 interface Usage {
