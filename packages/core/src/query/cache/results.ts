@@ -9,7 +9,7 @@ import type { ResultBatch, ResultColumn, Value } from '../../formats/results/res
 import type { DatasetName } from '../../schema/names.ts';
 import type { Catalog } from '../../table/catalog/catalog.ts';
 import type { PruningStats } from '../outcome.ts';
-import type { Plan } from '../plan.ts';
+import { type Plan, pinKey } from '../plan.ts';
 import { isStable } from './fingerprint.ts';
 
 /** A larger result takes longer to send than to work out again. */
@@ -47,6 +47,8 @@ export class ResultCache {
     maxSize: 64 * MB,
     sizeCalculation: ({ bytes }) => bytes,
   });
+  /** Those that have yet to start. */
+  private readonly looks = new Map<string, Promise<string | undefined>>();
 
   constructor(private readonly catalog: Catalog) {}
 
@@ -61,14 +63,23 @@ export class ResultCache {
   async recall(fingerprint: string): Promise<Answer | undefined> {
     const kept = this.results.get(fingerprint);
     if (!kept) return undefined;
-    // Nothing else here need wait for I/O, and a caller that polls would starve the very write that it waits for.
-    await setImmediate();
-    for (const { dataset, entryId } of kept.read) {
-      // Planning the query anew explains a failure.
-      const found = await this.catalog.find(dataset).catch(() => undefined);
-      if (found?.head.entryId !== entryId) return undefined;
-    }
+    for (const { dataset, entryId } of kept.read) if ((await this.latestEntry(dataset)) !== entryId) return undefined;
     return { columns: copied(kept.columns), batches: kept.batches, pruning: { ...kept.pruning, reused: 'result' } };
+  }
+
+  /** Queries that come in one turn of the event loop share a look at the store, which starts after the last of them. */
+  private latestEntry(dataset: DatasetName): Promise<string | undefined> {
+    const key = pinKey(dataset);
+    const look = async (): Promise<string | undefined> => {
+      // Nothing else here need wait for I/O, and a caller that polls would starve the very write that it waits for.
+      await setImmediate();
+      this.looks.delete(key);
+      // Planning the query anew explains a failure.
+      return (await this.catalog.find(dataset).catch(() => undefined))?.head.entryId;
+    };
+    const shared = this.looks.get(key) ?? look();
+    this.looks.set(key, shared);
+    return shared;
   }
 
   keep({ relations }: Plan, fingerprint: string, answer: Answer, valueBytes: number): void {
