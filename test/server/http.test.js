@@ -396,6 +396,15 @@ describe('refusals', () => {
     expect(await db.listDatasets()).toMatchObject([{ name: 'songs', commit: 1 }]);
   });
 
+  test('rows of no stated length are refused with an answer as soon as they pass requestBytes', async () => {
+    const { url, db } = await withSongs({ requestBytes: 1000 });
+    const { outgoing, answer } = start(url, ROWS, CSV);
+    outgoing.write(`id,title\n${'1,a\n'.repeat(1000)}`);
+    expect((await answer).statusCode).toBe(413);
+    outgoing.destroy();
+    expect(await rows(db, ALL)).toEqual([]);
+  });
+
   test('a store that fails is a 503', async () => {
     const store = memoryStore();
     const { call, failures } = await withSongs({ db: await openEngine(store) });

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { memoryStore } from '../../../dist/packages/filo/src/index.js';
 import { openForTest, refused, rows, value } from '../../support/databases.js';
 
@@ -148,4 +148,26 @@ test("columns may have the names that Filo's own scans use", async () => {
       [2, 5, 0, 0, 0],
       [3, -3, 99, -3, 97],
     ]);
+});
+
+test('kept answers that are asked for together share a look at the store, but none that began before them', async () => {
+  const store = memoryStore();
+  const [db, other] = [await openForTest(store, { autoMaintenance: false }), await smallTable(store)];
+  await other.compact('t');
+  const sql = 'SELECT sum(v) FROM t';
+  await thrice(db, sql);
+  const read = store.log.read.bind(store.log);
+  const reads = vi.spyOn(store.log, 'read');
+  expect(await Promise.all([1, 2, 3].map(() => value(db, sql)))).toEqual([30, 30, 30]);
+  expect(reads).toHaveBeenCalledTimes(1);
+
+  // A write and a new query come while a look that has found nothing is still on its way back.
+  let later;
+  reads.mockImplementationOnce(async function* (...call) {
+    yield* read(...call);
+    await other.sql('INSERT INTO t VALUES (3, 5)');
+    later = value(db, sql);
+  });
+  await db.sql(sql);
+  expect(await later).toBe(35);
 });
