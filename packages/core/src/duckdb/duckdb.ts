@@ -27,6 +27,7 @@ export class DuckDB {
   private constructor(
     private readonly instance: DuckDBInstance,
     private readonly folder: string,
+    readonly memoryBytes: number,
   ) {}
 
   static async start(folder: string, settings: Settings): Promise<DuckDB> {
@@ -41,7 +42,7 @@ export class DuckDB {
       // It would remember the holes of a cache file that is still being filled.
       enable_external_file_cache: 'false',
     });
-    const duckdb = new DuckDB(instance, folder);
+    const duckdb = new DuckDB(instance, folder, settings.memoryBytes);
     await duckdb.rows(`
       SET GLOBAL TimeZone = 'UTC';
       SET GLOBAL Calendar = 'gregorian';
