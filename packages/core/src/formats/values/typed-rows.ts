@@ -1,9 +1,9 @@
 // Turns inputs into rows of a dataset's types. A bad row fails the write with its place, or is set aside in the same pass.
 
-import { rmSync, statSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { counted, FiloError, hasCode, invalid } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import { FAST_TO_WRITE, readParquet, stored, unionAll, writeScratch } from '../../duckdb/sql-text.ts';
+import { readParquet, stored, unionAll } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { Column } from '../../schema/definition.ts';
 import type { UnsortedRows } from '../../schema/unsorted-rows.ts';
@@ -13,9 +13,10 @@ import { readFault } from '../source/read-faults.ts';
 import { DAY, INSTANT } from './cast.ts';
 import { type BadValue, Checks, columnsOf, LARGE_ROW } from './checks.ts';
 import type { RowFault } from './epochs.ts';
+import { fitsInMemory, intoFile, intoTable } from './staging.ts';
 import { misreadEpochs, reconsider, surveyAmounts } from './surveys.ts';
 
-/** Larger inputs are checked into a file first: numbering rows as they stream by would leave one thread to parse. */
+/** Larger inputs are checked and staged first: numbering rows as they stream by would leave one thread to parse. */
 const DIRECT_BYTES = 4 * 1024 * 1024;
 /** Typed values need no parsing. */
 const DIRECT_TYPED_BYTES = 64 * 1024 * 1024;
@@ -118,20 +119,21 @@ export async function withInputFaults<T>(
   }
 }
 
-async function intoFile(space: Workspace, sql: string): Promise<{ path: string; read: number; bytes: number }> {
-  const path = space.op.tempPath();
-  const read = Number(await space.duckdb.value(writeScratch(sql, path, FAST_TO_WRITE)));
-  return { path, read, bytes: statSync(path).size };
-}
-
-async function allOrNothing(space: Workspace, table: SourceTable, columns: readonly Column[]): Promise<Checked> {
+async function allOrNothing(
+  space: Workspace,
+  table: SourceTable,
+  columns: readonly Column[],
+  isAlone: boolean,
+): Promise<Checked> {
   const checks = new Checks(table, columns);
   const { numberedSql, bytes } = table;
   const directBytes = table.syntax === 'typed' ? DIRECT_TYPED_BYTES : DIRECT_BYTES;
   if (!numberedSql && (bytes > directBytes || (table.rows ?? 0) > DIRECT_ROWS)) {
-    const { path, read, bytes } = await intoFile(space, checks.strictSql(table.sql));
-    const sql = (first: number) => `SELECT *, ${first} + file_row_number AS arrival FROM ${readParquet([path])}`;
-    return { sql, read, rows: read, bytes };
+    const checked = checks.strictSql(table.sql);
+    const inMemory = isAlone && fitsInMemory(space, table, columns);
+    const staged = await (inMemory ? intoTable(space, checked, bytes) : intoFile(space, checked));
+    const sql = (first: number) => `SELECT *, ${first} + ${staged.position} AS arrival FROM ${staged.from}`;
+    return { sql, read: staged.read, rows: staged.read, bytes: staged.bytes };
   }
   const known = table.syntax === 'csv' ? undefined : table.rows;
   const read = known ?? Number(await space.duckdb.value(`SELECT count(*) FROM (${table.sql})`));
@@ -194,7 +196,9 @@ export async function typedRows(
   const selects: string[] = [];
   let [read, rows, bytes] = [0, 0, 0];
   for (const table of tables) {
-    const checking = reject ? withoutBadRows(space, table, columns, reject) : allOrNothing(space, table, columns);
+    const checking = reject
+      ? withoutBadRows(space, table, columns, reject)
+      : allOrNothing(space, table, columns, tables.length === 1);
     const checked = await checking;
     if (table.rows !== undefined && checked.read !== table.rows) {
       const fault = `it holds ${counted(table.rows, 'row')}, but ${checked.read} could be read; nothing was stored`;
