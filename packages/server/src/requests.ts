@@ -24,7 +24,14 @@ import {
 import { keyOf } from './idempotency-key.ts';
 import { ANY_FILE, bareType, formatOfType, INPUT_TYPES, TAB_SEPARATED, UNTOLD_TYPES } from './media-types.ts';
 import { HttpRefusal } from './problem.ts';
-import type { Call } from './routes/route.ts';
+
+export interface Incoming {
+  readonly request: Request;
+  /** A faster way to read the request's body. */
+  readonly body?: () => AsyncIterable<Uint8Array>;
+  readonly query: URLSearchParams;
+  readonly requestBytes: number;
+}
 
 /** The limit for a statement or a definition. Rows stream to disk instead. */
 const JSON_BODY_BYTES = 16 * 1024 * 1024;
@@ -63,7 +70,7 @@ function endedEarly(error: unknown): never {
   throw invalid(`the request ended early: ${messageOf(error)}`);
 }
 
-async function* bodyOf(request: Request, body?: Call['body']): AsyncIterable<Uint8Array> {
+async function* bodyOf(request: Request, body?: Incoming['body']): AsyncIterable<Uint8Array> {
   try {
     yield* body?.() ?? request.body ?? [];
   } catch (error) {
@@ -100,7 +107,7 @@ export async function readJson(request: Request, ifEmpty?: object): Promise<unkn
   }
 }
 
-export function inputOf({ request, body, query, requestBytes: maxBytes }: Call): Input {
+export function inputOf({ request, body, query, requestBytes: maxBytes }: Incoming): Input {
   const charset = checkEncodings(request, ['gzip', 'zstd']);
   if (Number(request.headers.get('content-length')) > maxBytes) {
     throw tooLarge(`the rows take more than ${maxBytes} bytes, the setting requestBytes; send them in parts`);

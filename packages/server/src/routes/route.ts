@@ -1,13 +1,9 @@
 import type { Database } from '#core';
+import type { Incoming } from '../requests.ts';
 
-export interface Call {
+export interface Call extends Incoming {
   readonly db: Database;
-  readonly request: Request;
-  /** A faster way to read the request's body. */
-  readonly body?: () => AsyncIterable<Uint8Array>;
-  readonly query: URLSearchParams;
   readonly path: Readonly<Record<'name' | 'id' | 'part', string>>;
-  readonly requestBytes: number;
   /** Fails an answer whose status has been sent. */
   failMidway(error: unknown): void;
 }
