@@ -28,13 +28,33 @@ export interface FileLayout {
   readonly footer: Extent;
 }
 
-/** What a Parquet file holds, sorted by partition, segment and row key. */
+/** How one column of a file is cut into pages, each of which can be read alone. */
+export interface ColumnPages {
+  /** In each page but the last of a row group. */
+  readonly rows: number;
+  readonly directory: Extent;
+}
+
+/** A hash table from keys to positions, inside its file. */
+export interface StoredHashTable {
+  readonly hashBits: number;
+  /** Keys belong in this many first pages, and may spill over into more. */
+  readonly buckets: number;
+  /** Its bytes, in pieces that are fetched and cached whole. */
+  readonly segments: readonly Extent[];
+}
+
+/** What a Parquet file holds, sorted by its `orderKeys`. */
 export interface FileContent extends FileLayout {
   readonly rows: number;
   readonly columns: readonly number[];
   /** The range of each of `columns`. */
   readonly bounds: readonly Range[];
   readonly chunksets: readonly Chunkset[];
+  /** For each of `columns`, if the file has a key index. */
+  readonly pages?: readonly ColumnPages[];
+  /** `hash` says which function it was made with. It has no `table` if the file could not be cut into pages. */
+  readonly keyIndex?: { readonly hash: number; readonly table?: StoredHashTable };
 }
 
 /** An immutable file as the partition index describes it: a batch in the memtable, or flushed. */
@@ -68,6 +88,14 @@ export const liveRows = (file: DataFile): number => file.rows - (file.skip?.rows
 export const columnBounds = (file: FileContent, columnId: number): Range | undefined =>
   file.bounds[file.columns.indexOf(columnId)];
 
+export function rowGroupRanges({ rowGroups }: FileLayout): RowRange[] {
+  let end = 0;
+  return rowGroups.map(({ rows }) => {
+    end += rows;
+    return { start: end - rows, end };
+  });
+}
+
 export const partitionId = (chunkset: Chunkset): string => JSON.stringify(chunkset.partition);
 
 // Keyed by the chunkset list, which a file keeps when its deletion vector changes.
@@ -87,7 +115,7 @@ export function partitionsOf({ chunksets }: FileContent): ReadonlyMap<string, re
 const SMALL_GAP_ROWS = 16_384;
 
 /** Covers the chunksets with at most `most` ranges. */
-export function coveringRanges(chunksets: readonly Chunkset[], most: number): RowRange[] {
+export function coveringRanges(chunksets: readonly Pick<Chunkset, 'start' | 'rows'>[], most: number): RowRange[] {
   const ranges = chunksets.map(({ start, rows }) => ({ start, end: start + rows }));
   ranges.sort((a, b) => a.start - b.start);
   return cover(ranges, most, SMALL_GAP_ROWS);

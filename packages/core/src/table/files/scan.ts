@@ -6,8 +6,9 @@ import type { RowRange } from '../../common/ranges.ts';
 import { identifier, readParquet, stored, unionAll } from '../../duckdb/sql-text.ts';
 import { type Column, ROW_ID } from '../../schema/definition.ts';
 import { sqlType } from '../../schema/types.ts';
-import { type Bitmap, isLive } from './bitmap.ts';
+import { type Bitmap, isLive, positionsIn } from './bitmap.ts';
 import type { DataFile } from './data-file.ts';
+import { coveringRanges } from './data-file.ts';
 import type { DeadRows } from './deletion-vectors.ts';
 
 /** Some rows of one file. */
@@ -16,6 +17,8 @@ export interface Scan {
   /** All rows, when missing. */
   readonly ranges?: readonly RowRange[];
   readonly dead?: DeadRows;
+  /** Just these rows, in place of `ranges` and `dead`. There is at least one, and they are in order. */
+  readonly positions?: Int32Array;
   /** A local file to read instead of fetching. */
   readonly localPath?: string;
 }
@@ -25,8 +28,14 @@ export const RANGES_PER_FILE = 8;
 
 export const liveScan = (file: DataFile): Scan => ({ file, dead: file.skip });
 
-export const scannedRows = ({ file, ranges }: Scan): number =>
-  ranges ? sum(ranges, ({ start, end }) => end - start) : file.rows;
+export const scannedRows = ({ file, ranges, positions }: Scan): number =>
+  positions?.length ?? (ranges ? sum(ranges, ({ start, end }) => end - start) : file.rows);
+
+export const rangesAround = (positions: Int32Array): RowRange[] =>
+  coveringRanges(
+    Array.from(positions, (start) => ({ start, rows: 1 })),
+    RANGES_PER_FILE,
+  );
 
 /** What a scan calls its columns. */
 export interface Naming {
@@ -47,7 +56,28 @@ function valueSql(file: DataFile | undefined, { id, type }: Column): string {
 /** A scan whose bytes are at hand. */
 export interface FetchedScan extends Scan {
   readonly path: string;
-  readonly bitmap: Bitmap | undefined;
+  readonly bitmap?: Bitmap;
+  /** The file at `path` holds some pages, and marks the rows that are asked for with their `pos`. */
+  readonly isExcerpt?: boolean;
+}
+
+/** While at most one row in this many is dead, a join with their positions takes half the time of testing a bit for each row. */
+const ROWS_PER_LISTED = 200;
+/** In a smaller scan, planning that join takes longer than it saves. */
+const LISTED_SCAN_ROWS = 200_000;
+
+function liveRowsSql({ file, path, bitmap }: FetchedScan, range: RowRange | undefined): string {
+  const { start, end } = range ?? { start: 0, end: file.rows };
+  const isLarge = end - start >= LISTED_SCAN_ROWS;
+  const listed = bitmap && isLarge ? positionsIn(bitmap, { start, end }, (end - start) / ROWS_PER_LISTED) : undefined;
+  const join = listed?.length
+    ? `ANTI JOIN (SELECT unnest(CAST('[${listed}]' AS BIGINT[])) AS dead) ON dead = file_row_number`
+    : '';
+  const conditions = [
+    range && `file_row_number BETWEEN ${start} AND ${end - 1}`,
+    bitmap && !listed && isLive(bitmap, range),
+  ];
+  return `${readParquet([path])} ${join} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`;
 }
 
 export function selectSql(
@@ -68,18 +98,22 @@ export function selectSql(
   for (const [index, scan] of scans.entries()) {
     const { file, path, bitmap } = scan;
     const ranges = scannedRows(scan) < file.rows ? scan.ranges : undefined;
+    if (scan.isExcerpt) {
+      selects.push(`${select(file, index, 'pos')} FROM ${readParquet([path])} WHERE pos IS NOT NULL`);
+      continue;
+    }
     const head = select(file, index, 'CAST(file_row_number AS INTEGER)');
     if (!ranges && !bitmap) {
       addTo(wholeFiles, head, path);
       continue;
     }
-    for (const range of ranges ?? [undefined]) {
-      const conditions = [
-        range && `file_row_number BETWEEN ${range.start} AND ${range.end - 1}`,
-        bitmap && isLive(bitmap, range),
-      ];
-      selects.push(`${head} FROM ${readParquet([path])} WHERE ${conditions.filter(Boolean).join(' AND ') || 'true'}`);
-    }
+    for (const range of ranges ?? [undefined]) selects.push(`${head} FROM ${liveRowsSql(scan, range)}`);
   }
   return unionAll([...[...wholeFiles].map(([head, paths]) => `${head} FROM ${readParquet(paths)}`), ...selects]);
 }
+
+/** The positions among these that a scan reads. */
+export const inScan = ({ ranges }: Scan, positions: Int32Array): Int32Array =>
+  ranges
+    ? positions.filter((position) => ranges.some(({ start, end }) => position >= start && position < end))
+    : positions;
