@@ -35,3 +35,21 @@ test('a shared copy gives each scan just its own rows, wherever it lies and what
   await db.sql('DELETE FROM t WHERE k % 3 = 0');
   for (const p of partitions) await expectRight(db, `p = ${p}`, `(FROM (${SOURCE}) WHERE k % 3 > 0)`);
 });
+
+test.for([
+  ['TEXT', ["''", "'a b'", "'it''s'", "'$1 é'", 'NULL']],
+  ['LONG', ['-9223372036854775808', '0', '9007199254740993', 'NULL']],
+  ['TIMESTAMP', ["'0001-01-01'", "'1969-12-31 23:59:59.999999'", "'9999-12-31 10:00:00'"]],
+  ['DATE', ["'0001-01-01'", "'2026-03-14'"]],
+  ['BOOLEAN', ['true', 'false', 'NULL']],
+])('a scan of one partition of a %s key shows its value, and its type, without reading it', async ([type, values]) => {
+  const db = await openEngine('memory:', { autoMaintenance: false });
+  const typed = values.map((value) => `CAST(${value} AS ${type === 'LONG' ? 'BIGINT' : type})`);
+  const source = `SELECT p, q, n FROM unnest([${typed}]) a(p), range(2) b(q), range(2) c(n)`;
+  await db.sql(`CREATE TABLE t OPTIONS (partition_keys 'p,q') AS ${source}; FLUSH t`);
+  for (const filter of [...typed.map((value) => `p IS NOT DISTINCT FROM ${value}`), 'q = 1']) {
+    const ask = (from) =>
+      rows(db, `SELECT p, typeof(p), q, sum(n) FROM ${from} WHERE ${filter} GROUP BY ROLLUP (p, q) ORDER BY ALL`);
+    expect(await ask('t'), filter).toEqual(await ask(`(${source})`));
+  }
+});

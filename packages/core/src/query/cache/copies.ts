@@ -76,17 +76,19 @@ export class LocalCopies {
   constructor(private readonly tables: Tables) {}
 
   /** The scan itself, or one that gives the same rows from a copy. Positions in a copy are not the file's. */
-  async prefer(op: Operation, scan: Scan, columns: readonly Column[]): Promise<Scan> {
-    const { file, ranges, dead } = scan;
+  async prefer(op: Operation, scan: Scan, selected: readonly Column[]): Promise<Scan> {
+    const { file, ranges, dead, fixed } = scan;
     const rows = scannedRows(scan);
     const isSlow = dead || rows <= file.rows / 2;
     if (!isSlow || file.rows < limits.copiedFileRows) return scan;
+    const columns = selected.filter(({ id }) => !fixed?.has(id));
     const [around, due] = [sharedRange(scan), dead?.build && !ranges ? LIVE_SCANS_PER_COPY : SCANS_PER_COPY];
     const own = await this.copyOf(op, scan, columns, around ? SHARED_SCANS_PER_COPY : due);
-    if (own || !around) return own ?? scan;
+    if (own) return { ...own, fixed };
+    if (!around) return scan;
     const shared = await this.copyOf(op, { file, ranges: [around] }, columns, SCANS_PER_COPY);
     const shifted = ranges?.map(({ start, end }) => ({ start: start - around.start, end: end - around.start }));
-    return shared ? { ...shared, ranges: shifted } : scan;
+    return shared ? { ...shared, ranges: shifted, fixed } : scan;
   }
 
   /** A scan of the copy of these rows, in their order. It is made when they are asked for the `due`th time. */

@@ -14,6 +14,7 @@ import { LocalCopies } from '../cache/copies.ts';
 import { PartialCache } from '../cache/partials.ts';
 import type { Dispatcher } from '../distributed/dispatch.ts';
 import type { Plan, PrunedRelation } from '../plan.ts';
+import { withFixedValues } from '../prune/fixed-values.ts';
 import { LOCATORS, overEmptyTables, readingFrom, withTimeTypes } from '../relations-sql.ts';
 import { planScans } from '../scans/choose.ts';
 import { lookupOf } from '../scans/lookup.ts';
@@ -126,8 +127,8 @@ export class Executor {
       const planned = await (lookup
         ? this.tables.lookups.scans(op, state.definition, lookup.files, lookup.keys, liveOnly)
         : planScans(this.tables, op, state, predicate, liveOnly, split));
-      const scans =
-        located || lookup ? planned : await Promise.all(planned.map((scan) => this.copies.prefer(op, scan, columns)));
+      const faster = (scan: Scan) => this.copies.prefer(op, withFixedValues(state.definition, scan), columns);
+      const scans = located || lookup ? planned : await Promise.all(planned.map(faster));
       const naming = located ? { ...AS_NAMED, locators: LOCATORS } : AS_NAMED;
       return { sql: await this.tables.reader.scanSql(op, scans, columns, naming), scans };
     };

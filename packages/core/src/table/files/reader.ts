@@ -35,6 +35,6 @@ export class FileReader {
       localPath ?? this.fetcher.fetch(op, file, () => neededExtents(file, ids, ranges)),
       positions ? Bitmap.allBut(file.rows, positions) : dead && this.vectors.bitmapOf(op, file, dead),
     ]);
-    return { file, ranges, path, bitmap };
+    return { file, ranges, path, bitmap, fixed: scan.fixed };
   }
 }

@@ -19,6 +19,8 @@ export interface Scan {
   readonly dead?: DeadRows;
   /** Just these rows, in place of `ranges` and `dead`. There is at least one, and they are in order. */
   readonly positions?: Int32Array;
+  /** By a column's id, SQL for the one value that it has in all these rows. */
+  readonly fixed?: ReadonlyMap<number, string>;
   /** A local file to read instead of fetching. */
   readonly localPath?: string;
 }
@@ -85,8 +87,8 @@ export function selectSql(
   columns: readonly Column[],
   { column: nameOf, locators }: Naming = AS_STORED,
 ): string {
-  const select = (file: DataFile | undefined, scan: number, pos: string): string => {
-    const list = columns.map((column) => `${valueSql(file, column)} AS ${nameOf(column)}`);
+  const select = (file: DataFile | undefined, scan: number, pos: string, fixed?: Scan['fixed']): string => {
+    const list = columns.map((column) => `${fixed?.get(column.id) ?? valueSql(file, column)} AS ${nameOf(column)}`);
     if (locators) list.push(`${scan} AS ${locators.scan}`, `${pos} AS ${locators.pos}`);
     return `SELECT ${list.join(', ') || 'NULL AS "#none"'}`;
   };
@@ -102,7 +104,7 @@ export function selectSql(
       selects.push(`${select(file, index, 'pos')} FROM ${readParquet([path])} WHERE pos IS NOT NULL`);
       continue;
     }
-    const head = select(file, index, 'CAST(file_row_number AS INTEGER)');
+    const head = select(file, index, 'CAST(file_row_number AS INTEGER)', scan.fixed);
     if (!ranges && !bitmap) {
       addTo(wholeFiles, head, path);
       continue;
