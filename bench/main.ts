@@ -15,8 +15,9 @@ import { benchGrowth } from './growth.ts';
 import { benchHour } from './hour.ts';
 import { benchHttp } from './http.ts';
 import { benchImports } from './imports.ts';
-import { benchColdOrders } from './orders/cold.ts';
+import { benchColdOrders, benchOrdersByDay } from './orders/cold.ts';
 import { benchLiveOrders } from './orders/live.ts';
+import { benchOrdersMemory } from './orders/memory.ts';
 import { benchPipeline } from './pipeline.ts';
 import { benchReplaced } from './replaced.ts';
 import { benchFilters, benchScans } from './scans.ts';
@@ -44,6 +45,8 @@ const atEachCount = (part: (folder: string, rows: number) => Promise<void>) => a
 const BESIDE_PEERS: Parts = {
   orders: atEachCount(benchLiveOrders),
   'orders-cold': atEachCount(benchColdOrders),
+  'orders-by-day': benchOrdersByDay,
+  'orders-memory': atEachCount(benchOrdersMemory),
   scans: atEachSize(benchScans),
   filters: atEachSize(benchFilters),
   replaced: atEachSize(benchReplaced),

@@ -49,7 +49,7 @@ export class Batches {
 
   constructor(
     private readonly folder: string,
-    private orders: number,
+    public orders: number,
   ) {}
 
   next(batches: number, rows: number): Promise<string[]> {
@@ -70,6 +70,12 @@ export class Batches {
 }
 
 export const lookup = (order: number): string => `SELECT * FROM orders WHERE id = '${idOf(order)}'`;
+
+/** An order is placed each second. */
+export function lastHour(orders: number): string {
+  const start = new Date(Date.parse('2026-01-01') + 1000 * (orders - 3600));
+  return `SELECT * FROM orders WHERE ts >= '${start.toISOString()}'`;
+}
 
 /** Each `variant` is a query of its own, which passes about the same rows. */
 export const groupBy = (variant: number): string => `SELECT country, count(*), sum(cents) FROM orders

@@ -32,7 +32,7 @@ export function s3Client(): S3Client {
 }
 
 /** The fewest spans that cover the ranges. */
-function spansOf(ranges: readonly ByteRange[]): ByteRange[] {
+export function spansOf(ranges: readonly ByteRange[]): ByteRange[] {
   const spans: { offset: number; length: number }[] = [];
   for (const { offset, length } of ranges.toSorted((a, b) => a.offset - b.offset)) {
     const last = spans.at(-1);

@@ -30,3 +30,5 @@ export function awsStore(location: string): ColumnStore {
     },
   });
 }
+
+export { spansOf } from './s3-chunks.ts';

@@ -43,6 +43,8 @@ export const limits = {
   rowsPerProbe: 256,
   /** The most keys that a query looks up one by one. */
   lookupKeys: 1000,
+  /** The most that the pages of those keys may take, since they pass through memory. */
+  lookupBytes: 192 * MB,
   /** Keys are matched with fewer rows in less time than a stored match takes to find. */
   storedMatchRows: 100_000,
   /** A read of the store costs as much as this many bytes more in another. */

@@ -1,5 +1,6 @@
 // Pure: tells whether a relation asks for a few whole keys, which the key index finds without a scan.
 
+import { sum } from '../../common/collections.ts';
 import { limits } from '../../common/limits.ts';
 import { type Column, columnsOfKeys, identityKeys, replacesRows } from '../../schema/definition.ts';
 import { comparator, formatScalar, parseScalar, type Scalar } from '../../schema/scalar.ts';
@@ -41,7 +42,15 @@ function valuesOf(predicate: Predicate, column: Column): Scalar[] | undefined {
   return lists.every((values) => values !== undefined) ? [...new Set(lists.flat())] : undefined;
 }
 
-export function lookupOf({ snapshot, predicate, split }: PrunedRelation): Lookup | undefined {
+/** The most that the pages of one key's row take, in one of these files. */
+function bytesPerKey(files: readonly DataFile[], columns: readonly Column[]): number {
+  const bytesOf = ({ columns: ids, rowGroups: [group] }: DataFile): number =>
+    sum(columns, ({ id }) => group?.extents[ids.indexOf(id)]?.[1] ?? 0) *
+    Math.min(1, limits.pageRows / (group?.rows ?? 1));
+  return Math.max(0, ...files.filter(indexOf).map(bytesOf));
+}
+
+export function lookupOf({ snapshot, predicate, split, columns }: PrunedRelation): Lookup | undefined {
   const { definition, files: flushed, memtable } = snapshot.state;
   if (split || !replacesRows(definition)) return undefined;
   let keys: KeyValues[] = [[]];
@@ -51,5 +60,6 @@ export function lookupOf({ snapshot, predicate, split }: PrunedRelation): Lookup
     keys = keys.flatMap((key) => values.map((value) => [...key, value]));
   }
   const files = [...flushed, ...memtable].filter(mayHoldKeys(definition, predicate));
-  return files.some(indexOf) && files.every(isSearchable) ? { keys, files } : undefined;
+  const fits = keys.length * bytesPerKey(files, columns) <= limits.lookupBytes;
+  return fits && files.some(indexOf) && files.every(isSearchable) ? { keys, files } : undefined;
 }

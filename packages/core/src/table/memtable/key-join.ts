@@ -35,7 +35,7 @@ export interface KeyMatch {
   readonly lostTo: Int32Array;
 }
 
-export const NO_MATCH: KeyMatch = { superseded: new Int32Array(), late: new Int32Array(), lostTo: new Int32Array() };
+const NO_MATCH: KeyMatch = { superseded: new Int32Array(), late: new Int32Array(), lostTo: new Int32Array() };
 
 /** The condition on which rows of `o` and of `n` have one key. */
 function sameKey(definition: Definition): string {
