@@ -47,6 +47,8 @@ export interface RowSink {
 const TOO_LARGE = Number.MIN_SAFE_INTEGER;
 const RECORD_SEPARATOR = 0x1e;
 const EXCERPT_BYTES = 1024;
+/** About a millisecond of work. A query waits that long at each of its steps. */
+const PAUSE_BYTES = 128 * 1024;
 
 type Scan = (bytes: Buffer, from: number) => number;
 
@@ -64,7 +66,7 @@ export class JsonReader {
   private rows = 0;
   /** How often the end of a broken element was guessed. */
   private guesses = 0;
-  private pauseAt = WINDOW_BYTES;
+  private pauseAt = PAUSE_BYTES;
   private hasBareRows = false;
 
   constructor(
@@ -87,11 +89,12 @@ export class JsonReader {
       this.values++;
       if (this.isDue()) yield;
     }
+    this.input.close();
   }
 
   private isDue(): boolean {
     if (this.position < this.pauseAt) return false;
-    this.pauseAt = this.position + WINDOW_BYTES;
+    this.pauseAt = this.position + PAUSE_BYTES;
     return true;
   }
 

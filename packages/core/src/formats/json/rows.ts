@@ -93,9 +93,10 @@ export class JsonRows {
   }
 
   /** Ends the rows. */
-  table({ duckdb }: Workspace, name: string | undefined, options: ReadOptions): SourceTable {
+  table({ duckdb, op }: Workspace, name: string | undefined, options: ReadOptions): SourceTable {
     this.file.close();
     if (!this.file.isOnePage) this.file.write();
+    op.onEnd(() => this.file.release());
     const keys = new Map<number, Key>();
     for (const key of [...this.order.keys(), ...this.fields.flatMap((field) => field?.key ?? [])])
       if (!keys.has(key.slot)) keys.set(key.slot, key);

@@ -10,6 +10,7 @@ import { columnSchema } from '../../table/parquet/column-schema.ts';
 import type { ChunkPlace } from '../../table/parquet/metadata.ts';
 import { dataPageHeader, footerOf, MAGIC, PLAIN, UNCOMPRESSED } from '../../table/parquet/metadata.ts';
 import type { FieldText } from '../source/input.ts';
+import { borrow, giveBack } from './buffer-pool.ts';
 
 const GROUP_ROWS = 30_720;
 const GROUP_BYTES = 16 * MB;
@@ -34,7 +35,7 @@ export class TextColumn {
   /** Rows must come in order, and the bytes must be UTF-8. Up to three bytes past the end are read too. */
   add(row: number, source: DataView, start: number, end: number): void {
     const next = this.length + 4 + end - start;
-    if (next + 4 > this.values.length) this.moveTo(grown(this.values, next + 4, Buffer.allocUnsafe));
+    if (next + 4 > this.values.length) this.grow(next + 4);
     if (row >> 3 >= this.levels.length) this.levels = grown(this.levels, (row >> 3) + 1, Buffer.alloc);
     const { view, levels } = this;
     levels[row >> 3] = (levels[row >> 3] as number) | (1 << (row & 7));
@@ -42,6 +43,18 @@ export class TextColumn {
     const shift = this.length + 4 - start;
     for (let from = start; from < end; from += 4) view.setInt32(from + shift, source.getInt32(from, true), true);
     this.length = next;
+  }
+
+  /** Its last page is lost. */
+  release(): void {
+    giveBack(this.values);
+    this.moveTo(Buffer.alloc(0));
+  }
+
+  private grow(size: number): void {
+    const { values } = this;
+    this.moveTo(grown(values, size, borrow));
+    giveBack(values);
   }
 
   private moveTo(values: Buffer): void {
@@ -110,6 +123,10 @@ export class TextColumns {
         this.groups,
       ),
     );
+  }
+
+  release(): void {
+    for (const column of this.columns) column.release();
   }
 
   private endGroup(): void {

@@ -1,4 +1,5 @@
 import { MB } from '../../common/limits.ts';
+import { borrow, giveBack } from './buffer-pool.ts';
 
 /** Bytes that can be read from any position. */
 export interface ByteSource {
@@ -25,7 +26,7 @@ export const isSpace = (byte: number): boolean => byte === 32 || byte === LF || 
 
 /** The part of a source that is held in memory. Positions are those of the source. */
 export class ByteWindow {
-  bytes = Buffer.alloc(0);
+  bytes: Buffer = Buffer.alloc(0);
   start = 0;
   length = 0;
   readonly size: number;
@@ -37,9 +38,14 @@ export class ByteWindow {
   load(position: number, wanted = WINDOW_BYTES): void {
     this.start = position;
     this.length = Math.min(wanted, this.size - position);
-    if (this.bytes.length < this.length + PADDING) this.bytes = Buffer.allocUnsafe(this.length + PADDING);
+    if (this.bytes.length < this.length + PADDING) this.bytes = borrow(this.length + PADDING);
     this.source.read(this.bytes, position, this.length);
     for (let at = this.length; at < this.length + PADDING; at++) this.bytes[at] = 0;
+  }
+
+  close(): void {
+    giveBack(this.bytes);
+    [this.bytes, this.length] = [Buffer.alloc(0), 0];
   }
 
   at(position: number): number {

@@ -1,5 +1,6 @@
 // Writes a few rows that are in memory as a data file, with no call to DuckDB.
 
+import { setImmediate } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { varint, viewOf } from '../../common/bytes.ts';
 import { sum } from '../../common/collections.ts';
@@ -92,11 +93,14 @@ export async function writeSmallFile(
   const schemas = [...given.keys()]
     .map(({ id, type }) => columnSchema(stored(id), type, id))
     .filter((schema) => schema !== undefined);
+  // Queries get a turn between the steps.
+  await setImmediate();
   const byId = new Map([...given].map(([{ id }, values]) => [id, new Sortable(values)]));
   const columns = [...byId.values()];
   const arranged = schemas.length === given.size && arrange(definition, byId, present(columns[0]).leads.length);
   if (!arranged) return undefined;
   const { order, bounds, chunksets } = arranged;
+  await setImmediate();
   const pages = columns.map((column, place) => pagesOf(numberOf(schemas[place]?.[1]), column, order));
   const [parts, chunks, extents]: [Uint8Array[], ChunkPlace[], Extent[]] = [[MAGIC], [], []];
   let length = MAGIC.length;

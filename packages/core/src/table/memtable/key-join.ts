@@ -35,6 +35,8 @@ export interface KeyMatch {
   readonly lostTo: Int32Array;
 }
 
+export type Pair = readonly [older: DataFile, newer: DataFile];
+
 const NO_MATCH: KeyMatch = { superseded: new Int32Array(), late: new Int32Array(), lostTo: new Int32Array() };
 
 /** The condition on which rows of `o` and of `n` have one key. */
@@ -44,6 +46,14 @@ function sameKey(definition: Definition): string {
   const equal = olds.map((old, index) => `${old} IS NOT DISTINCT FROM ${news[index]}`).join(' AND ');
   // A join on one integer takes a third less time than one on several keys. `coalesce` keeps the rest out of its table.
   return keys.length > 1 ? `hash(${olds}) = hash(${news}) AND coalesce(${equal}, false)` : equal;
+}
+
+/** The position of the row of `n` if it loses to that of `o`, and otherwise -1. */
+function lateSql({ sequenceColumn }: Definition): string {
+  const name = stored(sequenceColumn ?? 0);
+  return sequenceColumn === undefined
+    ? '-1'
+    : `CASE WHEN o.${name} IS NULL OR n.${name} >= o.${name} THEN -1 ELSE n.pos END`;
 }
 
 /** The condition on which a row's key lies inside the bounds of these files. It lets DuckDB skip row groups. */
@@ -60,7 +70,7 @@ function insideBounds(definition: Definition, files: readonly DataFile[]): strin
   return tests.join(' AND ') || 'true';
 }
 
-/** Sorts the rows of a join, each with the place of its newer file, into one match for each of those. */
+/** Sorts the rows of a join, each with the place of its pair of files, into one match for each pair. */
 function matchesOf(count: number, [olds, places, lates]: readonly Int32Array[]): KeyMatch[] {
   const lists = Array.from({ length: count }, () => ({
     superseded: [] as number[],
@@ -110,12 +120,33 @@ export class KeyJoin {
       shared.map((each) => each.file),
     );
     const olderSql = await this.reader.scanSql(op, [positions ? { file, positions } : olderRows], columns, LOCATED);
-    const name = stored(definition.sequenceColumn ?? 0);
-    const newerWins = definition.sequenceColumn === undefined ? 'true' : `o.${name} IS NULL OR n.${name} >= o.${name}`;
-    const rows = await this.duckdb.integers(`SELECT o.pos, n.scan, CASE WHEN ${newerWins} THEN -1 ELSE n.pos END
-      FROM (FROM (${olderSql}) WHERE ${positions ? 'true' : bounds}) o JOIN (FROM (${newerSql}) WHERE ${insideBounds(definition, [file])}) n ON ${sameKey(definition)}`);
+    const rows = await this.duckdb.integers(`SELECT o.pos, n.scan, ${lateSql(definition)}
+      FROM (FROM (${olderSql}) WHERE ${positions ? 'true' : bounds}) o
+      JOIN (FROM (${newerSql}) WHERE ${insideBounds(definition, [file])}) n ON ${sameKey(definition)}`);
     const found = new Map(matchesOf(shared.length, rows).map((match, place) => [shared[place]?.file, match]));
     return newer.map((each) => found.get(each) ?? NO_MATCH);
+  }
+
+  /** The match of each pair, in one join. For small files, planning a join for each would take longer than running it. */
+  async matchPairs(op: Operation, definition: Definition, pairs: readonly Pair[]): Promise<KeyMatch[]> {
+    const [olds = [], news = []] = [0, 1].map((side) => [...new Set(pairs.map((pair) => pair[side] as DataFile))]);
+    const places = new Int32Array(olds.length * news.length).fill(-1);
+    for (const [place, [older, newer]] of pairs.entries())
+      places[olds.indexOf(older) * news.length + news.indexOf(newer)] = place;
+    const [olderSql, newerSql] = await Promise.all(
+      [olds, news].map((files) =>
+        this.reader.scanSql(
+          op,
+          files.map((file) => ({ file })),
+          matchColumns(definition),
+          LOCATED,
+        ),
+      ),
+    );
+    const rows = await this.duckdb.integers(`FROM (
+      SELECT o.pos, CAST('[${places}]' AS INTEGER[])[o.scan * ${news.length} + n.scan + 1] AS place, ${lateSql(definition)}
+      FROM (${olderSql}) o JOIN (${newerSql}) n ON ${sameKey(definition)}) WHERE place >= 0`);
+    return matchesOf(pairs.length, rows);
   }
 
   /** The match of a run, from those of the batches that it was merged from. */
@@ -137,11 +168,11 @@ export class KeyJoin {
     // A run's row is late if a late row has its key and sequence value.
     const scans = withLate.map(([file, { late }]) => ({ file, positions: Int32Array.from(new Set(late)).sort() }));
     const [columns, name] = [matchColumns(definition), stored(present(definition.sequenceColumn))];
-    const [lateSql, runSql] = await Promise.all(
+    const [loserSql, runSql] = await Promise.all(
       [scans, [{ file: run }]].map((each) => this.reader.scanSql(op, each, columns, LOCATED)),
     );
     const [late, places, positions] = await this.duckdb.integers(`SELECT n.pos, o.scan, o.pos
-      FROM (${lateSql}) o JOIN (${runSql}) n ON ${sameKey(definition)} AND o.${name} IS NOT DISTINCT FROM n.${name}`);
+      FROM (${loserSql}) o JOIN (${runSql}) n ON ${sameKey(definition)} AND o.${name} IS NOT DISTINCT FROM n.${name}`);
     const winners = withLate.map(([, match]) => new Map(Array.from(match.late, (row, at) => [row, match.lostTo[at]])));
     const lostTo = present(positions).map((row, at) => present(winners[places?.[at] as number]?.get(row)));
     return { superseded, late: present(late), lostTo };

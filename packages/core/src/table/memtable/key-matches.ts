@@ -10,8 +10,9 @@ import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from '../files/data-file.ts';
 import { type Scan, scannedRows } from '../files/scan.ts';
 import { logOf } from '../files/writer.ts';
+import { indexOf } from '../key-index/rules.ts';
 import type { DefinedState } from '../log/dataset-log.ts';
-import type { KeyJoin, KeyMatch } from './key-join.ts';
+import type { KeyJoin, KeyMatch, Pair } from './key-join.ts';
 import { boundsMeet } from './overlap.ts';
 import { type Matches, matchId, type StoredMatches } from './stored-matches.ts';
 
@@ -20,6 +21,9 @@ export interface Run {
   readonly file: DataFile;
   readonly batches: readonly DataFile[];
 }
+
+/** Some rows of a file, and the runs that are newer. */
+type Asked = readonly [older: Scan, runs: readonly Run[]];
 
 export const runOf = (batch: DataFile): Run => ({ file: batch, batches: [batch] });
 
@@ -57,13 +61,23 @@ export class KeyMatches {
     private readonly stored: StoredMatches,
   ) {}
 
-  /** Takes from the store what it has of the costly matches that are about to be asked for. */
-  async prepare(op: Operation, asked: readonly (readonly [older: Scan, runs: readonly Run[]])[]): Promise<void> {
+  /** Takes from the store what it has of the costly matches that are about to be asked for, and does the cheap ones together. */
+  async prepare(op: Operation, definition: Definition, asked: readonly Asked[]): Promise<void> {
     const costly = asked.filter(([older]) => isLarge(older) && logOf(older.file) !== undefined);
     const batches = costly.flatMap(([older, runs]) =>
       runs.flatMap((run) => (this.recall(partToMatch(older), run.file) ? [] : this.unmatched(older.file, run))),
     );
     if (batches.length > 0) await this.load(op, present(logOf(present(costly[0])[0].file)), batches);
+    const small = [
+      ...new Map(
+        asked.flatMap(([{ file }, runs]) => (isLarge({ file }) || indexOf(file) ? [] : [[file, runs] as const])),
+      ),
+    ];
+    for (let start = 0; start < small.length; start += BATCHES_AT_ONCE) {
+      const some = small.slice(start, start + BATCHES_AT_ONCE);
+      if (this.missingPairs(some).length > 1)
+        await this.turns(() => op.step((step) => this.matchSmall(step, definition, some)));
+    }
   }
 
   /** The older file's match with each run. Outside the scan's ranges, it may miss keys. */
@@ -103,6 +117,26 @@ export class KeyMatches {
 
   private unmatched(older: DataFile, { batches }: Run): DataFile[] {
     return batches.filter((batch) => !this.known.has(matchId(older, batch)));
+  }
+
+  private missingPairs(asked: readonly (readonly [DataFile, readonly Run[]])[]): Pair[] {
+    return asked.flatMap(([older, runs]) =>
+      runs.flatMap((run) =>
+        this.recall({ file: older }, run.file) || this.unmatched(older, run).length === 0
+          ? []
+          : [[older, run.file] as const],
+      ),
+    );
+  }
+
+  private async matchSmall(
+    op: Operation,
+    definition: Definition,
+    asked: readonly (readonly [DataFile, readonly Run[]])[],
+  ): Promise<void> {
+    const pairs = this.missingPairs(asked);
+    const found = pairs.length > 0 ? await this.join.matchPairs(op, definition, pairs) : [];
+    for (const [index, [older, newer]] of pairs.entries()) this.known.set(matchId(older, newer), found[index]);
   }
 
   private async load(op: Operation, log: string, batches: readonly DataFile[]): Promise<void> {

@@ -42,6 +42,7 @@ export class SupersededRows {
     const olderScans = asked.flatMap(({ scan, older }) => [scan, ...older]);
     await this.matches.prepare(
       op,
+      definition,
       olderScans.map((scan) => [scan, newerThan(scan.file)]),
     );
 
