@@ -132,6 +132,31 @@ describe.each([
   });
 });
 
+test('a key is found whatever it holds', async () => {
+  withLimits(SMALL_INDEXES);
+  const db = await openForTest('memory:', QUIET);
+  await db.sql(
+    "CREATE TABLE t (s TEXT, d DOUBLE, ts TIMESTAMP, m DECIMAL(30,2), n INT) OPTIONS (unique_key 's,d,ts,m')",
+  );
+  const keys = ['', 'a', 'a\0', 'a\0b', "it's", '\ufeffa', '😀', 'x'.repeat(999)].map((s, n) => ({
+    s,
+    d: [0, 0.1, -1e300, 5e-324][n % 4],
+    ts: ['0001-01-01T00:00:00Z', '1969-12-31T23:59:59.999999Z', '9999-12-31T00:00:00.000001Z'][n % 3],
+    m: ['-0.01', '1234567890123456789012345678.90'][n % 2],
+  }));
+  await db.write(
+    't',
+    keys.map((key) => ({ ...key, n: -1 })),
+    { flush: true },
+  );
+  await db.write('t', keys.map((key, n) => ({ ...key, n })).slice(2));
+  for (const [n, { s, d, ts, m }] of keys.entries()) {
+    const sql = `SELECT n FROM t WHERE s = $1 AND d = '${d}' AND ts = '${ts}' AND m = '${m}'`;
+    expect(await rows(db, sql, { params: [s] })).toEqual([[n < 2 ? -1 : n]]);
+    expect(String(await rows(db, `EXPLAIN ${sql}`, { params: [s] }))).toMatch('key index');
+  }
+});
+
 describe('a table of random keys', () => {
   const change = (count, n) => Array.from({ length: count }, (_, at) => ({ id: String(at * 1009), n }));
 

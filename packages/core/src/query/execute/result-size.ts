@@ -1,5 +1,6 @@
 // DuckDB plans a query twice to stream it, which doubles the time of a small one. But its memory limit does not cover a
 // result that it holds whole, so only a query that cannot give much may do without a stream.
+import { isKnownNode } from '../../sql/known.ts';
 import type { Select } from '../../sql/select.ts';
 import { constantText, type Expression, ownExpressions } from '../../sql/tree.ts';
 
@@ -19,10 +20,12 @@ export function givesLittle({ root, expressions }: Select, inputRows: number): b
   const last = root.modifiers?.at(-1);
   const limit = last?.type === 'LIMIT_MODIFIER' ? last.limit : undefined;
   if (limit?.value?.type.id === 'INTEGER' && Number(constantText(limit)) <= BATCH_ROWS) return true;
+  const readsOneTable =
+    root.from_table?.type === 'BASE_TABLE' && !root.cte_map?.map?.length && (root.group_sets?.length ?? 0) <= 1;
+  if (readsOneTable && inputRows <= BATCH_ROWS && expressions.every(isKnownNode)) return true;
   const items = ownExpressions(root.select_list ?? []);
   if (!items.some(reduces) || expressions.some(({ function_name: name = '' }) => /^(unnest|unlist)$/.test(name)))
     return false;
   if (!root.group_sets?.length && root.aggregate_handling !== 'FORCE_AGGREGATES') return true;
-  const readsOneTable = root.from_table?.type === 'BASE_TABLE' && !root.cte_map?.map?.length;
-  return readsOneTable && (root.group_sets?.length ?? 0) <= 1 && inputRows <= GROUPED_ROWS;
+  return readsOneTable && inputRows <= GROUPED_ROWS;
 }

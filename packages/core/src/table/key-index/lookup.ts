@@ -7,12 +7,13 @@ import { present } from '../../common/errors.ts';
 import { limits, MB } from '../../common/limits.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
 import { keySql, scalarFromText, scalarSql } from '../../duckdb/key-sql.ts';
-import { stored, typedLiteral } from '../../duckdb/sql-text.ts';
+import { stored } from '../../duckdb/sql-text.ts';
 import type { Definition } from '../../schema/definition.ts';
 import { columnsOfKeys, identityKeys, keyType, matchColumns } from '../../schema/definition.ts';
 import type { Scalar } from '../../schema/scalar.ts';
-import { comparator } from '../../schema/scalar.ts';
+import { comparator, formatScalar } from '../../schema/scalar.ts';
 import type { ColumnType } from '../../schema/types.ts';
+import { sqlType } from '../../schema/types.ts';
 import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from '../files/data-file.ts';
 import type { DeletionVectors } from '../files/deletion-vectors.ts';
@@ -99,11 +100,16 @@ export class KeyLookup {
   /** The hash of each key, by the text of its identity. */
   private async identify(definition: Definition, keys: readonly KeyValues[]): Promise<Map<string, number>> {
     const columns = columnsOfKeys(definition, identityKeys(definition));
-    const rows = keys.map(
-      (values) => `(${columns.map(({ type }, index) => typedLiteral(type, present(values[index])))})`,
+    // The values are a parameter, so that DuckDB plans this once.
+    const texts = keys.flatMap((values) =>
+      columns.map(({ type }, index) => formatScalar(type, present(values[index]))),
     );
-    const table = `(VALUES ${rows}) t(${columns.map(({ id }) => stored(id))})`;
-    const found = await this.duckdb.rows(`SELECT ${keyHashSql(definition)}, ${identitySql(definition)} FROM ${table}`);
+    const starts = `SELECT texts, unnest(range(1, len(texts) + 1, ${columns.length})) AS start FROM (SELECT CAST($1 AS VARCHAR[]) AS texts)`;
+    const values = columns.map(
+      ({ id, type }, index) => `CAST(texts[start + ${index}] AS ${sqlType(type)}) AS ${stored(id)}`,
+    );
+    const sql = `SELECT ${keyHashSql(definition)}, ${identitySql(definition)} FROM (SELECT ${values} FROM (${starts}))`;
+    const found = await this.duckdb.rowsFor(sql, texts);
     return new Map(found.map(([hash, ...identity]) => [JSON.stringify(identity), Number(hash)]));
   }
 
