@@ -23,6 +23,8 @@ export async function simulator(root, tempDir) {
   // It holds no state between queries, and starting one for each actor would take most of the time.
   const duckdb = Object.assign(await DuckDB.start(tempDir, { threads: 1, memoryBytes: 2 ** 28 }), { close() {} });
   DuckDB.start = async () => duckdb;
+  // The scheduler cannot see WebAssembly being compiled.
+  await load('table/parquet/zstd');
   await (await load('duckdb/functions')).functionKinds(duckdb);
 
   async function live(scenario, scheduler, random, engines) {
@@ -39,6 +41,7 @@ export async function simulator(root, tempDir) {
       cacheBytes: random.pick([0, 1e9]),
     };
     limits.inlineIndexBytes = random.pick([0, 2048]);
+    Object.assign(limits, scenario.limits?.(random));
     // The model follows the table that is made first.
     const onAppend = ({ operation }, log, position, bytes) =>
       log === 'datasets/ownerx0/0' && model.appended(operation, position, bytes);

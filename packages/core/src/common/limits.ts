@@ -43,12 +43,16 @@ export const limits = {
   rowsPerProbe: 256,
   /** The most keys that a query looks up one by one. */
   lookupKeys: 1000,
+  /** The most that the pages of those keys may take, since they pass through memory. */
+  lookupBytes: 192 * MB,
   /** Keys are matched with fewer rows in less time than a stored match takes to find. */
   storedMatchRows: 100_000,
   /** A read of the store costs as much as this many bytes more in another. */
   readCostBytes: 32 * KB,
   /** Fewer rows are aggregated in less time than a kept partial result takes to open. */
   reusedRows: 10_000,
+  /** Past one dead row in this many, reading the pages that hold them takes as long as aggregating the file again. */
+  rowsPerSubtracted: 1024,
   /** A partial result must be this much smaller than its rows to be worth keeping. */
   reuseShrinking: 8,
   /** Splitting a query of more columns or expressions costs several times what running it does. */
