@@ -22,10 +22,10 @@ export function givesLittle({ root, expressions }: Select, inputRows: number): b
   if (limit?.value?.type.id === 'INTEGER' && Number(constantText(limit)) <= BATCH_ROWS) return true;
   const readsOneTable =
     root.from_table?.type === 'BASE_TABLE' && !root.cte_map?.map?.length && (root.group_sets?.length ?? 0) <= 1;
+  if (expressions.some(({ function_name: name = '' }) => /^(unnest|unlist)$/.test(name))) return false;
   if (readsOneTable && inputRows <= BATCH_ROWS && expressions.every(isKnownNode)) return true;
   const items = ownExpressions(root.select_list ?? []);
-  if (!items.some(reduces) || expressions.some(({ function_name: name = '' }) => /^(unnest|unlist)$/.test(name)))
-    return false;
+  if (!items.some(reduces)) return false;
   if (!root.group_sets?.length && root.aggregate_handling !== 'FORCE_AGGREGATES') return true;
   return readsOneTable && inputRows <= GROUPED_ROWS;
 }
