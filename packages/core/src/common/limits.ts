@@ -34,13 +34,13 @@ export const limits = {
   /** Nor does a file in the order of numbers that take fewer bytes a row than this, as counters and times do. */
   indexedKeyBytes: 3,
   /** The rows in a page of an indexed key column, which is what confirming one key reads. */
-  keyPageRows: 512,
-  /** The same for its other columns: a multiple of that. Smaller pages would slow scans down. */
+  keyPageRows: 256,
+  /** The same for its other columns. Smaller pages would slow scans down. */
   pageRows: 4096,
   /** Of a key's hash. One probe in 500 then finds another key in a full file, which costs it a page. */
   keyHashBits: 31,
   /** Finding one key by the index takes as long as joining this many rows. */
-  rowsPerProbe: 256,
+  rowsPerProbe: 512,
   /** The most keys that a query looks up one by one. */
   lookupKeys: 1000,
   /** The most that the pages of those keys may take, since they pass through memory. */

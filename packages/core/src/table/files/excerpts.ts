@@ -1,81 +1,99 @@
-// Reads single rows of a file that is in pages. The pages that hold them are copied, as they are, into a small Parquet
-// file, with the position of each row that is asked for. DuckDB reads that like any other.
+// Reads single rows of a file that is in pages. Their values are picked out of the pages that hold them, and written with
+// their positions into a small Parquet file, which DuckDB reads like any other.
 
+import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { addTo, sum } from '../../common/collections.ts';
 import { present } from '../../common/errors.ts';
-import { MB } from '../../common/limits.ts';
-import type { RowRange } from '../../common/ranges.ts';
+import { KB, MB } from '../../common/limits.ts';
 import type { Operation } from '../../storage/operation.ts';
 import { writeParts } from '../../storage/write-parts.ts';
 import { columnSchema } from '../parquet/column-schema.ts';
-import { sparseLevels } from '../parquet/encodings.ts';
-import { type ChunkPlace, columnsInFooter, footerOf, MAGIC, PLAIN, UNCOMPRESSED } from '../parquet/metadata.ts';
-import { pageOf } from '../parquet/pages.ts';
+import { packedBits } from '../parquet/encodings.ts';
+import { loadZstd } from '../parquet/load-zstd.ts';
+import type { ChunkPlace } from '../parquet/metadata.ts';
+import { BOOLEAN, columnsInFooter, footerOf, MAGIC, PLAIN, readPage, UNCOMPRESSED, ZSTD } from '../parquet/metadata.ts';
+import type { Page } from '../parquet/pages.ts';
+import { dataPage } from '../parquet/pages.ts';
+import { pickValues, plainAt } from '../parquet/pick-values.ts';
 import type { Fields } from '../parquet/thrift.ts';
-import { type DataFile, rowGroupRanges } from './data-file.ts';
-import { type FileFetcher, wholeOf } from './fetcher.ts';
+import { numberOf } from '../parquet/thrift.ts';
+import type { DataFile } from './data-file.ts';
+import { rowGroupRanges } from './data-file.ts';
+import type { FileFetcher, Part } from './fetcher.ts';
+import { wholeOf } from './fetcher.ts';
 import { PageDirectory } from './page-directory.ts';
-
-/** The rows of one row group that an excerpt holds. */
-interface Wanted {
-  readonly group: number;
-  /** Counted from the start of the group. */
-  readonly spans: readonly RowRange[];
-  readonly positions: Int32Array;
-  /** Where each of them is among the rows of the spans. */
-  readonly places: readonly number[];
-}
-
-interface Chunk {
-  readonly codec: number;
-  /** The dictionary, which may be empty, and then the pages. */
-  readonly pages: readonly Uint8Array[];
-}
-
-const POSITION = present(columnSchema('pos', 'int'));
 
 type OpenColumn = { readonly schema: Fields; readonly directory: PageDirectory };
 
-function wantedRows(file: DataFile, spanRows: number, positions: Int32Array): Wanted[] {
+/** The rows that are wanted of one column chunk. */
+interface Wanted {
+  readonly column: OpenColumn;
+  readonly group: number;
+  /** By page, and counted from its start. */
+  readonly rows: ReadonlyMap<number, number[]>;
+  /** The dictionary, if there is one, and then those pages. */
+  readonly parts: readonly Part[];
+}
+
+type Values = (Uint8Array | undefined)[];
+
+const POSITION = present(columnSchema('pos', 'int'));
+/** About three milliseconds of work, after which other queries get a turn. */
+const BYTES_AT_ONCE = 512 * KB;
+
+function wantedOf(file: DataFile, column: OpenColumn, positions: Int32Array): Wanted[] {
+  const { directory } = column;
   let next = 0;
   return rowGroupRanges(file).flatMap(({ start, end }, group) => {
-    const [first, bySpan] = [next, new Map<number, number[]>()];
-    for (; next < positions.length && (positions[next] as number) < end; next++) {
+    if (!((positions[next] as number) < end)) return [];
+    const rows = new Map<number, number[]>();
+    for (; (positions[next] as number) < end; next++) {
       const row = (positions[next] as number) - start;
-      addTo(bySpan, row - (row % spanRows), row % spanRows);
+      addTo(rows, Math.floor(row / directory.pageRows), row % directory.pageRows);
     }
-    if (next === first) return [];
-    const spans = [...bySpan.keys()].map((row) => ({ start: row, end: Math.min(row + spanRows, end - start) }));
-    const places = [...bySpan.values()].flatMap((rows, index) => rows.map((row) => index * spanRows + row));
-    return [{ group, spans, positions: positions.subarray(first, next), places }];
+    return { column, group, rows, parts: directory.parts(group, [...rows.keys()]).filter(({ length }) => length > 0) };
   });
 }
 
-const pagesOf = (spans: readonly RowRange[], pageRows: number): number[] =>
-  spans.flatMap(({ start, end }) =>
-    Array.from({ length: Math.ceil((end - start) / pageRows) }, (_, index) => start / pageRows + index),
+function valuesOf(
+  { column, group, rows }: Wanted,
+  stored: readonly Uint8Array[],
+  unzstd: (bytes: Uint8Array) => Uint8Array,
+): Values {
+  const { schema, directory } = column;
+  const pages = stored
+    .map(readPage)
+    .map((page) => (directory.codec(group) === ZSTD ? { ...page, body: unzstd(page.body) } : page));
+  const dictionary = pages.length > rows.size ? plainAt(present(pages.shift()).body, schema) : undefined;
+  // Copies, so that the pages need not stay in memory.
+  return [...rows.values()].flatMap((own, index) =>
+    pickValues(present(pages[index]), schema, dictionary, own).map((value) => value && Buffer.from(value)),
   );
+}
 
-function excerpt(columns: readonly Fields[], wanted: readonly Wanted[], chunks: readonly Chunk[][]): Uint8Array[] {
-  const parts: Uint8Array[] = [MAGIC];
-  let length = MAGIC.length;
-  const add = ({ codec, pages }: Chunk): ChunkPlace => {
-    const place = { offset: length, size: sum(pages, (page) => page.length), codec, dictionarySize: pages[0]?.length };
-    parts.push(...pages);
-    length += place.size;
-    return place;
-  };
-  const groups = wanted.map(({ spans, positions, places }, index) => {
-    const rows = sum(spans, ({ start, end }) => end - start);
-    const { body, header } = pageOf(rows, sparseLevels(rows, places), {
-      encoding: PLAIN,
-      bytes: new Uint8Array(positions.slice().buffer),
-    });
-    const own = { codec: UNCOMPRESSED, pages: [new Uint8Array(), header(body.length), body] };
-    return { rows, chunks: [...present(chunks[index]), own].map(add) };
+function pageOfValues(schema: Fields, values: Values): Page {
+  const bytes = Buffer.concat(values.filter((value) => value !== undefined));
+  const levels = Uint8Array.from(values, (value) => Number(value !== undefined));
+  return dataPage(levels, { encoding: PLAIN, bytes: numberOf(schema[1]) === BOOLEAN ? packedBits(bytes) : bytes });
+}
+
+function excerpt(schemas: readonly Fields[], columns: readonly Values[], positions: Int32Array): Uint8Array[] {
+  const own = dataPage(new Uint8Array(positions.length).fill(1), {
+    encoding: PLAIN,
+    bytes: new Uint8Array(positions.slice().buffer),
   });
-  return [...parts, footerOf([...columns, POSITION], groups)];
+  const parts: Uint8Array[] = [MAGIC];
+  let offset = MAGIC.length;
+  const chunks = [...schemas.map((schema, index) => pageOfValues(schema, present(columns[index]))), own].map(
+    ({ body, header }): ChunkPlace => {
+      const head = header(body.length);
+      parts.push(head, body);
+      offset += head.length + body.length;
+      return { offset: offset - head.length - body.length, size: head.length + body.length, codec: UNCOMPRESSED };
+    },
+  );
+  return [...parts, footerOf([...schemas, POSITION], [{ rows: positions.length, chunks }])];
 }
 
 export class Excerpts {
@@ -83,35 +101,37 @@ export class Excerpts {
 
   constructor(private readonly fetcher: FileFetcher) {}
 
-  /** The path of a file with these columns, and with `pos`, which is NULL but at these positions. They are in order. */
+  /** The path of a file with these columns, and `pos`, of the rows at these positions, which are in order. */
   async write(op: Operation, file: DataFile, columnIds: ReadonlySet<number>, positions: Int32Array): Promise<string> {
     const columns = await this.open(
       op,
       file,
       file.columns.flatMap((id, place) => (columnIds.has(id) ? [place] : [])),
     );
-    const wanted = wantedRows(file, Math.max(1, ...columns.map(({ directory }) => directory.pageRows)), positions);
-    const parts = wanted.map(({ group, spans }) =>
-      columns.map(({ directory }) => ({
-        codec: directory.codec(group),
-        pages: directory.parts(group, pagesOf(spans, directory.pageRows)),
-      })),
-    );
-    const stored = parts.flat().flatMap(({ pages }) => pages.filter(({ length }) => length > 0));
-    const read = (await this.fetcher.readParts(op, file, stored)).values();
-    const chunks = parts.map((group) =>
-      group.map(({ codec, pages }) => ({
-        codec,
-        pages: pages.map(({ length }) => (length > 0 ? present(read.next().value) : new Uint8Array())),
-      })),
-    );
+    const wanted = columns.flatMap((column) => wantedOf(file, column, positions));
+    const [read, { unzstd }] = await Promise.all([
+      this.fetcher.readParts(
+        op,
+        file,
+        wanted.flatMap(({ parts }) => parts),
+      ),
+      loadZstd(),
+    ]);
+    const found = new Map(columns.map((column) => [column, [] as Values[]]));
+    let [next, bytes] = [0, 0];
+    for (const chunk of wanted) {
+      const stored = read.slice(next, next + chunk.parts.length);
+      found.get(chunk.column)?.push(valuesOf(chunk, stored, unzstd));
+      next += stored.length;
+      bytes = bytes > BYTES_AT_ONCE ? await setImmediate(0) : bytes + sum(stored, ({ length }) => length);
+    }
     const path = op.tempPath();
     writeParts(
       path,
       excerpt(
         columns.map(({ schema }) => schema),
-        wanted,
-        chunks,
+        [...found.values()].map((chunks) => chunks.flat()),
+        positions,
       ),
     );
     return path;

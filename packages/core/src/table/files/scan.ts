@@ -59,7 +59,7 @@ function valueSql(file: DataFile | undefined, { id, type }: Column): string {
 export interface FetchedScan extends Scan {
   readonly path: string;
   readonly bitmap?: Bitmap;
-  /** The file at `path` holds some pages, and marks the rows that are asked for with their `pos`. */
+  /** The file at `path` holds just the rows that are asked for, with their `pos`. */
   readonly isExcerpt?: boolean;
 }
 
@@ -101,7 +101,7 @@ export function selectSql(
     const { file, path, bitmap } = scan;
     const ranges = scannedRows(scan) < file.rows ? scan.ranges : undefined;
     if (scan.isExcerpt) {
-      selects.push(`${select(file, index, 'pos')} FROM ${readParquet([path])} WHERE pos IS NOT NULL`);
+      selects.push(`${select(file, index, 'pos')} FROM ${readParquet([path])}`);
       continue;
     }
     const head = select(file, index, 'CAST(file_row_number AS INTEGER)', scan.fixed);

@@ -13,6 +13,7 @@ import type { Operation } from '../../storage/operation.ts';
 import { writeParts } from '../../storage/write-parts.ts';
 import { columnSchema } from '../parquet/column-schema.ts';
 import { hybrid, packedBits } from '../parquet/encodings.ts';
+import { loadZstd } from '../parquet/load-zstd.ts';
 import type { ChunkPlace } from '../parquet/metadata.ts';
 import { BOOLEAN, footerOf, INT32, INT64, MAGIC, PLAIN } from '../parquet/metadata.ts';
 import type { Encoded, Page } from '../parquet/pages.ts';
@@ -71,7 +72,7 @@ function pagesOf(type: number, { values, dictionary, leads }: Sortable, order: r
 
 /** A flush soon merges the file, so it is compressed tightly only if that may bring it within `inlineBytes`. */
 async function chunksOf(columns: readonly Page[][], inlineBytes: number): Promise<ChunkBuilder[]> {
-  const { zstd, quickZstd } = await import('../parquet/zstd.ts');
+  const { zstd, quickZstd } = await loadZstd();
   const compress = sum(columns.flat(), ({ body }) => body.length) <= 1.5 * inlineBytes ? zstd : quickZstd;
   return columns.map((pages) => {
     const sample = pages.length === 1 && pages[0]?.encoding === PLAIN && pages[0].body.subarray(0, SAMPLE_BYTES);

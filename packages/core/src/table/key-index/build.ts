@@ -20,6 +20,7 @@ import { layoutOf } from '../files/describe.ts';
 import { directoryEntry } from '../files/page-directory.ts';
 import type { LocalFile } from '../files/sort.ts';
 import { cutIntoPages } from '../parquet/cut-pages.ts';
+import { loadZstd } from '../parquet/load-zstd.ts';
 import type { ChunkPlace } from '../parquet/metadata.ts';
 import { columnsInFooter, MAGIC, withPlaces } from '../parquet/metadata.ts';
 import type { Page } from '../parquet/pages.ts';
@@ -68,7 +69,7 @@ async function appendGroup(
   rows: number,
   pageRows: readonly number[],
 ): Promise<PagedGroup | undefined> {
-  const { zstd } = await import('../parquet/zstd.ts');
+  const { zstd } = await loadZstd();
   const { rowGroups, footer } = layoutOf(plain);
   const chunks: PagedGroup['chunks'] = [];
   for (const [index, column] of columnsInFooter(plain.subarray(footer[0])).entries()) {

@@ -8,16 +8,14 @@ import {
   BYTE_ARRAY,
   DATA_PAGE,
   DICTIONARY_PAGE,
-  DOUBLE,
-  FIXED_LEN_BYTE_ARRAY,
-  INT32,
-  INT64,
   PLAIN,
   RLE_DICTIONARY,
+  readPage,
+  widthOf,
 } from './metadata.ts';
 import { asIndexes, dataPage, dictionaryPage, type Encoded, type Page, reencoded } from './pages.ts';
 import type { Fields } from './thrift.ts';
-import { fieldsOf, numberOf, readStruct } from './thrift.ts';
+import { numberOf } from './thrift.ts';
 
 const PLAIN_DICTIONARY = 2;
 
@@ -26,7 +24,7 @@ type TakeValues = (count: number) => Encoded;
 
 function plainValues(bytes: Uint8Array, column: Fields): TakeValues | undefined {
   const [view, type] = [viewOf(bytes), numberOf(column[1])];
-  const width = { [INT32]: 4, [INT64]: 8, [DOUBLE]: 8, [FIXED_LEN_BYTE_ARRAY]: numberOf(column[2]) }[type];
+  const width = widthOf(column);
   let end = 0;
   if (type === BOOLEAN) {
     const nextBit = (): number => ((bytes[end >> 3] as number) >> (end++ & 7)) & 1;
@@ -67,17 +65,9 @@ export function cutIntoPages(
   rows: number,
   pageRows: number,
 ): { dictionary?: Page; pages: Page[] } | undefined {
-  let at = 0;
-  const nextPage = () => {
-    const { fields, end } = readStruct(chunk.subarray(at));
-    const body = chunk.subarray(at + end, at + end + numberOf(fields[3]));
-    at += end + body.length;
-    const { 1: values, 2: encoding } = fieldsOf(fields[5] ?? fields[7]);
-    return { type: numberOf(fields[1]), values: numberOf(values), encoding: numberOf(encoding), body };
-  };
-  const first = nextPage();
+  const first = readPage(chunk);
   const hasDictionary = first.type === DICTIONARY_PAGE;
-  const { type, values, encoding, body } = hasDictionary ? nextPage() : first;
+  const { type, values, encoding, body } = hasDictionary ? readPage(chunk.subarray(first.end)) : first;
   const encodings = hasDictionary ? [RLE_DICTIONARY, PLAIN_DICTIONARY] : [PLAIN];
   if (type !== DATA_PAGE || values !== rows || !encodings.includes(encoding)) return undefined;
 

@@ -46,7 +46,7 @@ export function hybrid(values: Uint8Array | Int32Array, width: number): Uint8Arr
   return bytes;
 }
 
-const DELTA_BLOCK = 256;
+export const DELTA_BLOCK = 256;
 
 /** Twice a safe integer is exact, but one less than that may not be. */
 function zigzag(value: number): number[] {
@@ -94,16 +94,4 @@ export function byteStreams(plain: Uint8Array): Uint8Array {
   for (let stream = 0; stream < 8; stream++)
     for (let index = 0; index < count; index++) bytes[stream * count + index] = plain[8 * index + stream] as number;
   return bytes;
-}
-
-/** The levels of rows that are NULL but at these places, which are in order, as runs of repeats. */
-export function sparseLevels(rows: number, places: readonly number[]): Uint8Array {
-  const bytes: number[] = [];
-  let next = 0;
-  for (const place of [...places, rows]) {
-    if (place > next) bytes.push(...varint(2 * (place - next)), 0);
-    if (place < rows) bytes.push(2, 1);
-    next = place + 1;
-  }
-  return Uint8Array.from(bytes);
 }

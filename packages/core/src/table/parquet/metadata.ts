@@ -12,6 +12,7 @@ import {
   i64,
   itemsOf,
   list,
+  numberOf,
   readStruct,
   struct,
   type Thrift,
@@ -19,7 +20,8 @@ import {
 
 export const MAGIC = Buffer.from('PAR1');
 
-export const [BOOLEAN, INT32, INT64, DOUBLE, BYTE_ARRAY, FIXED_LEN_BYTE_ARRAY] = [0, 1, 2, 5, 6, 7];
+export const [BOOLEAN, INT32, INT64, DOUBLE, BYTE_ARRAY] = [0, 1, 2, 5, 6];
+const FIXED_LEN_BYTE_ARRAY = 7;
 const RLE = 3;
 export const [PLAIN, DELTA_BINARY_PACKED, RLE_DICTIONARY, BYTE_STREAM_SPLIT] = [0, 5, 8, 9];
 export const [UNCOMPRESSED, ZSTD] = [0, 6];
@@ -109,4 +111,28 @@ export function withPlaces(footer: Uint8Array, places: readonly (readonly ChunkP
       return struct({ ...group, ...sizes, 1: list(itemsOf(group[1]).map(moved)), 5: i64(present(own[0]).offset) });
     });
   return encodeFooter({ ...file, 4: list(groups) });
+}
+
+/** The bytes that each plain value of a column takes, unless that varies or is less than one. */
+export function widthOf({ 1: type, 2: length }: Fields): number | undefined {
+  return { [INT32]: 4, [INT64]: 8, [DOUBLE]: 8, [FIXED_LEN_BYTE_ARRAY]: numberOf(length) }[numberOf(type)];
+}
+
+/** The page that these bytes start with. Its body is as it is stored. */
+export function readPage(bytes: Uint8Array): {
+  type: number;
+  values: number;
+  encoding: number;
+  body: Uint8Array;
+  end: number;
+} {
+  const { fields, end: start } = readStruct(bytes);
+  const [{ 1: values, 2: encoding }, end] = [fieldsOf(fields[5] ?? fields[7]), start + numberOf(fields[3])];
+  return {
+    type: numberOf(fields[1]),
+    values: numberOf(values),
+    encoding: numberOf(encoding),
+    body: bytes.subarray(start, end),
+    end,
+  };
 }

@@ -55,7 +55,7 @@ export function struct(fields: Fields): Thrift {
 
 export const encoded = (fields: Fields): Buffer => Buffer.from(struct(fields).bytes);
 
-class Cursor {
+export class Cursor {
   at = 0;
 
   private readonly bytes: Uint8Array;
@@ -105,7 +105,7 @@ class Cursor {
     this.at += length;
   }
 
-  private byte(): number {
+  byte(): number {
     const byte = this.bytes[this.at++];
     if (byte === undefined) throw new Error('a Thrift value is cut short');
     return byte;
