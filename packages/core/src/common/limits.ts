@@ -34,9 +34,9 @@ export const limits = {
   /** Nor does a file in the order of numbers that take fewer bytes a row than this, as counters and times do. */
   indexedKeyBytes: 3,
   /** The rows in a page of an indexed key column, which is what confirming one key reads. */
-  keyPageRows: 256,
-  /** The same for its other columns. Smaller pages would slow scans down. */
-  pageRows: 4096,
+  keyPageRows: 512,
+  /** The same for its other columns. Each page costs a scan time: at this size, a fifth more. */
+  pageRows: 8192,
   /** Of a key's hash. One probe in 500 then finds another key in a full file, which costs it a page. */
   keyHashBits: 31,
   /** Finding one key by the index takes as long as joining this many rows. */

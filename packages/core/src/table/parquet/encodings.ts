@@ -1,6 +1,6 @@
 // Pure: Parquet's encodings of a page's values.
 
-import { varint } from '../../common/bytes.ts';
+import { varint, viewOf } from '../../common/bytes.ts';
 
 /** Writes numbers of up to 52 bits, the lowest bit first, into bytes that are still 0. */
 function pack(target: Uint8Array, offset: number, values: Float64Array | Int32Array | Uint8Array, width: number): void {
@@ -93,5 +93,22 @@ export function byteStreams(plain: Uint8Array): Uint8Array {
   const [bytes, count] = [new Uint8Array(plain.length), plain.length / 8];
   for (let stream = 0; stream < 8; stream++)
     for (let index = 0; index < count; index++) bytes[stream * count + index] = plain[8 * index + stream] as number;
+  return bytes;
+}
+
+/** DELTA_LENGTH_BYTE_ARRAY of some plain strings: all their lengths, and then all their bytes, which compresses faster. */
+export function lengthsFirst(plain: Uint8Array): Uint8Array | undefined {
+  const [source, lengths] = [viewOf(plain), [] as number[]];
+  for (let at = 0; at < plain.length; at += 4 + source.getUint32(at, true)) lengths.push(source.getUint32(at, true));
+  const head = deltaPacked(Float64Array.from(lengths), 32);
+  if (!head) return undefined;
+  const bytes = Buffer.allocUnsafe(head.length + plain.length - 4 * lengths.length);
+  bytes.set(head);
+  const target = viewOf(bytes);
+  for (let from = 0, to = head.length; from < plain.length; ) {
+    const end = from + 4 + source.getUint32(from, true);
+    for (from += 4; from + 4 <= end; from += 4, to += 4) target.setInt32(to, source.getInt32(from, true), true);
+    for (; from < end; from++) bytes[to++] = plain[from] as number;
+  }
   return bytes;
 }

@@ -23,7 +23,7 @@ export const MAGIC = Buffer.from('PAR1');
 export const [BOOLEAN, INT32, INT64, DOUBLE, BYTE_ARRAY] = [0, 1, 2, 5, 6];
 const FIXED_LEN_BYTE_ARRAY = 7;
 const RLE = 3;
-export const [PLAIN, DELTA_BINARY_PACKED, RLE_DICTIONARY, BYTE_STREAM_SPLIT] = [0, 5, 8, 9];
+export const [PLAIN, DELTA_BINARY_PACKED, DELTA_LENGTH_BYTE_ARRAY, RLE_DICTIONARY, BYTE_STREAM_SPLIT] = [0, 5, 6, 8, 9];
 export const [UNCOMPRESSED, ZSTD] = [0, 6];
 export const [DATA_PAGE, DICTIONARY_PAGE] = [0, 2];
 

@@ -2,11 +2,13 @@
 
 import { viewOf } from '../../common/bytes.ts';
 import { sum } from '../../common/collections.ts';
-import { byteStreams, deltaPacked, hybrid } from './encodings.ts';
+import { byteStreams, deltaPacked, hybrid, lengthsFirst } from './encodings.ts';
 import {
+  BYTE_ARRAY,
   BYTE_STREAM_SPLIT,
   type ChunkPlace,
   DELTA_BINARY_PACKED,
+  DELTA_LENGTH_BYTE_ARRAY,
   DOUBLE,
   dataPageHeader,
   dictionaryPageHeader,
@@ -63,6 +65,8 @@ export function asDeltas(type: number, values: Float64Array): Encoded | undefine
 /** Plain values of a physical type, in the encoding that DuckDB would choose, where that is known here. */
 export function reencoded(type: number, bytes: Uint8Array): Encoded {
   if (type === DOUBLE && bytes.length > 0) return { encoding: BYTE_STREAM_SPLIT, bytes: byteStreams(bytes) };
+  const text = type === BYTE_ARRAY && lengthsFirst(bytes);
+  if (text) return { encoding: DELTA_LENGTH_BYTE_ARRAY, bytes: text };
   if (type !== INT32 && type !== INT64) return { encoding: PLAIN, bytes };
   const [view, values] = [viewOf(bytes), new Float64Array(bytes.length / (type === INT32 ? 4 : 8))];
   for (let index = 0; index < values.length; index++)

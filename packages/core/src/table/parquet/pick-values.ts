@@ -4,7 +4,15 @@
 import { viewOf } from '../../common/bytes.ts';
 import { corrupt, present } from '../../common/errors.ts';
 import { DELTA_BLOCK } from './encodings.ts';
-import { BOOLEAN, BYTE_STREAM_SPLIT, DELTA_BINARY_PACKED, PLAIN, RLE_DICTIONARY, widthOf } from './metadata.ts';
+import {
+  BOOLEAN,
+  BYTE_STREAM_SPLIT,
+  DELTA_BINARY_PACKED,
+  DELTA_LENGTH_BYTE_ARRAY,
+  PLAIN,
+  RLE_DICTIONARY,
+  widthOf,
+} from './metadata.ts';
 import type { Fields } from './thrift.ts';
 import { Cursor, numberOf } from './thrift.ts';
 
@@ -47,7 +55,7 @@ function zigzag(cursor: Cursor): number {
 }
 
 /** The indexes must not go down. */
-function deltaAt(bytes: Uint8Array, width: number): ValueAt {
+function deltaAt(bytes: Uint8Array): (index: number) => number {
   const cursor = new Cursor(bytes);
   for (let header = 0; header < 3; header++) cursor.varint();
   let value = zigzag(cursor);
@@ -63,9 +71,38 @@ function deltaAt(bytes: Uint8Array, width: number): ValueAt {
       value += sumOfDeltas(bytes, start + first * bits, bits, end - first, least);
       reached += end - first;
     }
-    const plain = Buffer.allocUnsafe(width);
-    plain.writeInt32LE(value | 0);
-    if (width === 8) plain.writeInt32LE(Math.floor(value / 2 ** 32), 4);
+    return value;
+  };
+}
+
+function integerAt(bytes: Uint8Array, width: number): ValueAt {
+  const numberAt = deltaAt(bytes);
+  return (index) => {
+    const [value, plain] = [numberAt(index), Buffer.allocUnsafe(8)];
+    plain.writeInt32LE(Math.floor(value / 2 ** 32), plain.writeInt32LE(value | 0));
+    return plain.subarray(0, width);
+  };
+}
+
+/** The bytes that some deltas take. */
+function deltasLength(bytes: Uint8Array): number {
+  const cursor = new Cursor(bytes);
+  const [, , count] = [cursor.varint(), cursor.varint(), cursor.varint(), zigzag(cursor)];
+  for (let reached = 1; reached < count; reached += DELTA_BLOCK) {
+    const [, bits] = [zigzag(cursor), cursor.byte()];
+    cursor.at += (DELTA_BLOCK / 8) * bits;
+  }
+  return cursor.at;
+}
+
+/** The indexes must not go down. */
+function textAt(bytes: Uint8Array): ValueAt {
+  const lengthAt = deltaAt(bytes);
+  let [passed, start] = [0, deltasLength(bytes)];
+  return (index) => {
+    for (; passed < index; passed++) start += lengthAt(passed);
+    const plain = Buffer.allocUnsafe(4 + lengthAt(index));
+    plain.set(bytes.subarray(start, start + plain.length - 4), plain.writeUInt32LE(plain.length - 4));
     return plain;
   };
 }
@@ -77,7 +114,8 @@ function sumOfDeltas(bytes: Uint8Array, bit: number, width: number, count: numbe
 }
 
 function valuesIn(bytes: Uint8Array, encoding: number, column: Fields, dictionary: ValueAt | undefined): ValueAt {
-  if (encoding === DELTA_BINARY_PACKED) return deltaAt(bytes, present(widthOf(column)));
+  if (encoding === DELTA_BINARY_PACKED) return integerAt(bytes, present(widthOf(column)));
+  if (encoding === DELTA_LENGTH_BYTE_ARRAY) return textAt(bytes);
   if (encoding === BYTE_STREAM_SPLIT)
     return (index) => new Uint8Array(8).map((_, stream) => bytes[(stream * bytes.length) / 8 + index] as number);
   if (encoding === PLAIN) return plainAt(bytes, column);
