@@ -29,6 +29,26 @@ test.for(['pyiceberg', 'spark'])('%s reads the same rows from what is published'
   await db.sql(
     `CREATE TABLE t (id LONG PRIMARY KEY, n INT, x DOUBLE, s STRING, ok BOOL, ts TIMESTAMP, day DATE, price DECIMAL(9,2), wide DECIMAL(30,1))`,
   );
+  // Filo encodes the pages of an indexed file, and of a little JSON, by itself.
+  const roomy = await openForTest(store, { autoMaintenance: false, inlineBatchBytes: 0 });
+  const indexed = async () => {
+    await roomy.sql(`INSERT OVERWRITE t (id, n, x, "the text", ok, ts, day, price, wide)
+      SELECT * REPLACE ((hash(i) >> 12)::LONG AS i) FROM (${generated(0, 9000, 0)})`);
+    await roomy.flush('t');
+    expect(String((await roomy.sql('EXPLAIN FROM t WHERE id = (hash(1::LONG) >> 12)::LONG')).rows)).toMatch(
+      'key index',
+    );
+  };
+  const row = (_, id) => ({
+    id,
+    n: id % 3 ? -id : null,
+    x: id / 8,
+    'the text': `é${id % 4}`,
+    ok: id % 2 === 0,
+    ts: 1767225600000 + id,
+    day: '1969-12-31',
+    price: id / 4,
+  });
   const [reads, expected] = [[], []];
   for (const [change, filters = FILTERS.slice(0, 1)] of [
     ['SELECT 1'],
@@ -38,8 +58,10 @@ test.for(['pyiceberg', 'spark'])('%s reads the same rows from what is published'
       'ALTER TABLE t RENAME COLUMN s TO "the text"; ALTER TABLE t DROP COLUMN n; ALTER TABLE t ADD COLUMN n INT; INSERT INTO t (id, n) VALUES (1, 1)',
     ],
     ['COMPACT TABLE t; VACUUM TABLE t'],
+    [indexed, ['id >= 0', 'price < -70.00']],
+    [() => roomy.write('t', Array.from({ length: 600 }, row)), ['id < 1000']],
   ]) {
-    await db.sql(change);
+    await (typeof change === 'string' ? db.sql(change) : change());
     const location = (await filo('publish t')).trim();
     for (const filter of filters) {
       const { columns, rows } = await db.sql(`FROM t WHERE ${filter} ORDER BY id`);

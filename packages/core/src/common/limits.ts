@@ -47,7 +47,7 @@ export const limits = {
   lookupBytes: 192 * MB,
   /** Keys are matched with fewer rows in less time than a stored match takes to find. */
   storedMatchRows: 100_000,
-  /** A read of the store costs as much as this many bytes more in another. */
+  /** A read of a store over the network costs as much as this many bytes more in another. */
   readCostBytes: 32 * KB,
   /** Fewer rows are aggregated in less time than a kept partial result takes to open. */
   reusedRows: 10_000,

@@ -12,6 +12,7 @@ import type { Alarm } from '../maintenance/wake-ups.ts';
 import type { WorkerPool } from '../query/distributed/task.ts';
 import { Queries } from '../query/queries.ts';
 import type { ColumnStore } from '../storage/column-store.ts';
+import { localStores } from '../storage/column-store.ts';
 import { lakes } from '../storage/lake.ts';
 import { observed } from '../storage/observed.ts';
 import { retrying } from '../storage/retrying.ts';
@@ -50,7 +51,7 @@ export async function wire(env: Environment, backEnd: ColumnStore, host: Host, o
   /** Any failure, as the caller is to see it. */
   const explain = async (error: unknown): Promise<Error> => duckdb.explain(await explainMissing(catalog, error));
 
-  const tables = new Tables(env, store.chunks, duckdb, folder);
+  const tables = new Tables(env, store.chunks, duckdb, folder, localStores.has(backEnd));
   const queries = new Queries(env, catalog, tables, host.workers);
   const writer = new Writer(env, catalog, tables, lake);
   const uploads = new Uploads(env, store, catalog, tables, writer);

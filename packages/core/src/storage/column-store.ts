@@ -50,3 +50,6 @@ export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
   for await (const item of items) all.push(item);
   return all;
 }
+
+/** The stores on this machine. A small read of one costs no more than a read of the cache. */
+export const localStores = new WeakSet<ColumnStore>();

@@ -1,17 +1,19 @@
-import { closeSync, openSync, read } from 'node:fs';
+import { closeSync, openSync, read, readSync } from 'node:fs';
 import { readdir, readFile, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
+import { KB } from '../common/limits.ts';
 import type { ByteRange, ChunkStore, ColumnStore } from './column-store.ts';
+import { localStores } from './column-store.ts';
 import { DurableFiles, unlessMissing } from './durable-files.ts';
 import { FolderLog } from './folder-log.ts';
 import { withLake } from './lake.ts';
 
 const readAt = promisify(read);
 
-async function readRange(file: number, { offset, length }: ByteRange): Promise<Uint8Array> {
+async function readRange(file: number, { offset, length }: ByteRange, atOnce: boolean): Promise<Uint8Array> {
   const bytes = Buffer.allocUnsafe(length);
-  let filled = 0;
+  let filled = atOnce && length <= 128 * KB ? readSync(file, bytes, 0, length, offset) : 0;
   while (filled < length) {
     const { bytesRead } = await readAt(file, bytes, filled, length - filled, offset + filled);
     if (bytesRead === 0) break;
@@ -20,10 +22,11 @@ async function readRange(file: number, { offset, length }: ByteRange): Promise<U
   return bytes.subarray(0, filled);
 }
 
-/** Opening takes microseconds, which is less than handing it to another thread does. */
+/** A small read that the system has cached takes less time than handing it to another thread. Slow ones are handed over. */
 async function readRanges(path: string, ranges: readonly ByteRange[]): Promise<Uint8Array[]> {
   const file = openSync(path, 'r');
-  const reads = ranges.map((range) => readRange(file, range));
+  const untilMs = performance.now() + 2;
+  const reads = ranges.map((range) => readRange(file, range, performance.now() < untilMs));
   await Promise.allSettled(reads);
   closeSync(file);
   return Promise.all(reads);
@@ -66,6 +69,7 @@ export function folderStore(folder: string): ColumnStore {
     },
   };
   const store = { init: () => files.prepare(), log: new FolderLog(join(root, 'logs'), files), chunks };
+  localStores.add(store);
   // Iceberg's readers take a path as it is, with no escapes.
   return withLake({ uriOf: (key) => `file://${join(objects, key)}` }, store);
 }

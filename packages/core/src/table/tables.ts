@@ -1,4 +1,5 @@
 import type { Environment } from '../common/environment.ts';
+import { limits } from '../common/limits.ts';
 import type { DuckDB } from '../duckdb/duckdb.ts';
 import type { Workspace } from '../duckdb/workspace.ts';
 import type { ChunkStore } from '../storage/column-store.ts';
@@ -39,10 +40,11 @@ export class Tables {
     readonly chunks: ChunkStore,
     readonly duckdb: DuckDB,
     private readonly folder: WorkFolder,
+    isLocal = false,
   ) {
     this.cache = new DiskCache(folder, env.settings.cacheBytes);
     this.vectors = new DeletionVectors(chunks, env.runtime);
-    this.fetcher = new FileFetcher(chunks, this.cache, env.observer);
+    this.fetcher = new FileFetcher(chunks, this.cache, env.observer, isLocal ? 0 : limits.readCostBytes);
     this.reader = new FileReader(this.fetcher, this.vectors);
     this.writer = new FileWriter(env, chunks, duckdb, this.fetcher, { alwaysIndexes, withKeyIndex });
     this.lookups = new KeyLookup(duckdb, this.reader, this.fetcher, this.vectors);

@@ -74,13 +74,17 @@ function inReads(extents: readonly Extent[]): Extent[][] {
 }
 
 /** Counts the reads that these parts would take, and tells those whose extents are there, or are now worth fetching. */
-function chooseLocal({ extents, partReads }: SparseCopy, parts: readonly Part[]): (part: Part) => boolean {
+function chooseLocal(
+  { extents, partReads }: SparseCopy,
+  parts: readonly Part[],
+  readCostBytes: number,
+): (part: Part) => boolean {
   const local = new Set<number>();
   let end = -1;
   for (const { of, offset, length } of parts) {
     const count = (partReads.get(of[0]) ?? 0) + Number(offset !== end);
     partReads.set(of[0], count);
-    if (extents.has(of[0]) || length === of[1] || count * limits.readCostBytes >= of[1]) local.add(of[0]);
+    if (extents.has(of[0]) || length === of[1] || count * readCostBytes >= of[1]) local.add(of[0]);
     end = offset + length;
   }
   return ({ of }) => local.has(of[0]);
@@ -103,6 +107,7 @@ export class FileFetcher {
     private readonly chunks: ChunkStore,
     private readonly cache: DiskCache,
     private readonly observer: Observer,
+    private readonly readCostBytes: number,
   ) {}
 
   /**
@@ -111,7 +116,7 @@ export class FileFetcher {
    */
   async readParts(op: Operation, file: DataFile, parts: readonly Part[]): Promise<Uint8Array[]> {
     const { value: filled } = await this.copyOf(op, file);
-    const isLocal = filled === 'all' ? () => true : chooseLocal(filled, parts);
+    const isLocal = filled === 'all' ? () => true : chooseLocal(filled, parts, this.readCostBytes);
     const [local, remote] = [parts.filter(isLocal), parts.filter((part) => !isLocal(part))];
     const [found, fetched] = await Promise.all([
       local.length > 0 ? this.readLocal(op, file, local) : [],
