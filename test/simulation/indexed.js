@@ -45,13 +45,16 @@ export const indexed = {
   ROLES: { ...table.ROLES, writer: [writeAndRead], reader: [table.read, lookUp, readPartition, derived.read, share] },
   model: (random) => new Model(random.pick(['keyed', 'sequenced'])),
   async create(world) {
-    const { db, random, model } = world;
+    const { db, random, model, limits } = world;
     const sequence = model.kind === 'sequenced' ? ", sequence_column 'q'" : '';
     await db.sql(`CREATE TABLE t (k INT, tag INT, q INT, n INT) OPTIONS (${random.pick(KEY_OPTIONS)}, chunk_size 3, history '2s'${sequence});
       ${Object.values(CREATE).join(';')}`);
     // So that there are flushed rows to supersede from the start.
+    // In some seeds they have no index yet, as if an earlier release had written them.
+    limits.indexedRows = random.pick([1, Infinity]);
     for (let count = 0; count < 4; count++) await write(world);
     await db.flush('t');
+    limits.indexedRows = 1;
   },
   async read(world, atEnd) {
     await table.read(world, atEnd);

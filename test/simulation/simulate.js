@@ -61,7 +61,7 @@ export async function simulator(root, tempDir) {
         runtime,
       );
       engines.push(db);
-      return { db, actor, model, random, shared, faults };
+      return { db, actor, model, random, shared, faults, limits };
     }
 
     const owner = await start('owner');

@@ -39,7 +39,7 @@ describe('the definition', () => {
     for (const name of ['id', 'ts'])
       await refused(db.sql(`ALTER TABLE t DROP COLUMN ${name}`), 'invalid', 'cannot drop');
     await refused(db.sql("UPDATE t SET id = 'x'"), 'invalid', 'part of the key');
-    await refused(db.write('t', [{ id: 'a' }], { rowKeys: ['id'] }), 'conflict', 'row_keys');
+    await refused(db.write('t', [{ id: 'a' }], { rowKeys: ['id'] }), 'conflict', 'has unique_key "id"');
     await db.write('t', [{ id: 'a' }], { version: 1, rowKeys: ['id'] });
     expect(await db.describe('t', { version: 1 })).toMatchObject({ uniqueKey: undefined, rowKeys: ['id'] });
   });

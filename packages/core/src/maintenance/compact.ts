@@ -9,7 +9,6 @@ import { columnsOfKeys, type Definition, identityKeys, storedColumns } from '../
 import type { Operation } from '../storage/operation.ts';
 import { type DataFile, liveRows } from '../table/files/data-file.ts';
 import { LOCATED, liveScan, type Scan } from '../table/files/scan.ts';
-import { lacksIndex } from '../table/key-index/rules.ts';
 import type { DatasetLog, DefinedState } from '../table/log/dataset-log.ts';
 import type { Rewrite } from '../table/log/dataset-state.ts';
 import { stillHas } from '../table/rewrites.ts';
@@ -25,15 +24,15 @@ export class Compactor implements MaintenanceTask {
     private readonly tables: Tables,
   ) {}
 
-  isDue(state: DefinedState): boolean {
-    return this.nextMerge(state) !== undefined;
+  isDue({ files }: DefinedState): boolean {
+    return planTieredMerge(files, this.env.settings) !== undefined;
   }
 
-  /** Merges until no tier is crowded and no file lacks its index, or until `mustStop` after a merge. */
+  /** Merges tier by tier until none is crowded, or until `mustStop` after a merge. */
   async run(log: DatasetLog, mustStop: MustStop): Promise<void> {
     for (;;) {
       const { state } = await log.current();
-      const inputs = this.nextMerge(state);
+      const inputs = planTieredMerge(state.files, this.env.settings);
       if (!inputs || !(await this.mergeStep(log, state, inputs)) || mustStop()) return;
     }
   }
@@ -43,12 +42,6 @@ export class Compactor implements MaintenanceTask {
     for (const inputs of planFullMerges(state.files, state.definition, this.env.settings)) {
       await this.mergeStep(log, state, inputs);
     }
-  }
-
-  /** A file from before key indexes gains one by being written again. */
-  private nextMerge({ files, definition }: DefinedState): DataFile[] | undefined {
-    const unindexed = files.find((file) => lacksIndex(definition, file));
-    return planTieredMerge(files, this.env.settings) ?? (unindexed && [unindexed]);
   }
 
   private async mergeStep(log: DatasetLog, state: DefinedState, inputs: readonly DataFile[]): Promise<boolean> {

@@ -4,7 +4,7 @@ import { addTo, sum } from '../common/collections.ts';
 import { type Definition, storedColumns } from '../schema/definition.ts';
 import { type DataFile, liveRows } from '../table/files/data-file.ts';
 import type { FileSizes } from '../table/files/sort.ts';
-import { lacksIndex } from '../table/key-index/rules.ts';
+import { indexOf, lacksIndex } from '../table/key-index/rules.ts';
 
 const FILES_PER_TIER = 4;
 /** Files below this many rows share the lowest tier: merging them costs next to nothing. */
@@ -56,7 +56,7 @@ export function planFullMerges(files: readonly DataFile[], definition: Definitio
         file.run === group[0]?.run &&
         !file.skip &&
         file.columns.every((id) => columns.has(id)) &&
-        !lacksIndex(definition, file),
+        (file.keyIndex ? indexOf(file) : !lacksIndex(definition, file)),
     );
   return bounded(files, sizes).filter((group) => !isCompact(group));
 }

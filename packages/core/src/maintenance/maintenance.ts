@@ -3,6 +3,7 @@ import type { Catalog } from '../table/catalog/catalog.ts';
 import type { DatasetLog } from '../table/log/dataset-log.ts';
 import type { Tables } from '../table/tables.ts';
 import type { Uploads } from '../write/uploads.ts';
+import { addIndexes } from './add-indexes.ts';
 import { Compactor } from './compact.ts';
 import { Flusher } from './flush.ts';
 import { retention } from './retention.ts';
@@ -26,7 +27,13 @@ export class Maintenance {
     this.flusher = new Flusher(env, tables);
     this.compactor = new Compactor(env, tables);
     this.vacuum = new Vacuum(env, tables.chunks);
-    this.tasks.add(shareMatches(env, tables), retention(env.runtime, tables), this.compactor, this.vacuum);
+    this.tasks.add(
+      shareMatches(env, tables),
+      retention(env.runtime, tables),
+      this.compactor,
+      addIndexes(env.observer, tables),
+      this.vacuum,
+    );
   }
 
   async runDue(log: DatasetLog): Promise<void> {

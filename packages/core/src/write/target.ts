@@ -24,7 +24,13 @@ function refuseContradictions(definition: Definition, { columns = [], ...options
   if (Object.keys(options).length === 0) return;
   const actual = specOf(definition);
   const asked = specOf(inherit(definition, options));
-  for (const option of Object.keys(options) as (keyof DatasetSpec)[]) {
+  // A key of the other kind contradicts the one that it has.
+  const keys = actual.uniqueKey ? 'uniqueKey' : 'rowKeys';
+  const isKeyed = options.rowKeys?.length || options.uniqueKey?.length;
+  for (const option of [
+    ...(isKeyed && actual[keys]?.length ? [keys] : []),
+    ...Object.keys(options),
+  ] as (keyof DatasetSpec)[]) {
     if (JSON.stringify(asked[option]) === JSON.stringify(actual[option])) continue;
     const text = (spec: DatasetSpec): string => shown(String(spec[option] ?? ''));
     const label = option.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);

@@ -17,7 +17,7 @@ import type { Plan, PrunedRelation } from '../plan.ts';
 import { withFixedValues } from '../prune/fixed-values.ts';
 import { LOCATORS, overEmptyTables, readingFrom, withTimeTypes } from '../relations-sql.ts';
 import { planScans } from '../scans/choose.ts';
-import { lookupOf } from '../scans/lookup.ts';
+import { lookUp } from '../scans/lookup.ts';
 import { reportScans } from './report-scans.ts';
 
 /** A smaller footer is parsed in under a millisecond, and those of short-lived batches would only fill memory. */
@@ -123,10 +123,8 @@ export class Executor {
     const read = async (relation: PrunedRelation): Promise<{ sql: string; scans: Scan[] }> => {
       const { snapshot, predicate, columns, located, split, replacement } = relation;
       if (replacement) return { sql: await replacement.sql(op, relation, liveOnly), scans: [] };
-      const [{ state }, lookup] = [snapshot, lookupOf(relation)];
-      const planned = await (lookup
-        ? this.tables.lookups.scans(op, state.definition, lookup.files, lookup.keys, liveOnly)
-        : planScans(this.tables, op, state, predicate, liveOnly, split));
+      const [{ state }, lookup] = [snapshot, await lookUp(this.tables, op, relation, liveOnly)];
+      const planned = lookup ?? (await planScans(this.tables, op, state, predicate, liveOnly, split));
       const faster = (scan: Scan) => this.copies.prefer(op, withFixedValues(state.definition, scan), columns);
       const scans = located || lookup ? planned : await Promise.all(planned.map(faster));
       const naming = located ? { ...AS_NAMED, locators: LOCATORS } : AS_NAMED;

@@ -4,11 +4,17 @@ import { sum } from '../../common/collections.ts';
 import { limits } from '../../common/limits.ts';
 import { type Column, columnsOfKeys, identityKeys, replacesRows } from '../../schema/definition.ts';
 import { comparator, formatScalar, parseScalar, type Scalar } from '../../schema/scalar.ts';
+import type { Operation } from '../../storage/operation.ts';
 import type { DataFile } from '../../table/files/data-file.ts';
+import type { Scan } from '../../table/files/scan.ts';
 import { isSearchable, type KeyValues } from '../../table/key-index/lookup.ts';
 import { indexOf } from '../../table/key-index/rules.ts';
+import type { Tables } from '../../table/tables.ts';
 import type { Predicate, PrunedRelation } from '../plan.ts';
-import { mayHoldKeys } from './choose.ts';
+import { chooseBatches, mayHoldKeys } from './choose.ts';
+
+/** Each file that holds a key is a scan of its own, which takes DuckDB a millisecond and some megabytes. */
+const [FEW_FILES, MOST_FILES] = [8, 48];
 
 export interface Lookup {
   readonly keys: readonly KeyValues[];
@@ -44,10 +50,12 @@ function valuesOf(predicate: Predicate, column: Column): Scalar[] | undefined {
 
 /** The most that the pages of one key's row take, in one of these files. */
 function bytesPerKey(files: readonly DataFile[], columns: readonly Column[]): number {
-  const bytesOf = ({ columns: ids, rowGroups: [group] }: DataFile): number =>
-    sum(columns, ({ id }) => group?.extents[ids.indexOf(id)]?.[1] ?? 0) *
-    Math.min(1, limits.pageRows / (group?.rows ?? 1));
-  return Math.max(0, ...files.filter(indexOf).map(bytesOf));
+  const bytesOf = ({ columns: ids, pages, rowGroups: [group] }: DataFile): number =>
+    sum(
+      columns.map(({ id }) => ids.indexOf(id)),
+      (place) => (group?.extents[place]?.[1] ?? 0) * Math.min(1, (pages?.[place]?.rows ?? 0) / (group?.rows ?? 1)),
+    );
+  return Math.max(0, ...files.map(bytesOf));
 }
 
 export function lookupOf({ snapshot, predicate, split, columns }: PrunedRelation): Lookup | undefined {
@@ -62,4 +70,27 @@ export function lookupOf({ snapshot, predicate, split, columns }: PrunedRelation
   const files = [...flushed, ...memtable].filter(mayHoldKeys(definition, predicate));
   const fits = keys.length * bytesPerKey(files, columns) <= limits.lookupBytes;
   return fits && files.some(indexOf) && files.every(isSearchable) ? { keys, files } : undefined;
+}
+
+/**
+ * The scans of a lookup. Undefined if its keys are spread over so many files that one plain scan is better.
+ * Batches are searched as they are, unless many hold one of the keys: their merged runs are fewer.
+ */
+export async function lookUp(
+  { lookups, memtable }: Tables,
+  op: Operation,
+  relation: PrunedRelation,
+  exact: boolean,
+): Promise<Scan[] | undefined> {
+  const [{ state }, lookup] = [relation.snapshot, lookupOf(relation)];
+  if (!lookup) return undefined;
+  const search = (files: readonly DataFile[], most: number) =>
+    lookups.scans(op, state.definition, files, lookup.keys, { exact, most });
+  const flushed = lookup.files.filter((file) => !('committedMs' in file));
+  const found = await search(lookup.files, flushed.length < lookup.files.length ? FEW_FILES : MOST_FILES);
+  if (found || flushed.length === lookup.files.length) return found;
+  const runs = await Promise.all(
+    chooseBatches(state, relation.predicate).map((group) => memtable.localRun(op, state.definition, group)),
+  );
+  return search([...flushed, ...runs], MOST_FILES);
 }

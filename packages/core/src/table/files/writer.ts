@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import type { Environment } from '../../common/environment.ts';
 import { limits, MB } from '../../common/limits.ts';
 import type { DuckDB } from '../../duckdb/duckdb.ts';
@@ -46,8 +46,12 @@ export class FileWriter {
       purpose === 'cache' || (rows >= indexedRows && this.indexer.alwaysIndexes(definition));
     const rows = await withoutScatteredRepeats(space, definition, source, fileRows);
     for await (const batch of partitionBatches(space, fileRows, definition, rows))
-      for await (const file of sortIntoFiles(space, { fileRows, fileBytes, isShortLived }, definition, batch))
-        yield file.content.rows >= indexedRows ? await this.indexer.withKeyIndex(space, definition, file) : file;
+      for await (const file of sortIntoFiles(space, { fileRows, fileBytes, isShortLived }, definition, batch)) {
+        const indexed =
+          file.content.rows >= indexedRows ? await this.indexer.withKeyIndex(space, definition, file) : file;
+        if (indexed.path !== file.path) rmSync(file.path);
+        yield indexed;
+      }
   }
 
   /** Stores a local file under a log's prefix. One of up to `inlineBytes` rides in the entry instead. */

@@ -4,7 +4,10 @@ import type { Analysis } from './analysis.ts';
 const percent = (part: number, whole: number): string => `${Math.round((100 * part) / whole)}%`;
 
 /** What to change about a dataset's keys or layout, going by its figures. */
-export function advise(facts: Omit<Analysis, 'advice'>, { rowKeys, uniqueKey, chunkSize }: Definition): string[] {
+export function advise(
+  facts: Omit<Analysis, 'advice'>,
+  { rowKeys, uniqueKey, sortKeys, chunkSize }: Definition,
+): string[] {
   const { rows, skippedRows, memtableRows, partitions, chunksets, histograms } = facts;
   const { median, max } = histograms.rowsPerPartition;
   const fewestChunksets = partitions + rows / chunkSize;
@@ -34,7 +37,10 @@ export function advise(facts: Omit<Analysis, 'advice'>, { rowKeys, uniqueKey, ch
       chunkSize < 1000 && rows > 100 * chunkSize,
       `A chunk_size of ${chunkSize} makes the partition index large; the default suits most data.`,
     ],
-    [rowKeys.length === 0 && !uniqueKey, 'There is no row key, so a row that is sent twice is kept twice.'],
+    [
+      rowKeys.length === 0 && !uniqueKey,
+      `There is no ${sortKeys ? 'unique' : 'row'} key, so a row that is sent twice is kept twice.`,
+    ],
   ];
   const advice = rules.filter(([applies]) => applies).map(([, text]) => text);
   return advice.length > 0 ? advice : ['The keys suit the data.'];

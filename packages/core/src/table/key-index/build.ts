@@ -2,37 +2,40 @@
 // pages, so that a row can be confirmed and read with a few small reads. All of it is inside the file, which stays plain
 // Parquet. So the index comes and goes with its file, and a release that knows nothing of it does it no harm.
 
-import { readFileSync, rmSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
-import { present } from '../../common/errors.ts';
+import { sum } from '../../common/collections.ts';
+import { hasCode, present } from '../../common/errors.ts';
 import { KB, limits } from '../../common/limits.ts';
-import type { RowRange } from '../../common/ranges.ts';
-import { literal, readParquet } from '../../duckdb/sql-text.ts';
 import type { Workspace } from '../../duckdb/workspace.ts';
 import type { Definition } from '../../schema/definition.ts';
 import { matchColumns } from '../../schema/definition.ts';
 import type { Extent } from '../../storage/objects.ts';
 import type { ColumnPages, FileContent, StoredHashTable } from '../files/data-file.ts';
-import { rowGroupRanges } from '../files/data-file.ts';
-import { layoutOf } from '../files/describe.ts';
 import { directoryEntry } from '../files/page-directory.ts';
 import type { LocalFile } from '../files/sort.ts';
 import { cutIntoPages } from '../parquet/cut-pages.ts';
 import { loadZstd } from '../parquet/load-zstd.ts';
 import type { ChunkPlace } from '../parquet/metadata.ts';
-import { columnsInFooter, MAGIC, withPlaces } from '../parquet/metadata.ts';
+import { MAGIC, movedGroup, withGroups } from '../parquet/metadata.ts';
 import type { Page } from '../parquet/pages.ts';
 import { ChunkBuilder } from '../parquet/pages.ts';
+import type { Thrift } from '../parquet/thrift.ts';
 import { buildTable } from './hash-table.ts';
-import { KEY_HASH, keyHashSql, lacksIndex } from './rules.ts';
+import type { PlainGroup } from './plain-groups.ts';
+import { plainGroups } from './plain-groups.ts';
+import { KEY_HASH, lacksIndex } from './rules.ts';
 
 /** About three milliseconds of work, after which queries get a turn. */
 const BYTES_AT_ONCE = 256 * KB;
 
+/** Large values go in pages of fewer rows, so that one row never takes a large read. */
+const PAGE_BYTES = 256 * KB;
+
 interface PagedGroup {
   readonly rows: number;
+  readonly metadata: Thrift;
   /** `entry` is for the column's page directory. */
   readonly chunks: { place: ChunkPlace; extent: Extent; entry: Uint8Array }[];
 }
@@ -50,31 +53,16 @@ class Output {
   }
 }
 
-/** One row group as a Parquet file that is neither compressed nor delta-encoded, and its keys' hashes. */
-function plainGroup({ duckdb, op }: Workspace, definition: Definition, source: string, { start, end }: RowRange) {
-  return op.step(async (step) => {
-    const path = step.tempPath();
-    const rows = `FROM ${readParquet([source])} WHERE file_row_number BETWEEN ${start} AND ${end - 1}`;
-    await duckdb.rows(`COPY (${rows}) TO ${literal(path)} (FORMAT parquet, COMPRESSION uncompressed, PARQUET_VERSION v1,
-      WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT ${Math.ceil((end - start) / 16)}, ROW_GROUP_SIZE ${2 * limits.rowGroupRows})`);
-    const hashes = await duckdb.positions(`SELECT ${keyHashSql(definition)} FROM ${readParquet([path])}`);
-    return { bytes: readFileSync(path), hashes };
-  });
-}
-
 /** Writes a row group's chunks in pages of these sizes. Undefined if one of them cannot be cut. */
 async function appendGroup(
   output: Output,
-  plain: Buffer,
-  rows: number,
+  { rows, columns, footer }: PlainGroup,
   pageRows: readonly number[],
 ): Promise<PagedGroup | undefined> {
   const { zstd } = await loadZstd();
-  const { rowGroups, footer } = layoutOf(plain);
   const chunks: PagedGroup['chunks'] = [];
-  for (const [index, column] of columnsInFooter(plain.subarray(footer[0])).entries()) {
-    const [offset, length] = present(rowGroups[0]?.extents[index]);
-    const cut = cutIntoPages(plain.subarray(offset, offset + length), column, rows, present(pageRows[index]));
+  for (const [index, { schema, chunk: plain }] of columns.entries()) {
+    const cut = cutIntoPages(plain, schema, rows, present(pageRows[index]));
     if (!cut) return undefined;
     const { dictionary, pages } = cut;
     // Each compressed page costs a scan time, so that must save something.
@@ -91,7 +79,23 @@ async function appendGroup(
     const entry = directoryEntry(chunk.codec, dictionary ? chunk.pages : [new Uint8Array(), ...chunk.pages]);
     chunks.push({ place, entry, extent: await output.append(Buffer.concat(chunk.pages)) });
   }
-  return { rows, chunks };
+  return {
+    rows,
+    chunks,
+    metadata: movedGroup(
+      footer,
+      chunks.map(({ place }) => place),
+    ),
+  };
+}
+
+/** The rows in a page of each column, going by the size of its values in one group. */
+function pageSizes(definition: Definition, { columns }: FileContent, group: PlainGroup): number[] {
+  const keys = matchColumns(definition).map(({ id }) => id);
+  return columns.map((id, place) => {
+    const fitting = Math.ceil((PAGE_BYTES * group.rows) / present(group.columns[place]).chunk.length);
+    return Math.min(fitting, keys.includes(id) ? limits.keyPageRows : limits.pageRows);
+  });
 }
 
 async function appendTable(output: Output, hashes: Int32Array): Promise<StoredHashTable> {
@@ -109,26 +113,24 @@ async function readExtent(path: string, [offset, length]: Extent): Promise<Buffe
 async function writeIndexed(
   space: Workspace,
   definition: Definition,
-  { path, content }: LocalFile,
+  file: LocalFile,
   output: Output,
 ): Promise<FileContent | undefined> {
-  const keys = matchColumns(definition).map(({ id }) => id);
-  const pageRows = content.columns.map((id) => (keys.includes(id) ? limits.keyPageRows : limits.pageRows));
-  const [ranges, hashes] = [rowGroupRanges(content), new Int32Array(content.rows)];
-  const groups: PagedGroup[] = [];
-  const read = (range: RowRange | undefined) => range && plainGroup(space, definition, path, range);
+  const [{ path, content }, plain] = [file, plainGroups(space, definition, file)];
+  const [hashes, groups] = [new Int32Array(content.rows), [] as PagedGroup[]];
   await output.append(MAGIC);
-  let next = await read(ranges[0]);
-  for (const [index, { start, end }] of ranges.entries()) {
-    hashes.set(present(next).hashes, start);
+  let { value: next } = await plain.next();
+  const pageRows = pageSizes(definition, content, present(next));
+  while (next) {
+    hashes.set(
+      next.hashes,
+      sum(groups, ({ rows }) => rows),
+    );
     // DuckDB reads the next group while this thread encodes.
-    const [following, group] = await Promise.all([
-      read(ranges[index + 1]),
-      appendGroup(output, present(next).bytes, end - start, pageRows),
-    ]);
+    const [following, group] = await Promise.all([plain.next(), appendGroup(output, next, pageRows)]);
     if (!group) return undefined;
     groups.push(group);
-    next = following;
+    next = following.value;
   }
   const pages: ColumnPages[] = [];
   for (const [place, rows] of pageRows.entries())
@@ -137,8 +139,12 @@ async function writeIndexed(
       directory: await output.append(Buffer.concat(groups.map(({ chunks }) => present(chunks[place]).entry))),
     });
   const keyIndex = { hash: KEY_HASH, table: await appendTable(output, hashes) };
-  const places = groups.map(({ chunks }) => chunks.map(({ place }) => place));
-  const footer = await output.append(withPlaces(await readExtent(path, content.footer), places));
+  const footer = await output.append(
+    withGroups(
+      await readExtent(path, content.footer),
+      groups.map(({ metadata }) => metadata),
+    ),
+  );
   const rowGroups = groups.map(({ rows, chunks }) => ({ rows, extents: chunks.map(({ extent }) => extent) }));
   return { ...content, bytes: output.length, rowGroups, footer, pages, keyIndex };
 }
@@ -148,9 +154,10 @@ export async function withKeyIndex(space: Workspace, definition: Definition, fil
   if (!lacksIndex(definition, file.content)) return file;
   const path = space.op.tempPath();
   const target = await open(path, 'w');
-  const content = await writeIndexed(space, definition, file, new Output(target)).finally(() => target.close());
-  // It is marked all the same, or maintenance would try again for ever.
+  const content = await writeIndexed(space, definition, file, new Output(target))
+    .catch((error) => (hasCode(space.duckdb.explain(error), 'too_large') ? undefined : Promise.reject(error)))
+    .finally(() => target.close());
+  // The rows matter more than their index. The file is marked all the same, or maintenance would try again for ever.
   if (!content) return { ...file, content: { ...file.content, keyIndex: { hash: KEY_HASH } } };
-  rmSync(file.path);
   return { path, content };
 }

@@ -71,15 +71,16 @@ export class KeyLookup {
 
   /**
    * Scans of the live rows with these keys. Unless `exact`, one row of another key may come instead of none.
-   * `files` are all that may hold one of the keys, oldest first, and are searchable.
+   * `files` are all that may hold one of the keys, oldest first, and are searchable. Undefined if more than `most` of
+   * them have a candidate.
    */
   async scans(
     op: Operation,
     definition: Definition,
     files: readonly DataFile[],
     keys: readonly KeyValues[],
-    exact: boolean,
-  ): Promise<Scan[]> {
+    { exact, most }: { exact: boolean; most: number },
+  ): Promise<Scan[] | undefined> {
     const [wanted, unindexed] = await Promise.all([
       this.identify(definition, keys),
       this.hashesOf(op, definition, files),
@@ -88,6 +89,7 @@ export class KeyLookup {
     const found = (
       await Promise.all(files.map((file) => this.candidates(op, file, hashes, unindexed.get(file))))
     ).flat();
+    if (found.length > most) return undefined;
     if (sum(found, scannedRows) <= (exact ? 0 : 1)) return found;
     const byScan = new Map<number, number[]>();
     for (const [identity, { scan, position }] of await this.winners(op, definition, found))

@@ -30,6 +30,9 @@ export const runOf = (batch: DataFile): Run => ({ file: batch, batches: [batch] 
 /** Past this many, batches take longer to open than their merged run takes to match. */
 const BATCHES_AT_ONCE = 16;
 
+/** DuckDB holds buffers for every scan in a query. */
+const FILES_PER_JOIN = 64;
+
 const isLarge = (scan: Scan): boolean => scannedRows(scan) >= limits.storedMatchRows;
 
 /** A small part of a large file is matched alone. For any more, the whole is, since that serves every later query. */
@@ -161,9 +164,12 @@ export class KeyMatches {
     const pieces = runs.map((run) => this.piecesOf(older, run));
     const found = new Map(pieces.flat().map((piece) => [piece, this.recall(older, piece)]));
     const missing = [...found].flatMap(([piece, match]) => (match ? [] : [piece]));
-    for (const [index, match] of (await this.join.match(op, definition, older, missing)).entries()) {
-      found.set(present(missing[index]), match);
-      this.known.set(idOf(older, present(missing[index])), match);
+    while (missing.length > 0) {
+      const some = missing.splice(0, FILES_PER_JOIN);
+      for (const [index, match] of (await this.join.match(op, definition, older, some)).entries()) {
+        found.set(present(some[index]), match);
+        this.known.set(idOf(older, present(some[index])), match);
+      }
     }
     const matches: KeyMatch[] = [];
     for (const [index, { file }] of runs.entries()) {

@@ -3,6 +3,7 @@
 import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
 import { viewOf } from '../../common/bytes.ts';
 import { packedBits } from './encodings.ts';
+import type { StoredPage } from './metadata.ts';
 import {
   BOOLEAN,
   BYTE_ARRAY,
@@ -55,6 +56,14 @@ function countOnes(levels: Uint8Array): number {
   return count;
 }
 
+/** A chunk's dictionary, if it has one, and its first page of data. */
+export function pagesIn(chunk: Uint8Array): { dictionary?: StoredPage; data: StoredPage } {
+  const first = readPage(chunk);
+  return first.type === DICTIONARY_PAGE
+    ? { dictionary: first, data: readPage(chunk.subarray(first.end)) }
+    : { data: first };
+}
+
 /**
  * Cuts an uncompressed chunk of a nullable column, which is a SchemaElement.
  * Undefined unless the chunk is one plain or dictionary-encoded page of these rows.
@@ -65,20 +74,21 @@ export function cutIntoPages(
   rows: number,
   pageRows: number,
 ): { dictionary?: Page; pages: Page[] } | undefined {
-  const first = readPage(chunk);
-  const hasDictionary = first.type === DICTIONARY_PAGE;
-  const { type, values, encoding, body } = hasDictionary ? readPage(chunk.subarray(first.end)) : first;
-  const encodings = hasDictionary ? [RLE_DICTIONARY, PLAIN_DICTIONARY] : [PLAIN];
+  const {
+    dictionary,
+    data: { type, values, encoding, body },
+  } = pagesIn(chunk);
+  const encodings = dictionary ? [RLE_DICTIONARY, PLAIN_DICTIONARY] : [PLAIN];
   if (type !== DATA_PAGE || values !== rows || !encodings.includes(encoding)) return undefined;
 
   const [levels, reader] = [new Uint8Array(rows), { view: viewOf(body), offset: 0 }];
   readRleBitPackedHybrid(reader, 1, levels);
   const rest = body.subarray(reader.offset);
-  const take = hasDictionary ? dictionaryValues(rest, countOnes(levels)) : plainValues(rest, column);
+  const take = dictionary ? dictionaryValues(rest, countOnes(levels)) : plainValues(rest, column);
   if (!take) return undefined;
   const pages = Array.from({ length: Math.ceil(rows / pageRows) }, (_, index) => {
     const own = levels.subarray(index * pageRows, (index + 1) * pageRows);
     return dataPage(own, take(countOnes(own)));
   });
-  return { dictionary: hasDictionary ? dictionaryPage(first.values, first.body) : undefined, pages };
+  return { dictionary: dictionary && dictionaryPage(dictionary.values, dictionary.body), pages };
 }

@@ -98,34 +98,40 @@ export function columnsInFooter(footer: Uint8Array): Fields[] {
     .map(fieldsOf);
 }
 
-/** A footer with the schema and statistics that it has, for a file whose chunks are in these new places. */
-export function withPlaces(footer: Uint8Array, places: readonly (readonly ChunkPlace[])[]): Buffer {
-  const file = readStruct(footer).fields;
-  const groups = itemsOf(file[4])
-    .map(fieldsOf)
-    .map((group, index) => {
-      const own = present(places[index]);
-      const moved = (chunk: Thrift, column: number): Thrift =>
-        struct({ 2: i64(0), 3: struct({ ...fieldsOf(fieldsOf(chunk)[3]), ...placeFields(present(own[column])) }) });
-      const sizes = { 2: i64(sum(own, ({ plainSize = 0 }) => plainSize)), 6: i64(sum(own, ({ size }) => size)) };
-      return struct({ ...group, ...sizes, 1: list(itemsOf(group[1]).map(moved)), 5: i64(present(own[0]).offset) });
-    });
-  return encodeFooter({ ...file, 4: list(groups) });
+/** The first row group in a footer, with the statistics that it has, for chunks that are in these new places. */
+export function movedGroup(footer: Uint8Array, places: readonly ChunkPlace[]): Thrift {
+  const group = fieldsOf(itemsOf(readStruct(footer).fields[4])[0]);
+  const moved = (chunk: Thrift, column: number): Thrift =>
+    struct({ 2: i64(0), 3: struct({ ...fieldsOf(fieldsOf(chunk)[3]), ...placeFields(present(places[column])) }) });
+  const sizes = { 2: i64(sum(places, ({ plainSize = 0 }) => plainSize)), 6: i64(sum(places, ({ size }) => size)) };
+  const { type, bytes } = struct({
+    ...group,
+    ...sizes,
+    1: list(itemsOf(group[1]).map(moved)),
+    5: i64(present(places[0]).offset),
+  });
+  return { type, bytes: Uint8Array.from(bytes) };
 }
+
+/** A footer with the schema that it has, and these row groups. */
+export const withGroups = (footer: Uint8Array, groups: readonly Thrift[]): Buffer =>
+  encodeFooter({ ...readStruct(footer).fields, 4: list(groups) });
 
 /** The bytes that each plain value of a column takes, unless that varies or is less than one. */
 export function widthOf({ 1: type, 2: length }: Fields): number | undefined {
   return { [INT32]: 4, [INT64]: 8, [DOUBLE]: 8, [FIXED_LEN_BYTE_ARRAY]: numberOf(length) }[numberOf(type)];
 }
 
-/** The page that these bytes start with. Its body is as it is stored. */
-export function readPage(bytes: Uint8Array): {
+export interface StoredPage {
   type: number;
   values: number;
   encoding: number;
   body: Uint8Array;
   end: number;
-} {
+}
+
+/** The page that these bytes start with. Its body is as it is stored. */
+export function readPage(bytes: Uint8Array): StoredPage {
   const { fields, end: start } = readStruct(bytes);
   const [{ 1: values, 2: encoding }, end] = [fieldsOf(fields[5] ?? fields[7]), start + numberOf(fields[3])];
   return {

@@ -4,6 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { tableFromIPC } from 'apache-arrow';
 import { readParquet } from 'parquet-wasm/node';
 import { describe, expect, test } from 'vitest';
+import { limits } from '../../../dist/packages/core/src/common/limits.js';
 import { encodeFrame } from '../../../dist/packages/core/src/table/log/frame.js';
 import { folderStore, memoryStore } from '../../../dist/packages/filo/src/index.js';
 import {
@@ -220,6 +221,48 @@ describe('a table of random keys', () => {
       expect.stringContaining('key matches that do not fit'),
     ]);
   });
+});
+
+test('a lookup of keys that many batches hold reads their merged runs', async () => {
+  const db = await openForTest('memory:', { ...QUIET, memoryBytes: 128e6 });
+  await db.sql(
+    "CREATE TABLE t OPTIONS (row_keys 'id') AS SELECT n::VARCHAR AS id, 0 AS n, n AS a, n AS b FROM range(9000) r(n); FLUSH TABLE t",
+  );
+  const ids = Array.from({ length: 250 }, (_, n) => String(n + 1));
+  for (const id of ids)
+    await db.write('t', [
+      { id, n: 1, a: 0, b: 0 },
+      { id: '0', n: Number(id) },
+    ]);
+  expect(await rows(db, `SELECT count(*), sum(n + a + b) FROM t WHERE id IN ('${ids.join("', '")}')`)).toEqual([
+    [250, 250],
+  ]);
+  expect(await rows(db, "SELECT n FROM t WHERE id = '0'")).toEqual([[250]]);
+});
+
+test('a file of large values gains an index with no sort, and keeps its dead rows and sidecars', async () => {
+  const db = await openEngine('memory:', QUIET);
+  withLimits({ indexedRows: Infinity });
+  await db.sql(`CREATE TABLE t OPTIONS (row_keys 'id') AS SELECT md5(n::VARCHAR) AS id, n, repeat('x', 1000) || n AS text,
+    repeat('y', 1000) AS same FROM range(120000) r(n); FLUSH TABLE t; COMPACT TABLE t; DELETE FROM t WHERE n = 1; COMPACT TABLE t;
+    DELETE FROM t WHERE n = 2; CREATE PROJECTION p AS SELECT sum(n) FROM t`);
+  const [before] = (await stateOf(db)).files;
+  limits.indexedRows = 8192;
+  await db.maintain();
+  const [after] = (await stateOf(db)).files;
+  expect([before.rowGroups.length, after.rowGroups.length > 1, after.skip, after.derived]).toEqual([
+    1,
+    true,
+    before.skip,
+    before.derived,
+  ]);
+  expect([after.pages[2].rows < 300, after.bytes < 2 * before.bytes]).toEqual([true, true]);
+  const sql = "SELECT n, text = repeat('x', 1000) || n, length(same) FROM t WHERE id IN (md5('1'), md5('2'), md5('3'))";
+  expect([await rows(db, sql), String(await rows(db, `EXPLAIN ${sql}`))]).toEqual([
+    [[3, true, 1000]],
+    expect.stringMatching('key index'),
+  ]);
+  expect((await db.check('t')).faults).toEqual([]);
 });
 
 test('damage to an index is found by a lookup and by check', async () => {
