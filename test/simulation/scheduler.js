@@ -32,7 +32,9 @@ for (const name of ASYNC_CALLS) {
       : call(...args);
 }
 
-const filesAreBusy = () => process.getActiveResourcesInfo().some((kind) => /^(FSReq|CloseReq|FileHandle)/.test(kind));
+/** Files are being read or written, or the engine has paused to give others a turn. */
+const isBusy = () =>
+  process.getActiveResourcesInfo().some((kind) => /^(FSReq|CloseReq|FileHandle|Immediate)/.test(kind));
 
 export class Scheduler {
   nowMs = Date.parse('2026-01-01');
@@ -58,7 +60,7 @@ export class Scheduler {
     );
     for (;;) {
       do await setImmediate();
-      while (filesAreBusy());
+      while (isBusy());
       if (this.calls.length > 0) await this.calls.shift()();
       else if (this.gates.length > 0) this.openOne();
       else break;

@@ -24,7 +24,7 @@ export async function simulator(root, tempDir) {
   const duckdb = Object.assign(await DuckDB.start(tempDir, { threads: 1, memoryBytes: 2 ** 28 }), { close() {} });
   DuckDB.start = async () => duckdb;
   // The scheduler cannot see WebAssembly being compiled.
-  await load('table/parquet/zstd');
+  await (await load('table/parquet/load-zstd')).loadZstd();
   await (await load('duckdb/functions')).functionKinds(duckdb);
 
   async function live(scenario, scheduler, random, engines) {

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { readdirSync } from 'node:fs';
+import fs, { readdirSync } from 'node:fs';
 import files from 'node:fs/promises';
 import { syncBuiltinESMExports } from 'node:module';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -66,22 +67,26 @@ test('a server that cannot write a file refuses the write whole, and goes on whe
   expect(await value(db, `${large}; SELECT count(*) FROM t`)).toBe(20_001);
 });
 
-test.each(['copyFile', 'open', 'link'])(
+test.each(['copyFile', 'fsync', 'link'])(
   "a store's disk that is full at %s keeps nothing of the write",
   async (call) => {
     const store = tempFolder();
     const db = await openForTest(store, { inlineBatchBytes: 0 });
-    await db.sql('CREATE TABLE t AS SELECT 1 AS n');
-    const full = vi
-      .spyOn(files, call)
-      .mockRejectedValue(Object.assign(new Error('ENOSPC: no space left on device'), { code: 'ENOSPC' }));
+    await db.sql('CREATE TABLE t AS SELECT 1 AS n, NULL::TEXT AS s');
+    const error = Object.assign(new Error('ENOSPC: no space left on device'), { code: 'ENOSPC' });
+    const full =
+      call === 'fsync'
+        ? vi.spyOn(fs, call).mockImplementation((_, done) => done(error))
+        : vi.spyOn(files, call).mockRejectedValue(error);
     const restore = () => syncBuiltinESMExports(full.mockRestore());
     onTestFinished(restore);
     syncBuiltinESMExports();
-    await refused(db.write('t', [{ n: 2 }]), 'unavailable', 'no space left');
+    // Only a large batch is copied.
+    const s = call === 'copyFile' ? randomBytes(2e6).toString('base64') : null;
+    await refused(db.write('t', [{ n: 2, s }]), 'unavailable', 'no space left');
     restore();
     expect(readdirSync(`${store}/staging`)).toEqual([]);
     await db.write('t', [{ n: 3 }]);
-    expect(await rows(await openForTest(store), 'FROM t')).toEqual([[1], [3]]);
+    expect(await rows(await openForTest(store), 'SELECT n FROM t')).toEqual([[1], [3]]);
   },
 );
