@@ -1,4 +1,4 @@
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { tableFromIPC } from 'apache-arrow';
@@ -280,6 +280,22 @@ test('damage to an index is found by a lookup and by check', async () => {
     await refused(cold.sql("FROM t WHERE id = md5('7')"), 'corrupt', 'fail their checksum');
     expect((await cold.check('t')).faults).toEqual([expect.stringContaining('fail their checksum')]);
   }
+});
+
+test('a cached index whose bits have rotted hides no key', async () => {
+  const db = await openEngine('memory:', QUIET);
+  await db.sql(
+    "CREATE TABLE t OPTIONS (row_keys 'id') AS SELECT md5(n::VARCHAR) AS id FROM range(20000) r(n); FLUSH TABLE t",
+  );
+  const [{ bytes, keyIndex }] = (await stateOf(db)).files;
+  const [[offset, length], cache] = [keyIndex.table.segments[0], await db.withServices(({ tables }) => tables.cache)];
+  const slot = [...cache.slots.values()].find(({ path }) => statSync(path).size === bytes);
+  writeFileSync(slot.path, readFileSync(slot.path).fill(0, offset, offset + length));
+  // Rot leaves the file's size and time alone.
+  slot.stamp = undefined;
+  const sql = "SELECT count(*) FROM t WHERE id = md5('7')";
+  await refused(db.sql(sql), 'unavailable', 'damaged');
+  expect(await value(db, sql)).toBe(1);
 });
 
 test('check finds an index that does not fit its keys', async () => {

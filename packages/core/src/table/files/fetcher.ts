@@ -171,11 +171,13 @@ export class FileFetcher {
     const [descriptor, bytes] = [openSync(path, 'r'), Buffer.allocUnsafe(sum(parts, ({ length }) => length))];
     let end = 0;
     try {
-      return parts.map(({ offset, length }) => {
-        if (readSync(descriptor, bytes, end, length, offset) < length)
-          throw unavailable('a cached file was cut short; try again');
+      return parts.map(({ offset, length, isIntact }) => {
+        const own = bytes.subarray(end, end + readSync(descriptor, bytes, end, length, offset));
         end += length;
-        return bytes.subarray(end - length, end);
+        if (own.length === length && isIntact(own)) return own;
+        // A wrong page of a hash table would hide a key, and nothing else would notice.
+        this.cache.forget(op);
+        throw unavailable('a cached file was damaged, and has been dropped; try again');
       });
     } finally {
       closeSync(descriptor);
