@@ -45,7 +45,7 @@ test.for(['pyiceberg', 'spark'])('%s reads the same rows from what is published'
     x: id / 8,
     'the text': `é${id % 4}`,
     ok: id % 2 === 0,
-    ts: 1767225600000 + id,
+    ts: `2026-01-01 00:00:00.${100_001 + 1000 * id}`,
     day: '1969-12-31',
     price: id / 4,
   });
